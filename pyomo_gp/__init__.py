@@ -1,0 +1,103 @@
+"""Goal programming for Pyomo, with duals that can be trusted and understood."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pyomo_gp._blocks.goal import Goal
+from pyomo_gp._blocks.mix import Chebyshev, Extended, Level, Network, Weighted
+from pyomo_gp._blocks.targets import Between, OneOf
+from pyomo_gp._blocks.unmet import Unmet
+from pyomo_gp._dual import transformation as _transformation  # noqa: F401 (registers gp.dual)
+from pyomo_gp._errors import (
+    GoalProgrammingError,
+    InfeasibleError,
+    ModelError,
+    SolutionWarning,
+    SolverError,
+    TableError,
+    UnboundedError,
+)
+
+if TYPE_CHECKING:
+    from pyomo_gp import plot
+    from pyomo_gp._analysis.compare import Comparison, compare_duals
+    from pyomo_gp._analysis.frontier import Frontier, frontier
+    from pyomo_gp._analysis.ranges import price_ranges
+    from pyomo_gp._analysis.report import report
+    from pyomo_gp._analysis.solve import check_efficiency, solve
+    from pyomo_gp._analysis.sweep import Sweep, sweep
+    from pyomo_gp._export.data import write_json, write_xlsx
+    from pyomo_gp._export.page import write_html
+    from pyomo_gp._lp.certificate import Certificate
+    from pyomo_gp._results.result import Efficiency, Result
+    from pyomo_gp._tables.read import read_table
+
+__all__ = [
+    "Between",
+    "Certificate",
+    "Chebyshev",
+    "Comparison",
+    "Efficiency",
+    "Extended",
+    "Frontier",
+    "Goal",
+    "GoalProgrammingError",
+    "InfeasibleError",
+    "Level",
+    "ModelError",
+    "Network",
+    "OneOf",
+    "Result",
+    "SolutionWarning",
+    "SolverError",
+    "Sweep",
+    "TableError",
+    "UnboundedError",
+    "Unmet",
+    "Weighted",
+    "check_efficiency",
+    "compare_duals",
+    "frontier",
+    "plot",
+    "price_ranges",
+    "read_table",
+    "report",
+    "solve",
+    "sweep",
+    "write_html",
+    "write_json",
+    "write_xlsx",
+]
+
+# Loaded on first use: SciPy and pandas take a second, which the blocks and --help do not need.
+_LAZY = {
+    "_analysis.compare": ("Comparison", "compare_duals"),
+    "_analysis.frontier": ("Frontier", "frontier"),
+    "_analysis.ranges": ("price_ranges",),
+    "_analysis.report": ("report",),
+    "_analysis.solve": ("check_efficiency", "solve"),
+    "_analysis.sweep": ("Sweep", "sweep"),
+    "_export.data": ("write_json", "write_xlsx"),
+    "_export.page": ("write_html",),
+    "_lp.certificate": ("Certificate",),
+    "_results.result": ("Efficiency", "Result"),
+    "_tables.read": ("read_table",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "plot":
+            return importlib.import_module("pyomo_gp.plot")
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("pyomo-gp")
+        for module, names in _LAZY.items():
+            if name in names:
+                return getattr(importlib.import_module(f"pyomo_gp.{module}"), name)
+        raise AttributeError(f"module 'pyomo_gp' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The Pyomo components: goals, and the achievements that combine them."""

@@ -1,0 +1,118 @@
+"""What every block of this package shares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import value
+from pyomo.core.base.block import ScalarBlock
+from pyomo.core.expr.numvalue import NumericValue
+
+from pyomo_gp._blocks.requirements import Must, complaint
+from pyomo_gp._errors import ModelError, suggestion
+from pyomo_gp._names import member_names
+from pyomo_gp._terms import has_variables, is_number
+
+
+class Requirement(NamedTuple):
+    """A condition on data that can still change."""
+
+    item: Any
+    must: Must
+    role: str
+    member: Any
+
+
+class PlanBlock(ScalarBlock):
+    """A scalar Block that fills itself when constructed.
+
+    It keeps the ctype Block, as several solver interfaces ignore the rows of any other.
+    """
+
+    def __init__(self, keywords: Mapping[str, Any], accepted: Iterable[str]) -> None:
+        accepted = [*accepted, "name", "doc"]
+        for keyword in keywords:
+            if keyword not in accepted:
+                raise ModelError(
+                    f"{type(self).__name__} has no keyword '{keyword}'."
+                    f"{suggestion(keyword, accepted)} It takes {', '.join(accepted)}."
+                )
+        super().__init__(**keywords)
+        self._requirements: list[Requirement] = []
+        self._arguments: dict[str, Any] = {}
+
+    def construct(self, data: Any = None) -> None:
+        if self.is_constructed():
+            return
+        super().construct(data)
+        try:
+            with PauseGC():
+                self._build(**self._arguments)
+        except BaseException:
+            # Pyomo would leave the half-built block on the model.
+            if self.parent_block() is not None:
+                self.parent_block().del_component(self)
+            raise
+        # Without its rules the block pickles even if they were lambdas.
+        self._arguments = {}
+
+    def _build(self, **arguments: Any) -> None:
+        raise NotImplementedError
+
+    def _error(self, problem: str, index: Any = None) -> ModelError:
+        return ModelError(f"{type(self).__name__} '{member_names(self, [index])[0]}': {problem}")
+
+    def _datum(self, item: Any, must: Must, role: str, index: Any = None) -> Any:
+        """Check a number or an expression of Params, and return it ready for use."""
+        if is_number(item) and must.holds(item):
+            return item
+        if isinstance(item, NumericValue):
+            if has_variables(item):
+                raise self._error(f"{role}, {item}, holds a variable. Use a Param.", index)
+            if item.is_constant():
+                item = value(item)
+            else:
+                self._requirements.append(Requirement(item, must, role, index))
+        elif isinstance(item, Real) or type(item).__name__ == "Decimal":
+            item = float(item)
+        else:
+            raise self._error(f"{role} is {item!r}. Give a number or a Param.", index)
+        problem = complaint(item, must, role, needs_value=False)
+        if problem:
+            raise self._error(problem, index)
+        return item
+
+    def _check(self, requirements: Iterable[Requirement] | None = None) -> None:
+        """Check the data that may have changed since the block was declared."""
+        for item, must, role, index in self._requirements if requirements is None else requirements:
+            problem = complaint(item, must, role, needs_value=True)
+            if problem and self._in_use(index):
+                raise self._error(problem, index)
+
+    def _in_use(self, index: Any) -> bool:
+        return self.active
+
+
+def enclosing_disjuncts(block: Any) -> list[Any]:
+    """The Disjuncts that hold a block, innermost first."""
+    found = []
+    while block is not None:
+        if block.ctype.__name__ == "Disjunct":
+            found.append(block)
+        block = block.parent_block()
+    return found
+
+
+def positive_part(item: Any) -> Any:
+    """max(item, 0), for a number or an expression of Params."""
+    if is_number(item):
+        return max(item, 0)
+    return (item + abs(item)) / 2
+
+
+def is_infinite(item: Any) -> bool:
+    return is_number(item) and math.isinf(item)

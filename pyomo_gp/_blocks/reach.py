@@ -1,0 +1,57 @@
+"""How low and how high an expression can go, from the bounds of its variables alone."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from pyomo.core.expr import identify_variables
+
+from pyomo_gp._blocks.base import is_infinite, positive_part
+from pyomo_gp._terms import NonlinearTerm, current_value, is_number, linear_parts
+
+
+def reach(expression: Any) -> tuple[Any, Any]:
+    """The interval, infinite where unbounded; mutable Params stay live if it is linear."""
+    try:
+        pairs, constant = linear_parts(expression)
+    except NonlinearTerm:
+        from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+        low, high = compute_bounds_on_expr(expression)
+        return -math.inf if low is None else low, math.inf if high is None else high
+    lows, highs = [constant], [constant]
+    for coefficient, variable in pairs:
+        lower, upper = _interval(variable)
+        if not is_number(coefficient) and (is_infinite(lower) or is_infinite(upper)):
+            # The Param may change its sign, which turns the missing bound around.
+            return -math.inf, math.inf
+        rising, falling = positive_part(coefficient), -positive_part(-coefficient)
+        for slope, at_low, at_high in ((rising, lower, upper), (falling, upper, lower)):
+            if not is_number(slope) or slope != 0:
+                lows.append(slope * at_low)
+                highs.append(slope * at_high)
+    return (
+        -math.inf if any(map(is_infinite, lows)) else sum(lows),
+        math.inf if any(map(is_infinite, highs)) else sum(highs),
+    )
+
+
+def _interval(variable: Any) -> tuple[Any, Any]:
+    lower, upper = variable.bounds
+    if variable.fixed and (lower is None or upper is None):
+        return variable.value, variable.value
+    return (
+        -math.inf if lower is None else variable.lower,
+        math.inf if upper is None else variable.upper,
+    )
+
+
+def unbounded_variables(expression: Any) -> list[str]:
+    return [v.name for v in identify_variables(expression, include_fixed=False) if None in v.bounds]
+
+
+def exceeds(needed: Any, assumed: Any) -> bool:
+    """Whether a bound derived now is larger than the one built into the model."""
+    now, then = current_value(needed), current_value(assumed)
+    return now is not None and then is not None and now > then + 1e-9 * abs(then)

@@ -1,0 +1,111 @@
+"""Split what a goal's rule returned into its expression and its target."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from pyomo.common.numeric_types import check_if_numeric_type, native_numeric_types
+from pyomo.core.expr import (
+    EqualityExpression,
+    InequalityExpression,
+    MonomialTermExpression,
+    RangedExpression,
+)
+from pyomo.core.expr.numvalue import NumericValue
+
+from pyomo_gp._terms import has_variables, is_number
+
+_FORMS = "Write f >= b, f <= b, f == b or (low, f, high)"
+
+
+class NoRelation(Exception):
+    """The text says why an expression cannot be a goal."""
+
+
+class Relation(NamedTuple):
+    """``low <= body <= high``; an end that is None is not wanted."""
+
+    low: Any
+    body: Any
+    high: Any
+
+
+def split_relation(relation: Any, as_shortfall: bool = False) -> Relation:
+    """Read a relation.
+
+    Pyomo stores ``a >= b`` as ``b <= a``, so with variables on both sides the direction is
+    lost: the difference is then read as an excess, or as a shortfall if asked.
+    """
+    kind = relation.__class__
+    if kind is tuple:
+        return _split_tuple(relation)
+    if kind is not EqualityExpression:
+        if kind is not InequalityExpression and kind is not RangedExpression:
+            raise NoRelation(_not_a_relation(relation))
+        if any(relation.strict) if kind is RangedExpression else relation.strict:
+            raise NoRelation(f"a strict inequality is no goal. {_FORMS}.")
+        if kind is RangedExpression:
+            return _split_tuple(relation.args)
+    return _split_sides(*relation.args, kind is EqualityExpression, as_shortfall)
+
+
+def _split_sides(left: Any, right: Any, equal: bool, as_shortfall: bool) -> Relation:
+    left_varies, right_varies = _may_vary(left), _may_vary(right)
+    if left_varies and right_varies:
+        left_varies, right_varies = has_variables(left), has_variables(right)
+    if left_varies and right_varies:
+        if equal:
+            return Relation(0, left - right, 0)
+        return Relation(0, right - left, None) if as_shortfall else Relation(None, left - right, 0)
+    if left_varies:
+        return Relation(right if equal else None, left, right)
+    if right_varies:
+        return Relation(left, right, left if equal else None)
+    raise NoRelation("neither side holds a variable. Return Goal.Skip to leave a goal out.")
+
+
+def _split_tuple(parts: tuple[Any, ...]) -> Relation:
+    for part in parts:
+        if not (part is None or isinstance(part, NumericValue) or check_if_numeric_type(part)):
+            raise NoRelation(f"{part!r} is no number or expression. {_FORMS}.")
+    if len(parts) == 2 and parts[0] is not None and parts[1] is not None:
+        return _split_sides(parts[0], parts[1], True, False)
+    if len(parts) != 3 or parts[1] is None or not _may_vary(parts[1]):
+        raise NoRelation(f"the tuple is not (low, expression with variables, high). {_FORMS}.")
+    if parts[0] is None and parts[2] is None:
+        raise NoRelation("both ends of the range are None. Give at least one.")
+    return Relation(*parts)
+
+
+def _may_vary(side: Any) -> bool:
+    return side.__class__ not in native_numeric_types and side.is_potentially_variable()
+
+
+def _not_a_relation(found: Any) -> str:
+    if found is None:
+        return "the rule returned None. Return a relation, or Goal.Skip to leave a goal out."
+    if type(found).__name__ in ("bool", "bool_"):
+        return (
+            f"the relation holds no variable and is simply {found}. "
+            "Return Goal.Skip to leave a goal out."
+        )
+    return f"'{found}' is no relation. {_FORMS}."
+
+
+def has_only_finite_numbers(expression: Any) -> bool:
+    """Whether every plain number in an expression is finite."""
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        if is_number(node):
+            if not math.isfinite(node):
+                return False
+        elif node is not None and node.is_expression_type():
+            for part in node.args:
+                if part.__class__ is MonomialTermExpression:
+                    part = part.args[0]
+                    if part.__class__ in native_numeric_types and math.isfinite(part):
+                        continue
+                pending.append(part)
+    return True

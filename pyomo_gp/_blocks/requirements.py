@@ -1,0 +1,55 @@
+"""Conditions on the data of a block, checked when it is declared and again before a solve."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum
+from typing import Any
+
+from pyomo_gp._terms import current_value
+
+
+class Must(Enum):
+    """A condition on a finite number; the value is the remedy."""
+
+    BE_FINITE = "Give a finite number."
+    NOT_BE_NEGATIVE = "Give a finite number that is not negative."
+    BE_POSITIVE = "Give a finite, positive number."
+    BE_A_SHARE = "Give a number in [0, 1]."
+    NOT_BE_ZERO = (
+        "The percentage scale divides by the target, so it cannot be zero: "
+        "give scale='none' or a number as the scale."
+    )
+    BE_ZERO = (
+        "The relation does not penalise that side: "
+        "write the goal with == to penalise both, or make this weight 0."
+    )
+    BE_ORDERED = "Put the lower end first."
+    RISE = "Thresholds must rise, and each slope must be at least the one before, starting from 1."
+
+    def holds(self, number: float) -> bool:
+        if not math.isfinite(number):
+            return False
+        if self is Must.BE_FINITE:
+            return True
+        if self is Must.NOT_BE_ZERO:
+            return number != 0
+        if self is Must.BE_POSITIVE:
+            return number > 0
+        if self is Must.BE_A_SHARE:
+            return 0 <= number <= 1
+        if self is Must.BE_ZERO:
+            return number == 0
+        return number >= 0
+
+
+def complaint(item: Any, must: Must, role: str, needs_value: bool) -> str | None:
+    """What is wrong with a number or expression, if anything."""
+    number = current_value(item)
+    if number is None:
+        return f"{role}, {item}, has no value. Give the Param one." if needs_value else None
+    if must.holds(number):
+        return None
+    remedy = must if math.isfinite(number) or must is Must.BE_A_SHARE else Must.BE_FINITE
+    source = "" if isinstance(item, int | float) else f" (from {item})"
+    return f"{role} is {number:g}{source}. {remedy.value}"

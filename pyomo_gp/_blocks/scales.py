@@ -1,0 +1,34 @@
+"""The named scales, which make deviations in different units comparable."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyomo.core import Expr_if, sqrt
+
+from pyomo_gp._terms import linear_parts
+
+PERCENTAGE, NONE, EUCLIDEAN, SUMMATION, ZERO_ONE = SCALES = (
+    "percentage",
+    "none",
+    "euclidean",
+    "summation",
+    "zero-one",
+)
+GIVEN = "given"
+"""The kind of a scale that is a number or a Param."""
+
+
+def coefficient_scale(kind: str, body: Any, target: Any) -> Any:
+    """The Euclidean or summation scale of a linear expression."""
+    coefficients = [coefficient for coefficient, _ in linear_parts(body)[0]]
+    if kind == EUCLIDEAN:
+        return sqrt(sum(coefficient**2 for coefficient in coefficients))
+    return abs(target) + sum(abs(coefficient) for coefficient in coefficients)
+
+
+def zero_one_scale(larger: Any, smaller: Any) -> Any:
+    """The worst deviation, ``larger - smaller``. Where there can be none, any scale will do."""
+    size = abs(larger) + abs(smaller)
+    any_scale = Expr_if(size <= 0, 1, size)
+    return Expr_if(larger - smaller <= 1e-9 * size, any_scale, larger - smaller)

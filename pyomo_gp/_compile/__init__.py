@@ -1,0 +1,1 @@
+"""Read a Pyomo model, once, into arrays that can be evaluated for any Param values."""

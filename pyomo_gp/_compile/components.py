@@ -1,0 +1,111 @@
+"""Find the components of a model that matter, and refuse those that no LP can hold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from pyomo.core import Constraint, Objective, SOSConstraint, Suffix, minimize
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr.numvalue import NumericValue
+
+from pyomo_gp._blocks.base import PlanBlock
+from pyomo_gp._errors import ModelError, NotLinearError, listing
+
+_HARMLESS = {
+    "Block", "BooleanVar", "BuildAction", "BuildCheck", "Constraint", "Expression",
+    "ExternalFunction", "Objective", "Param", "Port", "RangeSet", "Set", "SetOf", "Suffix", "Var",
+}  # fmt: skip
+_REMEDIES = {
+    "Disjunct": "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first.",
+    "Disjunction": "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first.",
+    "LogicalConstraint": "Apply TransformationFactory('core.logical_to_linear') first.",
+    "Arc": "Apply TransformationFactory('network.expand_arcs') first.",
+}
+
+
+def check_is_model(model: Any) -> None:
+    if not isinstance(model, BlockData):
+        raise ModelError(f"The model is a {type(model).__name__}. Give a Pyomo ConcreteModel.")
+    if not model.parent_component().is_constructed():
+        raise ModelError(f"The model '{model.name}' is abstract. Call create_instance() first.")
+
+
+def refuse_unknown_components(model: Any, allow_sos: bool = False) -> None:
+    special_sets = []
+    for ctype in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
+        kind = ctype.__name__
+        if kind in _HARMLESS:
+            continue
+        names = [item.name for item in model.component_data_objects(ctype, active=True)]
+        if ctype is SOSConstraint:
+            special_sets = names
+        elif names:
+            remedy = _REMEDIES.get(kind, "Transform it into constraints, or deactivate it.")
+            raise ModelError(
+                f"The active {kind} {listing(map(repr, names))} is no row of an LP. {remedy}"
+            )
+    if special_sets and not allow_sos:
+        raise NotLinearError(
+            f"The SOSConstraint {listing(map(repr, special_sets))} is no row of an LP. "
+            "Write it with binaries, or deactivate it."
+        )
+
+
+def active_rows(model: Any) -> list[Any]:
+    return list(model.component_data_objects(Constraint, active=True))
+
+
+def active_objectives(model: Any) -> list[Any]:
+    return list(model.component_data_objects(Objective, active=True))
+
+
+def the_objective(model: Any) -> Any:
+    objectives = active_objectives(model)
+    if not objectives:
+        raise ModelError(
+            f"The model '{model.name}' has no active objective. Add one, such as "
+            "m.objective = pyo.Objective(expr=m.plan.achievement), or solve with priorities=."
+        )
+    if len(objectives) > 1:
+        raise ModelError(
+            f"The model has several active objectives: {listing(o.name for o in objectives)}. "
+            "Deactivate all but one, or rank them with priorities=."
+        )
+    return objectives[0]
+
+
+def as_objective(item: Any) -> tuple[str, Any, int]:
+    """The name, expression and sign of an achievement, an Objective or an expression."""
+    if isinstance(item, PlanBlock) and item.component("achievement") is not None:
+        return item.name, item.achievement, 1
+    if isinstance(item, NumericValue) and not item.is_indexed():
+        if getattr(item, "ctype", None) is Objective:
+            return item.name, item.expr, 1 if item.sense == minimize else -1
+        return item.name if item.is_component_type() else "expression", item, 1
+    raise ModelError(
+        f"The priority '{getattr(item, 'name', item)}' is a {type(item).__name__}. Give an "
+        "achievement such as gp.Weighted(goals=[...]), an Objective or an expression."
+    )
+
+
+def all_blocks(model: Any) -> Iterator[Any]:
+    """Every block, active or not, Disjuncts included, in the order declared."""
+    yield model
+    kinds = tuple(
+        ctype
+        for ctype in model.collect_ctypes(descend_into=False)
+        if ctype.__name__ in ("Block", "Disjunct")
+    )
+    for component in model.component_objects(kinds, descend_into=False) if kinds else ():
+        if not component.is_reference():
+            for block in component.values():
+                if isinstance(block, PlanBlock):
+                    yield block
+                else:
+                    yield from all_blocks(block)
+
+
+def suffix_named(model: Any, name: str) -> Any:
+    component = model.component(name)
+    return component if isinstance(component, Suffix) else None

@@ -1,0 +1,1 @@
+"""The explicit dual as a Pyomo model."""

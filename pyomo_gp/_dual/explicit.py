@@ -1,0 +1,148 @@
+"""Write the dual of a compiled model as a readable Pyomo model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import (
+    Constraint,
+    NonNegativeReals,
+    NonPositiveReals,
+    Objective,
+    Reals,
+    Var,
+    maximize,
+    minimize,
+)
+from pyomo.core.expr import (
+    EqualityExpression,
+    InequalityExpression,
+    LinearExpression,
+    MonomialTermExpression,
+)
+
+from pyomo_gp._compile.components import the_objective
+from pyomo_gp._compile.model import CompiledModel
+from pyomo_gp._dual.coefficients import Coefficients, as_expressions, as_numbers
+from pyomo_gp._dual.maps import DualMaps, attach_maps
+from pyomo_gp._dual.mirror import Mirror, grouped, index_sets
+from pyomo_gp._errors import ModelError, listing
+from pyomo_gp._lp.dual import BOTH, LOWER, UPPER, Dual
+from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._plan.instance import Instance
+from pyomo_gp._terms import is_number
+
+_DOMAINS = {1: NonNegativeReals, 0: Reals, -1: NonPositiveReals}
+_ENDINGS = {LOWER: "_lower", BOTH: "_fixed", UPPER: "_upper"}
+
+
+def dual_of_model(model: Any, live_params: bool = False, fix_integers: bool = False) -> Any:
+    compiled = CompiledModel(model)
+    instance = compiled.instance(measure=not live_params)
+    lp = instance.lp()
+    if lp.is_mip:
+        if not fix_integers:
+            names = listing(compiled.variable_names(np.flatnonzero(lp.integer)), 4)
+            raise ModelError(
+                f"A model with unfixed integer variables has no LP dual: {names}. Solve it and "
+                "pass fix_integers=True, fix them yourself, or relax them with "
+                "TransformationFactory('core.relax_integer_vars')."
+            )
+        lp = lp.with_integers_fixed(compiled.current_point(instance, needed=lp.integer))
+    return build_dual(compiled, instance, lp, compiled.suffix_duals(instance), live_params)
+
+
+def build_dual(
+    compiled: CompiledModel, instance: Instance, lp: LP, duals: Array | None, live: bool = False
+) -> Any:
+    """The dual of ``lp``, its variables holding ``duals`` (in the user's sense) if given."""
+    sign = int(instance.signs[0])
+    with PauseGC():
+        data = as_expressions(compiled, instance, lp) if live else as_numbers(instance, lp)
+        mirror, layout = Mirror(compiled.model), data.layout
+        owners = [compiled.constraints[row] for row in layout.rows.owner.tolist()]
+        owners += [compiled.variables[column] for column in layout.columns.owner.tolist()]
+        sides = np.concatenate([layout.rows.side, layout.columns.side])
+        multipliers = _add_multipliers(mirror, layout, owners, sides * sign, sides.tolist())
+        rows = _add_rows(mirror, compiled.variables, data, multipliers, sign)
+
+        priced = [
+            (b, y) for b, y in zip(data.priced, multipliers, strict=True) if not is_number(b) or b
+        ]
+        constant = [data.constant] if not is_number(data.constant) or data.constant else []
+        expression = LinearExpression([*map(MonomialTermExpression, priced), *constant])
+        objective = Objective(expr=expression, sense=maximize if sign > 0 else minimize)
+        mirror.add(the_objective(compiled.model).parent_component(), "", objective)
+
+        _set_values(multipliers, data, lp, duals, sign)
+        maps = DualMaps(
+            compiled.model, (multipliers, owners, sides.tolist()), (rows, compiled.variables)
+        )
+        attach_maps(mirror.model, maps)
+    return mirror.model
+
+
+def _add_multipliers(
+    mirror: Mirror, layout: Dual, owners: list[Any], signs: Array, sides: list[int]
+) -> list[Any]:
+    """A row's only multiplier takes its name; all others add the side that they price."""
+    owner = layout.rows.owner
+    is_only = (np.bincount(owner)[owner] == 1).tolist() + [False] * len(layout.columns)
+    endings = ["" if only else _ENDINGS[side] for only, side in zip(is_only, sides, strict=True)]
+    multipliers: list[Any] = [None] * len(owners)
+    for component, ending, positions, indices in grouped(owners, endings):
+        own = signs[positions]
+        uniform = bool((own == own[0]).all())
+        domain = _DOMAINS[own[0]] if uniform else Reals
+        created = mirror.add(component, ending, Var(*index_sets(component, indices), within=domain))
+        for position, variable in zip(positions, created.values(), strict=True):
+            multipliers[position] = variable
+            if not uniform:
+                variable.domain = _DOMAINS[signs[position]]
+    return multipliers
+
+
+def _add_rows(
+    mirror: Mirror, variables: list[Any], data: Coefficients, multipliers: list[Any], sign: int
+) -> list[Any]:
+    terms = [
+        multipliers[k]
+        if entry.__class__ is float and entry == 1
+        else MonomialTermExpression((entry, multipliers[k]))
+        for k, entry in zip(data.multipliers, data.entries, strict=True)
+    ]
+    senses = (sign * (data.layout.at_most * 1 - data.layout.at_least)).tolist()
+    rows: list[Any] = [None] * len(variables)
+    for component, _, positions, indices in grouped(variables, [""] * len(variables)):
+        created = mirror.add(component, "", Constraint(*index_sets(component, indices)))
+        for column, index in zip(positions, indices, strict=True):
+            body = LinearExpression(terms[data.starts[column] : data.starts[column + 1]])
+            cost, sense = data.costs[column], senses[column]
+            if sense == 0:
+                relation = EqualityExpression((body, cost))
+            else:
+                relation = InequalityExpression((body, cost) if sense > 0 else (cost, body), False)
+            rows[column] = created.add(index, relation)
+    return rows
+
+
+def _set_values(
+    multipliers: list[Any], data: Coefficients, lp: LP, duals: Array | None, sign: int
+) -> None:
+    layout = data.layout
+    if duals is None:
+        # No solver gives a value to a multiplier that occurs nowhere.
+        values = np.zeros(len(multipliers))
+        values[data.multipliers] = np.nan
+        values[[not is_number(bound) or bound != 0 for bound in data.priced]] = np.nan
+    else:
+        y = sign * duals
+        of_columns = layout.columns.split(lp.cost - lp.matrix.T @ y)
+        # Where the row is an inequality, its slack takes the other sign.
+        has_slack = (layout.at_most | layout.at_least)[layout.columns.owner]
+        of_columns[has_slack & (of_columns * layout.columns.side < 0)] = 0.0
+        values = sign * np.concatenate([layout.rows.split(y), of_columns]) + 0.0
+    for position in np.flatnonzero(~np.isnan(values)).tolist():
+        multipliers[position].set_value(float(values[position]), skip_validation=True)

@@ -1,0 +1,55 @@
+"""The maps between a dual model and its primal, kept on the dual so that copies carry them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+
+from pyomo_gp._errors import ModelError
+
+
+class DualMaps:
+    """Parallel lists: each multiplier with its primal component and side, each row with its variable."""
+
+    def __init__(
+        self,
+        primal: Any,
+        multipliers: tuple[list[Any], list[Any], list[int]],
+        rows: tuple[list[Any], list[Any]],
+    ) -> None:
+        self.primal = primal  # components hold their model only weakly
+        self.multipliers, self.rows = multipliers, rows
+
+    @cached_property
+    def multipliers_of(self) -> Any:
+        found = ComponentMap()
+        for multiplier, owner, side in zip(*self.multipliers, strict=True):
+            found.setdefault(owner, {})[side] = multiplier
+        return found
+
+    @cached_property
+    def owner_of(self) -> Any:
+        return ComponentMap(zip(*self.multipliers[:2], strict=True))
+
+    @cached_property
+    def variable_of(self) -> Any:
+        return ComponentMap(zip(*self.rows, strict=True))
+
+    @cached_property
+    def row_of(self) -> Any:
+        return ComponentMap(zip(*reversed(self.rows), strict=True))
+
+
+def attach_maps(dual: Any, maps: DualMaps) -> None:
+    dual.private_data()["maps"] = maps
+
+
+def maps_of(dual: Any) -> DualMaps:
+    maps = dual.private_data().get("maps") if hasattr(dual, "private_data") else None
+    if maps is None:
+        raise ModelError(
+            f"'{getattr(dual, 'name', dual)}' was not made by gp.dual. Give the dual model first."
+        )
+    return maps

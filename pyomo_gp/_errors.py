@@ -1,0 +1,66 @@
+"""The errors and the warning that the package raises."""
+
+from __future__ import annotations
+
+import difflib
+import logging
+import warnings
+from collections.abc import Iterable, Sequence
+
+logger = logging.getLogger("pyomo_gp")
+logger.addHandler(logging.NullHandler())
+
+
+class GoalProgrammingError(Exception):
+    """The base of every error of this package."""
+
+
+class ModelError(GoalProgrammingError, ValueError):
+    """The model or an argument is not valid."""
+
+
+class NotLinearError(ModelError):
+    """The model is valid, but no linear programme."""
+
+
+class TableError(ModelError):
+    """A table of goals is wrong or ambiguous."""
+
+
+class SolverError(GoalProgrammingError, RuntimeError):
+    """The solver is unknown, missing, or gave no usable plan."""
+
+
+class InfeasibleError(GoalProgrammingError, RuntimeError):
+    """The hard constraints admit no plan; ``conflict`` names some that clash."""
+
+    def __init__(self, message: str, conflict: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.conflict = list(conflict)
+
+
+class UnboundedError(GoalProgrammingError, RuntimeError):
+    """The objective improves without limit."""
+
+
+class SolutionWarning(UserWarning):
+    """A solution is not what it appears to be."""
+
+
+def warn_about_solution(message: str) -> None:
+    """Tell both the log and the caller, who may make it an error."""
+    logger.warning(message)
+    warnings.warn(message, SolutionWarning, stacklevel=3)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence naming the closest known word, or nothing."""
+    close = difflib.get_close_matches(word, list(known), n=1)
+    return f" Did you mean '{close[0]}'?" if close else ""
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    names = list(names)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

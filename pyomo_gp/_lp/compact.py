@@ -1,0 +1,152 @@
+"""The compact dual: deviation columns become bounds on the duals instead of rows.
+
+An elastic row is ``low <= f + a n - b p <= high`` with ``n, p >= 0``. A deviation that occurs
+in no other row only bounds that row's dual. If the two also occur in one limit row
+``c n + d p + g <= h`` of their own, that row is replaced by ``c (low - f) / a + g <= h``,
+``d (f - high) / b + g <= h`` and ``g <= h``, after which they occur nowhere else. Every other
+column keeps its dual row, so the form is exact for any LP, and small for goal programmes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_gp._lp.dual import Dual
+from pyomo_gp._lp.problem import LP, Answer, Array, entry_rows, with_data
+
+
+class Elastic(NamedTuple):
+    """Rows, each with the column that adds to it and the one that takes from it."""
+
+    row: Array
+    under: Array
+    over: Array
+
+
+NO_ELASTIC_ROWS = Elastic(*np.zeros((3, 0), dtype=int))
+
+
+class _Deviations(NamedTuple):
+    """One side of every elastic row."""
+
+    column: Array
+    size: Array  # of its coefficient in the elastic row
+    limit: Array  # its only other row, or -1
+    rate: Array  # its coefficient there
+    alone: Array  # whether it is in no other row
+    limited: Array  # whether it is in one other row, which only limits it
+
+
+def _deviations(lp: LP, by_column: sparse.csc_array, rows: Array, columns: Array) -> _Deviations:
+    first, count = by_column.indptr[columns], np.diff(by_column.indptr)[columns]
+    second = first + (count > 1)
+    own_is_first = by_column.indices[first] == rows
+    own, other = np.where(own_is_first, first, second), np.where(own_is_first, second, first)
+    usable = (lp.lower[columns] == 0) & np.isinf(lp.upper[columns]) & (lp.cost[columns] >= 0)
+    limit, rate = by_column.indices[other], by_column.data[other]
+    only_limits = np.isinf(lp.row_lower[limit]) & np.isfinite(lp.row_upper[limit]) & (rate > 0)
+    limited = usable & (count == 2) & only_limits
+    size = np.abs(by_column.data[own])
+    limit = np.where(limited, limit, -1)
+    return _Deviations(columns, size, limit, rate, usable & (count == 1), limited)
+
+
+class CompactDual:
+    """The compact dual of an LP, reusable while only the costs change."""
+
+    def __init__(self, lp: LP, elastic: Elastic) -> None:
+        self._lp, self._elastic = lp, elastic
+        by_column = lp.matrix.tocsc()
+        under = _deviations(lp, by_column, elastic.row, elastic.under)
+        over = _deviations(lp, by_column, elastic.row, elastic.over)
+        limit = np.maximum(under.limit, over.limit)
+        unfolds = limit >= 0
+        for side in (under, over):
+            unfolds &= side.alone | (side.limit == limit)
+        sharing = np.bincount(limit[unfolds], minlength=max(lp.shape[0], 1))
+        unfolds &= sharing[limit] == 1
+
+        self._sides = [(side, side.alone | unfolds) for side in (under, over)]
+        self._kept = np.ones(lp.shape[1], dtype=bool)
+        for side, absorbed in self._sides:
+            self._kept[side.column[absorbed]] = False
+        self._kept_matrix = lp.matrix[:, np.flatnonzero(self._kept)]
+        reduced = self._reduce(under, over, unfolds, limit[unfolds])
+        self._dual = Dual.of(reduced)
+        self._template = self._dual.as_lp(reduced)
+
+    def _reduce(self, under: _Deviations, over: _Deviations, unfolds: Array, limits: Array) -> LP:
+        """The primal without the absorbed columns. Its rows are ``_mixing`` times the old."""
+        lp, height = self._lp, self._lp.shape[0]
+        lower, upper = lp.lower[self._kept], lp.upper[self._kept]
+        row_lower, row_upper = [lp.row_lower], [lp.row_upper.copy()]
+        rest = self._kept_matrix[limits]
+        at_most = rest.data * np.where(rest.data > 0, upper[rest.indices], lower[rest.indices])
+        implied = np.bincount(entry_rows(rest), at_most, len(limits)) <= lp.row_upper[limits]
+        row_upper[0][limits[implied]] = np.inf
+
+        blocks = [sparse.eye_array(height, format="csr")]
+        for side, sign, target in ((under, -1.0, lp.row_lower), (over, 1.0, lp.row_upper)):
+            chosen = unfolds & side.limited
+            rows, limit = self._elastic.row[chosen], side.limit[chosen]
+            slope = sign * side.rate[chosen] / side.size[chosen]
+            entries = np.concatenate([slope, np.ones(len(rows))])
+            positions = np.tile(np.arange(len(rows)), 2), np.concatenate([rows, limit])
+            blocks.append(sparse.csr_array((entries, positions), shape=(len(rows), height)))
+            row_lower.append(np.full(len(rows), -np.inf))
+            row_upper.append(lp.row_upper[limit] + slope * target[rows])
+        self._mixing = sparse.vstack(blocks, format="csr")
+        return LP(
+            self._mixing @ self._kept_matrix,
+            np.concatenate(row_lower),
+            np.concatenate(row_upper),
+            lower,
+            upper,
+            lp.cost[self._kept],
+            lp.integer[self._kept],
+        )
+
+    @property
+    def height(self) -> int:
+        """The number of rows of the compact dual."""
+        return self._template.shape[0]
+
+    def fits(self, lp: LP) -> bool:
+        """Whether an LP differs from the first in nothing but costs of the same kind."""
+        first = self._lp
+        bounds = ("row_lower", "row_upper", "lower", "upper")
+        return (
+            lp.matrix is first.matrix
+            and all(np.array_equal(getattr(lp, name), getattr(first, name)) for name in bounds)
+            and bool((lp.cost[~self._kept] >= 0).all())
+        )
+
+    def as_lp(self, cost: Array) -> LP:
+        template, owner = self._template, self._dual.rows.owner
+        lower, upper = template.lower.copy(), template.upper.copy()
+        for (side, absorbed), bound, sign in zip(self._sides, (upper, lower), (1, -1), strict=True):
+            cap = np.full(self._mixing.shape[0], np.inf)
+            cap[self._elastic.row[absorbed]] = (cost[side.column] / side.size)[absorbed]
+            bound[: len(owner)] = sign * np.minimum(sign * bound[: len(owner)], cap[owner])
+        row_lower, row_upper = self._dual.cost_bounds(cost[self._kept])
+        return replace(template, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+
+    def recover(self, answer: Answer) -> Answer:
+        """The complete primal and dual solution of the original LP."""
+        if answer.x is None or answer.y is None:
+            return replace(answer, x=None, y=None)
+        lp, rows = self._lp, self._elastic.row
+        x = np.zeros(lp.shape[1])
+        x[self._kept] = -answer.y
+        activity = (self._kept_matrix @ x[self._kept])[rows]
+        sizes = with_data(self._kept_matrix, np.abs(self._kept_matrix.data))
+        noise = 1e-12 * (sizes @ np.abs(answer.y))[rows]
+        gaps = lp.row_lower[rows] - activity, activity - lp.row_upper[rows]
+        for (side, absorbed), gap in zip(self._sides, gaps, strict=True):
+            x[side.column[absorbed]] = (np.where(gap > noise, gap, 0.0) / side.size)[absorbed]
+        y = self._mixing.T @ self._dual.row_duals(answer.x, self._mixing.shape[0])
+        return replace(answer, x=x, y=y)

@@ -1,0 +1,97 @@
+"""The dual of an LP: a multiplier for each finite bound, and a row for each column."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_gp._lp.problem import LP, Array
+
+LOWER, BOTH, UPPER = 1, 0, -1
+"""Which bound a multiplier prices; also the sign it has in a minimisation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """The multipliers of some rows or columns: whose each is, and of which bound."""
+
+    owner: Array
+    side: Array
+
+    @classmethod
+    def of(cls, has_lower: Array, has_upper: Array, equal: Array) -> Multipliers:
+        owners = [np.flatnonzero(mask) for mask in (has_lower & ~equal, equal, has_upper & ~equal)]
+        owner = np.concatenate(owners)
+        side = np.repeat([LOWER, BOTH, UPPER], [len(part) for part in owners])
+        order = np.argsort(owner, kind="stable")
+        return cls(owner[order], side[order])
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    def bounds(self, lower: Array, upper: Array) -> Array:
+        return np.where(self.side == UPPER, upper[self.owner], lower[self.owner])
+
+    def split(self, duals: Array) -> Array:
+        """Share each owner's dual among its multipliers; a single one takes it, right or wrong."""
+        own = duals[self.owner]
+        paired = np.bincount(self.owner, minlength=len(duals))[self.owner] > 1
+        return np.where(paired & (own * self.side < 0), 0.0, own)
+
+
+@dataclass(frozen=True, eq=False)
+class Dual:
+    """The layout of the dual. A bound of 0 gets no multiplier; it makes the row an inequality."""
+
+    rows: Multipliers
+    columns: Multipliers
+    at_most: Array  # columns whose dual row is <= its cost
+    at_least: Array
+
+    @classmethod
+    def of(cls, lp: LP, moving: tuple[Array, Array] | None = None) -> Dual:
+        """``moving`` marks the rows and columns whose two bounds may part or leave 0 later."""
+        still_rows, still_columns = (True, True) if moving is None else (~moving[0], ~moving[1])
+        equal_rows = (lp.row_lower == lp.row_upper) & still_rows
+        rows = Multipliers.of(np.isfinite(lp.row_lower), np.isfinite(lp.row_upper), equal_rows)
+        fixed = (lp.lower == lp.upper) & still_columns
+        # A column in no row keeps its multipliers, so that its dual row holds a variable.
+        in_a_row = np.zeros(lp.shape[1], dtype=bool)
+        in_a_row[lp.matrix[np.unique(rows.owner)].indices] = True
+        plain = ~fixed & still_columns & in_a_row
+        at_most, at_least = plain & (lp.lower == 0), plain & (lp.upper == 0)
+        columns = Multipliers.of(
+            np.isfinite(lp.lower) & ~at_most, np.isfinite(lp.upper) & ~at_least, fixed
+        )
+        return cls(rows, columns, at_most, at_least)
+
+    def matrix(self, lp: LP) -> sparse.csr_array:
+        count = len(self.columns)
+        of_bounds = sparse.csr_array(
+            (np.ones(count), (self.columns.owner, np.arange(count))), shape=(lp.shape[1], count)
+        )
+        return sparse.hstack([lp.matrix[self.rows.owner].T.tocsr(), of_bounds], format="csr")
+
+    def cost_bounds(self, cost: Array) -> tuple[Array, Array]:
+        return np.where(self.at_most, -np.inf, cost), np.where(self.at_least, np.inf, cost)
+
+    def as_lp(self, lp: LP) -> LP:
+        """The dual as a minimisation; its row duals are minus the primal's values."""
+        side = np.concatenate([self.rows.side, self.columns.side])
+        priced = [
+            self.rows.bounds(lp.row_lower, lp.row_upper),
+            self.columns.bounds(lp.lower, lp.upper),
+        ]
+        return LP(
+            self.matrix(lp),
+            *self.cost_bounds(lp.cost),
+            np.where(side == LOWER, 0.0, -np.inf),
+            np.where(side == UPPER, 0.0, np.inf),
+            -np.concatenate(priced),
+            np.zeros(len(side), dtype=bool),
+        )
+
+    def row_duals(self, multipliers: Array, height: int) -> Array:
+        return np.bincount(self.rows.owner, multipliers[: len(self.rows)], height).astype(float)

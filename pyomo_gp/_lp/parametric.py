@@ -1,0 +1,135 @@
+"""Vectors and matrices whose entries are numbers times factors that Params decide."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_gp._lp.problem import LP, Array
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """Each factor is its parent factor times a leaf; factor 0 and leaf 0 are 1."""
+
+    parent: Array
+    leaf: Array
+
+    def at(self, leaves: Array) -> Array:
+        values, ancestor = leaves[self.leaf], self.parent
+        with np.errstate(invalid="ignore", over="ignore"):
+            while ancestor.any():
+                values = values * leaves[self.leaf[ancestor]]
+                ancestor = self.parent[ancestor]
+        return values
+
+    def total(self, of_leaves: Array) -> Array:
+        """The sum, for each factor, of a quantity of its leaves."""
+        totals, ancestor = of_leaves[self.leaf], self.parent
+        while ancestor.any():
+            totals = totals + of_leaves[self.leaf[ancestor]]
+            ancestor = self.parent[ancestor]
+        return totals
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    number: Array
+    factor: Array
+
+    def at(self, factors: Array) -> Array:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self.number * factors[self.factor]
+
+    def __getitem__(self, chosen: Any) -> Numbers:
+        return Numbers(self.number[chosen], self.factor[chosen])
+
+
+@dataclass(eq=False)
+class Forms:
+    """Affine functions of the columns. Repeated entries add up; column -1 is the constant."""
+
+    shape: tuple[int, int]
+    row: Array
+    column: Array
+    values: Numbers
+    _used: Array = field(init=False)
+    _last: tuple[Array, sparse.csr_array] | None = field(init=False, default=None)
+
+    def __post_init__(self) -> None:
+        self._is_constant = self.column < 0
+        self._constants = self.row[self._is_constant], self.values[self._is_constant]
+        self._used = np.flatnonzero(np.bincount(self.values.factor[~self._is_constant]))
+
+    def where(self, chosen: Array, row: Array, height: int) -> Forms:
+        """Some of the entries, moved to the given rows."""
+        return Forms((height, self.shape[1]), row[chosen], self.column[chosen], self.values[chosen])
+
+    def rows(self, start: int, stop: int) -> Forms:
+        chosen = (self.row >= start) & (self.row < stop)
+        return self.where(chosen, self.row - start, stop - start)
+
+    def matrix(self, factors: Array) -> sparse.csr_array:
+        """The same object as last time if no factor of it moved, so later stages can tell."""
+        key, last = factors[self._used], self._last
+        if last is None or not np.array_equal(last[0], key):
+            keep = ~self._is_constant
+            entries = self.values.at(factors)[keep], (self.row[keep], self.column[keep])
+            matrix = sparse.csr_array(entries, shape=self.shape)
+            matrix.eliminate_zeros()
+            self._last = last = key, matrix
+        return last[1]
+
+    def constants(self, factors: Array) -> Array:
+        row, values = self._constants
+        return np.bincount(row, values.at(factors), self.shape[0]).astype(float)
+
+    def constant_sizes(self, factors: Array) -> Array:
+        row, values = self._constants
+        return np.bincount(row, np.abs(values.at(factors)), self.shape[0]).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class ParametricLP:
+    """The rows, bounds and objectives of a model. ``signs`` is -1 for those that are maximised."""
+
+    factors: Factors
+    rows: Forms
+    row_lower: Numbers
+    row_upper: Numbers
+    lower: Numbers
+    upper: Numbers
+    integer: Array
+    objectives: Forms
+    signs: Array
+
+    def constraints(self, factors: Array) -> LP:
+        """The feasible set, as an LP without costs."""
+        constants, sizes = self.rows.constants(factors), self.rows.constant_sizes(factors)
+        row_lower, row_upper = (
+            _without_noise(bound.at(factors) - constants, sizes)
+            for bound in (self.row_lower, self.row_upper)
+        )
+        lower, upper = self.lower.at(factors), self.upper.at(factors)
+        return LP(
+            self.rows.matrix(factors),
+            row_lower,
+            row_upper,
+            np.where(self.integer, np.ceil(lower - 1e-9), lower),
+            np.where(self.integer, np.floor(upper + 1e-9), upper),
+            np.zeros(len(lower)),
+            self.integer,
+        )
+
+    def costs(self, factors: Array) -> tuple[Array, Array]:
+        """A row of costs and a constant for each objective, as minimised."""
+        costs = self.objectives.matrix(factors).toarray() * self.signs[:, None]
+        return costs + 0.0, self.objectives.constants(factors) * self.signs
+
+
+def _without_noise(differences: Array, sizes: Array) -> Array:
+    """0.1 + 0.2 <= 0.3 holds."""
+    return np.where(np.abs(differences) <= 1e-14 * sizes, 0.0, differences)

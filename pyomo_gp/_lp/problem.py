@@ -1,0 +1,116 @@
+"""The linear programme as one plain value, and a solver's answer to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array = NDArray[Any]
+
+OPTIMAL = "optimal"
+FEASIBLE = "feasible"
+TIME_LIMIT = "time_limit"
+UNCERTIFIED = "uncertified"
+INFEASIBLE = "infeasible"
+UNBOUNDED = "unbounded"
+FAILED = "failed"
+
+
+@dataclass(frozen=True, eq=False)
+class LP:
+    """Minimise ``cost @ x`` with ``matrix @ x`` and ``x`` within their bounds."""
+
+    matrix: sparse.csr_array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    cost: Array
+    integer: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.matrix.shape
+
+    @property
+    def is_mip(self) -> bool:
+        return bool(self.integer.any())
+
+    def with_cost(self, cost: Array) -> LP:
+        return replace(self, cost=cost)
+
+    def with_rows(self, rows: Any, lower: Array, upper: Array) -> LP:
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, sparse.csr_array(rows)], format="csr"),
+            row_lower=np.concatenate([self.row_lower, lower]),
+            row_upper=np.concatenate([self.row_upper, upper]),
+        )
+
+    def with_columns(self, columns: Any, lower: Array, upper: Array) -> LP:
+        """With more continuous columns, at no cost."""
+        return LP(
+            sparse.hstack([self.matrix, sparse.csr_array(columns)], format="csr"),
+            self.row_lower,
+            self.row_upper,
+            np.concatenate([self.lower, lower]),
+            np.concatenate([self.upper, upper]),
+            np.concatenate([self.cost, np.zeros(len(lower))]),
+            np.concatenate([self.integer, np.zeros(len(lower), dtype=bool)]),
+        )
+
+    def only_rows(self, rows: Array) -> LP:
+        return replace(
+            self,
+            matrix=self.matrix[rows],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+        )
+
+    def relaxed(self) -> LP:
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def with_integers_fixed(self, x: Array) -> LP:
+        """The LP whose duals are the prices of an integer plan."""
+        if not self.is_mip:
+            return self
+        whole = np.round(x)
+        return replace(
+            self.relaxed(),
+            lower=np.where(self.integer, whole, self.lower),
+            upper=np.where(self.integer, whole, self.upper),
+        )
+
+    def recession_cone(self) -> LP:
+        """The directions in which a feasible point can move for ever."""
+        bounds = (self.row_lower, self.row_upper, self.lower, self.upper)
+        a, b, c, d = (np.where(np.isfinite(bound), 0.0, bound) for bound in bounds)
+        return replace(self.relaxed(), row_lower=a, row_upper=b, lower=c, upper=d)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a solver claims: a status, values, row duals, and for a MIP its bound."""
+
+    status: str
+    x: Array | None = None
+    y: Array | None = None
+    bound: float | None = None
+    message: str = ""
+
+
+def entry_rows(matrix: sparse.csr_array) -> Array:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def with_data(matrix: sparse.csr_array, data: Array) -> sparse.csr_array:
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def finite_or_zero(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)

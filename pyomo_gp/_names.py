@@ -1,0 +1,46 @@
+"""The names under which components appear in tables and messages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from pyomo.core.base.component_namer import index_repr
+
+_BY_INDEX = "_pyomo_gp_named_by_index"
+
+
+def name_by_index(component: Any) -> None:
+    """Show the members of a component by their index alone, as a spreadsheet named them."""
+    setattr(component, _BY_INDEX, True)
+
+
+def member_names(component: Any, indices: Iterable[Any], plain: bool = True) -> list[str]:
+    """The names of some members of one component."""
+    if plain and component.__dict__.get(_BY_INDEX):
+        return [str(index) for index in indices]
+    name = component.name
+    return [
+        f"{name}[{index}]"
+        if index.__class__ is int
+        else name + ("" if index is None else index_repr(index))
+        for index in indices
+    ]
+
+
+def names_of(members: Iterable[tuple[Any, Any]]) -> list[str]:
+    """Distinct names for (component, index) pairs."""
+    groups: list[tuple[Any, list[Any]]] = []
+    for component, index in members:
+        if not groups or groups[-1][0] is not component:
+            groups.append((component, []))
+        groups[-1][1].append(index)
+    names = [name for group in groups for name in member_names(*group)]
+    if len(set(names)) < len(names):
+        names = [name for group in groups for name in member_names(*group, plain=False)]
+    return names
+
+
+def data_names(items: Iterable[Any]) -> list[str]:
+    """Distinct names for variables, constraints or blocks."""
+    return names_of((item.parent_component(), item.index()) for item in items)

@@ -1,0 +1,129 @@
+"""A programme at given Param values, and what a point means for its goals."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_gp._lp.problem import LP, Array, with_data
+from pyomo_gp._plan.layout import LEVEL, NETWORK, NODE, Gates, Programme
+
+
+class Attainment(NamedTuple):
+    """Each goal's state, worked out from its value and target."""
+
+    present: Array
+    value: Array
+    low: Array
+    high: Array
+    under: Array
+    over: Array
+    met: Array
+
+
+class Scores(NamedTuple):
+    """Each achievement's score, and the largest and the sum of its terms."""
+
+    score: Array
+    worst: Array
+    total: Array
+
+
+class Instance:
+    def __init__(self, programme: Programme, leaves: Array) -> None:
+        self.programme, self.goals, self.mixes = programme, programme.goals, programme.mixes
+        self.factors = factors = programme.lp.factors.at(leaves)
+        self.constraints = programme.lp.constraints(factors)
+        self.costs, self.offsets = programme.lp.costs(factors)
+        self.signs = programme.lp.signs
+        goals = self.goals
+        self.low, self.high = goals.low.at(factors), goals.high.at(factors)
+        self.under_scale = goals.under_scale.at(factors)
+        self.over_scale = goals.over_scale.at(factors)
+        self.value_matrix = goals.value.matrix(factors)
+        self.value_constants = goals.value.constants(factors)
+        self.shift_matrix = goals.target_shift.matrix(factors)
+        self.penalty_matrix = goals.penalty.matrix(factors)
+        self.shares = self.mixes.share.at(factors)
+        self.weights = self.mixes.weight.at(factors)
+
+    def lp(self, stage: int = 0) -> LP:
+        return self.constraints.with_cost(self.costs[stage])
+
+    def objective(self, x: Array, stage: int = 0) -> float:
+        """The value of an objective, in the user's sense."""
+        return float(self.signs[stage] * (self.costs[stage] @ x + self.offsets[stage])) + 0.0
+
+    @cached_property
+    def column_rates(self) -> Array:
+        """The penalty for a unit of each column; each belongs to one goal at most."""
+        matrix = self.penalty_matrix
+        return np.bincount(matrix.indices, matrix.data, matrix.shape[1]).astype(float)
+
+    @cached_property
+    def unwanted(self) -> tuple[Array, Array]:
+        """Whether under and over count as misses. A weight of 0 on just one side excuses it."""
+        under, over = (self.column_rates[side] > 0 for side in (self.goals.under, self.goals.over))
+        return ~np.isnan(self.under_scale) & (under | ~over), ~np.isnan(self.over_scale) & (
+            over | ~under
+        )
+
+    @cached_property
+    def _value_sizes(self) -> Array:
+        return with_data(self.value_matrix, np.abs(self.value_matrix.data))
+
+    def value_size(self, x: Array) -> Array:
+        """The size against which a change in each goal's value counts as rounding."""
+        floor = 1e-3 * np.fmin(self.under_scale, self.over_scale)
+        return self._value_sizes @ np.abs(x) + np.abs(self.value_constants) + floor
+
+    def attainment(self, x: Array) -> Attainment:
+        goals = self.goals
+        present = switched_on(goals.gates, len(goals), x)
+        value = self.value_matrix @ x + self.value_constants
+        shift = self.shift_matrix @ x
+        low, high = self.low - shift, self.high - shift
+        size = self.value_size(x)
+        under, over = (
+            np.where(present, _without_rounding(gap, x[column], size + np.abs(target)), 0.0)
+            for gap, column, target in (
+                (low - value, goals.under, low),
+                (value - high, goals.over, high),
+            )
+        )
+        missed = ((under > 0) & self.unwanted[0]) | ((over > 0) & self.unwanted[1])
+        return Attainment(present, value, low, high, under, over, ~missed)
+
+    def scores(self, penalties: Array, met: Array) -> Scores:
+        mixes, first = self.mixes, len(self.goals)
+        count = len(mixes)
+        slots = np.concatenate([penalties, np.zeros(count)])
+        worst, total = np.zeros(count), np.zeros(count)
+        for tier in (NODE, LEVEL, NETWORK):
+            chosen = mixes.tier[mixes.term_owner] == tier
+            owner, slot = mixes.term_owner[chosen], mixes.term_slot[chosen]
+            if not len(owner):
+                continue
+            terms = slots[slot]
+            if tier == NODE:
+                terms = np.where(mixes.term_missed[chosen] >= 0, ~met[slot], terms)
+            elif tier == NETWORK:
+                terms = terms * self.weights[slot - first]
+            np.maximum.at(worst, owner, terms)
+            total += np.bincount(owner, terms, count)
+            slots[first:] = self.shares * worst + (1 - self.shares) * total
+        return Scores(slots[first:], worst, total)
+
+
+def switched_on(gates: Gates, count: int, x: Array) -> Array:
+    on = np.ones(count, dtype=bool)
+    on[gates.owner[x[gates.column] < 0.5]] = False
+    return on
+
+
+def _without_rounding(gap: Array, claimed: Array, size: Array) -> Array:
+    """The deviation. CBC gives 8 digits, so a gap that small counts only if the solver saw it."""
+    unconfirmed = np.abs(gap - claimed) > 0.5 * gap
+    return np.where(gap <= np.where(unconfirmed, 1e-7, 1e-11) * size, 0.0, gap)

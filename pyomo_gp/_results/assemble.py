@@ -1,0 +1,122 @@
+"""Put a Result together from the solutions of its stages."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pyomo_gp._blocks.unmet import Unmet
+from pyomo_gp._compile.model import CompiledModel
+from pyomo_gp._compile.stage_model import build_stage_model
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._plan.dominance import Dominance
+from pyomo_gp._plan.instance import Instance
+from pyomo_gp._plan.readings import Readings, take_readings
+from pyomo_gp._plan.solution import Solution
+from pyomo_gp._plan.stages import lock_rates
+from pyomo_gp._results import tables
+from pyomo_gp._results.result import Efficiency, Result
+
+_WORST_FIRST = (problem.UNCERTIFIED, problem.TIME_LIMIT, problem.FEASIBLE, problem.OPTIMAL)
+
+
+def assemble(
+    compiled: CompiledModel,
+    solutions: Sequence[Solution],
+    route: str | None,
+    notes: Sequence[str] = (),
+    efficiency: Efficiency | None = None,
+) -> tuple[Result, Readings]:
+    """The result, and the readings of its last stage."""
+    readings = [take_readings(solution) for solution in solutions]
+    last, instance = solutions[-1], solutions[-1].instance
+    nodes, levels = tables.mix_tables(compiled, readings[-1])
+    by_stage = {stage: (r.goals, r.goal_present) for stage, r in enumerate(readings, start=1)}
+    frames = {
+        "goals": tables.goal_table(compiled, readings[-1]),
+        "nodes": nodes,
+        "levels": levels,
+        "constraints": tables.constraint_table(compiled, last, readings[-1]),
+        "variables": tables.variable_table(compiled, last, readings[-1]),
+        "stages": _stage_table(compiled, solutions),
+        "stage_goals": tables.stacked_goal_tables(compiled.goal_names, "priority", by_stage),
+        "locks": _lock_table(solutions),
+    }
+    bound = last.bound
+    if bound is not None:
+        bound = float(instance.signs[last.stage] * (bound + instance.offsets[last.stage]))
+    mixes = zip(compiled.mix_names, compiled.census.mixes, strict=True)
+    limits = [_limits(solution) for solution in solutions]
+    result = Result(
+        objective=last.objective,
+        status=min((solution.status for solution in solutions), key=_WORST_FIRST.index),
+        certificate=last.certificate,
+        efficiency=efficiency,
+        integers_fixed=last.lp.is_mip,
+        bound=bound,
+        route=route,
+        notes=list(notes),
+        _counting_nodes=frozenset(name for name, block in mixes if isinstance(block, Unmet)),
+        _stage_builder=partial(build_stage_model, compiled.model, compiled.objectives, limits),
+        **{name: tables.labelled(frame, last.lp.is_mip) for name, frame in frames.items()},
+    )
+    return result, readings[-1]
+
+
+def _limits(solution: Solution) -> list[float]:
+    """The value at which a stage held each earlier objective."""
+    instance, stage = solution.instance, solution.stage
+    limits = solution.lp.row_upper[instance.constraints.shape[0] :] + instance.offsets[:stage]
+    return (limits * instance.signs[:stage] + 0.0).tolist()
+
+
+def _stage_table(compiled: CompiledModel, solutions: Sequence[Solution]) -> pd.DataFrame:
+    last = solutions[-1]
+    columns = {
+        "name": [name for name, _, _ in compiled.objectives],
+        "sense": ["minimise" if sign > 0 else "maximise" for _, _, sign in compiled.objectives],
+        "objective": [solution.objective for solution in solutions],
+        "achieved": [last.instance.objective(last.x, stage) for stage in range(len(solutions))],
+        "status": [solution.status for solution in solutions],
+    }
+    return pd.DataFrame(columns, index=pd.RangeIndex(1, len(solutions) + 1, name="priority"))
+
+
+def _lock_table(solutions: Sequence[Solution]) -> pd.DataFrame:
+    rows = []
+    for solution in solutions[1:]:
+        stage, signs = solution.stage, solution.instance.signs
+        duals = np.full(stage, np.nan) if solution.y is None else solution.y[-stage:]
+        rates = duals if solution.certificate is None else lock_rates(solution)
+        for lock, limit in enumerate(_limits(solution)):
+            sign = signs[stage] * signs[lock]
+            rows.append(
+                (stage + 1, lock + 1, limit, sign * duals[lock] + 0.0, sign * rates[lock] + 0.0)
+            )
+    table = pd.DataFrame(rows, columns=["priority", "locked", "limit", "price", "rate"])
+    return table.set_index(["priority", "locked"])
+
+
+def describe_efficiency(
+    compiled: CompiledModel, instance: Instance, before: Array, found: Dominance, adopted: bool
+) -> Efficiency:
+    names = pd.Index(compiled.goal_names, name="goal")
+    start = instance.attainment(before)
+    columns = {
+        "before": start.value,
+        "after": instance.attainment(found.x).value,
+        "gain": found.gains,
+    }
+    return Efficiency(
+        dominated=bool(found.gains.any() or found.unbounded.any()),
+        gain=float(found.gains[~found.unbounded].sum()),
+        unbounded=names[found.unbounded].tolist(),
+        goals=pd.DataFrame(columns, index=names)[start.present],
+        variables=tables.plan_table(compiled, [found.x], pd.Index(["value"])).iloc[0],
+        complete=found.complete,
+        _adopted=adopted,
+    )

@@ -1,0 +1,83 @@
+"""Numbers and tables as text and as HTML."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+MOST_ROWS = 20
+
+
+def number(item: Any) -> str:
+    """Four significant digits, or all those before the point."""
+    if not isinstance(item, float):
+        return str(item)
+    if math.isnan(item):
+        return "NaN"
+    if 1000 <= abs(item) < 1e12:
+        return f"{item:,.1f}".removesuffix(".0")
+    return f"{item + 0.0:.4g}"
+
+
+def tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """A goal table whose prices of pure rounding noise are 0."""
+    if "target_price" not in table:
+        return table
+    size = (table["target_price"] * table["scale"]).abs()
+    noise = size <= 1e-12 * size.max()
+    table = table.copy()
+    table.loc[noise, ["target_price", "sensitivity"]] = 0.0
+    return table
+
+
+def table_text(table: pd.DataFrame, most: int | None = MOST_ROWS) -> str:
+    shown = table if most is None else table.head(most)
+    text = shown.rename_axis(index=[None] * shown.index.nlevels).to_string(float_format=number)
+    hidden = len(table) - len(shown)
+    return f"{text}\n... and {hidden:,} more rows" if hidden else text
+
+
+def table_html(table: pd.DataFrame, most: int = MOST_ROWS) -> str:
+    with pd.option_context("display.max_colwidth", None):
+        text = table.head(most).to_html(
+            float_format=number, escape=True, border=0, classes=["tex2jax_ignore", "mathjax_ignore"]
+        )
+    hidden = len(table) - most
+    return text + (paragraphs_html([f"... and {hidden:,} more rows."]) if hidden > 0 else "")
+
+
+def paragraphs_html(paragraphs: Iterable[str]) -> str:
+    """Paragraphs; indented lines become a list. Notebooks are told not to typeset $ signs."""
+    parts = []
+    for paragraph in paragraphs:
+        first, *items = (html.escape(line.strip()) for line in paragraph.split("\n"))
+        bullets = "".join(f"<li>{item}</li>" for item in items)
+        parts.append(f"<p>{first}</p>" + (f"<ul>{bullets}</ul>" if items else ""))
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+class Printable:
+    """Prints as a few paragraphs and tables, in a terminal and in a notebook."""
+
+    def _paragraphs(self) -> list[str]:
+        raise NotImplementedError
+
+    def _shown_tables(self) -> list[pd.DataFrame]:
+        raise NotImplementedError
+
+    def _text(self, most: int | None) -> str:
+        tables = (table_text(table, most) for table in self._shown_tables() if len(table))
+        return "\n\n".join(["\n".join(self._paragraphs()), *tables])
+
+    def __str__(self) -> str:
+        return self._text(MOST_ROWS)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        tables = (table_html(table) for table in self._shown_tables() if len(table))
+        return paragraphs_html(self._paragraphs()) + "".join(tables)

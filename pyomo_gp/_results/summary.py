@@ -1,0 +1,136 @@
+"""What a result says, in plain words."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pyomo_gp._errors import listing
+from pyomo_gp._lp import problem
+from pyomo_gp._results.display import number, tidy
+
+if TYPE_CHECKING:
+    from pyomo_gp._results.result import Result
+
+_MOST_MISSES = 6
+_MOST_NODES = 5
+_OPENINGS = {
+    problem.OPTIMAL: "Optimal plan",
+    problem.FEASIBLE: "Feasible plan, not proved the best",
+    problem.TIME_LIMIT: "Best plan found within the time limit",
+    problem.UNCERTIFIED: "Warning: this plan fails its checks and may be wrong",
+}
+INTEGER_POLICY = "The model has integers: prices are those of the LP with the integers fixed."
+
+
+def findings(result: Result) -> list[str]:
+    paragraphs = [_headline(result), *result.notes, *_misses(result.goals)]
+    if result.status != problem.UNCERTIFIED:
+        paragraphs += _restrictions(result) + _balance(result)
+    if result.efficiency is not None:
+        paragraphs += result.efficiency._paragraphs()
+    if result.integers_fixed:
+        paragraphs.append(INTEGER_POLICY)
+    if result.certificate is not None:
+        paragraphs.append(f"Certificate: {result.certificate}.")
+    return paragraphs
+
+
+def _headline(result: Result) -> str:
+    opening = _OPENINGS[result.status]
+    if len(result.stages) > 1:
+        reached = ", ".join(map(number, result.stages["achieved"]))
+        return f"{opening}; the priorities reach, in order, {reached}."
+    short_of_bound = result.bound is not None and result.status != problem.OPTIMAL
+    bound = f" (the solver's bound is {number(result.bound)})" if short_of_bound else ""
+    return f"{opening}; objective {number(result.objective)}{bound}."
+
+
+def _misses(goals: pd.DataFrame) -> list[str]:
+    if not len(goals):
+        return []
+    missed = goals[~goals["met"]]
+    if not len(missed):
+        return ["The goal is met." if len(goals) == 1 else f"All {len(goals):,} goals are met."]
+    worst = missed.loc[missed["penalty"].round(9).nlargest(_MOST_MISSES).index]
+    lines = [
+        f"  {name}: {number(row.value)} against a target of {number(row.target)}, "
+        f"{number(max(row.under, row.over))} {'under' if row.under > row.over else 'over'} "
+        f"(penalty {number(row.penalty)})"
+        for name, row in zip(worst.index, worst.itertuples(), strict=True)
+    ]
+    verb = "is" if len(missed) == 1 else "are"
+    most = f"; the {len(worst)} with the largest penalty" if len(worst) < len(missed) else ""
+    return ["\n".join([f"{len(missed):,} of {len(goals):,} goals {verb} missed{most}:", *lines])]
+
+
+def _restrictions(result: Result) -> list[str]:
+    if not len(result.goals):
+        return []
+    if result.stage_goals["target_price"].isna().all():
+        return ["There are no prices for this plan."]
+    for priority, stage in result.stages.iterrows():
+        goals = tidy(result.stage_goals.xs(priority))
+        subject = "the objective" if len(result.stages) == 1 else f"priority {priority}"
+        sentences = _restricting_targets(goals, subject, 1 if stage["sense"] == "minimise" else -1)
+        if sentences:
+            return [" ".join(sentences)]
+    return ["No target restricts the plan: a small move of any one gains nothing."]
+
+
+def _restricting_targets(goals: pd.DataFrame, subject: str, sign: int) -> list[str]:
+    """Ranked by the effect of a 1% move, which has no unit."""
+    effect = goals["sensitivity"] * sign
+    ranked = effect[effect.abs() > 0]
+    ranked = ranked.loc[(ranked.abs() / ranked.abs().max()).round(7).nlargest(3).index]
+    sentences = []
+    if len(ranked):
+        (name, change), *others = ranked.items()
+        sentences.append(
+            f"The target of {name} restricts the plan most: {'lower' if change > 0 else 'raise'} "
+            f"it by 1% and {subject} improves by about {number(abs(change))}."
+        )
+        if others:
+            moves = (f"{'lower' if c > 0 else 'raise'} {n} ({number(abs(c))})" for n, c in others)
+            sentences.append(f"Next: {', '.join(moves)}.")
+    price = goals["target_price"] * sign
+    at_zero = price[(goals["target"] == 0) & (price.abs() > 0)]
+    if len(at_zero):
+        moves = (f"{'lower' if p > 0 else 'raise'} {n}" for n, p in at_zero.items())
+        sentences.append(f"Targets of 0 have no 1%, but these restrict it: {listing(moves, 3)}.")
+    return sentences
+
+
+def _balance(result: Result) -> list[str]:
+    paragraphs = [
+        f"{name}: {_split(level.beta, 'node scores', 'score', level.total, level.worst)}"
+        for name, level in result.levels.head(_MOST_NODES).iterrows()
+    ]
+    nodes = result.nodes
+    if len(nodes) > _MOST_NODES:
+        nodes = nodes.loc[nodes["effective_weight"].abs().fillna(0).nlargest(_MOST_NODES).index]
+        paragraphs.append(f"The {_MOST_NODES} weightiest of {len(result.nodes):,} nodes:")
+    for name, node in nodes.iterrows():
+        if name not in result._counting_nodes:
+            paragraphs.append(
+                f"{name}: {_split(node.alpha, 'penalties', 'one', node.total, node.worst)}"
+            )
+    for table in (result.nodes, result.goals):
+        weights = table["balance_price"].abs().dropna()
+        if weights.sum() > 0 and len(weights) > 1:
+            shares = weights[weights > 1e-9 * weights.sum()].sort_values(
+                ascending=False, kind="stable"
+            )
+            bearers = (f"{name} ({share:.0%})" for name, share in (shares / shares.sum()).items())
+            paragraphs.append(
+                f"Among {table.index.name}s, the balance weight falls on {listing(bearers, 4)}."
+            )
+    return paragraphs
+
+
+def _split(share: float, terms: str, term: str, total: float, worst: float) -> str:
+    return (
+        f"{1 - share:.0%} of the weight goes to compensation (the sum of {terms}, "
+        f"{number(total)}) and {share:.0%} to balance (the worst {term}, {number(worst)})."
+    )

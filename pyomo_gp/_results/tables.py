@@ -1,0 +1,111 @@
+"""Turn a solution's arrays into labelled tables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyomo_gp._compile.model import CompiledModel
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._plan import layout
+from pyomo_gp._plan.readings import Columns, Readings
+from pyomo_gp._plan.solution import Solution
+
+INTEGERS_FIXED = "prices with the integers fixed"
+
+
+def labelled(table: pd.DataFrame, integers_fixed: bool) -> pd.DataFrame:
+    """Say on the table itself, where it prints, what its prices are."""
+    table.attrs["integers_fixed"] = integers_fixed
+    if integers_fixed:
+        table.columns = table.columns.rename(INTEGERS_FIXED)
+    return table
+
+
+def _table(
+    columns: Columns, names: Sequence[str], kind: str, keep: Array | None = None
+) -> pd.DataFrame:
+    table = pd.DataFrame(columns, index=pd.Index(names, name=kind, dtype=object))
+    return table if keep is None or keep.all() else table[keep]
+
+
+def goal_table(compiled: CompiledModel, readings: Readings) -> pd.DataFrame:
+    return _table(readings.goals, compiled.goal_names, "goal", readings.goal_present)
+
+
+def stacked_goal_tables(
+    names: Sequence[str], key: str, parts: dict[int, tuple[Columns, Array]]
+) -> pd.DataFrame:
+    """Goal tables one under the other, indexed by (key, goal); each comes with its rows' mask."""
+    index = pd.MultiIndex.from_product(
+        [list(parts), pd.Index(names, dtype=object)], names=[key, "goal"]
+    )
+    if not parts:
+        return pd.DataFrame(index=index)
+    tables = [columns for columns, _ in parts.values()]
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    keep = np.concatenate([present for _, present in parts.values()])
+    table = pd.DataFrame(columns, index=index, copy=False)
+    return table if keep.all() else table[keep]
+
+
+def plan_table(
+    compiled: CompiledModel, plans: Sequence[Array | None], index: pd.Index
+) -> pd.DataFrame:
+    """A row of the host's variables for each plan."""
+    host = np.flatnonzero(compiled.host_columns)
+    rows = [np.full(len(host), np.nan) if x is None else x[host] for x in plans]
+    values = np.array(rows).reshape(len(plans), len(host))
+    return pd.DataFrame(values, index=index, columns=compiled.variable_names(host))
+
+
+def mix_tables(compiled: CompiledModel, readings: Readings) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The nodes and the levels."""
+    tier, mixes = compiled.programme.mixes.tier, readings.mixes
+    shared = {name: mixes[name] for name in ("score", "worst", "total")}
+    prices = {name: mixes[name] for name in ("balance_price", "effective_weight")}
+    nodes = {**shared, "alpha": mixes["share"], **prices}
+    levels = {**shared, "beta": mixes["share"], "weight": mixes["weight"]}
+    names, present = compiled.mix_names, readings.mix_present
+    return (
+        _table(nodes, names, "node", present & (tier == layout.NODE)),
+        _table(levels, names, "level", present & (tier == layout.LEVEL)),
+    )
+
+
+def constraint_table(
+    compiled: CompiledModel, solution: Solution, readings: Readings
+) -> pd.DataFrame:
+    instance, host = solution.instance, np.flatnonzero(compiled.host_rows)
+    parametric, factors = instance.programme.lp, instance.factors
+    value = (instance.constraints.matrix @ solution.x + parametric.rows.constants(factors))[host]
+    lower, upper = parametric.row_lower.at(factors)[host], parametric.row_upper.at(factors)[host]
+    columns = {
+        "value": value,
+        "lower": lower,
+        "upper": upper,
+        "slack": np.minimum(value - lower, upper - value),
+        "price": readings.prices.rows[host],
+    }
+    return _table(columns, compiled.row_names(host), "constraint")
+
+
+def reduced_costs(compiled: CompiledModel, readings: Readings) -> Array:
+    """NaN for a variable that also acts where the LP does not see it, as a fixed factor does."""
+    reduced, column_of = readings.prices.reduced.copy(), compiled.reader.column_of
+    unseen = [column_of[id(v)] for v in compiled.reader.terms.without_slope if id(v) in column_of]
+    reduced[unseen] = np.nan
+    return reduced
+
+
+def variable_table(compiled: CompiledModel, solution: Solution, readings: Readings) -> pd.DataFrame:
+    lp, host = solution.instance.constraints, np.flatnonzero(compiled.host_columns)
+    columns = {
+        "value": solution.x[host],
+        "lower": lp.lower[host],
+        "upper": lp.upper[host],
+        "reduced_cost": reduced_costs(compiled, readings)[host],
+    }
+    return _table(columns, compiled.variable_names(host), "variable")

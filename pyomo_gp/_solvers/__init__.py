@@ -1,0 +1,1 @@
+"""From an LP to a certified outcome, through HiGHS or any Pyomo solver."""

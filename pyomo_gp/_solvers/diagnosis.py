@@ -1,0 +1,70 @@
+"""Why an LP has no optimum. Solvers word this differently, or not at all, so HiGHS decides."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.problem import LP
+from pyomo_gp._lp.scaling import choose_scaling
+from pyomo_gp._solvers.highs import Highs
+
+_FILTER_SECONDS = 10.0
+
+
+def _without_costs(lp: LP) -> LP:
+    return lp.with_cost(np.zeros(lp.shape[1]))
+
+
+def contradictions(lp: LP) -> tuple[list[int], list[int]]:
+    """The rows and columns that no point satisfies, whatever the others say."""
+    empty = np.diff(lp.matrix.indptr) == 0
+    rows = (lp.row_lower > lp.row_upper) | (empty & ((lp.row_lower > 0) | (lp.row_upper < 0)))
+    return np.flatnonzero(rows).tolist(), np.flatnonzero(lp.lower > lp.upper).tolist()
+
+
+def why_no_optimum(scaled: LP, seconds: float) -> str:
+    """INFEASIBLE, UNBOUNDED, TIME_LIMIT, or FAILED if there should have been an optimum."""
+    feasibility = Highs().solve(_without_costs(scaled), seconds).status
+    if feasibility != problem.OPTIMAL:
+        return feasibility
+    cone = scaled.recession_cone()
+    boxed = replace(cone, lower=np.maximum(cone.lower, -1.0), upper=np.minimum(cone.upper, 1.0))
+    ray = Highs().solve(boxed, seconds).x
+    descends = ray is not None and scaled.cost @ ray < -1e-9 * (np.abs(scaled.cost) @ np.abs(ray))
+    return problem.UNBOUNDED if descends else problem.FAILED
+
+
+def find_conflict(lp: LP) -> tuple[list[int], list[int], bool]:
+    """A few rows and column bounds that clash, and whether they do so only in integers."""
+    rows, columns = contradictions(lp)
+    if rows or columns:
+        return (rows[:1], [], False) if rows else ([], columns[:1], False)
+    lp = _without_costs(lp)
+    scaled = choose_scaling(lp).apply(lp)
+    if Highs().solve(scaled.relaxed()).status == problem.INFEASIBLE or not lp.is_mip:
+        return (*Highs().conflict(scaled.relaxed()), False)
+    return _drop_rows_while_infeasible(scaled), [], True
+
+
+def _drop_rows_while_infeasible(lp: LP) -> list[int]:
+    """A deletion filter, on ever smaller groups of rows, for as long as there is time."""
+    deadline = time.monotonic() + _FILTER_SECONDS
+    keep = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
+    size = max(int(keep.sum()), 2)
+    while size > 1:
+        size = (size + 1) // 2
+        candidates = np.flatnonzero(keep)
+        for start in range(0, len(candidates), size):
+            seconds = deadline - time.monotonic()
+            if seconds <= 0:
+                return np.flatnonzero(keep).tolist()
+            trial = keep.copy()
+            trial[candidates[start : start + size]] = False
+            answer = Highs().solve(lp.only_rows(np.flatnonzero(trial)), seconds)
+            if answer.status == problem.INFEASIBLE:
+                keep = trial
+    return np.flatnonzero(keep).tolist()

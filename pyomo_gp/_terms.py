@@ -1,0 +1,203 @@
+"""Flatten Pyomo expressions into terms ``number * factor * variable``.
+
+A factor is a product of leaves, the sub-expressions that hold mutable Params. Keeping them
+apart from the numbers lets a model be read once and evaluated for any Param values, which
+Pyomo's own compilers do not offer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core import value
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import (
+    DivisionExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+    identify_variables,
+)
+from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, reverse_ad
+from pyomo.repn import generate_standard_repn
+
+ONE = 0
+"""The position of the factor, and of the leaf, that is always 1."""
+
+
+class NonlinearTerm(Exception):
+    """The expression being read is not linear."""
+
+
+def is_number(item: Any) -> bool:
+    return item.__class__ in native_numeric_types
+
+
+def has_variables(expression: Any) -> bool:
+    """Whether any variable, fixed or not, occurs in the expression."""
+    if is_number(expression) or not expression.is_potentially_variable():
+        return False
+    return next(identify_variables(expression, include_fixed=True), None) is not None
+
+
+def current_value(expression: Any) -> float | None:
+    """The value now: None while a Param has none, NaN if it cannot be computed."""
+    try:
+        number = value(expression, exception=False)
+        return None if number is None else float(number)
+    except (ArithmeticError, TypeError, ValueError):
+        return math.nan
+
+
+class Terms:
+    """The terms of many expressions, each filed under a row number.
+
+    ``watched`` maps the ``id`` of named expressions to slots; their coefficients are noted in
+    ``uses``. With ``linearise``, a nonlinear part gives its tangent at the current values.
+    """
+
+    def __init__(self, watched: Mapping[int, int] | None = None, linearise: bool = False) -> None:
+        self.variables: list[Any] = []
+        self.numbers: list[float] = []
+        # (end position in the two lists above, row, number, factor), shared by a run of terms
+        self.runs: list[tuple[int, int, float, int]] = []
+        self.constants: list[tuple[int, float, int]] = []
+        self.uses: list[tuple[int, int, float, int]] = []
+        self.leaves: list[Any] = [1.0]
+        self.factors: list[tuple[int, int]] = [(ONE, ONE)]  # (parent factor, leaf)
+        self.without_slope: list[Any] = []  # variables whose terms miss part of their effect
+        self._watched = watched or {}
+        self._linearise = linearise
+        self._leaf_positions: dict[int, int] = {}
+        self._factor_positions: dict[tuple[int, int], int] = {}
+
+    def times(self, number: float, factor: int, fixed: Any) -> tuple[float, int]:
+        """Multiply ``number * factor`` by an expression without free variables."""
+        if fixed.__class__ in native_numeric_types:
+            return number * fixed, factor
+        if fixed.is_constant():
+            return number * value(fixed), factor
+        leaf = self._leaf_positions.setdefault(id(fixed), len(self.leaves))
+        if leaf == len(self.leaves):
+            self.leaves.append(fixed)
+            if fixed.is_potentially_variable():
+                self.without_slope.extend(identify_variables(fixed, include_fixed=True))
+        product = self._factor_positions.setdefault((factor, leaf), len(self.factors))
+        if product == len(self.factors):
+            self.factors.append((factor, leaf))
+        return number, product
+
+    def product(self, number: float, factor: int) -> Any:
+        """``number * factor`` as a Pyomo expression."""
+        result: Any = number
+        while factor != ONE:
+            factor, leaf = self.factors[factor]
+            result = result * self.leaves[leaf]
+        return result
+
+    def add(self, row: int, expression: Any) -> None:
+        """Read one expression; raise NonlinearTerm if it is not linear."""
+        variables, numbers = self.variables, self.numbers
+        pending = [(expression, 1.0, ONE)]
+        while pending:
+            node, number, factor = pending.pop()
+            kind = node.__class__
+            if kind is LinearExpression:
+                for term in node.args:
+                    if term.__class__ is MonomialTermExpression:
+                        coefficient, variable = term.args
+                        if coefficient.__class__ in native_numeric_types:
+                            variables.append(variable)
+                            numbers.append(coefficient)
+                            continue
+                    elif term.__class__ is VarData:
+                        variables.append(term)
+                        numbers.append(1.0)
+                        continue
+                    pending.append((term, number, factor))
+                self.runs.append((len(variables), row, number, factor))
+            elif kind is SumExpression:
+                pending.extend([(term, number, factor) for term in node.args])
+            elif kind in native_numeric_types or not node.is_potentially_variable():
+                self.constants.append((row, *self.times(number, factor, node)))
+            elif node.is_named_expression_type():
+                slot = self._watched.get(id(node))
+                if slot is not None:
+                    self.uses.append((row, slot, number, factor))
+                if node.arg(0) is None:
+                    raise ValueError(f"the Expression '{node.name}' is empty")
+                pending.append((node.arg(0), number, factor))
+            elif node.is_variable_type():
+                variables.append(node)
+                numbers.append(1.0)
+                self.runs.append((len(variables), row, number, factor))
+            else:
+                pending.extend(
+                    (part, *self.times(number, factor, coefficient))
+                    for coefficient, part in self._split(node, row, number, factor)
+                )
+
+    def _split(self, node: Any, row: int, number: float, factor: int) -> list[tuple[Any, Any]]:
+        """The node as a sum of (coefficient, simpler expression)."""
+        if isinstance(node, NegationExpression):
+            return [(-1, node.arg(0))]
+        if isinstance(node, ProductExpression):
+            left, right = node.args
+            for is_coefficient in (_cannot_vary, _is_fixed):
+                if is_coefficient(left):
+                    return [(left, right)]
+                if is_coefficient(right):
+                    return [(right, left)]
+        elif isinstance(node, DivisionExpression) and _is_fixed(node.arg(1)):
+            return [(DivisionExpression((1, node.arg(1))), node.arg(0))]
+        if node.is_fixed():
+            return [(node, 1)]
+        if node.polynomial_degree() in (0, 1):
+            linear = generate_standard_repn(node, compute_values=False, quadratic=False)
+            if linear.is_linear():
+                pairs = zip(linear.linear_coefs, linear.linear_vars, strict=True)
+                return [(linear.constant, 1), *pairs]
+        if not self._linearise:
+            raise NonlinearTerm
+        return self._tangent(node, row, number, factor)
+
+    def _tangent(self, node: Any, row: int, number: float, factor: int) -> list[tuple[Any, Any]]:
+        variables = list(identify_variables(node, include_fixed=True))
+        try:
+            slopes = reverse_ad(node)
+        except (DifferentiationException, ArithmeticError, ValueError):
+            self.without_slope.extend(variables)
+            return [(value(node), 1), *((0, variable) for variable in variables)]
+        for part, slope in slopes.items():
+            if id(part) in self._watched:
+                self.uses.append((row, self._watched[id(part)], number * slope, factor))
+        intercept = value(node) - sum(slopes[variable] * variable.value for variable in variables)
+        return [(intercept, 1), *((slopes[variable], variable) for variable in variables)]
+
+
+def _cannot_vary(expression: Any) -> bool:
+    return is_number(expression) or not expression.is_potentially_variable()
+
+
+def _is_fixed(expression: Any) -> bool:
+    return is_number(expression) or expression.is_fixed()
+
+
+def linear_parts(expression: Any) -> tuple[list[tuple[Any, Any]], Any]:
+    """The (coefficient, variable) pairs and the constant, with mutable Params kept."""
+    terms = Terms()
+    terms.add(0, expression)
+    pairs: dict[int, tuple[Any, Any]] = {}
+    start = 0
+    for end, _, number, factor in terms.runs:
+        for variable, own in zip(terms.variables[start:end], terms.numbers[start:end], strict=True):
+            earlier = pairs.get(id(variable), (0, variable))[0]
+            pairs[id(variable)] = (earlier + terms.product(number * own, factor), variable)
+        start = end
+    constant = sum(terms.product(number, factor) for _, number, factor in terms.constants)
+    return list(pairs.values()), constant
