@@ -58,21 +58,25 @@ class Terms:
     """The terms of many expressions, each filed under a row number.
 
     ``watched`` maps the ``id`` of named expressions to slots; their coefficients are noted in
-    ``uses``. With ``linearise``, a nonlinear part gives its tangent at the current values.
+    ``uses``. Those in the first ``deferred`` slots are noted in ``references`` instead, and not
+    entered: the caller reads each once and multiplies it out. With ``linearise``, a nonlinear part gives its tangent at the current values.
     """
 
-    def __init__(self, watched: Mapping[int, int] | None = None, linearise: bool = False) -> None:
+    def __init__(
+        self, watched: Mapping[int, int] | None = None, deferred: int = 0, linearise: bool = False
+    ) -> None:
         self.variables: list[Any] = []
         self.numbers: list[float] = []
         # (end position in the two lists above, row, number, factor), shared by a run of terms
         self.runs: list[tuple[int, int, float, int]] = []
         self.constants: list[tuple[int, float, int]] = []
         self.uses: list[tuple[int, int, float, int]] = []
+        self.references: list[tuple[int, int, float, int]] = []
         self.leaves: list[Any] = [1.0]
         self.factors: list[tuple[int, int]] = [(ONE, ONE)]  # (parent factor, leaf)
         self.without_slope: list[Any] = []  # variables whose terms miss part of their effect
         self._watched = watched or {}
-        self._linearise = linearise
+        self._deferred, self._linearise = deferred, linearise
         self._leaf_positions: dict[int, int] = {}
         self._factor_positions: dict[tuple[int, int], int] = {}
 
@@ -87,10 +91,20 @@ class Terms:
             self.leaves.append(fixed)
             if fixed.is_potentially_variable():
                 self.without_slope.extend(identify_variables(fixed, include_fixed=True))
+        return number, self._extend(factor, leaf)
+
+    def _extend(self, factor: int, leaf: int) -> int:
         product = self._factor_positions.setdefault((factor, leaf), len(self.factors))
         if product == len(self.factors):
             self.factors.append((factor, leaf))
-        return number, product
+        return product
+
+    def compose(self, first: int, second: int) -> int:
+        """The product of two factors."""
+        while second != ONE:
+            second, leaf = self.factors[second]
+            first = self._extend(first, leaf)
+        return first
 
     def product(self, number: float, factor: int) -> Any:
         """``number * factor`` as a Pyomo expression."""
@@ -103,6 +117,7 @@ class Terms:
     def add(self, row: int, expression: Any) -> None:
         """Read one expression; raise NonlinearTerm if it is not linear."""
         variables, numbers = self.variables, self.numbers
+        watched, deferred = self._watched, self._deferred
         pending = [(expression, 1.0, ONE)]
         while pending:
             node, number, factor = pending.pop()
@@ -122,11 +137,21 @@ class Terms:
                     pending.append((term, number, factor))
                 self.runs.append((len(variables), row, number, factor))
             elif kind is SumExpression:
-                pending.extend([(term, number, factor) for term in node.args])
+                for term in node.args:
+                    slot = watched.get(id(term), deferred)
+                    if slot < deferred:
+                        self.references.append((row, slot, number, factor))
+                    else:
+                        pending.append((term, number, factor))
+            elif kind is MonomialTermExpression:
+                coefficient, variable = node.args
+                variables.append(variable)
+                numbers.append(1.0)
+                self.runs.append((len(variables), row, *self.times(number, factor, coefficient)))
             elif kind in native_numeric_types or not node.is_potentially_variable():
                 self.constants.append((row, *self.times(number, factor, node)))
             elif node.is_named_expression_type():
-                slot = self._watched.get(id(node))
+                slot = watched.get(id(node))
                 if slot is not None:
                     self.uses.append((row, slot, number, factor))
                 if node.arg(0) is None:

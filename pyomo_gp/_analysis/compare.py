@@ -54,7 +54,7 @@ class Comparison(Printable):
         paragraphs = [
             f"Duals: {self.verdict}; {_MEANINGS[self.verdict]}.",
             f"Primal objective {number(self.primal_objective)}, explicit dual "
-            f"{number(self.dual_objective)}, relative gap {self.gap:.0e}.",
+            f"{number(self.dual_objective)}, relative gap {self.gap:.0g}.",
         ]
         at_fault = self.table.index[self.table["fault"] != ""]
         if len(at_fault):

@@ -77,8 +77,10 @@ class Achievement(PlanBlock):
             )
 
     def _check_same_model(self, block: Any) -> None:
+        if block.parent_block() is self.parent_block() and block._is_built:
+            return
         mine, theirs = self.model(), block.model()
-        if block.parent_block() is None or not block.is_constructed():
+        if block.parent_block() is None or not block._is_built:
             raise self._error(
                 f"'{block.name}' is not on the model yet. Assign it to the model before this block."
             )
@@ -117,9 +119,9 @@ class Achievement(PlanBlock):
         return borrowed[name] if name in borrowed else super().__getattr__(name)
 
     def __setattr__(self, name: str, item: Any) -> None:
-        share = self.__dict__.get("_borrowed_shares", {}).get(name)
+        share = None if name[0] == "_" else self.__dict__.get("_borrowed_shares", {}).get(name)
         if share is None:
-            super().__setattr__(name, item)
+            PlanBlock.__setattr__(self, name, item)
         elif share.is_parameter_type():
             _ShareCheck(name)(self, item)
             share.set_value(item)

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
-from pyomo.common.gc_manager import PauseGC
-from pyomo.core import value
+from pyomo.core import Constraint, value
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._blocks.requirements import Must, complaint
 from pyomo_gp._errors import ModelError, suggestion
+from pyomo_gp._garbage import paused_collection
 from pyomo_gp._names import member_names
 from pyomo_gp._terms import has_variables, is_number
 
@@ -42,15 +42,17 @@ class PlanBlock(ScalarBlock):
                     f"{suggestion(keyword, accepted)} It takes {', '.join(accepted)}."
                 )
         super().__init__(**keywords)
+        self._is_built = False  # is_constructed() would visit every component
         self._requirements: list[Requirement] = []
         self._arguments: dict[str, Any] = {}
 
     def construct(self, data: Any = None) -> None:
-        if self.is_constructed():
+        if self._is_built:
             return
+        self._is_built = True
         super().construct(data)
         try:
-            with PauseGC():
+            with paused_collection():
                 self._build(**self._arguments)
         except BaseException:
             # Pyomo would leave the half-built block on the model.
@@ -95,6 +97,17 @@ class PlanBlock(ScalarBlock):
 
     def _in_use(self, index: Any) -> bool:
         return self.active
+
+
+class Prebuilt:
+    """A rule that hands over members made in advance, sparing Pyomo's check of each index."""
+
+    def __init__(self, members: dict[Any, Any]) -> None:
+        self._members = members
+
+    def __call__(self, block: Any, *index: Any) -> Any:
+        key = None if not index else index[0] if len(index) == 1 else index
+        return self._members.pop(key, Constraint.Skip)
 
 
 def enclosing_disjuncts(block: Any) -> list[Any]:

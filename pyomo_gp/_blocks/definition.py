@@ -158,7 +158,7 @@ def _scale(goal: PlanBlock, index: Any, member: Definition, given: Any, side: st
 def _extreme(goal: PlanBlock, index: Any, name: str) -> Any:
     """The Param for the lowest or highest feasible value, which the goal measures later."""
     if goal.component(name) is None:
-        sets = () if index is None else (goal.equation.index_set(),)
+        sets = () if index is None else (goal.under.index_set(),)
         goal.add_component(name, Param(*sets, mutable=True))
     goal.component(name)[index] = 0.0
     return goal.component(name)[index]

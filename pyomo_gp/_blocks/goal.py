@@ -10,7 +10,7 @@ from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.base.initializer import Initializer
 
 from pyomo_gp._blocks import scales
-from pyomo_gp._blocks.base import PlanBlock, Requirement, enclosing_disjuncts, is_infinite
+from pyomo_gp._blocks.base import PlanBlock, Prebuilt, Requirement, enclosing_disjuncts, is_infinite
 from pyomo_gp._blocks.definition import define
 from pyomo_gp._blocks.goal_rows import build_member
 from pyomo_gp._blocks.indexed_data import by_index
@@ -80,20 +80,25 @@ class Goal(PlanBlock):
             raise self._error("give exactly one of expr= and rule=.")
         if any(getattr(item, "is_relational", bool)() for item in sets):
             raise self._error("the relation stands where an index set belongs. Write expr=.")
-        self.equation = Constraint(*sets)
-        self._define_members(rule if expr is None else expr, arguments)
+        relation_at = Initializer(rule if expr is None else expr, treat_sequences_as_mappings=False)
+        listed = relation_at.contains_indices()
+        self.under = under = Var(*sets, within=NonNegativeReals, dense=not listed)
+        sets = (under.index_set(),) if sets else ()
+        self.over = over = Var(*sets, within=NonNegativeReals, dense=not listed)
+        self._define_members(relation_at, relation_at.indices() if listed else under, arguments)
+        if sets and len(self._definitions) < len(under):
+            for index in [index for index in under if index not in self._definitions]:
+                del under[index], over[index]
 
-        index_set = self.equation.index_set()
-        sets = (index_set,) if sets else ()
-        dense = len(self._definitions) == len(index_set)
-        self.under = under = Var(*sets, within=NonNegativeReals, dense=dense)
-        self.over = over = Var(*sets, within=NonNegativeReals, dense=dense)
-        self.penalty = penalty = Expression(*sets, rule={} if sets else 0)
-        equation = self.equation
+        equations, penalties = {}, {}
         for index, member in self._definitions.items():
-            equation[index], penalty[index] = build_member(
+            equations[index], penalties[index] = build_member(
                 self, index, member, under[index], over[index]
             )
+        self.equation = Constraint(*sets, rule=Prebuilt(equations))
+        self.penalty = Expression(
+            *sets, rule=Prebuilt(penalties) if sets else penalties.get(None, 0)
+        )
         if enclosing_disjuncts(self):
             self._bound_deviations()
         if self._has_zero_one_scale():
@@ -102,15 +107,15 @@ class Goal(PlanBlock):
 
             measure_extremes([self])
 
-    def _define_members(self, source: Any, data: dict[str, Any]) -> None:
-        relation_at = Initializer(source, treat_sequences_as_mappings=False)
+    def _define_members(
+        self, relation_at: Any, indices: Iterable[Any], data: dict[str, Any]
+    ) -> None:
         weight, under_weight, over_weight, scale, steps = (
             by_index(self, given, keyword, lists=keyword == "steps")
             for keyword, given in data.items()
         )
         parent = self.parent_block()
-        listed = relation_at.contains_indices()
-        for index in relation_at.indices() if listed else self.equation.index_set():
+        for index in indices:
             relation = relation_at(parent, index)
             if relation is not Goal.Skip:
                 weights = weight(index), under_weight(index), over_weight(index)
@@ -146,7 +151,7 @@ class Goal(PlanBlock):
         # Pyomo reaches a scalar Block through the index None.
         if index is None:
             return super().__getitem__(index)
-        if self.is_constructed() and not _is_slice(index):
+        if self._is_built and not _is_slice(index):
             (index,) = self._select(index)
         return GoalMember(self, index)
 
@@ -197,5 +202,6 @@ class _NoMember(ModelError, KeyError):
 
 
 def _is_slice(index: Any) -> bool:
-    parts = index if isinstance(index, tuple) else (index,)
-    return any(part is Ellipsis or isinstance(part, slice) for part in parts)
+    if isinstance(index, tuple):
+        return any(map(_is_slice, index))
+    return index is Ellipsis or isinstance(index, slice)

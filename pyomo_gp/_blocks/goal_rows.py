@@ -59,8 +59,8 @@ def _new_key(goal: PlanBlock, set_name: str, index: Any, *more: Any) -> Any:
     return key
 
 
-def _like_equation(goal: PlanBlock) -> tuple[Any, ...]:
-    return (goal.equation.index_set(),) if goal.equation.is_indexed() else ()
+def _own_sets(goal: PlanBlock) -> tuple[Any, ...]:
+    return (goal.under.index_set(),) if goal.under.is_indexed() else ()
 
 
 def _add_steps(
@@ -90,7 +90,7 @@ def _add_flexible_target(
         if goal.component("choice") is None:
             goal.choice_index = Set(dimen=None)
             goal.choice = Var(goal.choice_index, within=Binary, dense=False)
-            goal.one_choice = Constraint(*_like_equation(goal))
+            goal.one_choice = Constraint(*_own_sets(goal))
         member.target_variables = binaries = tuple(
             goal.choice[_new_key(goal, "choice_index", index, number)]
             for number in range(1, len(choice.options) + 1)
@@ -100,7 +100,7 @@ def _add_flexible_target(
         return [-t * binary for t, binary in zip(choice.options, binaries, strict=True)], []
 
     if goal.component("concession") is None:
-        goal.concession = Var(*_like_equation(goal), within=NonNegativeReals, dense=False)
+        goal.concession = Var(*_own_sets(goal), within=NonNegativeReals, dense=False)
     concession = goal.concession[index]
     concession.setub(choice.extremes[1] - choice.extremes[0])
     member.target_variables = (concession,)

@@ -9,6 +9,7 @@ from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.expr import InequalityExpression, MonomialTermExpression, SumExpression
 
 from pyomo_gp._blocks.achievement import Achievement
+from pyomo_gp._blocks.base import Prebuilt
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._blocks.unmet import Unmet
 from pyomo_gp._terms import is_number
@@ -39,7 +40,7 @@ class Mix(Achievement):
             name: InequalityExpression((SumExpression([term, less_worst]), 0), False)
             for name, term in zip(names, terms, strict=True)
         }
-        self.bound = Constraint(self.terms, rule=rows)
+        self.bound = Constraint(self.terms, rule=Prebuilt(rows))
         if is_number(share):
             self.achievement = Expression(expr=self.worst)
         else:

@@ -105,7 +105,7 @@ def has_only_finite_numbers(expression: Any) -> bool:
             for part in node.args:
                 if part.__class__ is MonomialTermExpression:
                     part = part.args[0]
-                    if part.__class__ in native_numeric_types and math.isfinite(part):
+                    if part.__class__ is float and part - part == 0:
                         continue
                 pending.append(part)
     return True

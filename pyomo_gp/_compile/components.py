@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from pyomo.core import Constraint, Objective, SOSConstraint, Suffix, minimize
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numvalue import NumericValue
@@ -33,7 +34,12 @@ def check_is_model(model: Any) -> None:
 
 def refuse_unknown_components(model: Any, allow_sos: bool = False) -> None:
     special_sets = []
-    for ctype in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
+    ctypes = {
+        component.ctype
+        for block in all_blocks(model)
+        for component in block.component_map().values()
+    }
+    for ctype in sorted(ctypes, key=lambda kind: kind.__name__):
         kind = ctype.__name__
         if kind in _HARMLESS:
             continue
@@ -104,6 +110,14 @@ def all_blocks(model: Any) -> Iterator[Any]:
                     yield block
                 else:
                     yield from all_blocks(block)
+
+
+def in_our_blocks(items: Sequence[Any]) -> Any:
+    """A mask of the variables or rows that belong to goals and achievements."""
+    components = [item.parent_component() for item in items]
+    distinct = dict(zip(map(id, components), components, strict=True))
+    ours = {key: isinstance(c.parent_block(), PlanBlock) for key, c in distinct.items()}
+    return np.fromiter(map(ours.__getitem__, map(id, components)), dtype=bool)
 
 
 def suffix_named(model: Any, name: str) -> Any:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from pyomo_gp._blocks.base import PlanBlock
-from pyomo_gp._compile.components import active_rows, refuse_unknown_components
+from pyomo_gp._compile.components import active_rows, in_our_blocks, refuse_unknown_components
 from pyomo_gp._compile.reader import Reader
 from pyomo_gp._errors import InfeasibleError, ModelError
 from pyomo_gp._lp import problem
@@ -40,7 +40,8 @@ def measure_extremes(goals: Sequence[Any]) -> None:
         model = model.parent_block()
     try:
         refuse_unknown_components(model)
-        rows = [row for row in active_rows(model) if not _is_ours(row)]
+        rows = active_rows(model)
+        rows = list(compress(rows, ~in_our_blocks(rows)))
         bodies = [(goal.name, goal._definitions[index].body, 1) for goal, index, _, _ in wanted]
         reader = Reader(model, rows, bodies)
     except ModelError as error:
@@ -50,7 +51,7 @@ def measure_extremes(goals: Sequence[Any]) -> None:
     reader.check_finite(factors)
     lp = parametric.constraints(factors)
     # Rows on penalties would make the scale depend on itself.
-    ours = np.array([_is_ours(variable) for variable in reader.variables], dtype=float)
+    ours = in_our_blocks(reader.variables).astype(float)
     lp = lp.only_rows(np.flatnonzero(abs(lp.matrix) @ ours == 0))
     bodies_matrix = parametric.objectives.matrix(factors)
     constants = parametric.objectives.constants(factors)
@@ -72,7 +73,3 @@ def measure_extremes(goals: Sequence[Any]) -> None:
                 index,
             )
         param.set_value(float(body @ outcome.x + constants[position]))
-
-
-def _is_ours(item: Any) -> bool:
-    return isinstance(item.parent_block(), PlanBlock)

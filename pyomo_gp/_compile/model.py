@@ -8,13 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Constraint, Var
 
 from pyomo_gp._compile.components import (
     active_rows,
     as_objective,
     check_is_model,
+    in_our_blocks,
     refuse_unknown_components,
     suffix_named,
     the_objective,
@@ -24,6 +23,7 @@ from pyomo_gp._compile.goals import Census
 from pyomo_gp._compile.reader import Reader
 from pyomo_gp._compile.undo import restoring, undone_on_failure
 from pyomo_gp._errors import ModelError, listing
+from pyomo_gp._garbage import paused_collection
 from pyomo_gp._lp.problem import Array, finite_or_zero
 from pyomo_gp._names import data_names, names_of
 from pyomo_gp._plan.instance import Instance
@@ -43,7 +43,7 @@ class CompiledModel:
             as_objective(item)
             for item in ([the_objective(model)] if objectives is None else objectives)
         ]
-        with PauseGC():
+        with paused_collection():
             self.census = census = Census(model)
             for block in census.blocks:
                 block._check()
@@ -58,15 +58,11 @@ class CompiledModel:
                 linearise=linearise,
             )
             self.variables, self.constraints = reader.variables, reader.constraints
-            self.host_columns = ~self._owned(self.variables, Var)
-            self.host_rows = ~self._owned(self.constraints, Constraint)
+            self.host_columns = ~in_our_blocks(self.variables)
+            self.host_rows = ~in_our_blocks(self.constraints)
             self.programme = self._lay_out()
         self.extremes = [param for *_, param in extreme_params(census.goal_blocks)]
         self._measured: list[float] = []
-
-    def _owned(self, items: Sequence[Any], ctype: type) -> Array:
-        ours = {id(c) for block in self.census.everything for c in block.component_objects(ctype)}
-        return np.array([id(item.parent_component()) in ours for item in items], dtype=bool)
 
     def _lay_out(self) -> Programme:
         census, reader = self.census, self.reader
@@ -141,7 +137,7 @@ class CompiledModel:
 
     def load(self, x: Array, duals: Array, reduced_costs: Array) -> None:
         """Put a solution on the model, or, if interrupted, nothing of it."""
-        with PauseGC(), undone_on_failure(self.model, self.variables):
+        with paused_collection(), undone_on_failure(self.model, self.variables):
             for variable, number in zip(self.variables, x.tolist(), strict=True):
                 if not variable.fixed:
                     variable.set_value(number, skip_validation=True)

@@ -20,8 +20,8 @@ from pyomo_gp._terms import ONE, NonlinearTerm, Terms
 class Reader:
     """Reads its arguments at once; afterwards maps between the LP and the components.
 
-    ``free_rows`` become rows without bounds, after the others. ``extras`` are expressions
-    that are no rows. ``also`` lists variables that get a column even if nothing holds them.
+    ``free_rows`` become rows without bounds, after the others. ``extras`` are named
+    expressions that are no rows; they fill the first slots of ``watched``. ``also`` lists variables that get a column even if nothing holds them.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class Reader:
         watched: Mapping[int, int] | None = None,
         linearise: bool = False,
     ) -> None:
-        self.terms = Terms(watched, linearise)
+        self.terms = Terms(watched, len(extras), linearise)
         self.constraints = [*rows, *free_rows]
         self._subjects = [*self.constraints, *(name for name, _, _ in objectives), *extras]
         self._height = height = len(self.constraints)
@@ -59,7 +59,7 @@ class Reader:
                 add(row, body)
                 bounds.append((lower, upper))
                 row += 1
-            for expression in chain(objectives, extras):
+            for expression in chain(objectives, (extra.arg(0) for extra in extras)):
                 add(row, expression)
                 row += 1
         except NonlinearTerm:
@@ -81,7 +81,7 @@ class Reader:
         factors = np.zeros(len(plain), dtype=np.intp)
         if not native_numeric_types.issuperset(map(type, plain)):
             for position, item in enumerate(plain):
-                plain[position], factors[position] = self.terms.times(1.0, ONE, item)
+                plain[position], factors[position] = self.terms.times(1.0, ONE, _plain(item))
         return Numbers(np.array(plain, dtype=float), factors)
 
     def _order_variables(self, model: Any, also: Iterable[Any]) -> list[Any]:
@@ -116,8 +116,8 @@ class Reader:
             domain = variable.domain
             if id(domain) not in steps:
                 steps[id(domain)] = _step(variable)
-            lower.append(_plain(variable.lower))
-            upper.append(_plain(variable.upper))
+            lower.append(variable.lower)
+            upper.append(variable.upper)
             integer.append(steps[id(domain)])
         self._lower, self._upper = self.numbers(lower, -math.inf), self.numbers(upper, math.inf)
         self._integer = np.array(integer, dtype=bool)
@@ -142,14 +142,42 @@ class Reader:
             ),
         )
         terms.variables, terms.numbers, terms.runs, terms.constants = [], [], [], []
-        return forms
+        return self._multiply_out(forms)
+
+    def _multiply_out(self, forms: Forms) -> Forms:
+        """Add the terms of the extras wherever they were only referred to."""
+        row, slot, number, factor = _table(self.terms.references, 4)
+        if not len(row):
+            return forms
+        own = np.flatnonzero(forms.row >= self._extras_start)
+        own = own[np.argsort(forms.row[own], kind="stable")]
+        counts = np.bincount(forms.row[own], minlength=forms.shape[0])[self._extras_start :]
+        slot = slot.astype(np.intp)
+        reference = np.repeat(np.arange(len(slot)), counts[slot])
+        within = np.arange(len(reference)) - (np.cumsum(counts[slot]) - counts[slot])[reference]
+        entry = own[(np.cumsum(counts) - counts)[slot][reference] + within]
+        outer, inner = factor.astype(np.intp)[reference], forms.values.factor[entry]
+        product = outer + inner  # right wherever one of the two is ONE, which is 0
+        both = np.flatnonzero(outer * inner)
+        product[both] = list(map(self.terms.compose, outer[both].tolist(), inner[both].tolist()))
+        with np.errstate(invalid="ignore", over="ignore"):
+            numbers = number[reference] * forms.values.number[entry]
+        return Forms(
+            forms.shape,
+            np.concatenate([forms.row, row.astype(np.intp)[reference]]),
+            np.concatenate([forms.column, forms.column[entry]]),
+            Numbers(
+                np.concatenate([forms.values.number, numbers]),
+                np.concatenate([forms.values.factor, product]),
+            ),
+        )
 
     def extras(self) -> Forms:
         return self._forms.rows(self._extras_start, len(self._subjects))
 
     def uses(self, slots: int) -> Forms:
         """The coefficient of each watched expression in each row, then in each objective."""
-        row, slot, number, factor = _table(self.terms.uses, 4)
+        row, slot, number, factor = _table(self.terms.uses + self.terms.references, 4)
         values = Numbers(number, factor.astype(np.intp))
         forms = Forms(
             (len(self._subjects), slots), row.astype(np.intp), slot.astype(np.intp), values
@@ -207,8 +235,8 @@ def _table(records: Sequence[tuple[Any, ...]], width: int) -> Array:
 
 
 def _plain(bound: Any) -> Any:
-    """A bound, worked out if it is only the larger or smaller of two numbers."""
-    if bound is None or bound.__class__ in native_numeric_types or not bound.is_expression_type():
+    """Worked out, if it is only the larger or smaller of a bound and its domain's."""
+    if bound.__class__ in native_numeric_types or not bound.is_expression_type():
         return bound
     if native_numeric_types.issuperset(map(type, bound.args)):
         return value(bound) if not any(map(math.isnan, bound.args)) else math.nan

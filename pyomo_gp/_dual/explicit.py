@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core import (
     Constraint,
     NonNegativeReals,
@@ -29,6 +28,7 @@ from pyomo_gp._dual.coefficients import Coefficients, as_expressions, as_numbers
 from pyomo_gp._dual.maps import DualMaps, attach_maps
 from pyomo_gp._dual.mirror import Mirror, grouped, index_sets
 from pyomo_gp._errors import ModelError, listing
+from pyomo_gp._garbage import paused_collection
 from pyomo_gp._lp.dual import BOTH, LOWER, UPPER, Dual
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._plan.instance import Instance
@@ -59,7 +59,7 @@ def build_dual(
 ) -> Any:
     """The dual of ``lp``, its variables holding ``duals`` (in the user's sense) if given."""
     sign = int(instance.signs[0])
-    with PauseGC():
+    with paused_collection():
         data = as_expressions(compiled, instance, lp) if live else as_numbers(instance, lp)
         mirror, layout = Mirror(compiled.model), data.layout
         owners = [compiled.constraints[row] for row in layout.rows.owner.tolist()]

@@ -59,7 +59,7 @@ class Certificate:
     def __str__(self) -> str:
         verdict = "passed" if self.passed else "failed" if self.failures else "incomplete"
         sizes = (
-            f"{name} {'not checked' if math.isnan(size) else format(size, '.0e')}"
+            f"{name} {'not checked' if math.isnan(size) else format(size, '.0g')}"
             for name, size in self._measures().items()
         )
         return f"{verdict} ({', '.join(sizes)})"

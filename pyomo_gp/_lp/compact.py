@@ -78,6 +78,9 @@ class CompactDual:
         reduced = self._reduce(under, over, unfolds, limit[unfolds])
         self._dual = Dual.of(reduced)
         self._template = self._dual.as_lp(reduced)
+        # The multipliers of the rows that unfolding added; most of them end at 0.
+        self.optional = np.zeros(self._template.shape[1], dtype=bool)
+        self.optional[: len(self._dual.rows)] = self._dual.rows.owner >= lp.shape[0]
 
     def _reduce(self, under: _Deviations, over: _Deviations, unfolds: Array, limits: Array) -> LP:
         """The primal without the absorbed columns. Its rows are ``_mixing`` times the old."""
@@ -89,16 +92,21 @@ class CompactDual:
         implied = np.bincount(entry_rows(rest), at_most, len(limits)) <= lp.row_upper[limits]
         row_upper[0][limits[implied]] = np.inf
 
+        # New rows are measured in units of g, so that their violations can be compared.
+        unit = np.ones(height)
+        sizes = np.bincount(entry_rows(rest), np.abs(rest.data), len(limits))
+        unit[limits] = np.where(sizes > 0, sizes, 1.0)
+
         blocks = [sparse.eye_array(height, format="csr")]
         for side, sign, target in ((under, -1.0, lp.row_lower), (over, 1.0, lp.row_upper)):
             chosen = unfolds & side.limited
             rows, limit = self._elastic.row[chosen], side.limit[chosen]
             slope = sign * side.rate[chosen] / side.size[chosen]
-            entries = np.concatenate([slope, np.ones(len(rows))])
+            entries = np.concatenate([slope / unit[limit], 1 / unit[limit]])
             positions = np.tile(np.arange(len(rows)), 2), np.concatenate([rows, limit])
             blocks.append(sparse.csr_array((entries, positions), shape=(len(rows), height)))
             row_lower.append(np.full(len(rows), -np.inf))
-            row_upper.append(lp.row_upper[limit] + slope * target[rows])
+            row_upper.append((lp.row_upper[limit] + slope * target[rows]) / unit[limit])
         self._mixing = sparse.vstack(blocks, format="csr")
         return LP(
             self._mixing @ self._kept_matrix,

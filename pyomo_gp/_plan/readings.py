@@ -73,7 +73,9 @@ def _prices(solution: Solution) -> Prices:
     balance = np.where(
         np.bincount(slot, minlength=slots) > 0, np.bincount(slot, duals, slots), np.nan
     )
-    return Prices(y, sign * lp.cost - lp.matrix.T @ y + 0.0, weights + 0.0, balance)
+    reduced = sign * lp.cost - lp.matrix.T @ y
+    reduced[np.abs(reduced) <= 1e-12 * (abs(lp.matrix).T @ np.abs(y))] = 0.0
+    return Prices(y, reduced, weights + 0.0, balance)
 
 
 def _goal_columns(

@@ -82,6 +82,9 @@ def constraint_table(
     parametric, factors = instance.programme.lp, instance.factors
     value = (instance.constraints.matrix @ solution.x + parametric.rows.constants(factors))[host]
     lower, upper = parametric.row_lower.at(factors)[host], parametric.row_upper.at(factors)[host]
+    rounding = 1e-12 * (abs(instance.constraints.matrix) @ np.abs(solution.x))[host]
+    for bound in (lower, upper):
+        value = np.where(np.abs(value - bound) <= rounding, bound, value)
     columns = {
         "value": value,
         "lower": lower,

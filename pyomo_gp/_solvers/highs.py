@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -25,8 +26,18 @@ _STATUSES = {
     _Status.kObjectiveTarget: problem.FEASIBLE,
 }
 _DEFAULTS = {"small_matrix_value": 1e-12, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
-_STRICT = {"mip_feasibility_tolerance": 1e-9}
+_SIMPLEX = {"choose": 0, "dual": 1, "primal": 4}
 _CONFLICT_SECONDS = 20.0
+
+
+@dataclass(frozen=True)
+class Method:
+    """How to solve one problem; the user's own options come first."""
+
+    interior: bool = False  # for a cold start
+    presolve: bool = True
+    warm_simplex: str = "choose"
+    strict: bool = False
 
 
 class Highs:
@@ -50,9 +61,8 @@ class Highs:
                     "Check its name and type in the HiGHS manual."
                 )
 
-    def solve(
-        self, lp: LP, seconds: float = math.inf, interior: bool = False, strict: bool = False
-    ) -> Answer:
+    def solve(self, lp: LP, seconds: float = math.inf, method: Method | None = None) -> Answer:
+        method = method or Method()
         highs = self._highs
         warm = self._load(lp)
         if warm is None:
@@ -60,9 +70,10 @@ class Highs:
         settings: dict[str, Any] = {
             # The limit counts from the instance's first run, except for a MIP.
             "time_limit": seconds + (0.0 if lp.is_mip else highs.getRunTime()),
-            "solver": "ipm" if interior and not warm and not lp.is_mip else "choose",
-            "simplex_strategy": 0 if warm else 1,
-            **(_STRICT if strict else {}),
+            "solver": "ipm" if method.interior and not warm and not lp.is_mip else "choose",
+            "simplex_strategy": _SIMPLEX[method.warm_simplex if warm else "dual"],
+            "presolve": "choose" if method.presolve else "off",
+            "mip_feasibility_tolerance": 1e-9 if method.strict else 1e-6,
         }
         self._set({name: item for name, item in settings.items() if name not in self._options})
         highs.run()
@@ -105,6 +116,22 @@ class Highs:
             self._loaded = None
             return None
         return bool(basis and basis.valid and highs.setBasis(basis) == highspy.HighsStatus.kOk)
+
+    def extend(self, lp: LP, columns: Any) -> None:
+        """Turn the last problem into ``lp`` by adding its last columns, keeping the basis."""
+        new = slice(lp.shape[1] - columns.shape[1], None)
+        if self._loaded is not None:
+            self._highs.addCols(
+                columns.shape[1],
+                lp.cost[new],
+                lp.lower[new],
+                lp.upper[new],
+                columns.nnz,
+                columns.indptr[:-1].astype(np.int32),
+                columns.indices.astype(np.int32),
+                columns.data,
+            )
+            self._loaded = lp
 
     def _change(self, old: LP, new: LP) -> None:
         highs = self._highs

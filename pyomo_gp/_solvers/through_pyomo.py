@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression
 
+from pyomo_gp._garbage import paused_collection
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.dual import BOTH, LOWER, Multipliers
 from pyomo_gp._lp.problem import LP, Answer
@@ -25,9 +25,7 @@ class ThroughPyomo:
         self._solver = solver
         self.name, self.gives_duals = solver.name, solver.gives_duals
 
-    def solve(
-        self, lp: LP, seconds: float = math.inf, interior: bool = False, strict: bool = False
-    ) -> Answer:
+    def solve(self, lp: LP, seconds: float = math.inf, method: object = None) -> Answer:
         filled = np.diff(lp.matrix.indptr) > 0
         has_lower, has_upper = (
             filled & (lp.row_lower > -_INFINITE),
@@ -35,7 +33,7 @@ class ThroughPyomo:
         )
         # A ranged row becomes two, whose duals every interface reports alike.
         rows = Multipliers.of(has_lower, has_upper, filled & (lp.row_lower == lp.row_upper))
-        with PauseGC():
+        with paused_collection():
             model = _build(lp, rows)
         if self.gives_duals and not lp.is_mip:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)

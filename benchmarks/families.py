@@ -1,0 +1,139 @@
+"""Seeded benchmark models, each written by hand in Pyomo and with pyomo_gp.
+
+Goals have weight 1 and the percentage scale, and x >= 0. Coefficients and a hidden plan are
+U(1, 10); each target is the hidden plan's value times U(0.7, 1.3).
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyomo.environ as pyo
+
+import pyomo_gp as gp
+
+GOALS_PER_NODE = 10
+NETWORK_BETA = 0.5
+
+
+@dataclass
+class Data:
+    width: int
+    rows: list  # each a list of (column, coefficient)
+    targets: list
+    senses: list
+    limits: list = field(default_factory=list)  # hard rows (row, upper bound)
+    upper: float | None = None
+    is_network: bool = False
+
+
+def generate(family, goals, width, seed=1):
+    """tall: 8 random columns a goal. banded and network: 4 consecutive ones.
+
+    mixed is tall with the three senses in turn, x <= 9, and a hard row for every other variable.
+    """
+    rng = np.random.default_rng(seed)
+    if family in ("tall", "mixed"):
+        columns = np.array([rng.choice(width, 8, replace=False) for _ in range(goals)])
+    else:
+        columns = (np.arange(goals)[:, None] * width // goals + np.arange(4)) % width
+    coefficients, hidden = rng.uniform(1, 10, columns.shape), rng.uniform(1, 10, width)
+    targets = (coefficients * hidden[columns]).sum(axis=1) * rng.uniform(0.7, 1.3, goals)
+    pairs = zip(columns.tolist(), coefficients.tolist(), strict=True)
+    rows = [list(zip(*pair, strict=True)) for pair in pairs]
+    data = Data(width, rows, targets.tolist(), ["=="] * goals, is_network=family == "network")
+    if family == "mixed":
+        data.senses = [(">=", "<=", "==")[q % 3] for q in range(goals)]
+        data.upper = 9.0
+        for _ in range(width // 2):
+            used, uses = rng.choice(width, 10, replace=False), rng.uniform(1, 10, 10)
+            row = list(zip(used.tolist(), uses.tolist(), strict=True))
+            data.limits.append((row, 0.95 * float(uses @ hidden[used])))
+    return data
+
+
+def _value(m, row):
+    return sum(coefficient * m.x[column] for column, coefficient in row)
+
+
+def _host(data):
+    m = pyo.ConcreteModel()
+    m.Q = pyo.RangeSet(0, len(data.rows) - 1)
+    m.x = pyo.Var(range(data.width), within=pyo.NonNegativeReals, bounds=(None, data.upper))
+    m.limit = pyo.Constraint(
+        range(len(data.limits)), rule=lambda m, i: _value(m, data.limits[i][0]) <= data.limits[i][1]
+    )
+    return m
+
+
+def _node_goals(node):
+    return range(node * GOALS_PER_NODE, (node + 1) * GOALS_PER_NODE)
+
+
+def by_hand(data, alpha, mutable=False):
+    """The baseline. It leaves out the rows or terms that a fixed alpha of 0 or 1 does not need."""
+    m = _host(data)
+    m.under = pyo.Var(m.Q, within=pyo.NonNegativeReals)
+    m.over = pyo.Var(m.Q, within=pyo.NonNegativeReals)
+    m.goal = pyo.Constraint(
+        m.Q, rule=lambda m, q: _value(m, data.rows[q]) + m.under[q] - m.over[q] == data.targets[q]
+    )
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+
+    def penalty(q):
+        rate, sense = 1 / data.targets[q], data.senses[q]
+        if sense == "==":
+            return rate * m.under[q] + rate * m.over[q]
+        return rate * (m.under[q] if sense == ">=" else m.over[q])
+
+    if data.is_network:
+        nodes = range(len(data.rows) // GOALS_PER_NODE)
+        m.worst = pyo.Var(nodes, within=pyo.NonNegativeReals)
+        m.worst_node = pyo.Var(within=pyo.NonNegativeReals)
+        m.bound = pyo.Constraint(m.Q, rule=lambda m, q: penalty(q) <= m.worst[q // GOALS_PER_NODE])
+        scores = [
+            alpha * m.worst[j] + (1 - alpha) * sum(map(penalty, _node_goals(j))) for j in nodes
+        ]
+        m.node_bound = pyo.Constraint(nodes, rule=lambda m, j: scores[j] <= m.worst_node)
+        achievement = NETWORK_BETA * m.worst_node + (1 - NETWORK_BETA) * sum(scores)
+    elif alpha == 0 and not mutable:
+        achievement = sum(map(penalty, m.Q))
+    else:
+        m.worst = pyo.Var(within=pyo.NonNegativeReals)
+        m.bound = pyo.Constraint(m.Q, rule=lambda m, q: penalty(q) - m.worst <= 0)
+        if mutable:
+            m.alpha = alpha = pyo.Param(initialize=alpha, mutable=True)
+        if not mutable and alpha == 1:
+            achievement = m.worst
+        else:
+            achievement = alpha * m.worst + (1 - alpha) * sum(map(penalty, m.Q))
+    m.objective = pyo.Objective(expr=achievement)
+    return m
+
+
+def with_blocks(data, alpha, mutable=False):
+    m = _host(data)
+
+    @m.Goal(m.Q)
+    def goal(m, q):
+        value, target, sense = _value(m, data.rows[q]), data.targets[q], data.senses[q]
+        return (
+            value == target
+            if sense == "=="
+            else value >= target
+            if sense == ">="
+            else value <= target
+        )
+
+    if data.is_network:
+        nodes = []
+        for j in range(len(data.rows) // GOALS_PER_NODE):
+            nodes.append(gp.Extended(goals=[m.goal[q] for q in _node_goals(j)], alpha=alpha))
+            m.add_component(f"node{j}", nodes[-1])
+        m.level = gp.Level(nodes=nodes, beta=NETWORK_BETA)
+        m.plan = gp.Network(levels=[m.level])
+    elif alpha == 0 and not mutable:
+        m.plan = gp.Weighted(goals=[m.goal])
+    else:
+        m.plan = gp.Extended(goals=[m.goal], alpha=alpha)
+    m.objective = pyo.Objective(expr=m.plan.achievement)
+    return m

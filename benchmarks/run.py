@@ -1,0 +1,196 @@
+"""Time pyomo_gp against the same models written by hand, and print Markdown tables.
+
+    python benchmarks/run.py [solve] [sweep] [dual] [growth] [--repeats 3]
+
+The two sides alternate within one run, each from the empty model; their answers must agree.
+"""
+
+import argparse
+import gc
+import json
+import platform
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from functools import partial
+from importlib.metadata import version
+
+import families
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+
+import pyomo_gp as gp
+
+SOLVES = [
+    *(("tall", 100, alpha) for alpha in (0, 0.8, 1)),
+    *(("banded", 5000, alpha) for alpha in (0, 0.8, 1)),
+    ("network", 5000, 0.5),
+    ("mixed", 100, 0.5),
+]
+ALPHAS = np.linspace(0, 1, 101).tolist()
+
+
+def solve_by_hand(data, alpha, options=None):
+    m = families.by_hand(data, alpha)
+    pyo.SolverFactory("highs").solve(m, options=options)
+    assert len([m.dual[row] for row in m.goal.values()]) == len(data.rows)
+    return pyo.value(m.objective)
+
+
+def solve_with_blocks(data, alpha):
+    result = gp.solve(families.with_blocks(data, alpha))
+    assert result.status == "optimal" and len(result.goals) == len(data.rows)
+    return result.objective
+
+
+def sweep_by_hand(data):
+    m, solver, objectives = families.by_hand(data, 0, mutable=True), pyo.SolverFactory("highs"), []
+    for alpha in ALPHAS:
+        m.alpha = alpha
+        solver.solve(m)
+        objectives.append(pyo.value(m.objective))
+    return objectives
+
+
+def sweep_with_blocks(data):
+    m = families.with_blocks(data, 0, mutable=True)
+    points = gp.sweep(m, (m.plan.alpha, ALPHAS), progress=False).points
+    assert (points["status"] == "optimal").all()
+    return points["objective"].tolist()
+
+
+def race(contestants, repeats, answer=lambda outcome: outcome):
+    """The median seconds of each, after checking that all give the same answer."""
+    seconds, answers = [[] for _ in contestants], {}
+    for _ in range(repeats):
+        for position, contestant in enumerate(contestants):
+            gc.collect()
+            start = time.perf_counter()
+            outcome = contestant()
+            seconds[position].append(time.perf_counter() - start)
+            if position not in answers:
+                answers[position] = answer(outcome)
+            del outcome
+    for other in answers.values():
+        np.testing.assert_allclose(other, answers[0], rtol=1e-6)
+    return [statistics.median(times) for times in seconds]
+
+
+def row(*cells):
+    print("| " + " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
+
+
+def heading(*cells):
+    print()
+    row(*cells)
+    print("|" + "---|" * len(cells))
+
+
+def solves(repeats, goals=10_000):
+    heading("family", "α", "pyomo-gp (s)", "by hand (s)", "ratio", "interior point (s)", "ratio")
+    for family, width, alpha in SOLVES:
+        data = families.generate(family, goals, max(width * goals // 10_000, 10))
+        ours, plain, interior = race(
+            [
+                partial(solve_with_blocks, data, alpha),
+                partial(solve_by_hand, data, alpha),
+                partial(solve_by_hand, data, alpha, {"solver": "ipm"}),
+            ],
+            repeats,
+        )
+        row(family, f"{alpha}", ours, plain, f"{plain / ours:.1f}×", interior, f"{interior / ours:.1f}×")
+
+
+def sweeps(repeats, goals=2000):
+    heading("101 values of α", "gp.sweep (s)", "Pyomo loop (s)", "ratio")
+    for family, width in (("tall", max(goals // 40, 10)), ("banded", goals // 2)):
+        data = families.generate(family, goals, width)
+        ours, loop = race([partial(sweep_with_blocks, data), partial(sweep_by_hand, data)], repeats)
+        row(family, ours, loop, f"{loop / ours:.1f}×")
+
+
+def duals(repeats, goals=10_000):
+    heading("building the dual", "gp.dual (s)", "core.lp_dual (s)", "ratio")
+    data = families.generate("banded", goals, goals // 2)
+    for alpha in (0, 0.8):
+        models = {"gp.dual": families.with_blocks(data, alpha), "core.lp_dual": families.by_hand(data, alpha)}
+        builders = [partial(pyo.TransformationFactory(name).create_using, m) for name, m in models.items()]
+        ours, theirs = race(builders, repeats, answer=lambda dual: gp.solve(dual).objective)
+        row(f"banded, α = {alpha}", ours, theirs, f"{theirs / ours:.1f}×")
+
+
+@contextmanager
+def timing_highs():
+    """Collects the seconds of each run of HiGHS."""
+    original, seconds = highspy.Highs.run, []
+
+    def run(highs):
+        start = time.perf_counter()
+        status = original(highs)
+        seconds.append(time.perf_counter() - start)
+        return status
+
+    highspy.Highs.run = run
+    try:
+        yield seconds
+    finally:
+        highspy.Highs.run = original
+
+
+def peak_megabytes():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def measure_once(family, goals):
+    """Run in a process of its own, so that the peak memory is this model's."""
+    before = peak_megabytes()
+    data = families.generate(family, goals, 100 if family == "tall" else goals // 2)
+    with timing_highs() as solver_seconds:
+        start = time.perf_counter()
+        solve_with_blocks(data, 0.8)
+        own = time.perf_counter() - start - sum(solver_seconds)
+    return own, sum(solver_seconds), peak_megabytes() - before, peak_megabytes()
+
+
+def growth(repeats):
+    heading("α = 0.8", "goals", "own time (s)", "HiGHS (s)", "added memory (MB)", "peak (MB)")
+    for family in ("tall", "banded"):
+        medians = []
+        for goals in (10_000, 100_000):
+            command = [sys.executable, __file__, "--once", family, str(goals)]
+            runs = [json.loads(subprocess.check_output(command)) for _ in range(repeats)]
+            own, solver, added, peak = np.median(runs, axis=0).tolist()
+            medians.append((own, added))
+            row(family, f"{goals:,}", own, solver, round(added), round(peak))
+        time_growth, memory_growth = np.divide(medians[1], medians[0])
+        row(family, "growth", f"{time_growth:.1f}×", "", f"{memory_growth:.1f}×", "")
+
+
+def main():
+    parts = {"solve": solves, "sweep": sweeps, "dual": duals, "growth": growth}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--once", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    # Neither side pays for imports.
+    warm_up = families.generate("tall", 20, 10)
+    solve_with_blocks(warm_up, 0.5)
+    solve_by_hand(warm_up, 0.5)
+    sweep_with_blocks(warm_up)
+    if arguments.once:
+        print(json.dumps(measure_once(arguments.once[0], int(arguments.once[1]))))
+        return
+    packages = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "highspy", "numpy", "scipy"))
+    print(f"Python {platform.python_version()}, {packages}; medians of {arguments.repeats}")
+    for name in arguments.parts or parts:
+        parts[name](arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()

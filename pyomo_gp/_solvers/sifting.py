@@ -1,0 +1,78 @@
+"""Solve a wide LP on HiGHS with few of its optional columns, adding those that prove useful.
+
+The optional columns of a compact dual are the bound rows of its goals, and only the worst-off
+goals' rows bind.
+"""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.problem import LP, Answer, Array
+from pyomo_gp._solvers.highs import Highs, Method
+
+_BATCH = 1000
+_WORTHWHILE = 1e-9  # the scaled reduced cost that lets a column in
+
+
+class Sifter:
+    """Keeps the columns that it has let in for the next LP of the same shape."""
+
+    def __init__(self, highs: Highs) -> None:
+        self._highs = highs
+        self._columns = np.zeros(0, dtype=int)
+        self._source: LP | None = None
+
+    def solve(self, lp: LP, optional: Array, seconds: float, method: Method) -> Answer:
+        """``optional`` marks columns in (-inf, 0] that may be left at 0."""
+        deadline = time.monotonic() + seconds
+        source = self._source
+        if source is None or source.shape != lp.shape:
+            self._columns = np.flatnonzero(~optional | (optional.sum() <= _BATCH))
+        if source is None or source.matrix is not lp.matrix:
+            self._columns = np.concatenate(
+                [self._columns, np.setdiff1d(np.flatnonzero(~optional), self._columns)]
+            )
+            self._by_column = lp.matrix.tocsc()
+            self._matrix = self._by_column[:, self._columns].tocsr()
+        self._source = lp
+        # With nothing but optional columns free to move, the primal simplex is the quicker.
+        primal_simplex = not (lp.lower < lp.upper)[~optional].any()
+        if primal_simplex:
+            method = replace(method, interior=False)
+        rounds = 0
+        while True:
+            answer = self._highs.solve(
+                self._restricted(lp), max(deadline - time.monotonic(), 1e-6), method
+            )
+            waiting = np.ones(lp.shape[1], dtype=bool)
+            waiting[self._columns] = False
+            if answer.status == problem.OPTIMAL and answer.y is not None:
+                merit = np.where(waiting, lp.cost - self._by_column.T @ answer.y, 0.0)
+                entering = np.flatnonzero(merit > _WORTHWHILE)
+                most = max(_BATCH, lp.shape[0] // 5) * 2 ** (rounds // 8)
+                entering = entering[np.argsort(-merit[entering], kind="stable")[:most]]
+            else:
+                entering = np.flatnonzero(waiting & (answer.status != problem.TIME_LIMIT))
+            if not len(entering):
+                return self._widened(answer, lp.shape[1])
+            self._columns = np.concatenate([self._columns, entering])
+            self._matrix = self._by_column[:, self._columns].tocsr()
+            self._highs.extend(self._restricted(lp), self._by_column[:, entering])
+            method = replace(method, warm_simplex="primal" if primal_simplex else "dual")
+            rounds += 1
+
+    def _restricted(self, lp: LP) -> LP:
+        vectors = (vector[self._columns] for vector in (lp.lower, lp.upper, lp.cost, lp.integer))
+        return LP(self._matrix, lp.row_lower, lp.row_upper, *vectors)
+
+    def _widened(self, answer: Answer, width: int) -> Answer:
+        if answer.x is None:
+            return answer
+        x = np.zeros(width)
+        x[self._columns] = answer.x
+        return replace(answer, x=x)
