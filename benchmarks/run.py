@@ -9,7 +9,7 @@ import argparse
 import gc
 import json
 import platform
-import resource
+import re
 import statistics
 import subprocess
 import sys
@@ -17,6 +17,7 @@ import time
 from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 
 import families
 import highspy
@@ -81,7 +82,10 @@ def race(contestants, repeats, answer=lambda outcome: outcome):
 
 
 def row(*cells):
-    print("| " + " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
+    print(
+        "| " + " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells) + " |",
+        flush=True,
+    )
 
 
 def heading(*cells):
@@ -102,7 +106,15 @@ def solves(repeats, goals=10_000):
             ],
             repeats,
         )
-        row(family, f"{alpha}", ours, plain, f"{plain / ours:.1f}×", interior, f"{interior / ours:.1f}×")
+        row(
+            family,
+            f"{alpha}",
+            ours,
+            plain,
+            f"{plain / ours:.1f}×",
+            interior,
+            f"{interior / ours:.1f}×",
+        )
 
 
 def sweeps(repeats, goals=2000):
@@ -117,8 +129,13 @@ def duals(repeats, goals=10_000):
     heading("building the dual", "gp.dual (s)", "core.lp_dual (s)", "ratio")
     data = families.generate("banded", goals, goals // 2)
     for alpha in (0, 0.8):
-        models = {"gp.dual": families.with_blocks(data, alpha), "core.lp_dual": families.by_hand(data, alpha)}
-        builders = [partial(pyo.TransformationFactory(name).create_using, m) for name, m in models.items()]
+        models = {
+            "gp.dual": families.with_blocks(data, alpha),
+            "core.lp_dual": families.by_hand(data, alpha),
+        }
+        builders = [
+            partial(pyo.TransformationFactory(name).create_using, m) for name, m in models.items()
+        ]
         ours, theirs = race(builders, repeats, answer=lambda dual: gp.solve(dual).objective)
         row(f"banded, α = {alpha}", ours, theirs, f"{theirs / ours:.1f}×")
 
@@ -142,8 +159,9 @@ def timing_highs():
 
 
 def peak_megabytes():
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+    """Linux only: getrusage would report the parent's peak."""
+    status = Path("/proc/self/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+)", status).group(1)) / 1024
 
 
 def measure_once(family, goals):
@@ -186,7 +204,9 @@ def main():
     if arguments.once:
         print(json.dumps(measure_once(arguments.once[0], int(arguments.once[1]))))
         return
-    packages = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "highspy", "numpy", "scipy"))
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("pyomo", "highspy", "numpy", "scipy")
+    )
     print(f"Python {platform.python_version()}, {packages}; medians of {arguments.repeats}")
     for name in arguments.parts or parts:
         parts[name](arguments.repeats)

@@ -1,4 +1,4 @@
-"""Every plan of the manufacturing example as alpha runs from 0 to 1, and the price w3 on the way."""
+"""Every plan of the manufacturing example as alpha runs from 0 to 1, and the price w3."""
 
 from manufacturing import build
 

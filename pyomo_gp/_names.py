@@ -8,6 +8,12 @@ from typing import Any
 from pyomo.core.base.component_namer import index_repr
 
 _BY_INDEX = "_pyomo_gp_named_by_index"
+_LABEL = "_pyomo_gp_label"
+
+
+def set_label(component: Any, label: str) -> None:
+    """Show a scalar component under the name that a spreadsheet gave it."""
+    setattr(component, _LABEL, label)
 
 
 def name_by_index(component: Any) -> None:
@@ -19,7 +25,7 @@ def member_names(component: Any, indices: Iterable[Any], plain: bool = True) -> 
     """The names of some members of one component."""
     if plain and component.__dict__.get(_BY_INDEX):
         return [str(index) for index in indices]
-    name = component.name
+    name = (plain and component.__dict__.get(_LABEL)) or component.name
     return [
         f"{name}[{index}]"
         if index.__class__ is int

@@ -59,7 +59,8 @@ class Terms:
 
     ``watched`` maps the ``id`` of named expressions to slots; their coefficients are noted in
     ``uses``. Those in the first ``deferred`` slots are noted in ``references`` instead, and not
-    entered: the caller reads each once and multiplies it out. With ``linearise``, a nonlinear part gives its tangent at the current values.
+    entered: the caller reads each once and multiplies it out.
+    With ``linearise``, a nonlinear part gives its tangent at the current values.
     """
 
     def __init__(
@@ -151,9 +152,8 @@ class Terms:
             elif kind in native_numeric_types or not node.is_potentially_variable():
                 self.constants.append((row, *self.times(number, factor, node)))
             elif node.is_named_expression_type():
-                slot = watched.get(id(node))
-                if slot is not None:
-                    self.uses.append((row, slot, number, factor))
+                if id(node) in watched:
+                    self.uses.append((row, watched[id(node)], number, factor))
                 if node.arg(0) is None:
                     raise ValueError(f"the Expression '{node.name}' is empty")
                 pending.append((node.arg(0), number, factor))

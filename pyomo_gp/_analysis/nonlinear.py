@@ -84,7 +84,8 @@ def _run(model: Any, solver: PyomoSolver, choice: SolverChoice, reason: str) -> 
         raise SolverError(f"{error} The model went to it as it is, because {reason}") from error
     if status == problem.INFEASIBLE:
         raise InfeasibleError(
-            f"'{solver.name}' finds the model infeasible. Relax a hard constraint, or make it a Goal."
+            f"'{solver.name}' finds the model infeasible. "
+            "Relax a hard constraint, or make it a Goal."
         )
     if status == problem.UNBOUNDED:
         raise UnboundedError(

@@ -51,7 +51,8 @@ def report(m: Any) -> Result:
         warn_about_solution(notes[0])
     if compiled.extremes and compiled.has_stale_extremes():
         notes.append(
-            "The hard constraints have changed since the zero-one scales were measured. gp.solve measures them again."
+            "The hard constraints have changed since the zero-one scales were measured. "
+            "gp.solve measures them again."
         )
         warn_about_solution(notes[-1])
     return assemble(compiled, [solution], None, notes)[0]

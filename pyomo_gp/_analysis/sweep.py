@@ -50,7 +50,7 @@ Grid = Sequence[tuple[float, ...]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Printable):
-    """``points`` has a row per combination, ``variables`` its plan, and ``goals`` its goal table."""
+    """``points`` has a row per combination, ``variables`` its plan, and ``goals`` its goals."""
 
     points: pd.DataFrame
     goals: pd.DataFrame
@@ -117,7 +117,8 @@ def sweep(
 def _grid(model: Any, axes: Sequence[Any]) -> tuple[list[Any], Grid]:
     if not axes or not all(isinstance(axis, tuple | list) and len(axis) == 2 for axis in axes):
         raise ModelError("sweep needs (param, values) pairs, as in (m.plan.alpha, [0, 0.5, 1]).")
-    params, lists = [], []
+    params: list[Any] = []
+    lists = []
     for param, values in axes:
         check_param(model, param)
         numbers = list(values) if isinstance(values, Iterable) else []

@@ -47,7 +47,8 @@ def split_relation(relation: Any, as_shortfall: bool = False) -> Relation:
             raise NoRelation(f"a strict inequality is no goal. {_FORMS}.")
         if kind is RangedExpression:
             return _split_tuple(relation.args)
-    return _split_sides(*relation.args, kind is EqualityExpression, as_shortfall)
+    left, right = relation.args
+    return _split_sides(left, right, kind is EqualityExpression, as_shortfall)
 
 
 def _split_sides(left: Any, right: Any, equal: bool, as_shortfall: bool) -> Relation:

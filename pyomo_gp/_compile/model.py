@@ -25,7 +25,7 @@ from pyomo_gp._compile.undo import restoring, undone_on_failure
 from pyomo_gp._errors import ModelError, listing
 from pyomo_gp._garbage import paused_collection
 from pyomo_gp._lp.problem import Array, finite_or_zero
-from pyomo_gp._names import data_names, names_of
+from pyomo_gp._names import data_names, member_names, names_of
 from pyomo_gp._plan.instance import Instance
 from pyomo_gp._plan.layout import Programme
 
@@ -102,7 +102,7 @@ class CompiledModel:
 
     @cached_property
     def mix_names(self) -> list[str]:
-        return [block.name for block in self.census.mixes]
+        return [member_names(block, [None])[0] for block in self.census.mixes]
 
     def variable_names(self, columns: Any) -> list[str]:
         return data_names(self.variables[column] for column in columns)
@@ -114,7 +114,7 @@ class CompiledModel:
         """The variables' values. Those that matter, or the ``needed`` ones, must have one."""
         lp = instance.constraints
         x = np.array([variable.value for variable in self.variables], dtype=float)
-        matters = instance.costs.any(axis=0)
+        matters = np.count_nonzero(instance.costs, axis=0) > 0
         matters[lp.matrix.indices] = True
         missing = np.flatnonzero(~np.isfinite(x) & matters & (True if needed is None else needed))
         if len(missing):

@@ -21,7 +21,8 @@ class Reader:
     """Reads its arguments at once; afterwards maps between the LP and the components.
 
     ``free_rows`` become rows without bounds, after the others. ``extras`` are named
-    expressions that are no rows; they fill the first slots of ``watched``. ``also`` lists variables that get a column even if nothing holds them.
+    expressions that are no rows; they fill the first slots of ``watched``.
+    ``also`` lists variables that get a column even if nothing holds them.
     """
 
     def __init__(

@@ -18,7 +18,7 @@ from pyomo_gp._terms import Terms, is_number
 
 
 class Coefficients(NamedTuple):
-    """Row j has the entries from ``starts[j]`` to ``starts[j + 1]``. Costs are in the user's sense."""
+    """Row j runs from ``starts[j]`` to ``starts[j + 1]``. Costs are in the user's sense."""
 
     layout: Dual
     starts: list[int]

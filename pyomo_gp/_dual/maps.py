@@ -11,7 +11,7 @@ from pyomo_gp._errors import ModelError
 
 
 class DualMaps:
-    """Parallel lists: each multiplier with its primal component and side, each row with its variable."""
+    """Parallel lists: (multipliers, what they price, on which side) and (rows, variables)."""
 
     def __init__(
         self,

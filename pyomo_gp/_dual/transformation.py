@@ -48,7 +48,7 @@ class DualTransformation(Transformation):
         if found is None:
             present = [name for name, code in _SIDES.items() if code in sides or 0 in sides]
             raise ModelError(
-                f"'{primal.name}' is priced on side={' or side='.join(map(repr, present))}. Give that."
+                f"'{primal.name}' is priced on these sides: {present}. Give one as side=."
             )
         return found
 

@@ -7,6 +7,7 @@ by exactly the change, which passes of row and column means only approach.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,7 +56,7 @@ class Scaling:
 
     def magnified(self, values: float, costs: float, integer: Array) -> Scaling:
         """Larger values and costs, which tightens any solver's absolute tolerances."""
-        values, costs = (2.0 ** np.round(np.log2(factor)) for factor in (values, costs))
+        values, costs = (2.0 ** round(math.log2(factor)) for factor in (values, costs))
         column = np.where(integer, 1.0, self.column / values)
         return Scaling(self.row * values, column, self.objective * values * costs)
 

@@ -41,10 +41,15 @@ def table_text(table: pd.DataFrame, most: int | None = MOST_ROWS) -> str:
     return f"{text}\n... and {hidden:,} more rows" if hidden else text
 
 
-def table_html(table: pd.DataFrame, most: int = MOST_ROWS) -> str:
+def table_html(table: pd.DataFrame, most: int = MOST_ROWS, index: bool = True) -> str:
     with pd.option_context("display.max_colwidth", None):
         text = table.head(most).to_html(
-            float_format=number, escape=True, border=0, classes=["tex2jax_ignore", "mathjax_ignore"]
+            float_format=number,
+            escape=True,
+            index=index,
+            na_rep="",
+            border=0,
+            classes=["tex2jax_ignore", "mathjax_ignore"],
         )
     hidden = len(table) - most
     return text + (paragraphs_html([f"... and {hidden:,} more rows."]) if hidden > 0 else "")

@@ -1,0 +1,160 @@
+"""The ``pyomo-gp`` command: its arguments, errors and exit codes."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from pyomo_gp._errors import InfeasibleError, ModelError, SolverError, UnboundedError
+
+BAD_INPUT, INFEASIBLE, UNBOUNDED, SOLVER_FAILED, NOT_PROVED, INTERRUPTED = 2, 3, 4, 5, 6, 130
+_EXIT_CODES = (
+    (InfeasibleError, INFEASIBLE),
+    (UnboundedError, UNBOUNDED),
+    (ModelError, BAD_INPUT),
+    (OSError, BAD_INPUT),
+    (ImportError, BAD_INPUT),
+    (SolverError, SOLVER_FAILED),
+)
+_EPILOG = """\
+FILE is a CSV or xlsx table with one row per goal:
+  name,A,B,sense,target,weight
+  labour,4,3,<=,120,1
+  profit,100,150,>=,7000,1
+
+example:
+  pyomo-gp solve goals.csv --alpha 0.8 --html report.html
+
+exit codes:
+  0 done, 2 bad input, 3 infeasible, 4 unbounded, 5 the solver failed,
+  6 a plan that is not proved optimal"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"pyomo-gp: error: {message} (see {self.prog} --help)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        sys.stdout.write(f"pyomo-gp {version('pyomo-gp')}\n")
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {
+        "epilog": _EPILOG,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+    }
+    parser = _Parser(prog="pyomo-gp", description="Goal programming from a spreadsheet.", **style)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name, help=purpose, description=f"{purpose.capitalize()}.", **style
+        )
+        sub.add_argument("file", metavar="FILE", help="the table of goals")
+        sub.add_argument(
+            "--variant",
+            type=str.lower,
+            choices=("weighted", "chebyshev", "extended"),
+            help="default: extended if there is an alpha, else weighted",
+        )
+        sub.add_argument("--alpha", type=float, help="the worst goal's share of the weight, 0 to 1")
+        sub.add_argument(
+            "--scale", default="percentage", help="for goals that name none (default: percentage)"
+        )
+        sub.add_argument("--solver", default="highs", help="a Pyomo solver name (default: highs)")
+        reading = sub.add_argument_group("reading the file")
+        reading.add_argument(
+            "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,"
+        )
+        reading.add_argument("--encoding", help="the code page of a CSV file, such as cp1250")
+        reading.add_argument("--sheet", help="the sheet of a workbook")
+        for flag, meaning in (("--variable", "is a variable"), ("--ignore", "is to be left out")):
+            reading.add_argument(
+                flag,
+                action="append",
+                default=[],
+                metavar="COLUMN",
+                help=f"this column {meaning}; repeatable",
+            )
+        return sub
+
+    solve = command("solve", "find the best plan and its prices")
+    solve.add_argument(
+        "--efficient", action="store_true", help="find an optimum that no plan dominates"
+    )
+    solve.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="then give the best plan found"
+    )
+    solve.add_argument("--all", action="store_true", help="print every row of long tables")
+    outputs = solve.add_argument_group("writing the results")
+    for flag, what in (
+        ("--html", "a report with pictures"),
+        ("--xlsx", "a workbook"),
+        ("--json", "JSON"),
+    ):
+        outputs.add_argument(flag, metavar="PATH", help=f"write {what}")
+
+    dual = command("dual", "print or write the explicit dual, and compare it with the solver's")
+    dual.add_argument(
+        "--priority", type=int, default=1, help="the stage of a ranked table (default: 1)"
+    )
+    dual.add_argument("-o", "--output", metavar="PATH", help="write the dual as .lp, .mps or .txt")
+
+    frontier = command("frontier", "trace every optimal plan as alpha runs from 0 to 1")
+    frontier.add_argument("--level", help="for a network: trace this level's beta")
+    frontier.add_argument(
+        "--tolerance", type=float, default=0.0, help="error allowed in the objective"
+    )
+    frontier.add_argument("--all", action="store_true", help="print every segment")
+    frontier.add_argument("--plot", metavar="PATH", help="draw it as .png, .svg or .pdf")
+    return parser
+
+
+def _say(kind: str, message: object) -> None:
+    sys.stderr.write(f"pyomo-gp: {kind}: {' '.join(str(message).split())}\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command; return its exit code."""
+    options = _parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Pyomo would log each error at length, on stdout, before we report it in a line.
+    pyomo_log = logging.getLogger("pyomo")
+    level = pyomo_log.level
+    pyomo_log.setLevel(logging.CRITICAL)
+    try:
+        # Imported late, so that --help is instant.
+        from pyomo_gp import _commands
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            text, proved = getattr(_commands, options.command)(options)
+        sys.stdout.write(text + "\n")
+        sys.stdout.flush()
+        return 0 if proved else NOT_PROVED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return INTERRUPTED
+    except tuple(kind for kind, _ in _EXIT_CODES) as error:
+        if isinstance(error, OSError) and error.filename:
+            _say("error", f"{error.filename}: {error.strerror}")
+        else:
+            _say("error", error)
+        return next(code for kind, code in _EXIT_CODES if isinstance(error, kind))
+    finally:
+        pyomo_log.setLevel(level)

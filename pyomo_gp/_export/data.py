@@ -1,0 +1,134 @@
+"""Results for other programs: JSON and xlsx."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from pyomo_gp._analysis.compare import Comparison
+from pyomo_gp._export.files import replacing
+from pyomo_gp._results.result import Result
+
+FORMAT_VERSION = 1
+
+
+def result_tables(result: Result, comparison: Comparison | None) -> dict[str, pd.DataFrame]:
+    tables = {
+        name: getattr(result, name)
+        for name in ("goals", "variables", "constraints", "nodes", "levels", "stages")
+    }
+    if len(result.stages) > 1:
+        tables |= {"stage_goals": result.stage_goals, "locks": result.locks}
+    if result.efficiency is not None:
+        tables["efficiency"] = result.efficiency.goals
+    if comparison is not None:
+        tables["duals"] = comparison.table
+    return tables
+
+
+def _plain(item: Any) -> Any:
+    """Neither format has NaN or infinity."""
+    if isinstance(item, float) and not math.isfinite(item):
+        return None if math.isnan(item) else str(item)
+    return item
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return [
+        {key: _plain(item) for key, item in row.items()}
+        for row in table.reset_index().to_dict("records")
+    ]
+
+
+def _headline(result: Result, comparison: Comparison | None) -> dict[str, Any]:
+    facts = {
+        "status": result.status,
+        "objective": _plain(result.objective),
+        "integers_fixed": result.integers_fixed,
+    }
+    if comparison is not None:
+        facts |= {"verdict": comparison.verdict, "gap": _plain(comparison.gap)}
+    return facts
+
+
+def write_json(
+    result: Result, path: str | os.PathLike[str], *, comparison: Comparison | None = None
+) -> None:
+    """Write the findings and every table. NaN becomes null, and infinity the text "inf"."""
+    certificate = result.certificate
+    document = {
+        "format_version": FORMAT_VERSION,
+        **_headline(result, comparison),
+        "certificate": None
+        if certificate is None
+        else {
+            "passed": certificate.passed,
+            **{k: _plain(v) for k, v in asdict(certificate).items()},
+        },
+        "findings": result._paragraphs(),
+        **{name: _records(table) for name, table in result_tables(result, comparison).items()},
+    }
+    with replacing(path) as scratch:
+        text = json.dumps(document, indent=1, allow_nan=False)
+        scratch.write_text(text + "\n", encoding="utf-8")
+
+
+def write_xlsx(
+    result: Result, path: str | os.PathLike[str], *, comparison: Comparison | None = None
+) -> None:
+    """Write a workbook: the findings, then a sheet for each table that has rows."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    summary = book.active
+    summary.title = "summary"
+    lines = [line for paragraph in result._paragraphs() for line in paragraph.split("\n")]
+    for cells in (*_headline(result, comparison).items(), (), *([line] for line in lines)):
+        _append(summary, cells)
+    summary.column_dimensions["A"].width = summary.column_dimensions["B"].width = 16
+    for name, table in result_tables(result, comparison).items():
+        if len(table):
+            _add_table(book.create_sheet(name), table)
+    with replacing(path) as scratch:
+        book.save(scratch)
+
+
+def _add_table(page: Any, table: pd.DataFrame) -> None:
+    from openpyxl.styles import Font
+
+    records = _records(table)
+    note = [table.columns.name] if table.attrs.get("integers_fixed") else []
+    _append(page, [*records[0], *note])
+    for record in records:
+        _append(page, record.values())
+    for cell in page[1]:
+        cell.font = Font(bold=True)
+        longest = (
+            max(len(str(record.get(cell.value))) for record in records) if cell.column == 1 else 0
+        )
+        page.column_dimensions[cell.column_letter].width = min(
+            max(longest, len(cell.value), 10) + 3, 60
+        )
+    page.freeze_panes = "B2"
+
+
+def _append(page: Any, items: Any) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
+
+    cells = []
+    for item in items:
+        is_text = isinstance(item, str)
+        cells.append(
+            Cell(page, value=ILLEGAL_CHARACTERS_RE.sub("\ufffd", item) if is_text else item)
+        )
+        if is_text:
+            # Never a formula or an error code, not even after the cell is edited.
+            cells[-1].data_type = "s"
+            if item[:1] in "=+-@":
+                cells[-1].quotePrefix = True
+    page.append(cells)

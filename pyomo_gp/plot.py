@@ -1,0 +1,289 @@
+"""Pictures of results. Each function draws on an Axes, a new one by default, and returns it.
+
+The colours are Okabe and Ito's, and hatching, markers or text repeat whatever they tell.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyomo_gp._errors import ModelError
+from pyomo_gp._results.display import number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pyomo_gp import Frontier, Result, Sweep
+
+__all__ = ["attainment", "frontier", "heatmap", "network", "price_paths", "prices"]
+
+_BLUE, _VERMILION, _GREY = "#0072B2", "#D55E00", "#C8C8C8"
+_LINES = (_BLUE, _VERMILION, "#009E73", "#CC79A7", "#E69F00", "#000000")
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv*"
+_MOST = 20
+_LONGEST_LABEL = 32
+
+
+def attainment(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
+    """Each goal's value against its target; of many, those with the largest penalty."""
+    goals, note = _top(
+        result.goals, result.goals["penalty"], most, "goals with the largest penalty"
+    )
+    ax = _axes(ax, len(goals))
+    distance = ((goals["value"] - goals["target"]) / goals["scale"]).to_numpy()
+    rows, met = np.arange(len(goals)), goals["met"].to_numpy()
+    if met.any():
+        ax.barh(rows[met], distance[met], 0.6, color=_BLUE, label="met")
+        ax.plot(distance[met], rows[met], "o", color=_BLUE)
+    if not met.all():
+        ax.barh(
+            rows[~met],
+            distance[~met],
+            0.6,
+            color=_VERMILION,
+            hatch="//",
+            edgecolor="white",
+            label="missed",
+        )
+    ax.axvline(0, color="black", linewidth=1)
+    ax.use_sticky_edges = False
+    pairs = zip(goals["value"], goals["target"], strict=True)
+    _name_rows(
+        ax,
+        goals.index,
+        [f"{number(value)} / {number(target)}" for value, target in pairs],
+        "value / target",
+    )
+    if np.allclose(goals["scale"], goals["target"].abs(), atol=0):
+        from matplotlib.ticker import PercentFormatter
+
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.set_xlabel("below or above the target")
+    else:
+        ax.set_xlabel("(value − target) / scale")
+    _legend(ax)
+    return _titled(ax, "Attainment against target", note)
+
+
+def prices(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
+    """Each target's price inside its bounds, times the goal's scale so that they compare."""
+    priced = result.goals.dropna(subset="target_price")
+    if not len(priced):
+        raise ModelError("The result has no prices to draw. Solve the model with gp.solve.")
+    size = (priced["target_price"] * priced["scale"]).abs()
+    goals, note = _top(priced, size, most, "goals with the largest price")
+    ax = _axes(ax, len(goals))
+    price, lower, upper = (
+        goals[c] * goals["scale"] for c in ("target_price", "price_lower", "price_upper")
+    )
+    rows = np.arange(len(goals))
+    ax.barh(rows, upper - lower, 0.45, left=lower, color=_GREY, label="bounds")
+    ax.plot(price, rows, "D", color=_BLUE, label="price")
+    ax.axvline(0, color="black", linewidth=1)
+    ax.use_sticky_edges = False
+    _name_rows(ax, goals.index, [number(w) for w in goals["target_price"]], "price per unit")
+    ax.set_xlabel("price × scale")
+    _legend(ax)
+    stage = f" at priority {len(result.stages)}" if len(result.stages) > 1 else ""
+    return _titled(ax, f"Prices inside their bounds{stage}", note, result.integers_fixed)
+
+
+def network(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
+    """Each node's score, and its effective weight; of many, those that cost the most."""
+    weight = result.nodes["effective_weight"].abs()
+    cost = result.nodes["score"] * weight.fillna(1)
+    nodes, note = _top(result.nodes, cost, most, "nodes with the largest score × weight")
+    nodes = nodes.sort_values("score", ascending=False, kind="stable")
+    ax = _axes(ax, len(nodes))
+    from matplotlib import colormaps
+
+    shade = (weight[nodes.index] / (weight.max() or 1)).fillna(0).to_numpy()
+    ax.barh(
+        np.arange(len(nodes)), nodes["score"], 0.6, color=colormaps["Blues"](0.25 + 0.7 * shade)
+    )
+    _name_rows(
+        ax, nodes.index, [number(mu) for mu in nodes["effective_weight"]], "effective weight"
+    )
+    ax.set_xlabel("score (darker bars weigh more)")
+    return _titled(ax, "Nodes by score and effective weight", note, result.integers_fixed)
+
+
+def frontier(traced: Frontier, ax: Any = None, *, most: int = 6) -> Axes:
+    """The worst against the total penalty of each plan, with the range in which it is optimal."""
+    segments, ax = traced.segments, _axes(ax)
+    few = len(segments) <= 60
+    ax.plot(
+        segments["total"],
+        segments["worst"],
+        "o-" if few else ".-",
+        color=_BLUE,
+        markersize=7 if few else 3,
+    )
+    ax.margins(0.08)
+    left, right = ax.get_xlim()
+    ax.set_xlim(left, right + 0.3 * (right - left))
+    place = ax.transLimits.transform(segments[["total", "worst"]].to_numpy())
+    widest_first = np.argsort((segments["start"] - segments["end"]).to_numpy(), kind="stable")
+    named: list[int] = []
+    for segment in widest_first:
+        if len(named) < most and all(
+            (np.abs(place[segment] - place[n]) > (0.3, 0.06)).any() for n in named
+        ):
+            named.append(segment)
+    for row in segments.iloc[named].itertuples():
+        ax.plot(row.total, row.worst, "o", color=_BLUE, markersize=7)
+        label = f"{_symbol(traced.parameter)} from {row.start:.4g} to {row.end:.4g}"
+        ax.annotate(
+            label, (row.total, row.worst), (7, 6), textcoords="offset points", parse_math=False
+        )
+    ax.set_xlabel("total penalty")
+    ax.set_ylabel("worst penalty")
+    note = (
+        f"{len(named)} of {len(segments):,} plans are labelled"
+        if len(named) < len(segments)
+        else ""
+    )
+    return _titled(ax, "What balance costs", note)
+
+
+def price_paths(traced: Frontier, ax: Any = None, *, most: int = 6) -> Axes:
+    """Each target's price, times its scale, over the parameter; of many, those that move most."""
+    goals = traced.goals.dropna(subset="target_price_start")
+    ends = goals[["target_price_start", "target_price_end"]].mul(goals["scale"], axis=0)
+    highest = ends.max(axis=1).groupby("goal", sort=False).max()
+    lowest = ends.min(axis=1).groupby("goal", sort=False).min()
+    shown, note = _top(highest.to_frame(), highest - lowest, most, "goals whose price moves most")
+    ax = _axes(ax)
+    lines: list[Any] = []
+    for position, name in enumerate(shown.index):
+        path = ends.xs(name, level="goal")
+        at = traced.segments.loc[path.index, ["start", "end"]].to_numpy().ravel()
+        lines += ax.plot(
+            at,
+            path.to_numpy().ravel(),
+            color=_LINES[position % len(_LINES)],
+            linestyle=_DASHES[position % len(_DASHES)],
+            marker=_MARKERS[position % len(_MARKERS)],
+            markevery=None if len(path) <= 12 else 0.15,
+        )
+    ax.axhline(0, color=_GREY, linewidth=1, zorder=0)
+    ax.set_xlabel(_symbol(traced.parameter), parse_math=False)
+    ax.set_ylabel("price × scale")
+    # Blank at first, as matplotlib drops labels that start with an underscore.
+    legend = ax.legend(
+        lines,
+        [" "] * len(lines),
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        frameon=False,
+        handlelength=3,
+    )
+    for text, name in zip(legend.get_texts(), _short(shown.index), strict=True):
+        text.set(text=name, parse_math=False)
+    title = f"Prices over {_symbol(traced.parameter)}"
+    return _titled(ax, title, note, traced.segments.attrs.get("integers_fixed", False))
+
+
+def heatmap(swept: Sweep, ax: Any = None, *, column: str = "objective") -> Axes:
+    """A column of ``points`` over the two parameters of a sweep; failed points are hatched."""
+    numeric = swept.points.select_dtypes("number").columns.drop(swept.parameters)
+    if len(swept.parameters) != 2 or column not in numeric or not len(swept.points):
+        raise ModelError(
+            f"A heat map needs a sweep over two Params, and column= one of {', '.join(numeric)}. "
+            f"This has {len(swept.parameters)} and '{column}'."
+        )
+    across, up = swept.parameters
+    grid = swept.points.drop_duplicates([across, up]).pivot(index=up, columns=across, values=column)
+    ax = _axes(ax)
+    ax.patch.set(hatch="xx", edgecolor=_GREY)
+    image = ax.imshow(
+        grid.to_numpy(dtype=float),
+        origin="lower",
+        aspect="auto",
+        cmap="cividis",
+        interpolation="nearest",
+    )
+    ax.figure.colorbar(image, ax=ax, label=column)
+    for axis, values, name in ((ax.xaxis, grid.columns, across), (ax.yaxis, grid.index, up)):
+        ticks = np.arange(0, len(values), -(-len(values) // 11))
+        axis.set_ticks(ticks, [number(float(value)) for value in values[ticks]])
+        axis.set_label_text(name, parse_math=False)
+    failed = int(grid.isna().to_numpy().sum())
+    return _titled(
+        ax, f"The {column} over the sweep", f"hatched: {failed:,} without a plan" if failed else ""
+    )
+
+
+def _size(rows: int) -> tuple[float, float]:
+    return 8, 1.7 + 0.27 * max(min(rows, _MOST), 4) if rows else 4.4
+
+
+def _axes(ax: Any, rows: int = 0) -> Any:
+    if ax is None:
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise ImportError("Pictures need matplotlib. Install the extra 'plot'.") from error
+        width, height = _size(rows)
+        ax = pyplot.subplots(
+            figsize=(width, height + 0.27 * max(rows - _MOST, 0)), layout="constrained"
+        )[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _top(
+    table: pd.DataFrame, importance: pd.Series, most: int, which: str
+) -> tuple[pd.DataFrame, str]:
+    if not len(table) or most < 1:
+        raise ModelError(f"There are no {which.split()[0]} to draw. Check the result, and most=.")
+    if len(table) <= most:
+        return table, ""
+    noun, reason = which.split(" ", 1)
+    return table.loc[
+        importance.nlargest(most).index
+    ], f"the {most} of {len(table):,} {noun} {reason}"
+
+
+def _short(names: Iterable[Any]) -> list[str]:
+    """Long names lose their middle, as the index at the end tells them apart."""
+    half = _LONGEST_LABEL // 2
+    return [
+        n if len(n) <= _LONGEST_LABEL else f"{n[: half - 1]}…{n[-half:]}" for n in map(str, names)
+    ]
+
+
+def _symbol(parameter: str) -> str:
+    return {"alpha": "α", "beta": "β"}.get(parameter.rpartition(".")[2], _short([parameter])[0])
+
+
+def _name_rows(ax: Any, names: Iterable[Any], figures: list[str], heading: str) -> None:
+    rows = np.arange(len(figures))
+    ax.set_yticks(rows, _short(names), parse_math=False)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    beside = {"xytext": (8, 0), "textcoords": "offset points", "annotation_clip": False}
+    for row, figure in zip(rows, figures, strict=True):
+        ax.annotate(figure, (1, row), xycoords=("axes fraction", "data"), va="center", **beside)
+    ax.annotate(heading, (1, 1), xycoords="axes fraction", va="bottom", color="#555555", **beside)
+
+
+def _legend(ax: Any) -> None:
+    from matplotlib.transforms import offset_copy
+
+    below = offset_copy(ax.transAxes, ax.figure, x=2, y=-2, units="points")
+    ax.legend(
+        loc="upper left", bbox_to_anchor=(1, 0), bbox_transform=below, frameon=False, borderpad=0.2
+    )
+
+
+def _titled(ax: Any, title: str, note: str, integers_fixed: bool = False) -> Any:
+    notes = "; ".join(filter(None, [note, "integers fixed" if integers_fixed else ""]))
+    ax.set_title(f"{title}\n({notes})" if notes else title, loc="left", parse_math=False)
+    return ax
