@@ -15,7 +15,7 @@ from pyomo_gp._dual.explicit import build_dual
 from pyomo_gp._dual.maps import maps_of
 from pyomo_gp._errors import SolverError, listing
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
+from pyomo_gp._lp.certificate import TOLERANCE, UNSCALED_FLOOR, DualCheck, PrimalCheck
 from pyomo_gp._lp.problem import Array, finite_or_zero
 from pyomo_gp._plan.stages import NoPlan
 from pyomo_gp._results.display import Printable, number
@@ -92,7 +92,7 @@ def compare_duals(m: Any, solver: Any = "highs") -> Comparison:
 
     dual_model = build_dual(compiled, instance, lp, None)
     explicit, dual_objective = _solve_explicit(compiled, dual_model, choice)
-    primal = PrimalCheck(lp, outcome.units, outcome.x)
+    primal = PrimalCheck(lp, outcome.units, outcome.x, UNSCALED_FLOOR)
     checks = {"explicit": DualCheck(primal, sign * explicit)}
     gaps = [checks["explicit"].gap_to(sign * dual_objective - instance.offsets[0])]
     if suffix is not None:

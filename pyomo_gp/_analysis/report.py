@@ -11,7 +11,7 @@ import numpy as np
 from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._errors import NotLinearError, listing, warn_about_solution
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck, certify
+from pyomo_gp._lp.certificate import TOLERANCE, UNSCALED_FLOOR, PrimalCheck, certify
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._plan.instance import Instance
@@ -68,8 +68,10 @@ def _checked(compiled: CompiledModel, instance: Instance, x: Array) -> tuple[Sol
         # Any optimal dual proves or refutes the plan, so our own will do.
         proof = Optimiser(SolverChoice(), compiled.programme.elastic).price(lp, x).y
         y = proof if lp.is_mip else None
-    certificate = certify(lp.with_integers_fixed(x), units, x, proof)
-    certificate = replace(certificate, primal_feasibility=PrimalCheck(lp, units, x).violation)
+    certificate = certify(lp.with_integers_fixed(x), units, x, proof, UNSCALED_FLOOR)
+    certificate = replace(
+        certificate, primal_feasibility=PrimalCheck(lp, units, x, UNSCALED_FLOOR).violation
+    )
     if not certificate.passed:
         status = problem.UNCERTIFIED
         notes.append(
@@ -86,7 +88,8 @@ def _checked(compiled: CompiledModel, instance: Instance, x: Array) -> tuple[Sol
         status = problem.OPTIMAL
     if missing:
         notes.append(f"m.dual has no entry for {listing(missing)}, so its prices are not used.")
-        warn_about_solution(notes[-1])
+        if status != problem.UNCERTIFIED:
+            warn_about_solution(notes[-1])
     elif duals is None and not lp.is_mip:
         notes.append(_NO_SUFFIX)
     return Solution(instance, 0, lp, units, status, x, y, certificate, settled=False), notes

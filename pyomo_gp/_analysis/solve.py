@@ -15,7 +15,7 @@ from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._compile.stage_model import DEFAULT_PRIORITIES
 from pyomo_gp._errors import ModelError, NotLinearError, SolverError, warn_about_solution
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck
+from pyomo_gp._lp.certificate import TOLERANCE, UNSCALED_FLOOR, PrimalCheck
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._plan.dominance import find_dominating_plan
 from pyomo_gp._plan.settle import settle
@@ -127,7 +127,7 @@ def check_efficiency(m: Any, solver: Any = "highs") -> Efficiency:
     instance = compiled.instance()
     lp = instance.constraints
     x = settle(instance, compiled.current_point(instance, needed=compiled.host_columns))
-    check = PrimalCheck(lp, choose_scaling(lp), x)
+    check = PrimalCheck(lp, choose_scaling(lp), x, UNSCALED_FLOOR)
     if check.violation > TOLERANCE:
         broken = [
             *compiled.row_names(np.flatnonzero(check.row_violations > TOLERANCE)[:1]),

@@ -11,7 +11,7 @@ from pyomo.core.expr.numeric_expr import NPV_MaxExpression, NPV_MinExpression
 from pyomo_gp._blocks import scales
 from pyomo_gp._blocks.base import PlanBlock
 from pyomo_gp._blocks.member import Definition, Side
-from pyomo_gp._blocks.relation import NoRelation, has_only_finite_numbers, split_relation
+from pyomo_gp._blocks.relation import NoRelation, find_flaw, split_relation
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._blocks.targets import Between, FlexibleTarget, OneOf
 from pyomo_gp._errors import suggestion
@@ -44,8 +44,9 @@ def define(
         low, body, high = split_relation(relation, as_shortfall and not _is_zero(under_weight))
     except NoRelation as problem:
         raise goal._error(str(problem), index) from None
-    if not has_only_finite_numbers(body):
-        raise goal._error("the expression holds a NaN or infinite number. Mend the data.", index)
+    for part in (body, low, high):
+        if getattr(part, "is_expression_type", bool)() and (flaw := find_flaw(part)):
+            raise goal._error(flaw, index)
 
     wants_under, wants_over = low is not None, high is not None
     member = _with_target(goal, index, body, low, high)

@@ -14,6 +14,7 @@ from pyomo.core.expr import (
 )
 from pyomo.core.expr.numvalue import NumericValue
 
+from pyomo_gp._blocks.targets import FlexibleTarget
 from pyomo_gp._terms import has_variables, is_number
 
 _FORMS = "Write f >= b, f <= b, f == b or (low, f, high)"
@@ -94,19 +95,21 @@ def _not_a_relation(found: Any) -> str:
     return f"'{found}' is no relation. {_FORMS}."
 
 
-def has_only_finite_numbers(expression: Any) -> bool:
-    """Whether every plain number in an expression is finite."""
+def find_flaw(expression: Any) -> str | None:
+    """What makes an expression unfit for a goal, if anything."""
     pending = [expression]
     while pending:
         node = pending.pop()
         if is_number(node):
             if not math.isfinite(node):
-                return False
-        elif node is not None and node.is_expression_type():
+                return "the expression holds a NaN or infinite number. Mend the data."
+        elif isinstance(node, FlexibleTarget):
+            return f"{node} must stand alone on one side of the relation."
+        elif getattr(node, "is_expression_type", bool)():
             for part in node.args:
                 if part.__class__ is MonomialTermExpression:
                     part = part.args[0]
                     if part.__class__ is float and part - part == 0:
                         continue
                 pending.append(part)
-    return True
+    return None

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyomo.core import Expr_if, sqrt
+from pyomo.core import sqrt
+from pyomo.core.expr.numeric_expr import NPV_Expr_ifExpression
 
 from pyomo_gp._terms import linear_parts
 
@@ -30,5 +31,6 @@ def coefficient_scale(kind: str, body: Any, target: Any) -> Any:
 def zero_one_scale(larger: Any, smaller: Any) -> Any:
     """The worst deviation, ``larger - smaller``. Where there can be none, any scale will do."""
     size = abs(larger) + abs(smaller)
-    any_scale = Expr_if(size <= 0, 1, size)
-    return Expr_if(larger - smaller <= 1e-9 * size, any_scale, larger - smaller)
+    # Expr_if would take a comparison of Params for something variable, and so nonlinear.
+    any_scale = NPV_Expr_ifExpression((size <= 0, 1, size))
+    return NPV_Expr_ifExpression((larger - smaller <= 1e-9 * size, any_scale, larger - smaller))

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_gp._compile.components import (
     active_rows,
@@ -138,9 +139,11 @@ class CompiledModel:
     def load(self, x: Array, duals: Array, reduced_costs: Array) -> None:
         """Put a solution on the model, or, if interrupted, nothing of it."""
         with paused_collection(), undone_on_failure(self.model, self.variables):
+            StaleFlagManager.mark_all_as_stale()
             for variable, number in zip(self.variables, x.tolist(), strict=True):
                 if not variable.fixed:
                     variable.set_value(number, skip_validation=True)
+            StaleFlagManager.mark_all_as_stale(delayed=True)
             for name, owners, prices in (
                 ("dual", self.constraints, duals),
                 ("rc", self.variables, reduced_costs),

@@ -18,6 +18,8 @@ from pyomo_gp._lp.scaling import Scaling
 
 TOLERANCE = 1e-6
 _FLOOR = 1e-3
+UNSCALED_FLOOR = 1.0
+"""For solutions that users obtained, where the solver's absolute tolerances met the raw model."""
 _TINY = 1e-300
 
 
@@ -68,13 +70,13 @@ class Certificate:
 class PrimalCheck:
     """The relative distances of a point from every bound; negative where it is outside."""
 
-    def __init__(self, lp: LP, units: Scaling, x: Array) -> None:
-        self.lp, self.units, self.x = lp, units, x
+    def __init__(self, lp: LP, units: Scaling, x: Array, floor: float = _FLOOR) -> None:
+        self.lp, self.units, self.x, self.floor = lp, units, x, floor
         self.sizes = with_data(lp.matrix, np.abs(lp.matrix.data))
         self.activity = lp.matrix @ x
         self.terms = self.sizes @ np.abs(x)
         self.level = self._level()
-        floor = _FLOOR * self.level
+        floor *= self.level
         self.row_size = self.terms + floor / units.row + _TINY
         self.row_slacks = _slacks(self.activity, lp.row_lower, lp.row_upper, self.row_size)
         self.objective_size = float(np.abs(lp.cost) @ np.abs(x))
@@ -126,7 +128,7 @@ class DualCheck:
         terms = np.abs(lp.cost) + primal.sizes.T @ np.abs(y)
         cost_unit = 1 / (units.column * units.objective)
         self.level = self._level(cost_unit)
-        self.column_size = terms + _FLOOR * self.level * cost_unit
+        self.column_size = terms + primal.floor * self.level * cost_unit
         # A dual is as large as its share of the reduced costs that it enters.
         noticed = primal.sizes @ (1 / self.column_size)
         self.row_unit = 1 / np.where(noticed > 0, noticed, units.objective / units.row)
@@ -142,7 +144,7 @@ class DualCheck:
         self.objective_size = (
             primal.objective_size
             + float(np.abs(y) @ primal.terms)
-            + _FLOOR * self.level * primal.level / units.objective
+            + primal.floor * self.level * primal.level / units.objective
         )
 
     def _level(self, cost_unit: Array) -> float:
@@ -166,9 +168,11 @@ class DualCheck:
         )
 
 
-def certify(lp: LP, units: Scaling, x: Array, y: Array | None) -> Certificate:
+def certify(
+    lp: LP, units: Scaling, x: Array, y: Array | None, floor: float = _FLOOR
+) -> Certificate:
     """The certificate of a point and, if there are any, its duals."""
-    primal = PrimalCheck(lp, units, x)
+    primal = PrimalCheck(lp, units, x, floor)
     return Certificate(primal.violation) if y is None else DualCheck(primal, y).certificate()
 
 

@@ -18,6 +18,7 @@ from pyomo_gp._solvers.diagnosis import contradictions, why_no_optimum
 from pyomo_gp._solvers.routes import Routes
 
 _MAGNIFICATION = 2.0**10
+_ROUNDING = 10 * TOLERANCE  # a MIP gap up to this may come from tolerances, so try again
 _DRIFT = 8.0  # binary orders of magnitude by which data may outgrow a scaling
 
 
@@ -142,8 +143,8 @@ class Optimiser:
         assert answer.x is not None
         status = answer.status
         bound = -math.inf if answer.bound is None else answer.bound
-        if status == problem.OPTIMAL and PrimalCheck(lp, units, answer.x).gap_to(bound) > TOLERANCE:
-            status = problem.FEASIBLE  # stopped at a gap that the user allowed
+        if status == problem.OPTIMAL and PrimalCheck(lp, units, answer.x).gap_to(bound) > _ROUNDING:
+            status = problem.FEASIBLE  # stopped at a gap that the solver's options allow
         priced = self.price(lp, answer.x)
         if priced.x is None or priced.certificate is None:
             status = problem.FAILED if status == problem.OPTIMAL else status

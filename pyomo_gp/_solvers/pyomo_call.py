@@ -69,12 +69,17 @@ class PyomoSolver:
         self._options = {**dict(own.items()), **self._options}
         return _find(name)
 
-    def run(self, model: Any, seconds: float) -> tuple[str, Any]:
+    def run(self, model: Any, seconds: float, strict: bool = False) -> tuple[str, Any]:
         """Solve without loading; return our status and Pyomo's results."""
-        options = {option: 1e-9 for key, option in _GAP_OPTIONS.items() if key in self._family}
+        options: dict[str, Any] = {
+            option: 1e-9 for key, option in _GAP_OPTIONS.items() if key in self._family
+        }
         options = {
             k: v for k, v in options.items() if k not in getattr(self._solver, "options", {})
         }
+        if strict and "glpk" in self._family:
+            # GLPK's tolerance follows the largest cost, so only exact arithmetic tightens it.
+            options["xcheck"] = ""
         keywords: dict[str, Any] = {"load_solutions": False, "tee": self._tee}
         if math.isfinite(seconds):
             key = next((key for key in _TIME_OPTIONS if key in self._family), None)

@@ -13,6 +13,7 @@ from pyomo_gp._garbage import paused_collection
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.dual import BOTH, LOWER, Multipliers
 from pyomo_gp._lp.problem import LP, Answer
+from pyomo_gp._solvers.highs import Method
 from pyomo_gp._solvers.pyomo_call import PyomoSolver, load
 
 _INFINITE = 1e20
@@ -25,7 +26,7 @@ class ThroughPyomo:
         self._solver = solver
         self.name, self.gives_duals = solver.name, solver.gives_duals
 
-    def solve(self, lp: LP, seconds: float = math.inf, method: object = None) -> Answer:
+    def solve(self, lp: LP, seconds: float = math.inf, method: Method | None = None) -> Answer:
         filled = np.diff(lp.matrix.indptr) > 0
         has_lower, has_upper = (
             filled & (lp.row_lower > -_INFINITE),
@@ -37,7 +38,7 @@ class ThroughPyomo:
             model = _build(lp, rows)
         if self.gives_duals and not lp.is_mip:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        status, results = self._solver.run(model, seconds)
+        status, results = self._solver.run(model, seconds, bool(method and method.strict))
         message = str(results.solver.termination_condition)
         if status in (problem.INFEASIBLE, problem.UNBOUNDED, problem.FAILED):
             return Answer(status, message=message)

@@ -53,7 +53,7 @@ def read_text(origin: str, content: bytes | str, encoding: str | None) -> Sheet:
 def _rows(origin: str, text: str, separator: str, strict: bool = True) -> Iterator[Row]:
     if strict:
         # Spaces after a closing quote are stray, not a broken quotation.
-        text = re.sub(rf'" +(?=[{separator}\r\n]|$)', '"', text)
+        text = re.sub(rf'"[^\S\t\r\n]+(?=[{separator}\r\n]|$)', '"', text)
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict
     )

@@ -1,0 +1,36 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+from solvers import CORE, EVERY, WITH_SUFFIX, need
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+_shared = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", max_examples=20, derandomize=True, **_shared)
+settings.register_profile("thorough", max_examples=300, **_shared)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture(params=CORE)
+def solver(request):
+    return need(request.param)
+
+
+@pytest.fixture(params=EVERY)
+def any_solver(request):
+    return need(request.param)
+
+
+@pytest.fixture(params=WITH_SUFFIX)
+def suffix_solver(request):
+    return need(request.param)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Where everything is installed, a skipped test is a failed one."""
+    report = yield
+    if report.skipped and os.environ.get("FORBID_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"skipped: {report.longrepr}"
+    return report

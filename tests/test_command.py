@@ -1,0 +1,115 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import highspy
+import pytest
+from models import close
+
+from pyomo_gp._cli import main
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+TABLE = str(EXAMPLES / "manufacturing.csv")
+CLEAN = Path(TABLE).read_text()
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
+
+
+def test_solve_prints_the_objective_and_the_goals():
+    output = python("-m", "pyomo_gp", "solve", TABLE, "--alpha", "0.8").stdout
+    assert "objective 0.5886" in output and "target_price" in output and "stock B" in output
+
+
+def test_help_loads_nothing_heavy():
+    finished = python("-X", "importtime", "-m", "pyomo_gp", "solve", "--help")
+    assert "--alpha" in finished.stdout and "exit codes" in finished.stdout
+    loaded = {line.split("|")[-1].strip() for line in finished.stderr.splitlines()}
+    assert "pyomo_gp" in loaded and not loaded & {"pandas", "scipy", "highspy", "matplotlib"}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN + ",1,1,integer\n",
+        CLEAN.replace("weight", "priority").replace("120,1", "120,2"),
+        CLEAN.replace("weight", "priority"),
+    ],
+    ids=["plain", "integer", "ranked", "one rank"],
+)
+def test_outputs(content, solver, tmp_path):
+    (tmp_path / "in.csv").write_text(content)
+    outputs = [
+        word
+        for kind in ("html", "xlsx", "json")
+        for word in (f"--{kind}", str(tmp_path / f"out.{kind}"))
+    ]
+    assert (
+        main(["solve", str(tmp_path / "in.csv"), "--alpha", "0.8", "--solver", solver, *outputs])
+        == 0
+    )
+    document = json.loads((tmp_path / "out.json").read_text())
+    close(document["objective"], 4 / 3 if "120,2" in content else 103 / 175)
+    assert document["verdict"] != "mismatch" and len(list(tmp_path.iterdir())) == 4
+
+
+@pytest.mark.parametrize("form", ["lp", "mps"])
+def test_the_written_dual_solves(form, tmp_path):
+    # These two names become the same label.
+    (tmp_path / "in.csv").write_text(
+        CLEAN.replace("stock A", "stock é").replace("stock B", "stock è"), encoding="utf-8"
+    )
+    assert (
+        main(
+            [
+                "dual",
+                str(tmp_path / "in.csv"),
+                "--alpha",
+                "0.8",
+                "-o",
+                str(tmp_path / f"dual.{form}"),
+            ]
+        )
+        == 0
+    )
+    highs = highspy.Highs()
+    highs.readModel(str(tmp_path / f"dual.{form}"))
+    highs.run()
+    close(highs.getObjectiveValue(), 103 / 175)
+
+
+def test_dual_and_frontier_print(capsys, tmp_path):
+    assert main(["dual", TABLE, "--variant", "chebyshev"]) == 0
+    assert "0.025*plan.bound[stock A]" in capsys.readouterr().out
+    assert main(["frontier", TABLE, "--plot", str(tmp_path / "f.png")]) == 0
+    assert "0.6379" in capsys.readouterr().out and (tmp_path / "f.png").read_bytes()[1:4] == b"PNG"
+    assert main(["frontier", str(EXAMPLES / "energy_network.csv"), "--level", "regions"]) == 0
+    assert "beta" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "code", "words"),
+    [
+        (None, [], 2, "No such file"),
+        (CLEAN.replace("150", "x"), [], 2, "row 3, column 'B'"),
+        (CLEAN, ["--alpha", "2"], 2, "alpha is 2"),
+        (CLEAN, ["--alpha", "much"], 2, "--alpha"),
+        (CLEAN, ["--variant", "extended"], 2, "--alpha"),
+        (CLEAN, ["--solver", "nope"], 2, "'nope' is unknown"),
+        (CLEAN, ["--json", "in.csv"], 2, "overwrite"),
+        (CLEAN, ["--json", "nowhere/out.json"], 2, "No such folder"),
+        (CLEAN + "few,1,1,<=,5,hard\nmany,1,,>=,6,hard\n", [], 3, "few, many"),
+    ],
+    ids=lambda item: item if isinstance(item, str) and "\n" not in item else "",
+)
+def test_errors_take_one_line(content, arguments, code, words, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    if content:
+        Path("in.csv").write_text(content)
+    with pytest.raises(SystemExit) as exit_:
+        sys.exit(main(["solve", "in.csv", *arguments]))
+    output, error = capfd.readouterr()
+    assert (exit_.value.code, output, error.count("\n")) == (code, "", 1) and words in error
