@@ -36,6 +36,7 @@ def attainment(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
     )
     ax = _axes(ax, len(goals))
     distance = ((goals["value"] - goals["target"]) / goals["scale"]).to_numpy()
+    ax.use_sticky_edges = False
     rows, met = np.arange(len(goals)), goals["met"].to_numpy()
     if met.any():
         ax.barh(rows[met], distance[met], 0.6, color=_BLUE, label="met")
@@ -51,7 +52,6 @@ def attainment(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
             label="missed",
         )
     ax.axvline(0, color="black", linewidth=1)
-    ax.use_sticky_edges = False
     pairs = zip(goals["value"], goals["target"], strict=True)
     _name_rows(
         ax,
@@ -82,10 +82,10 @@ def prices(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
         goals[c] * goals["scale"] for c in ("target_price", "price_lower", "price_upper")
     )
     rows = np.arange(len(goals))
+    ax.use_sticky_edges = False
     ax.barh(rows, upper - lower, 0.45, left=lower, color=_GREY, label="bounds")
     ax.plot(price, rows, "D", color=_BLUE, label="price")
     ax.axvline(0, color="black", linewidth=1)
-    ax.use_sticky_edges = False
     _name_rows(ax, goals.index, [number(w) for w in goals["target_price"]], "price per unit")
     ax.set_xlabel("price × scale")
     _legend(ax)
@@ -132,7 +132,10 @@ def frontier(traced: Frontier, ax: Any = None, *, most: int = 6) -> Axes:
     named: list[int] = []
     for segment in widest_first:
         if len(named) < most and all(
-            (np.abs(place[segment] - place[n]) > (0.3, 0.06)).any() for n in named
+            (
+                np.abs(place[segment] - place[n]) > (0.3, 0.06 if len(segments) <= most else 0.17)
+            ).any()
+            for n in named
         ):
             named.append(segment)
     for row in segments.iloc[named].itertuples():

@@ -27,7 +27,7 @@ h3 { margin-bottom: 0 }
 .finding { background: #f2f7fb; border-left: 4px solid #0072b2; padding: .2rem 1.2rem }
 .finding p:first-child { font-size: 1.25rem; font-weight: 600 }
 .hint { color: #555; margin: .2rem 0 .6rem }
-.table { overflow: auto; max-height: 34rem }
+.table { overflow: auto; max-height: 34rem; margin-bottom: 1rem }
 table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .55rem; border-bottom: 1px solid #e2e2e2; text-align: right;
          white-space: nowrap }
@@ -95,9 +95,8 @@ def write_html(
 def _table(table: Any) -> str:
     note = f'<p class="hint">These are {table.columns.name}.</p>' if table.columns.name else ""
     flat = table.rename_axis(columns=None).dropna(axis="columns", how="all").reset_index()
-    flat.columns = [
-        c.replace("_", " ") if table.index.name != "segment" else c for c in flat.columns
-    ]
+    is_plan = table.index.name == "segment" and "objective_start" not in table
+    flat.columns = [c if is_plan else c.replace("_", " ") for c in flat.columns]
     return f'{note}<div class="table">{table_html(flat, _MOST_ROWS, index=False)}</div>'
 
 
