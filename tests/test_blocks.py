@@ -150,7 +150,7 @@ def test_deactivating_a_goal_takes_it_out(which, suffix_solver):
     gp.solve(m)
     part = {"goal": m.stock, "member": m.stock["A"], "equation": m.stock.equation["A"]}[which]
     part.deactivate()
-    # B alone serves profit best: labour and profit, 3B/120 - 1 and 1 - 150B/7000, cross at B = 560/13.
+    # B alone serves profit best; the penalties 3B/120 - 1 and 1 - 150B/7000 cross at B = 560/13.
     expected = 0.8 / 13 + 0.2 * 2 / 13
     close(solve_plainly(m, suffix_solver), expected)
     result = gp.solve(m)

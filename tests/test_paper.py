@@ -98,7 +98,8 @@ def test_the_dual_reads_like_the_mathematics():
     dual = DUAL.create_using(manufacturing.build("chebyshev"))
     assert dual.objective.sense == pyo.maximize
     assert str(dual.objective.expr) == (
-        "120.0*labour.equation + 7000.0*profit.equation + 40.0*stock.equation[A] + 40.0*stock.equation[B]"
+        "120.0*labour.equation + 7000.0*profit.equation"
+        " + 40.0*stock.equation[A] + 40.0*stock.equation[B]"
     )
     assert (
         str(dual.x["A"].body) == "4.0*labour.equation + 100.0*profit.equation + stock.equation[A]"
