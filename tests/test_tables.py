@@ -72,6 +72,8 @@ AS_SAVED = {
     "empty rows and columns": CLEAN.replace("\n", ",,\n,,,\n\n"),
     "blank weights": CLEAN.replace(",1\n", ",\n"),
     "notes": CLEAN.replace("weight", "weight,Notes").replace("120,1", "120,1,ask the union"),
+    "remarks": CLEAN.replace("weight", "weight,Remarks").replace("120,1", "120,1,checked"),
+    "a spare comma": CLEAN.replace("7000,1", "7000,1,"),
     "workbook": workbook("read me", "A title\n\n" + CLEAN),
     "merged cells": workbook(
         CLEAN.replace("stock B,,1,>=,40", "stock B,,1,,"),
@@ -124,6 +126,12 @@ def set_cell(address, content):
         (CLEAN.replace("7000", '"7,000"'), "row 3, column 'target'.*ambiguous.*decimal="),
         (semicolons(CLEAN).replace("7000", "7.000"), "row 3, column 'target'.*ambiguous"),
         (CLEAN.replace("7000", "7,000"), "row 3, column 'number 7'.*quotation"),
+        (CLEAN.replace("7000,1", "7,500,"), "row 3, column 'target'.*'7,500' may be one number"),
+        (CLEAN.replace("weight", "ID"), "row 1, column 'ID'.*number the rows.*ignore="),
+        (
+            CLEAN.replace("labour", "café").encode().replace(b"profit", b"pr\xf6fit"),
+            "row 3: .*seems to be UTF-8",
+        ),
         (CLEAN.replace("7000,1", "7,000"), "row 3, column 'weight'.*a comma split"),
         (
             semicolons(CLEAN).replace("120", "1,5").replace("7000", "2.5"),

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import itertools
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -13,7 +15,8 @@ NUMERIC = (
     "alpha", "beta", "level_weight",
 )  # fmt: skip
 KEYWORDS = ("name", "sense", *NUMERIC, "node", "level")
-_NOTES = ("note", "notes", "comment", "comments", "description", "unit", "units")
+_NOTES = ("note", "comment", "remark", "description", "unit")
+_ROW_NUMBERS = ("id", "#", "no", "no.", "nr", "nr.", "number", "index", "row")
 _ALIASES = {"α": "alpha", "β": "beta"}
 IF_NO_VARIABLE = " If the column is no variable, list it in ignore= (--ignore)."
 
@@ -34,7 +37,11 @@ def read_header(sheet: Sheet, variables: Collection[str], ignore: Collection[str
         if isinstance(cell, Unreadable):
             raise sheet.error(row, f"number {position + 1}", cell.problem)
         heading, word = str(cell), as_keyword(cell)
-        if cell is None or word in ignored or (word in _NOTES and word not in declared):
+        if (
+            cell is None
+            or word in ignored
+            or (word.removesuffix("s") in _NOTES and word not in declared)
+        ):
             continue
         word = _ALIASES.get(word, word)
         is_keyword = word in KEYWORDS and (word not in declared or word in REQUIRED)
@@ -45,13 +52,12 @@ def read_header(sheet: Sheet, variables: Collection[str], ignore: Collection[str
         if is_keyword:
             columns.keywords[word] = position
             continue
-        meant = _misspelling_of(word)
-        if meant and word not in declared:
+        doubt = None if word in declared else _doubt_about(word)
+        if doubt:
             raise sheet.error(
                 row,
                 heading,
-                f"this looks like a misspelling of '{meant}'. Correct it, or, if it is a "
-                "variable, list it in variables= (--variable).",
+                f"{doubt}, or, if it is a variable, list it in variables= (--variable).",
             )
         columns.variables[heading] = position
 
@@ -61,7 +67,17 @@ def read_header(sheet: Sheet, variables: Collection[str], ignore: Collection[str
     if not columns.variables:
         raise sheet.error(row, None, "the header has no variable. Add a column for each.")
     _check_unheaded_cells(sheet)
+    if sheet.commas_separate:
+        _check_split_numbers(sheet, columns.keywords["sense"])
     return columns
+
+
+def _doubt_about(word: str) -> str | None:
+    """Why a heading may be no variable, and what to do then."""
+    if word in _ROW_NUMBERS:
+        return "this column seems to number the rows. List it in ignore= (--ignore)"
+    meant = _misspelling_of(word)
+    return meant and f"this looks like a misspelling of '{meant}'. Correct it"
 
 
 def _misspelling_of(word: str) -> str | None:
@@ -96,4 +112,20 @@ def _check_unheaded_cells(sheet: Sheet) -> None:
                     f"number {position + 1}",
                     f"'{cells[position]}' stands under no heading. Give the column one ('note' "
                     f"for remarks).{split if sheet.commas_separate else ''}",
+                )
+
+
+def _check_split_numbers(sheet: Sheet, sense: int) -> None:
+    """An unquoted 7,500 pushes an empty last cell out of its row. Before the sense, it shows."""
+    headings = sheet.header[1]
+    usual = max(len(headings), min((len(cells) for _, cells in sheet.rows), default=0))
+    for row, cells in sheet.rows:
+        pairs = itertools.pairwise(cells[sense:]) if len(cells) > usual else ()
+        for position, (first, second) in enumerate(pairs, start=sense):
+            if re.fullmatch(r"\D?\d{1,3},\d{3}(\.\d*)?", f"{first},{second}"):
+                raise sheet.error(
+                    row,
+                    str(headings[position]),
+                    f"the row has a cell too many, and '{first},{second}' may be one number. "
+                    "Put it in quotation marks, or remove the spare comma.",
                 )

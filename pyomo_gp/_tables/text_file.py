@@ -81,6 +81,13 @@ def _decode(origin: str, content: bytes, encoding: str | None) -> str:
             raise TableError(
                 f"{origin} is not valid {encoding}: {error}. {_GIVE_ENCODING}"
             ) from None
+    partly = content.decode("utf-8", errors="replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", partly)) >= partly.count("\ufffd"):
+        row = partly.count("\n", 0, partly.index("\ufffd")) + 1
+        raise TableError(
+            f"{origin}, row {row}: the file seems to be UTF-8, but a byte in this row is not. "
+            f"Retype the row's accents and symbols. Or, if it is no UTF-8: {_GIVE_ENCODING}"
+        )
     text = content.decode("cp1252", errors="replace")
     odd = _NOT_WESTERN.search(text)
     if odd and "\0" not in text:
