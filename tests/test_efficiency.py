@@ -1,7 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from models import close, host, minimise
 from oracle import extended_model, integer_plans, optimum, random_spec, seeds
 from scipy.optimize import linprog
@@ -32,6 +32,7 @@ def test_no_integer_plan_dominates(solver, seed):
 
 
 @given(seed=seeds)
+@example(seed=6183)  # CBC's rounding looks like a gain
 def test_no_continuous_plan_dominates_in_any_units(solver, seed):
     spec = random_spec(seed, goals=3)
     spec.upper[:] = 8
@@ -46,7 +47,7 @@ def test_no_continuous_plan_dominates_in_any_units(solver, seed):
     best = linprog(
         -wanted.sum(axis=0),
         np.vstack([-wanted, spec.A]),
-        [*(1e-6 - wanted @ x), *spec.h],
+        [*(1e-6 - wanted @ x), *(spec.h + 1e-6)],
         bounds=list(zip(spec.lower, spec.upper, strict=True)),
     )
     assert -best.fun - wanted.sum(axis=0) @ x < 1e-2

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from models import close, host, minimise, printed
-from oracle import extended_model, optimum, random_spec, seeds
+from oracle import extended_model, integer_plans, optimum, random_spec, seeds
 from solvers import solve_plainly
 
 import pyomo_gp as gp
@@ -51,7 +51,8 @@ def test_random_frontiers_are_exact(seed, integer):
     ).all()
     assert traced.solves <= 3 * len(segments) + 2
     for at in (0, *segments["end"], *(segments["start"] + segments["end"]) / 2):
-        best = optimum(replace(spec, levels=[(1, 0, [(at, np.arange(10))])]))
+        there = replace(spec, levels=[(1, 0, [(at, np.arange(10))])])
+        best = min(map(there.achievement, integer_plans(spec))) if integer else optimum(there)
         close(objective_at(segments, at), best)
 
 

@@ -23,7 +23,9 @@ def test_strong_duality_and_the_dual_of_the_dual(spec):
     dual = DUAL.create_using(m)
     again = DUAL.create_using(dual)
     close([solve_plainly(model) for model in (m, dual, again)], best)
-    close(spec.achievement(np.array([again.x[j].value for j in m.x])), best)
+    # A variable that no row holds has no counterpart.
+    plan = [again.x[j].value if j in again.x else 0 for j in m.x]
+    close(spec.achievement(np.array(plan)), best)
     assert gp.compare_duals(m).verdict in ("identical", "alternative")
 
 

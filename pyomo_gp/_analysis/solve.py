@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -15,7 +15,8 @@ from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._compile.stage_model import DEFAULT_PRIORITIES
 from pyomo_gp._errors import ModelError, NotLinearError, SolverError, warn_about_solution
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, UNSCALED_FLOOR, PrimalCheck
+from pyomo_gp._lp.certificate import TOLERANCE, UNSCALED_FLOOR, DualCheck, PrimalCheck
+from pyomo_gp._lp.faces import optimal_plans
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._plan.dominance import find_dominating_plan
 from pyomo_gp._plan.settle import settle
@@ -136,7 +137,7 @@ def check_efficiency(m: Any, solver: Any = "highs") -> Efficiency:
         raise ModelError(
             f"The model's values are no feasible plan: see '{broken[0]}'. Solve it first."
         )
-    found = find_dominating_plan(instance, x, SolverChoice(solver))
+    found = find_dominating_plan(instance, lp, x, SolverChoice(solver))
     return describe_efficiency(compiled, instance, x, found, adopted=False)
 
 
@@ -145,16 +146,24 @@ def _make_efficient(
 ) -> Efficiency:
     """Replace the last stage's plan. It stays optimal, so its prices still hold."""
     last = solutions[-1]
-    found = find_dominating_plan(last.instance, last.x, optimiser.choice)
-    if found.x is not last.x:
-        moved = with_plan(last, found.x, optimiser)
-        if moved is None:
-            raise SolverError(
-                f"The efficient plan from '{optimiser.routes.solver_name}' is not accurate enough "
-                "to be proved optimal. Try another solver, or gp.check_efficiency."
-            )
-        solutions[-1] = moved
-    return describe_efficiency(compiled, last.instance, last.x, found, adopted=True)
+    for plans in _places_to_search(last):
+        found = find_dominating_plan(last.instance, plans, last.x, optimiser.choice)
+        moved = last if found.x is last.x else with_plan(last, found.x, optimiser)
+        if moved is not None:
+            solutions[-1] = moved
+            return describe_efficiency(compiled, last.instance, last.x, found, adopted=True)
+    raise SolverError(
+        f"The efficient plan from '{optimiser.routes.solver_name}' is not accurate enough "
+        "to be proved optimal. Try another solver, or gp.check_efficiency."
+    )
+
+
+def _places_to_search(solution: Solution) -> Iterator[problem.LP]:
+    """All plans; then, in case rounding led the search astray, those that fit the prices."""
+    yield solution.instance.constraints
+    if solution.y is not None and not solution.lp.is_mip:
+        primal = PrimalCheck(solution.lp, solution.units, solution.x)
+        yield optimal_plans(DualCheck(primal, solution.y))
 
 
 def _ranking(model: Any, priorities: Any) -> list[Any] | None:

@@ -27,8 +27,10 @@ class Dominance(NamedTuple):
     complete: bool  # False if a limit stopped the search
 
 
-def find_dominating_plan(instance: Instance, x: Array, choice: SolverChoice) -> Dominance:
-    """More is better for a one-sided goal; a two-sided goal can only lose penalty."""
+def find_dominating_plan(
+    instance: Instance, plans: LP, x: Array, choice: SolverChoice
+) -> Dominance:
+    """The best of ``plans``: more of a one-sided goal, and less penalty on a two-sided one."""
     under, over = instance.unwanted
     present = instance.attainment(x).present
     one_sided = present & (under != over)
@@ -47,7 +49,7 @@ def find_dominating_plan(instance: Instance, x: Array, choice: SolverChoice) -> 
     unbounded = np.zeros(len(direction), dtype=bool)
     for slack in LOCK_SLACKS:
         floors = held @ x - slack * sizes
-        lp = instance.constraints.with_rows(held, floors, np.full(len(floors), np.inf))
+        lp = plans.with_rows(held, floors, np.full(len(floors), np.inf))
         outcome = optimiser.solve(lp.with_cost(-(merits.T @ (~unbounded * 1.0))))
         if outcome.status == problem.UNBOUNDED:
             unbounded = _endless_gains(lp, merits)
