@@ -1,0 +1,16 @@
+"""The benchmarks run at a small size, where they check that both sides give the same answers."""
+
+import pytest
+import run
+
+
+@pytest.mark.parametrize(("part", "rows"), [(run.solves, 8), (run.sweeps, 2), (run.duals, 2)])
+def test_both_sides_agree(part, rows, capsys, monkeypatch):
+    monkeypatch.setattr(run, "ALPHAS", [0, 0.3, 1])
+    part(repeats=1, goals=300)
+    assert sum("×" in line for line in capsys.readouterr().out.splitlines()) == rows
+
+
+def test_a_different_answer_stops_the_race():
+    with pytest.raises(AssertionError):
+        run.race([lambda: 1.0, lambda: 1.001], repeats=1)
