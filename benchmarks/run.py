@@ -8,6 +8,7 @@ The two sides alternate within one run, each from the empty model; their answers
 import argparse
 import gc
 import json
+import logging
 import platform
 import re
 import statistics
@@ -29,7 +30,7 @@ import pyomo_gp as gp
 SOLVES = [
     *(("tall", 100, alpha) for alpha in (0, 0.8, 1)),
     *(("banded", 5000, alpha) for alpha in (0, 0.8, 1)),
-    ("network", 5000, 0.5),
+    *(("network", 5000, alpha) for alpha in (0.5, 1)),
     ("mixed", 100, 0.5),
 ]
 ALPHAS = np.linspace(0, 1, 101).tolist()
@@ -178,14 +179,15 @@ def measure_once(family, goals):
 def growth(repeats):
     heading("α = 0.8", "goals", "own time (s)", "HiGHS (s)", "added memory (MB)", "peak (MB)")
     for family in ("tall", "banded"):
-        medians = []
-        for goals in (10_000, 100_000):
-            command = [sys.executable, __file__, "--once", family, str(goals)]
-            runs = [json.loads(subprocess.check_output(command)) for _ in range(repeats)]
-            own, solver, added, peak = np.median(runs, axis=0).tolist()
-            medians.append((own, added))
+        command, sizes = [sys.executable, __file__, "--once", family], (10_000, 100_000)
+        runs = [
+            [json.loads(subprocess.check_output([*command, str(goals)])) for goals in sizes]
+            for _ in range(repeats)
+        ]
+        medians = np.median(runs, axis=0)
+        for goals, (own, solver, added, peak) in zip(sizes, medians.tolist(), strict=True):
             row(family, f"{goals:,}", own, solver, round(added), round(peak))
-        time_growth, memory_growth = np.divide(medians[1], medians[0])
+        time_growth, _, memory_growth, _ = medians[1] / medians[0]
         row(family, "growth", f"{time_growth:.1f}×", "", f"{memory_growth:.1f}×", "")
 
 
@@ -196,6 +198,7 @@ def main():
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--once", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
+    logging.getLogger("pyomo").setLevel(logging.ERROR)  # core.lp_dual logs a deprecation
     # Neither side pays for imports.
     warm_up = families.generate("tall", 20, 10)
     solve_with_blocks(warm_up, 0.5)

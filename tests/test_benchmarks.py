@@ -4,7 +4,9 @@ import pytest
 import run
 
 
-@pytest.mark.parametrize(("part", "rows"), [(run.solves, 8), (run.sweeps, 2), (run.duals, 2)])
+@pytest.mark.parametrize(
+    ("part", "rows"), [(run.solves, len(run.SOLVES)), (run.sweeps, 2), (run.duals, 2)]
+)
 def test_both_sides_agree(part, rows, capsys, monkeypatch):
     monkeypatch.setattr(run, "ALPHAS", [0, 0.3, 1])
     part(repeats=1, goals=300)

@@ -32,7 +32,7 @@ def test_large_models_match_the_hand_written_ones(family, width, alpha):
     data = families.generate(family, 1200, width)
     result = gp.solve(families.with_blocks(data, alpha))
     assert result.status == "optimal"
-    assert result.route == ("primal" if family == "network" and alpha < 1 else "dual")
+    assert result.route == ("primal" if family == "network" else "dual")
     close(result.objective, solve_plainly(families.by_hand(data, alpha)))
 
 

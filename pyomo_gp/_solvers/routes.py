@@ -13,6 +13,7 @@ from pyomo_gp._solvers.highs import Method
 from pyomo_gp._solvers.sifting import Sifter
 
 _SMALL = 200  # rows; below this every route is instant
+_GOALS_PER_MAXIMUM = 50  # each maximum binds some goal's row, so with many, sifting saves little
 _TALL = 10  # goals for each other variable, from which the interior point method wins
 
 
@@ -34,8 +35,11 @@ class Routes:
             return False
         if not len(self._elastic.row):
             return False
-        height = self._compact_form(lp).height
-        return height > 0 and (choice.route == "dual" or height <= 0.75 * lp.shape[0])
+        compact = self._compact_form(lp)
+        pays = compact.height <= 0.75 * lp.shape[0] and compact.maxima * _GOALS_PER_MAXIMUM <= len(
+            self._elastic.row
+        )
+        return compact.height > 0 and (choice.route == "dual" or pays)
 
     def _compact_form(self, lp: LP) -> CompactDual:
         if self._compact is None or not self._compact.fits(lp):
