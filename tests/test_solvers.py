@@ -10,6 +10,8 @@ from models import DUAL, close, host, minimise, printed, scaled_manufacturing
 from solvers import need, solve_plainly
 
 import pyomo_gp as gp
+from pyomo_gp._lp.problem import Answer
+from pyomo_gp._solvers.highs import Highs
 
 
 @pytest.mark.parametrize("domain", [pyo.NonNegativeReals, pyo.NonNegativeIntegers])
@@ -28,6 +30,25 @@ def test_infeasible_names_the_conflict_and_changes_nothing(domain, route, any_so
     assert printed(m) == before
     with pytest.warns(gp.SolutionWarning, match="primal feasibility"):
         assert gp.report(m).status == "uncertified"
+
+
+@pytest.mark.parametrize("floor", [50, 5])
+def test_a_lost_search_for_a_feasible_point(floor, monkeypatch):
+    """HiGHS answers "unknown" on some infeasible Netlib LPs, such as klein1."""
+    solve = Highs.solve
+    monkeypatch.setattr(Highs, "conflict", lambda *_: ([], []))
+    monkeypatch.setattr(
+        Highs, "solve", lambda h, lp, *a: solve(h, lp, *a) if lp.cost.any() else Answer("failed")
+    )
+    m = host()
+    m.bystander = pyo.Constraint(expr=m.x - m.y <= 500)
+    m.floor, m.cap = pyo.Constraint(expr=m.x >= floor), pyo.Constraint(expr=2 * m.x + m.y <= 20)
+    m.objective = pyo.Objective(expr=0)
+    error, words = (
+        (gp.InfeasibleError, "clash: floor, cap") if floor > 10 else (gp.SolverError, "no")
+    )
+    with pytest.raises(error, match=words):
+        gp.solve(m)
 
 
 def test_other_ways_to_be_infeasible(any_solver):
@@ -151,9 +172,9 @@ def test_a_solver_object_is_left_as_it_was(name):
 
 def test_solver_objects_of_the_newer_interfaces():
     from pyomo.contrib.appsi.solvers import Highs as AppsiHighs
-    from pyomo.contrib.solver.solvers.highs import Highs
+    from pyomo.contrib.solver.solvers.highs import Highs as NewHighs
 
-    for solver in (AppsiHighs(), Highs()):
+    for solver in (AppsiHighs(), NewHighs()):
         close(gp.solve(manufacturing.build(), solver).objective, 103 / 175)
 
 

@@ -88,7 +88,7 @@ class CompactDual:
         lower, upper = lp.lower[self._kept], lp.upper[self._kept]
         row_lower, row_upper = [lp.row_lower], [lp.row_upper.copy()]
         rest = self._kept_matrix[limits]
-        self.maxima = np.count_nonzero(np.bincount(rest.indices))
+        self.maxima = len(np.unique(rest.indices))
         at_most = rest.data * np.where(rest.data > 0, upper[rest.indices], lower[rest.indices])
         implied = np.bincount(entry_rows(rest), at_most, len(limits)) <= lp.row_upper[limits]
         row_upper[0][limits[implied]] = np.inf

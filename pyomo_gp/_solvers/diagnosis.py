@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.problem import LP
+from pyomo_gp._lp.certificate import TOLERANCE
+from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._solvers.highs import Highs
 
@@ -29,6 +32,8 @@ def contradictions(lp: LP) -> tuple[list[int], list[int]]:
 def why_no_optimum(scaled: LP, seconds: float) -> str:
     """INFEASIBLE, UNBOUNDED, TIME_LIMIT, or FAILED if there should have been an optimum."""
     feasibility = Highs().solve(_without_costs(scaled), seconds).status
+    if feasibility == problem.FAILED and len(_unavoidable_violators(scaled, seconds)):
+        return problem.INFEASIBLE
     if feasibility != problem.OPTIMAL:
         return feasibility
     cone = scaled.recession_cone()
@@ -38,6 +43,23 @@ def why_no_optimum(scaled: LP, seconds: float) -> str:
     return problem.UNBOUNDED if descends else problem.FAILED
 
 
+def _unavoidable_violators(scaled: LP, seconds: float = math.inf) -> Array:
+    """Rows that cannot all hold: those with a price when the violations are minimised.
+
+    That LP always has an optimum, so it answers where the search for a feasible point gets lost.
+    """
+    height, width = scaled.shape
+    identity = sparse.eye_array(height)
+    elastic = scaled.relaxed().with_columns(
+        sparse.hstack([identity, -identity]), np.zeros(2 * height), np.full(2 * height, np.inf)
+    )
+    cost = np.concatenate([np.zeros(width), np.ones(2 * height)])
+    answer = Highs().solve(elastic.with_cost(cost), seconds)
+    if answer.status != problem.OPTIMAL or answer.x is None or answer.y is None:
+        return np.zeros(0, dtype=int)
+    return np.flatnonzero((answer.y != 0) & (cost @ answer.x > TOLERANCE))
+
+
 def find_conflict(lp: LP) -> tuple[list[int], list[int], bool]:
     """A few rows and column bounds that clash, and whether they do so only in integers."""
     rows, columns = contradictions(lp)
@@ -45,9 +67,10 @@ def find_conflict(lp: LP) -> tuple[list[int], list[int], bool]:
         return (rows[:1], [], False) if rows else ([], columns[:1], False)
     lp = _without_costs(lp)
     scaled = choose_scaling(lp).apply(lp)
-    if Highs().solve(scaled.relaxed()).status == problem.INFEASIBLE or not lp.is_mip:
-        return (*Highs().conflict(scaled.relaxed()), False)
-    return _drop_rows_while_infeasible(scaled), [], True
+    if lp.is_mip and why_no_optimum(scaled.relaxed(), math.inf) != problem.INFEASIBLE:
+        return _drop_rows_while_infeasible(scaled), [], True
+    rows, columns = Highs().conflict(scaled.relaxed())
+    return rows or _unavoidable_violators(scaled).tolist(), columns, False
 
 
 def _drop_rows_while_infeasible(lp: LP) -> list[int]:
