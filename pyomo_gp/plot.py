@@ -75,7 +75,8 @@ def prices(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
     priced = result.goals.dropna(subset="target_price")
     if not len(priced):
         raise ModelError("The result has no prices to draw. Solve the model with gp.solve.")
-    size = (priced["target_price"] * priced["scale"]).abs()
+    # Most missed goals share one price × scale; among those, the larger effect of 1% decides.
+    size = (priced["target_price"] * priced["scale"]).abs() + 1e-4 * priced["sensitivity"].abs()
     goals, note = _top(priced, size, most, "goals with the largest price")
     ax = _axes(ax, len(goals))
     price, lower, upper = (

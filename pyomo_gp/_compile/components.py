@@ -71,7 +71,8 @@ def the_objective(model: Any) -> Any:
     if not objectives:
         raise ModelError(
             f"The model '{model.name}' has no active objective. Add one, such as "
-            "m.objective = pyo.Objective(expr=m.plan.achievement), or solve with priorities=."
+            "m.objective = pyo.Objective(expr=m.plan.achievement). Or solve with priorities=, and "
+            "take each stage as a model from the result's stage_model()."
         )
     if len(objectives) > 1:
         raise ModelError(

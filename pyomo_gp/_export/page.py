@@ -73,6 +73,10 @@ def write_html(
     for name, table in result_tables(result, None).items():
         if len(table) > (name == "stages"):
             heading, hint = _SECTIONS[name]
+            if "sensitivity" in table:  # on the first screen of a wide table
+                columns = list(table.columns.drop("sensitivity"))
+                columns.insert(columns.index("target_price"), "sensitivity")
+                table = table[columns]
             if name == "goals" and len(table) > _MOST_ROWS:
                 table = table.sort_values("penalty", ascending=False, kind="stable")
                 hint += " The largest penalties come first."
@@ -93,7 +97,7 @@ def write_html(
 
 
 def _table(table: Any) -> str:
-    note = f'<p class="hint">These are {table.columns.name}.</p>' if table.columns.name else ""
+    note = f'<p class="hint">Note: {table.columns.name}.</p>' if table.columns.name else ""
     flat = table.rename_axis(columns=None).dropna(axis="columns", how="all").reset_index()
     is_plan = table.index.name == "segment" and "objective_start" not in table
     flat.columns = [c if is_plan else c.replace("_", " ") for c in flat.columns]
