@@ -1,6 +1,6 @@
 """Time pyomo_gp against the same models written by hand, and print Markdown tables.
 
-    python benchmarks/run.py [solve] [sweep] [dual] [growth] [--repeats 3]
+    python benchmarks/run.py [solve] [small] [sweep] [dual] [growth] [--repeats 3]
 
 The two sides alternate within one run, each from the empty model; their answers must agree.
 """
@@ -118,6 +118,15 @@ def solves(repeats, goals=10_000):
         )
 
 
+def small_solves(repeats):
+    heading("goals", "pyomo-gp (ms)", "by hand (ms)", "ratio")
+    for goals in (4, 100, 1000):
+        data = families.generate("tall", goals, 10)
+        sides = [partial(solve, data, 0.8) for solve in (solve_with_blocks, solve_by_hand)]
+        ours, plain = race(sides, repeats)
+        row(f"{goals:,}", round(1000 * ours), round(1000 * plain), f"{plain / ours:.1f}×")
+
+
 def sweeps(repeats, goals=2000):
     heading("101 values of α", "gp.sweep (s)", "Pyomo loop (s)", "ratio")
     for family, width in (("tall", max(goals // 40, 10)), ("banded", goals // 2)):
@@ -192,7 +201,13 @@ def growth(repeats):
 
 
 def main():
-    parts = {"solve": solves, "sweep": sweeps, "dual": duals, "growth": growth}
+    parts = {
+        "solve": solves,
+        "small": small_solves,
+        "sweep": sweeps,
+        "dual": duals,
+        "growth": growth,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--repeats", type=int, default=3)
