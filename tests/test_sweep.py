@@ -1,6 +1,7 @@
 import itertools
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from multiprocessing import get_context
+from multiprocessing import active_children, get_all_start_methods, get_context
+from threading import Timer
 
 import energy_network
 import families
@@ -9,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from models import close, host, minimise, printed
+from oracle import extended_model, optimum, random_spec
 from solvers import Faulty, raising, solve_plainly
 
 import pyomo_gp as gp
@@ -134,6 +136,21 @@ def check_executor(executor, solver="highs"):
 def test_a_process_pool(solver):
     with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
         check_executor(pool, solver)
+
+
+@pytest.mark.skipif("fork" not in get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_pool_forked_after_highs_has_started_threads():
+    spec = random_spec(3, width=25, goals=20, integer=True)
+    m = extended_model(spec)
+    for threads in (1, 4):
+        close(gp.solve(m, options={"threads": threads}).objective, optimum(spec))
+    with ProcessPoolExecutor(1, mp_context=get_context("fork")) as pool:
+        watchdog = Timer(60, lambda: [child.kill() for child in active_children()])
+        watchdog.start()
+        points = gp.sweep(m, (m.plan.alpha, [m.plan.alpha.value]), executor=pool).points
+        watchdog.cancel()
+    close(points["objective"], optimum(spec))
 
 
 def test_a_thread_pool(solver):

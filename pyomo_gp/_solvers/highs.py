@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,16 @@ _STATUSES = {
 _DEFAULTS = {"small_matrix_value": 1e-12, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
 _SIMPLEX = {"choose": 0, "dual": 1, "primal": 4}
 _CONFLICT_SECONDS = 20.0
+
+
+def _dismiss_workers() -> None:
+    """End the threads that HiGHS keeps for this thread; its next run starts new ones."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+if hasattr(os, "register_at_fork"):
+    # A forked child has none of those threads, and would wait for them for ever.
+    os.register_at_fork(before=_dismiss_workers)
 
 
 @dataclass(frozen=True)
@@ -76,6 +87,8 @@ class Highs:
             "mip_feasibility_tolerance": 1e-9 if method.strict else 1e-6,
         }
         self._set({name: item for name, item in settings.items() if name not in self._options})
+        if "threads" in self._options:
+            _dismiss_workers()  # HiGHS refuses to run if an earlier solve chose another number
         highs.run()
         reported = highs.getModelStatus()
         solution = highs.getSolution()
