@@ -107,6 +107,8 @@ class _Labeler:
 
 def frontier(options: Namespace) -> tuple[str, bool]:
     form = _extension(options.plot, (".png", ".svg", ".pdf")) if options.plot else None
+    if form:
+        gp.plot._require_matplotlib()
     if options.level is None and options.variant not in (None, "extended"):
         raise ModelError(
             f"The {options.variant} variant has no alpha to trace. Leave --variant out."

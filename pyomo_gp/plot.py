@@ -5,6 +5,7 @@ The colours are Okabe and Ito's, and hatching, markers or text repeat whatever t
 
 from __future__ import annotations
 
+import importlib.util
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -227,12 +228,16 @@ def _size(rows: int) -> tuple[float, float]:
     return 8, 1.7 + 0.27 * max(min(rows, _MOST), 4) if rows else 4.4
 
 
+def _require_matplotlib() -> None:
+    if importlib.util.find_spec("matplotlib") is None:
+        raise ImportError("Pictures need matplotlib. Install it, or this package's extra 'plot'.")
+
+
 def _axes(ax: Any, rows: int = 0) -> Any:
     if ax is None:
-        try:
-            from matplotlib import pyplot
-        except ImportError as error:
-            raise ImportError("Pictures need matplotlib. Install the extra 'plot'.") from error
+        _require_matplotlib()
+        from matplotlib import pyplot
+
         width, height = _size(rows)
         ax = pyplot.subplots(
             figsize=(width, height + 0.27 * max(rows - _MOST, 0)), layout="constrained"

@@ -23,6 +23,12 @@ def test_solve_prints_the_objective_and_the_goals():
     assert "objective 0.5886" in output and "target_price" in output and "stock B" in output
 
 
+def test_a_picture_without_matplotlib(monkeypatch, capsys, tmp_path):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert main(["frontier", TABLE, "--plot", str(tmp_path / "a.png")]) == 2
+    assert "extra 'plot'" in capsys.readouterr().err
+
+
 def test_help_loads_nothing_heavy():
     finished = python("-X", "importtime", "-m", "pyomo_gp", "solve", "--help")
     assert "--alpha" in finished.stdout and "exit codes" in finished.stdout
