@@ -114,7 +114,7 @@ def optimum(spec, shift=0.0, cost=None, limits=()):
         [bound for _, bound in rows],
         bounds=bounds,
         integrality=unit[:width].sum(axis=0) * spec.integer,
-        options={"mip_rel_gap": 0},
+        options={"mip_rel_gap": 0, "presolve": not limits},  # it finds tight limits infeasible
     )
     assert solved.status == 0, solved.message
     return solved.fun

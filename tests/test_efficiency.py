@@ -21,6 +21,7 @@ def plan(m, spec, units=1.0):
 
 
 @given(seed=seeds)
+@example(seed=246)  # CBC's preprocessing calls the search infeasible
 def test_no_integer_plan_dominates(solver, seed):
     spec = random_spec(seed, goals=3, integer=True)
     m = extended_model(spec)

@@ -7,11 +7,13 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from models import DUAL, close, host, minimise, printed, scaled_manufacturing
+from oracle import integer_plans, network_model, random_spec
 from solvers import need, solve_plainly
 
 import pyomo_gp as gp
 from pyomo_gp._lp.problem import Answer
 from pyomo_gp._solvers.highs import Highs
+from pyomo_gp._solvers.pyomo_call import PyomoSolver
 
 
 @pytest.mark.parametrize("domain", [pyo.NonNegativeReals, pyo.NonNegativeIntegers])
@@ -49,6 +51,23 @@ def test_a_lost_search_for_a_feasible_point(floor, monkeypatch):
     )
     with pytest.raises(error, match=words):
         gp.solve(m)
+
+
+def test_cbcs_second_solve_finds_the_optimum(monkeypatch):
+    run = PyomoSolver.run
+
+    def doubting(solver, model, *arguments, **settings):
+        status, results = run(solver, model, *arguments, **settings)
+        is_first = model.x[0].is_integer() and "preprocess" not in settings
+        return "infeasible" if is_first else status, results
+
+    monkeypatch.setattr(PyomoSolver, "run", doubting)
+    # With round costs, CBC would cut off this model's optimum.
+    spec = random_spec(421, nodes=2, integer=True)
+    units = 10 ** np.random.default_rng(421).uniform(-6, 9, len(spec.F))
+    result = gp.solve(network_model(spec, units), need("cbc"))
+    assert result.status == "optimal"
+    close([result.objective, result.bound], min(map(spec.achievement, integer_plans(spec))))
 
 
 def test_other_ways_to_be_infeasible(any_solver):

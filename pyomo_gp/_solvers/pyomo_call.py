@@ -45,6 +45,7 @@ class PyomoSolver:
         self.name = solver if isinstance(solver, str) else str(known_as)
         lineage = [self.name, *(kind.__name__ for kind in type(self._solver).__mro__)]
         self._family = " ".join(lineage).lower()
+        self.is_cbc = "cbc" in self._family
         # SCIP raises if the suffix exists at all.
         self.gives_duals = "scip" not in self._family.replace("scipy", "")
 
@@ -69,7 +70,9 @@ class PyomoSolver:
         self._options = {**dict(own.items()), **self._options}
         return _find(name)
 
-    def run(self, model: Any, seconds: float, strict: bool = False) -> tuple[str, Any]:
+    def run(
+        self, model: Any, seconds: float, strict: bool = False, **extra: Any
+    ) -> tuple[str, Any]:
         """Solve without loading; return our status and Pyomo's results."""
         options: dict[str, Any] = {
             option: 1e-9 for key, option in _GAP_OPTIONS.items() if key in self._family
@@ -90,7 +93,7 @@ class PyomoSolver:
                     max(math.ceil(seconds), 1) if key == "glpk" else seconds
                 )
         try:
-            with _ONE_AT_A_TIME, _with_options(self._solver, {**options, **self._options}):
+            with _ONE_AT_A_TIME, _with_options(self._solver, {**options, **extra, **self._options}):
                 if isinstance(self._solver, PersistentSolver):
                     self._solver.set_instance(model)
                 results = self._solver.solve(model, **keywords)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from pyomo_gp._solvers.highs import Method
 from pyomo_gp._solvers.pyomo_call import PyomoSolver, load
 
 _INFINITE = 1e20
+_IRRATIONAL = math.sqrt(2)
 
 
 class ThroughPyomo:
@@ -27,6 +30,17 @@ class ThroughPyomo:
         self.name, self.gives_duals = solver.name, solver.gives_duals
 
     def solve(self, lp: LP, seconds: float = math.inf, method: Method | None = None) -> Answer:
+        deadline = time.monotonic() + seconds
+        answer = self._solve(lp, seconds, strict=bool(method and method.strict))
+        if not (self._solver.is_cbc and lp.is_mip and answer.status == problem.INFEASIBLE):
+            return answer
+        # CBC's preprocessing calls some feasible models infeasible. Without it, CBC takes round
+        # costs to mean a whole objective, and cuts off the optimum.
+        seconds = max(deadline - time.monotonic(), 1e-6)
+        answer = self._solve(lp.with_cost(lp.cost * _IRRATIONAL), seconds, preprocess="off")
+        return answer if answer.bound is None else replace(answer, bound=answer.bound / _IRRATIONAL)
+
+    def _solve(self, lp: LP, seconds: float, **settings: Any) -> Answer:
         filled = np.diff(lp.matrix.indptr) > 0
         has_lower, has_upper = (
             filled & (lp.row_lower > -_INFINITE),
@@ -38,7 +52,7 @@ class ThroughPyomo:
             model = _build(lp, rows)
         if self.gives_duals and not lp.is_mip:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        status, results = self._solver.run(model, seconds, bool(method and method.strict))
+        status, results = self._solver.run(model, seconds, **settings)
         message = str(results.solver.termination_condition)
         if status in (problem.INFEASIBLE, problem.UNBOUNDED, problem.FAILED):
             return Answer(status, message=message)
