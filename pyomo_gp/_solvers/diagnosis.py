@@ -29,11 +29,17 @@ def contradictions(lp: LP) -> tuple[list[int], list[int]]:
     return np.flatnonzero(rows).tolist(), np.flatnonzero(lp.lower > lp.upper).tolist()
 
 
+def _feasibility(scaled: LP, seconds: float = math.inf) -> str:
+    """OPTIMAL if there is a feasible point; else INFEASIBLE, TIME_LIMIT or FAILED."""
+    status = Highs().solve(_without_costs(scaled), seconds).status
+    if status == problem.FAILED and len(_unavoidable_violators(scaled, seconds)):
+        return problem.INFEASIBLE
+    return status
+
+
 def why_no_optimum(scaled: LP, seconds: float) -> str:
     """INFEASIBLE, UNBOUNDED, TIME_LIMIT, or FAILED if there should have been an optimum."""
-    feasibility = Highs().solve(_without_costs(scaled), seconds).status
-    if feasibility == problem.FAILED and len(_unavoidable_violators(scaled, seconds)):
-        return problem.INFEASIBLE
+    feasibility = _feasibility(scaled, seconds)
     if feasibility != problem.OPTIMAL:
         return feasibility
     cone = scaled.recession_cone()
@@ -67,7 +73,7 @@ def find_conflict(lp: LP) -> tuple[list[int], list[int], bool]:
         return (rows[:1], [], False) if rows else ([], columns[:1], False)
     lp = _without_costs(lp)
     scaled = choose_scaling(lp).apply(lp)
-    if lp.is_mip and why_no_optimum(scaled.relaxed(), math.inf) != problem.INFEASIBLE:
+    if lp.is_mip and _feasibility(scaled.relaxed()) != problem.INFEASIBLE:
         return _drop_rows_while_infeasible(scaled), [], True
     rows, columns = Highs().conflict(scaled.relaxed())
     return rows or _unavoidable_violators(scaled).tolist(), columns, False
