@@ -131,13 +131,11 @@ def frontier(traced: Frontier, ax: Any = None, *, most: int = 6) -> Axes:
     ax.set_xlim(left, right + 0.3 * (right - left))
     place = ax.transLimits.transform(segments[["total", "worst"]].to_numpy())
     widest_first = np.argsort((segments["start"] - segments["end"]).to_numpy(), kind="stable")
+    label_room = 0.3, 0.06 if len(segments) <= most else 0.17  # as shares of the axes
     named: list[int] = []
     for segment in widest_first:
         if len(named) < most and all(
-            (
-                np.abs(place[segment] - place[n]) > (0.3, 0.06 if len(segments) <= most else 0.17)
-            ).any()
-            for n in named
+            (np.abs(place[segment] - place[n]) > label_room).any() for n in named
         ):
             named.append(segment)
     for row in segments.iloc[named].itertuples():

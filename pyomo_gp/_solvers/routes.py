@@ -36,9 +36,8 @@ class Routes:
         if not len(self._elastic.row):
             return False
         compact = self._compact_form(lp)
-        pays = compact.height <= 0.75 * lp.shape[0] and compact.maxima * _GOALS_PER_MAXIMUM <= len(
-            self._elastic.row
-        )
+        has_few_maxima = compact.maxima * _GOALS_PER_MAXIMUM <= len(self._elastic.row)
+        pays = has_few_maxima and compact.height <= 0.75 * lp.shape[0]
         return compact.height > 0 and (choice.route == "dual" or pays)
 
     def _compact_form(self, lp: LP) -> CompactDual:
