@@ -16,9 +16,11 @@ from pyomo.core import value
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import (
     DivisionExpression,
+    Expr_ifExpression,
     LinearExpression,
     MonomialTermExpression,
     NegationExpression,
+    PowExpression,
     ProductExpression,
     SumExpression,
     identify_variables,
@@ -76,6 +78,7 @@ class Terms:
         self.leaves: list[Any] = [1.0]
         self.factors: list[tuple[int, int]] = [(ONE, ONE)]  # (parent factor, leaf)
         self.without_slope: list[Any] = []  # variables whose terms miss part of their effect
+        self.linear_for_now: list[Any] = []  # parts that other Param values make nonlinear
         self._watched = watched or {}
         self._deferred, self._linearise = deferred, linearise
         self._leaf_positions: dict[int, int] = {}
@@ -180,11 +183,21 @@ class Terms:
                     return [(right, left)]
         elif isinstance(node, DivisionExpression) and _is_fixed(node.arg(1)):
             return [(DivisionExpression((1, node.arg(1))), node.arg(0))]
-        if node.is_fixed():
+        if _is_fixed(node):
             return [(node, 1)]
+        if isinstance(node, Expr_ifExpression) and _is_fixed(node.arg(0)):
+            condition, then, otherwise = node.args
+            return [
+                (Expr_ifExpression((condition, 1, 0)), then),
+                (Expr_ifExpression((condition, 0, 1)), otherwise),
+            ]
+        if isinstance(node, PowExpression) and is_number(node.arg(1)) and node.arg(1) == 1:
+            return [(1, node.arg(0))]
         if node.polynomial_degree() in (0, 1):
-            linear = generate_standard_repn(node, compute_values=False, quadratic=False)
+            linear = generate_standard_repn(node, quadratic=False)
             if linear.is_linear():
+                self.linear_for_now.append(node)
+                self.without_slope.extend(v for v in identify_variables(node) if v.fixed)
                 pairs = zip(linear.linear_coefs, linear.linear_vars, strict=True)
                 return [(linear.constant, 1), *pairs]
         if not self._linearise:
@@ -210,13 +223,20 @@ def _cannot_vary(expression: Any) -> bool:
 
 
 def _is_fixed(expression: Any) -> bool:
-    return is_number(expression) or expression.is_fixed()
+    """Pyomo's is_fixed() would also say so of a product with a Param that is 0 for now."""
+    if _cannot_vary(expression):
+        return True
+    if expression.is_variable_type():
+        return expression.fixed
+    return all(map(_is_fixed, expression.args))
 
 
 def linear_parts(expression: Any) -> tuple[list[tuple[Any, Any]], Any]:
     """The (coefficient, variable) pairs and the constant, with mutable Params kept."""
     terms = Terms()
     terms.add(0, expression)
+    if terms.linear_for_now:
+        raise NonlinearTerm
     pairs: dict[int, tuple[Any, Any]] = {}
     start = 0
     for end, _, number, factor in terms.runs:

@@ -12,7 +12,7 @@ from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo_gp._blocks.base import PlanBlock
 from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._compile.undo import restoring
-from pyomo_gp._errors import ModelError
+from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._plan.points import Study
 from pyomo_gp._solvers.choice import SolverChoice
@@ -40,6 +40,8 @@ class Mover:
         self._ids = {id(param) for param in params}
         self._seen: set[int] = set()
         leaves = compiled.reader.terms.leaves
+        for part in filter(self._moves, compiled.reader.terms.linear_for_now):
+            raise NotLinearError(f"'{part}' is linear only at the present values of its Params.")
         self.dependent = np.flatnonzero([self._moves(leaf) for leaf in leaves])
         for param in params:
             if id(param) not in self._seen:

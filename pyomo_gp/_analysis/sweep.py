@@ -98,12 +98,12 @@ def sweep(
         raise ModelError("A solver object cannot go to an executor. Give the solver's name.")
     try:
         compiled = CompiledModel(m)
+        mover = Mover(compiled, params, choice)
     except NotLinearError as error:
         if executor is not None:
             raise NotLinearError(f"An executor is sent arrays, but {error}") from None
         return _sweep_as_it_is(m, params, grid, choice, progress)
 
-    mover = Mover(compiled, params, choice)
     run = _in_turn(mover, grid) if executor is None else _on_executor(mover, grid, executor)
     done, interrupted = _collect(run, len(grid), progress)
     index = pd.Index(list(done), name="point", dtype=int)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._errors import ModelError
@@ -45,6 +46,12 @@ def as_numbers(instance: Instance, lp: LP) -> Coefficients:
 
 
 def as_expressions(compiled: CompiledModel, instance: Instance, lp: LP) -> Coefficients:
+    for part in compiled.reader.terms.linear_for_now:
+        if next(identify_mutable_parameters(part), None) is not None:
+            raise ModelError(
+                f"'{part}' is linear only at the present values of its Params, so no dual can "
+                "follow them. Drop live_params."
+            )
     parametric, terms = compiled.programme.lp, _without_fixed_variables(compiled.reader.terms)
     # Integers are fixed by now, whatever their bounds say.
     lower, upper = (
