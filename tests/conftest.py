@@ -1,13 +1,15 @@
 import os
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from solvers import CORE, EVERY, WITH_SUFFIX, need
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 _shared = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", max_examples=20, derandomize=True, **_shared)
+settings.register_profile(
+    "quick", max_examples=20, derandomize=True, phases=[Phase.explicit, Phase.generate], **_shared
+)
 settings.register_profile("thorough", max_examples=300, **_shared)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 

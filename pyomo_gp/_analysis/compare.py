@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,9 @@ from pyomo_gp._dual.explicit import build_dual
 from pyomo_gp._dual.maps import maps_of
 from pyomo_gp._errors import SolverError, listing
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, UNSCALED_FLOOR, DualCheck, PrimalCheck
-from pyomo_gp._lp.problem import Array, finite_or_zero
+from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
+from pyomo_gp._lp.cleaning import clean
+from pyomo_gp._lp.problem import LP, Array, finite_or_zero
 from pyomo_gp._plan.stages import NoPlan
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.summary import INTEGER_POLICY
@@ -91,16 +92,26 @@ def compare_duals(m: Any, solver: Any = "highs") -> Comparison:
     lp = lp.with_integers_fixed(outcome.x)
 
     dual_model = build_dual(compiled, instance, lp, None)
-    explicit, dual_objective = _solve_explicit(compiled, dual_model, choice)
-    primal = PrimalCheck(lp, outcome.units, outcome.x, UNSCALED_FLOOR)
-    checks = {"explicit": DualCheck(primal, sign * explicit)}
+    explicit, dual_objective = _solve_explicit(
+        compiled, dual_model, choice, outcome.units.apply(lp)
+    )
+    primal, units = PrimalCheck(lp, outcome.x), outcome.units
+
+    def judged(duals: Array) -> DualCheck:
+        cleaned = clean(lp, units, primal.x, sign * finite_or_zero(duals), keep_plan=True).y
+        assert cleaned is not None
+        return DualCheck(primal, cleaned)
+
+    checks = {"explicit": judged(explicit)}
     gaps = [checks["explicit"].gap_to(sign * dual_objective - instance.offsets[0])]
     if suffix is not None:
-        checks["suffix"] = DualCheck(primal, sign * finite_or_zero(suffix))
+        checks["suffix"] = judged(suffix)
         gaps.append(checks["suffix"].gap_to(checks["suffix"].objective))
     shown = np.full(len(explicit), math.nan) if suffix is None else suffix
     difference = shown - explicit
-    agrees = np.abs(difference) <= 10 * TOLERANCE * checks["explicit"].row_unit
+    agrees = np.abs(difference) <= 10 * TOLERANCE * (
+        checks["explicit"].row_unit + 0.01 * units.price
+    )
 
     names = compiled.row_names(range(len(explicit)))
     faults = [
@@ -137,22 +148,33 @@ def compare_duals(m: Any, solver: Any = "highs") -> Comparison:
 
 
 def _solve_explicit(
-    primal: CompiledModel, dual_model: Any, choice: SolverChoice
+    primal: CompiledModel, dual_model: Any, choice: SolverChoice, seen: LP
 ) -> tuple[Array, float]:
-    """Solve the dual model, read like any other; return its price for each primal row."""
+    """Solve the dual model, read like any other; return its price for each primal row.
+
+    ``seen`` is the primal as the solver got it. The bounds left out of that have no price.
+    """
     compiled = CompiledModel(dual_model)
     instance = compiled.instance()
+    row_of = {id(constraint): row for row, constraint in enumerate(primal.constraints)}
+    places = row_of | {key: seen.shape[0] + j for key, j in primal.reader.column_of.items()}
+    ends = np.r_[seen.row_upper, seen.upper], np.r_[seen.row_lower, seen.lower]
+    multipliers, owners, sides = maps_of(dual_model).multipliers
+    lp = instance.lp()
+    lower, upper = lp.lower.copy(), lp.upper.copy()
+    for multiplier, owner, side in zip(multipliers, owners, sides, strict=True):
+        column = compiled.reader.column_of.get(id(multiplier))
+        if column is not None and math.isinf(ends[side > 0][places[id(owner)]]):
+            lower[column] = upper[column] = 0.0
     optimiser = Optimiser(choice)
-    outcome = optimiser.solve(instance.lp())
+    outcome = optimiser.solve(replace(lp, lower=lower, upper=upper))
     if outcome.x is None or outcome.status not in (problem.OPTIMAL, problem.UNCERTIFIED):
         raise SolverError(
             f"'{optimiser.routes.solver_name}' solved the primal, but its explicit dual ended "
             f"'{outcome.status}'. Try another solver."
         )
     compiled.load(outcome.x, np.zeros(0), np.zeros(0))
-    row_of = {id(constraint): row for row, constraint in enumerate(primal.constraints)}
     prices = np.zeros(len(row_of))
-    multipliers, owners, _ = maps_of(dual_model).multipliers
     for multiplier, owner in zip(multipliers, owners, strict=True):
         if id(owner) in row_of:
             prices[row_of[id(owner)]] += multiplier.value

@@ -5,6 +5,8 @@ from __future__ import annotations
 from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._errors import InfeasibleError, SolverError, UnboundedError, listing
 from pyomo_gp._lp import problem
+from pyomo_gp._lp.scaling import unresolved_cost
+from pyomo_gp._plan.solution import Solution
 from pyomo_gp._plan.stages import NoPlan
 from pyomo_gp._solvers.diagnosis import find_conflict
 
@@ -31,6 +33,33 @@ def explain(compiled: CompiledModel, failure: NoPlan, solver: str, where: str = 
         f"'{solver}' gave no feasible plan for {subject}{where}; it reported "
         f"'{outcome.message or outcome.status}'. Try another solver, or tee=True to see its log."
     )
+
+
+def doubts(compiled: CompiledModel, solution: Solution) -> list[str]:
+    """What a solver's tolerances could not tell apart in a solved stage."""
+    outcome, found = solution.outcome, list[str]()
+    if outcome is None:
+        return found
+    giants = [row for row in outcome.giants if row < len(compiled.constraints)]
+    if giants:
+        found.append(
+            f"The big-M of {listing(compiled.row_names(giants), 4)} is too large for a solver's "
+            "tolerance to tell a small amount from none. The plan is checked exactly, "
+            + ("but a better one may exist. " if outcome.unproved else "and by a second solve. ")
+            + "Give the variables there tighter bounds, or use a smaller big-M."
+        )
+    elif outcome.unproved:
+        found.append(
+            "The solver's tolerances cannot tell this model's plans apart, so a better one may "
+            "exist. Bring its coefficients nearer to one another, or try another solver."
+        )
+    if hidden := unresolved_cost(solution.lp, solution.x):
+        found.append(
+            f"Other costs are so much larger than the goals' penalties that differences below "
+            f"{hidden:.0g} in the objective are not resolved. Rank the two with priorities=, or "
+            "give the goals more weight."
+        )
+    return found
 
 
 def _infeasible(compiled: CompiledModel, failure: NoPlan) -> InfeasibleError:

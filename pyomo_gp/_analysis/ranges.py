@@ -39,7 +39,7 @@ def price_ranges(m: Any, goals: Iterable[Any] | None = None) -> pd.DataFrame:
     chosen = _positions(compiled, goals)
     instance = compiled.instance()
     try:
-        solution = solve_stage(instance, Optimiser(SolverChoice(), compiled.programme.elastic))
+        solution = solve_stage(instance, Optimiser(SolverChoice()))
     except NoPlan as failure:
         raise explain(compiled, failure, "highs") from None
     if solution.status != problem.OPTIMAL or solution.y is None:
@@ -47,10 +47,10 @@ def price_ranges(m: Any, goals: Iterable[Any] | None = None) -> pd.DataFrame:
     readings = take_readings(solution)
     chosen = chosen[~np.isnan(readings.goals["target_price"][chosen])]
     rows, units = instance.goals.row[chosen], solution.units
-    primal = PrimalCheck(solution.lp.with_integers_fixed(solution.x), units, solution.x)
+    primal = PrimalCheck(solution.lp.with_integers_fixed(solution.x), solution.x)
     dual = DualCheck(primal, solution.y)
 
-    prices = _extents(optimal_duals(primal), rows, units.row[rows] / units.objective, release=False)
+    prices = _extents(optimal_duals(primal), rows, units.price[rows], release=False)
     prices = np.sort(prices * instance.signs[0], axis=1) + 0.0
     plans, count = optimal_plans(dual), len(rows)
     moves = sparse.csr_array(
@@ -63,7 +63,8 @@ def price_ranges(m: Any, goals: Iterable[Any] | None = None) -> pd.DataFrame:
         "target_price": readings.goals["target_price"][chosen],
         "price_min": prices[:, 0],
         "price_max": prices[:, 1],
-        "unique": prices[:, 1] - prices[:, 0] <= 10 * TOLERANCE * dual.row_unit[rows],
+        "unique": prices[:, 1] - prices[:, 0]
+        <= 10 * TOLERANCE * (dual.row_unit + 1e-3 * units.price)[rows],
         "target": target,
         "target_min": target + shifts[:, 0],
         "target_max": target + shifts[:, 1],

@@ -11,10 +11,12 @@ import numpy as np
 from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._errors import NotLinearError, listing, warn_about_solution
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, UNSCALED_FLOOR, PrimalCheck, certify
+from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck, certify
+from pyomo_gp._lp.cleaning import Judged, clean
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._plan.instance import Instance
+from pyomo_gp._plan.settle import settle
 from pyomo_gp._plan.solution import Solution
 from pyomo_gp._results.assemble import assemble
 from pyomo_gp._results.result import Result
@@ -24,6 +26,7 @@ from pyomo_gp._solvers.optimiser import Optimiser
 NOT_LINEAR = (
     "The model is not linear: only its feasibility is checked, and there is no certificate."
 )
+_INTEGER_NOISE = 1e-5
 _NO_SUFFIX = (
     "For prices, add m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT) before solving, "
     "or use gp.solve."
@@ -66,12 +69,9 @@ def _checked(compiled: CompiledModel, instance: Instance, x: Array) -> tuple[Sol
     missing = [] if duals is None else compiled.row_names(np.flatnonzero(np.isnan(duals)))
     if y is None or missing:
         # Any optimal dual proves or refutes the plan, so our own will do.
-        proof = Optimiser(SolverChoice(), compiled.programme.elastic).price(lp, x).y
-        y = proof if lp.is_mip else None
-    certificate = certify(lp.with_integers_fixed(x), units, x, proof, UNSCALED_FLOOR)
-    certificate = replace(
-        certificate, primal_feasibility=PrimalCheck(lp, units, x, UNSCALED_FLOOR).violation
-    )
+        proof = Optimiser(SolverChoice()).price(lp, x).y
+    x, proof, certificate = _judged(instance, x, proof)
+    y = proof if lp.is_mip or (y is not None and not missing) else None
     if not certificate.passed:
         status = problem.UNCERTIFIED
         notes.append(
@@ -95,6 +95,28 @@ def _checked(compiled: CompiledModel, instance: Instance, x: Array) -> tuple[Sol
     return Solution(instance, 0, lp, units, status, x, y, certificate, settled=False), notes
 
 
+def _judged(instance: Instance, x: Array, y: Array | None) -> Judged:
+    """The user's point without its noise, unless taking that out would change a goal."""
+    lp = instance.lp()
+    if not (np.abs(x - np.round(x))[lp.integer] <= _INTEGER_NOISE).all():
+        return Judged(x, y, certify(lp, x, None))
+    lp = lp.with_integers_fixed(x)
+    lp = replace(lp, lower=np.maximum(lp.lower, instance.constraints.lower))
+    lp = replace(lp, upper=np.minimum(lp.upper, instance.constraints.upper))
+    units, own = choose_scaling(lp), instance.attainment(x)
+    settled = settle(instance, x, choose_targets=False)
+    for start in (x, settled):
+        judged = clean(lp, units, np.where(instance.constraints.integer, lp.lower, start), y)
+        moved = np.abs(instance.attainment(judged.x).value - own.value)
+        target = np.minimum(np.abs(own.low), np.abs(own.high))
+        noise = np.where(target > 0, 1e-4 * target, 1e-7 * instance.value_size(x))
+        if judged.certificate.passed and (moved <= noise + TOLERANCE * instance.scale).all():
+            return judged
+    if judged.certificate.passed:
+        return Judged(settled, y, certify(lp, settled, y))
+    return judged
+
+
 def tangent_solution(
     compiled: CompiledModel,
     instance: Instance,
@@ -106,7 +128,7 @@ def tangent_solution(
     """The solution of a nonlinear model, read through its tangents at the variables' values."""
     x, units = compiled.current_point(instance), choose_scaling(lp)
     # Nonlinear solvers work to absolute tolerances near 1e-6.
-    check = PrimalCheck(lp, units, x)
+    check = PrimalCheck(lp, x)
     excess = np.maximum(lp.row_lower - check.activity, check.activity - lp.row_upper)
     outside = np.maximum(lp.lower - x, x - lp.upper)
     broken = [

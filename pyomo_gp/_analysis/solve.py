@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_gp._analysis.failures import explain
+from pyomo_gp._analysis.failures import doubts, explain
 from pyomo_gp._compile.components import active_objectives, check_is_model
 from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._compile.stage_model import DEFAULT_PRIORITIES
 from pyomo_gp._errors import ModelError, NotLinearError, SolverError, warn_about_solution
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, UNSCALED_FLOOR, DualCheck, PrimalCheck
+from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
+from pyomo_gp._lp.cleaning import clean
 from pyomo_gp._lp.faces import optimal_plans
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._plan.dominance import find_dominating_plan
@@ -93,7 +94,7 @@ def solve(
         return solve_as_it_is(m, ranking, choice, absolute, relative, str(error))
 
     instance = compiled.instance()
-    optimiser = Optimiser(choice.started(), compiled.programme.elastic)
+    optimiser = Optimiser(choice.started())
     try:
         solutions = solve_stages(instance, optimiser, absolute, relative)
     except NoPlan as failure:
@@ -107,7 +108,11 @@ def solve(
     if solutions[-1].inflated:
         notes.append(_INFLATED)
         warn_about_solution(_INFLATED)
+    for doubt in dict.fromkeys(d for s in solutions for d in doubts(compiled, s)):
+        notes.append(doubt)
     for solution in solutions:
+        if solution.outcome is not None and solution.outcome.unproved:
+            warn_about_solution(" ".join(doubts(compiled, solution)))
         if solution.status == problem.UNCERTIFIED:
             warn_about_solution(
                 f"The plan from '{optimiser.routes.solver_name}' is feasible, but its certificate "
@@ -128,7 +133,8 @@ def check_efficiency(m: Any, solver: Any = "highs") -> Efficiency:
     instance = compiled.instance()
     lp = instance.constraints
     x = settle(instance, compiled.current_point(instance, needed=compiled.host_columns))
-    check = PrimalCheck(lp, choose_scaling(lp), x, UNSCALED_FLOOR)
+    x = settle(instance, clean(lp, choose_scaling(lp), x, None).x)
+    check = PrimalCheck(lp, x)
     if check.violation > TOLERANCE:
         broken = [
             *compiled.row_names(np.flatnonzero(check.row_violations > TOLERANCE)[:1]),
@@ -148,7 +154,7 @@ def _make_efficient(
     last = solutions[-1]
     for plans in _places_to_search(last):
         found = find_dominating_plan(last.instance, plans, last.x, optimiser.choice)
-        moved = last if found.x is last.x else with_plan(last, found.x, optimiser)
+        moved = last if found.x is last.x else with_plan(last, found.x, optimiser, polish=True)
         if moved is not None:
             solutions[-1] = moved
             return describe_efficiency(compiled, last.instance, last.x, found, adopted=True)
@@ -162,7 +168,7 @@ def _places_to_search(solution: Solution) -> Iterator[problem.LP]:
     """All plans; then, in case rounding led the search astray, those that fit the prices."""
     yield solution.instance.constraints
     if solution.y is not None and not solution.lp.is_mip:
-        primal = PrimalCheck(solution.lp, solution.units, solution.x)
+        primal = PrimalCheck(solution.lp, solution.x)
         yield optimal_plans(DualCheck(primal, solution.y))
 
 

@@ -76,7 +76,7 @@ class CompiledModel:
         uses.shape = uses.shape[0], slots
         goals = census.goal_layout(reader, rows, row_of, ~self.host_columns)
         mixes = census.mix_layout(reader, row_of)
-        return Programme(reader.lp(rows), goals, mixes, uses)
+        return Programme(reader.lp(rows), goals, mixes, uses, ~self.host_columns)
 
     def leaves(self, measure: bool = True) -> Array:
         """The leaves at the Params' present values, with the zero-one scales measured anew."""

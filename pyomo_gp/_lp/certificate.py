@@ -1,8 +1,7 @@
-"""Check a solution against the conditions of optimality, in a way that no unit affects.
+"""Judge a point by the conditions of optimality, from the model's own numbers alone.
 
-Each residual is divided by the size of the terms that make it up, so a pass means that the
-solution is exact for data that differ by about the tolerance. Where all those terms are
-rounding noise, a small floor in the row's or column's natural unit stands in.
+Each residual is divided by the terms that make it up, and there is no floor. Terms that could
+hide a fault by their sheer size count for less; none counts for more than it is.
 """
 
 from __future__ import annotations
@@ -13,13 +12,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_gp._lp.problem import LP, Array, finite_or_zero, with_data
-from pyomo_gp._lp.scaling import Scaling
+from pyomo_gp._lp import dust
+from pyomo_gp._lp.problem import LP, Array, finite_or_zero, inner, magnitudes, row_maxima
 
 TOLERANCE = 1e-6
-_FLOOR = 1e-3
-UNSCALED_FLOOR = 1.0
-"""For solutions that users obtained, where the solver's absolute tolerances met the raw model."""
+_EXACT = 1e-7  # the share at which integers and variables on a bound count: they have no error
+_BESIDE_GOALS = 1e-5  # the share at which the host's terms count beside a goal's
 _TINY = 1e-300
 
 
@@ -70,34 +68,46 @@ class Certificate:
 class PrimalCheck:
     """The relative distances of a point from every bound; negative where it is outside."""
 
-    def __init__(self, lp: LP, units: Scaling, x: Array, floor: float = _FLOOR) -> None:
-        self.lp, self.units, self.x, self.floor = lp, units, x, floor
-        self.sizes = with_data(lp.matrix, np.abs(lp.matrix.data))
+    def __init__(self, lp: LP, x: Array) -> None:
+        self.lp, self.x = lp, x
+        self.sizes = magnitudes(lp.matrix)
         self.activity = lp.matrix @ x
         self.terms = self.sizes @ np.abs(x)
-        self.level = self._level()
-        floor *= self.level
-        self.row_size = self.terms + floor / units.row + _TINY
-        self.row_slacks = _slacks(self.activity, lp.row_lower, lp.row_upper, self.row_size)
-        self.objective_size = float(np.abs(lp.cost) @ np.abs(x))
-        # A variable is as large as the change in it that some row would notice.
-        noticed = self.sizes.T @ (1 / self.row_size)
-        own = np.abs(x) + floor * units.column + _TINY
-        column_size = np.where(noticed > 0, np.maximum(1 / (noticed + _TINY), own), own)
-        self.column_slacks = _slacks(x, lp.lower, lp.upper, column_size)
+        held = np.where((x == lp.lower) | (x == lp.upper) | lp.integer, x, 0.0)
+        self._held = lp.matrix @ held, self.sizes @ np.abs(x - held)
+        self._own_terms = self.sizes @ np.where(lp.own_sizes > 0, np.abs(x), 0.0)
+        self._own_terms[lp.elastic.row] = 0.0
+        self.row_slacks = self._slack(lp.row_lower, 1.0), self._slack(lp.row_upper, -1.0)
 
-    def _level(self) -> float:
-        """The scaled size of the bounds that hold the point, if loose ones made it small."""
-        lp, units = self.lp, self.units
-        largest = 0.0
-        for values, lower, upper, factor in (
-            (self.activity, lp.row_lower, lp.row_upper, units.row),
-            (self.x, lp.lower, lp.upper, 1 / units.column),
-        ):
-            for bound, slack in ((lower, values - lower), (upper, upper - values)):
-                size = finite_or_zero(np.abs(bound))
-                largest = max(largest, _largest((size * factor)[slack <= 0.01 * size]))
-        return min(largest, 1.0) or 1.0
+    def _slack(self, bounds: Array, sign: float) -> Array:
+        lp, bound = self.lp, finite_or_zero(bounds)
+        held, loose = self._held
+        own, goals, stated = self._own_terms, lp.elastic.row, np.abs(bound)
+        whole = self.terms + stated
+        size = loose + np.abs(bound - held) + _EXACT * whole + 0.5 * np.minimum(whole, 1.0)
+        size = np.minimum(size, whole)
+        ceiling = np.where(own > 0, own + _BESIDE_GOALS * whole, np.inf)
+        scales = np.minimum(lp.own_sizes[lp.elastic.under], lp.own_sizes[lp.elastic.over])
+        ceiling[goals] = scales + stated[goals] + _BESIDE_GOALS * whole[goals]
+        # Terms that cancel never excuse a tenth of a bound.
+        tenth = np.where(stated > dust.NOISE, np.maximum(stated, 1.0) * (0.1 / TOLERANCE), np.inf)
+        size = np.minimum(size, np.minimum(ceiling, tenth))
+        with np.errstate(over="ignore"):
+            slack = sign * (self.activity - bounds) / (size + _TINY)
+        slight = (whole <= dust.NOISE) & (whole > 0) & np.isfinite(bounds)
+        if slight.any():
+            slack[slight & dust.rows_of_dust(lp, self.x, stated)] = 0.0
+        return slack
+
+    @cached_property
+    def column_slacks(self) -> tuple[Array, Array]:
+        """A variable is on its bound only if it is exactly there."""
+        x, lp = self.x, self.lp
+        lower, upper = (
+            np.where(inside > 0, 1.0, np.minimum(inside, 0) / (np.abs(x) + np.abs(bound) + _TINY))
+            for inside, bound in ((x - lp.lower, lp.lower), (lp.upper - x, lp.upper))
+        )
+        return lower, upper
 
     @property
     def row_violations(self) -> Array:
@@ -105,59 +115,63 @@ class PrimalCheck:
 
     @property
     def column_violations(self) -> Array:
-        fractions = np.where(self.lp.integer, np.abs(self.x - np.round(self.x)) / 10, 0.0)
+        fractions = np.where(self.lp.integer, np.abs(self.x - np.round(self.x)), 0.0)
         return np.maximum(-np.minimum(*self.column_slacks), fractions)
 
     @cached_property
     def violation(self) -> float:
         return max(_largest(self.row_violations), _largest(self.column_violations))
 
-    def gap_to(self, bound: float) -> float:
-        """The relative distance of the objective from a MIP solver's bound."""
-        size = self.objective_size + 0.1 * self.level / self.units.objective
-        return abs(float(self.lp.cost @ self.x) - bound) / size
-
 
 class DualCheck:
     """The relative violations of the dual conditions, for each row and column."""
 
     def __init__(self, primal: PrimalCheck, y: Array) -> None:
-        lp, units, x = primal.lp, primal.units, primal.x
-        self.primal = primal
+        lp, x, sizes = primal.lp, primal.x, primal.sizes
+        self.primal, self.y = primal, y
         self.reduced = lp.cost - lp.matrix.T @ y
-        terms = np.abs(lp.cost) + primal.sizes.T @ np.abs(y)
-        cost_unit = 1 / (units.column * units.objective)
-        self.level = self._level(cost_unit)
-        self.column_size = terms + primal.floor * self.level * cost_unit
-        # A dual is as large as its share of the reduced costs that it enters.
-        noticed = primal.sizes @ (1 / self.column_size)
-        self.row_unit = 1 / np.where(noticed > 0, noticed, units.objective / units.row)
-        self.row_shares = y / self.row_unit
-        self.column_shares = self.reduced / self.column_size
-        self.row_signs, self.row_slackness, row_bounds = _conditions(
-            self.row_shares, primal.row_slacks, lp.row_lower, lp.row_upper, primal.activity
-        )
+        by_column, prices = sizes.T, np.abs(y)
+        terms = np.abs(lp.cost) + by_column @ prices
+        of_goals = np.zeros(len(y))
+        of_goals[lp.elastic.row] = prices[lp.elastic.row]
+        voice = by_column @ of_goals
+        size = np.where(voice > 0, np.minimum(terms, voice + _BESIDE_GOALS * terms), terms)
+        self._column_size = size + _TINY
+        self.column_shares = self.reduced / self._column_size
+        self.column_shares[dust.columns_of_dust(lp, x, y, primal.terms)] = 0.0
         self.column_signs, self.column_slackness, column_bounds = _conditions(
             self.column_shares, primal.column_slacks, lp.lower, lp.upper, x
         )
-        self.objective = float(y @ row_bounds + self.reduced @ column_bounds)
-        self.objective_size = (
-            primal.objective_size
-            + float(np.abs(y) @ primal.terms)
-            + primal.floor * self.level * primal.level / units.objective
+        self.row_shares = y / self.row_unit
+        self.row_signs, self.row_slackness, row_bounds = _conditions(
+            self.row_shares, primal.row_slacks, lp.row_lower, lp.row_upper, primal.activity
         )
+        # Rounding in the data is no gap, unless a price makes much of it.
+        slight = np.abs(y * (row_bounds - primal.activity)) <= dust.NOISE
+        row_bounds = np.where(
+            slight & (np.minimum(*primal.row_slacks) == 0), primal.activity, row_bounds
+        )
+        self.objective = inner(y, row_bounds) + inner(self.reduced, column_bounds)
+        self.objective_size = inner(terms, np.abs(x)) + inner(prices, np.abs(row_bounds))
 
-    def _level(self, cost_unit: Array) -> float:
-        """The scaled size of the costs that decide, if prohibitive ones made it small."""
-        lp, (above_lower, below_upper) = self.primal.lp, self.primal.column_slacks
-        size = np.abs(lp.cost)
-        held = np.where(self.reduced > 0, above_lower, below_upper) <= TOLERANCE
-        deciding = ~held | (np.abs(self.reduced) <= 0.01 * size)
-        return min(_largest((size / cost_unit)[deciding]), 1.0) or 1.0
+    @cached_property
+    def row_unit(self) -> Array:
+        """The price at which a row alone would make up one of the reduced costs it enters."""
+        sizes, lp = self.primal.sizes, self.primal.lp
+        with np.errstate(over="ignore"):
+            shares = (
+                sizes.data
+                * np.where(lp.lower < lp.upper, 1 / self._column_size, 0.0)[sizes.indices]
+            )
+        largest = np.minimum(row_maxima(sizes, shares), 1 / _TINY)
+        return np.divide(1.0, largest, np.abs(self.y) + _TINY, where=largest > 0)
 
     def gap_to(self, dual_objective: float) -> float:
-        objective = float(self.primal.lp.cost @ self.primal.x)
-        return abs(objective - dual_objective) / self.objective_size
+        lp, x = self.primal.lp, self.primal.x
+        gap = abs(inner(lp.cost, x) - dual_objective)
+        if gap <= dust.BOUND_DUST and not (lp.cost * x)[~dust.costs(lp)].any():
+            return 0.0
+        return gap / (self.objective_size + _TINY)
 
     def certificate(self) -> Certificate:
         return Certificate(
@@ -168,12 +182,29 @@ class DualCheck:
         )
 
 
-def certify(
-    lp: LP, units: Scaling, x: Array, y: Array | None, floor: float = _FLOOR
-) -> Certificate:
+def certify(lp: LP, x: Array, y: Array | None) -> Certificate:
     """The certificate of a point and, if there are any, its duals."""
-    primal = PrimalCheck(lp, units, x, floor)
+    primal = PrimalCheck(lp, x)
     return Certificate(primal.violation) if y is None else DualCheck(primal, y).certificate()
+
+
+def objective_sizes(lp: LP, x: Array) -> tuple[float, float]:
+    """The size of all the objective's terms, and of the goals' share; that is 0 without one."""
+    terms, wholes = np.abs(lp.cost * x), np.abs(lp.cost) * lp.own_sizes
+    wholes = wholes[wholes > dust.DUST * wholes.max(initial=0.0)]
+    own = terms[lp.own_sizes > 0].sum() + wholes.min() if len(wholes) else 0.0
+    return float(terms.sum()), float(own)
+
+
+def integer_gap_size(lp: LP, x: Array) -> float:
+    """What a MIP's distance from its bound is divided by."""
+    whole, own = objective_sizes(lp, x)
+    exact = float(np.abs(lp.cost * x)[lp.integer].sum())
+    # Whole costs that differ by 1 are told apart, however large they are.
+    size = whole - exact + min(exact, max(0.01 / TOLERANCE, _EXACT * exact))
+    if own:
+        return min(max(size, own), 100 * own + TOLERANCE * whole)
+    return size or float(np.abs(lp.cost[lp.cost != 0]).min(initial=1.0))
 
 
 def _largest(values: Array) -> float:
@@ -182,23 +213,16 @@ def _largest(values: Array) -> float:
     return math.inf if math.isnan(largest) else largest + 0.0
 
 
-def _slacks(values: Array, lower: Array, upper: Array, size: Array) -> tuple[Array, Array]:
-    return (
-        (values - lower) / (size + finite_or_zero(np.abs(lower))),
-        (upper - values) / (size + finite_or_zero(np.abs(upper))),
-    )
-
-
 def _conditions(
     shares: Array, slacks: tuple[Array, Array], lower: Array, upper: Array, values: Array
 ) -> tuple[Array, Array, Array]:
     """Sign and slackness violations of some multipliers, and the bounds that they price."""
     on_lower = shares > 0
-    size, bound = np.abs(shares), np.where(on_lower, lower, upper)
+    size, bound = np.minimum(np.abs(shares), 1.0), np.where(on_lower, lower, upper)
     slack = np.where(on_lower, *slacks)
     missing = np.isinf(bound)
     signs = np.where(missing, size, 0.0)
     slackness = np.where(missing, 0.0, np.minimum(size, np.maximum(slack, 0.0)))
     # Noise in a multiplier must not be magnified by a far-away bound.
-    priced = np.where((size <= TOLERANCE) & (slack > TOLERANCE), values, finite_or_zero(bound))
-    return signs, slackness, priced
+    rests = (size <= TOLERANCE) & (slack > TOLERANCE)
+    return signs, slackness, np.where(rests, values, finite_or_zero(bound))

@@ -19,17 +19,6 @@ from pyomo_gp._lp.dual import Dual
 from pyomo_gp._lp.problem import LP, Answer, Array, entry_rows, with_data
 
 
-class Elastic(NamedTuple):
-    """Rows, each with the column that adds to it and the one that takes from it."""
-
-    row: Array
-    under: Array
-    over: Array
-
-
-NO_ELASTIC_ROWS = Elastic(*np.zeros((3, 0), dtype=int))
-
-
 class _Deviations(NamedTuple):
     """One side of every elastic row."""
 
@@ -58,8 +47,8 @@ def _deviations(lp: LP, by_column: sparse.csc_array, rows: Array, columns: Array
 class CompactDual:
     """The compact dual of an LP, reusable while only the costs change."""
 
-    def __init__(self, lp: LP, elastic: Elastic) -> None:
-        self._lp, self._elastic = lp, elastic
+    def __init__(self, lp: LP) -> None:
+        self._lp, self._elastic = lp, (elastic := lp.elastic)
         by_column = lp.matrix.tocsc()
         under = _deviations(lp, by_column, elastic.row, elastic.under)
         over = _deviations(lp, by_column, elastic.row, elastic.over)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +19,26 @@ UNCERTIFIED = "uncertified"
 INFEASIBLE = "infeasible"
 UNBOUNDED = "unbounded"
 FAILED = "failed"
+WITHOUT_A_PLAN = (INFEASIBLE, UNBOUNDED, FAILED)
+
+
+class Elastic(NamedTuple):
+    """The goals' rows, each with the column that adds to it and the one that takes from it."""
+
+    row: Array
+    under: Array
+    over: Array
+
+
+NO_ELASTIC_ROWS = Elastic(*np.zeros((3, 0), dtype=int))
 
 
 @dataclass(frozen=True, eq=False)
 class LP:
-    """Minimise ``cost @ x`` with ``matrix @ x`` and ``x`` within their bounds."""
+    """Minimise ``cost @ x + offset`` with ``matrix @ x`` and ``x`` within their bounds.
+
+    ``own`` tells the blocks' columns from the host's: see ``own_sizes``.
+    """
 
     matrix: sparse.csr_array
     row_lower: Array
@@ -31,6 +47,14 @@ class LP:
     upper: Array
     cost: Array
     integer: Array
+    elastic: Elastic = NO_ELASTIC_ROWS
+    own: Array | None = None
+    offset: float = 0.0
+
+    @property
+    def own_sizes(self) -> Array:
+        """0 for the host's columns. For ours, the value that stands for a whole scaled miss."""
+        return np.zeros(self.shape[1]) if self.own is None else self.own
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -61,6 +85,8 @@ class LP:
             np.concatenate([self.upper, upper]),
             np.concatenate([self.cost, np.zeros(len(lower))]),
             np.concatenate([self.integer, np.zeros(len(lower), dtype=bool)]),
+            self.elastic,
+            np.concatenate([self.own_sizes, np.zeros(len(lower))]),
         )
 
     def only_rows(self, rows: Array) -> LP:
@@ -69,6 +95,7 @@ class LP:
             matrix=self.matrix[rows],
             row_lower=self.row_lower[rows],
             row_upper=self.row_upper[rows],
+            elastic=NO_ELASTIC_ROWS,
         )
 
     def relaxed(self) -> LP:
@@ -109,7 +136,26 @@ def entry_rows(matrix: sparse.csr_array) -> Array:
 
 
 def with_data(matrix: sparse.csr_array, data: Array) -> sparse.csr_array:
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    twin = copy.copy(matrix)  # the constructor's checks would take longer than most uses
+    twin.data = data
+    return twin
+
+
+def magnitudes(matrix: sparse.csr_array) -> sparse.csr_array:
+    return with_data(matrix, np.abs(matrix.data))
+
+
+def row_maxima(matrix: sparse.csr_array, values: Array) -> Array:
+    """The largest of each row's ``values``, one for each stored entry; 0 for an empty row."""
+    maxima, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    if len(values):
+        maxima[filled] = np.maximum.reduceat(values, matrix.indptr[:-1][filled])
+    return maxima
+
+
+def inner(first: Array, second: Array) -> float:
+    """The dot product, without the BLAS threads that stall on a busy machine."""
+    return float(np.einsum("i,i", first, second))
 
 
 def finite_or_zero(values: Array) -> Array:

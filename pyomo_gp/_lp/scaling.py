@@ -1,68 +1,133 @@
-"""Scale an LP by powers of two, so that solvers see the same numbers in any units.
+"""Make an LP easy for a solver: leave out what does not decide, and scale the rest.
 
-The logarithms of the row and column factors are the least-squares fit that brings every
-entry of the matrix, the costs and the bounds nearest to 1. A change of unit shifts that fit
-by exactly the change, which passes of row and column means only approach.
+The factors are powers of two. Their logarithms are the least-squares fit that brings the
+coefficients and bounds nearest to 1, which a change of unit shifts by exactly that change.
+Numbers that look like dust or like stand-ins for infinity have no say in the fit unless nothing
+else ties a row or column down. If the fit confirms the suspicion, the solver does not see them.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.csgraph import connected_components
 
-from pyomo_gp._lp.problem import LP, Answer, Array, entry_rows, with_data
+from pyomo_gp._lp import dust
+from pyomo_gp._lp.certificate import objective_sizes
+from pyomo_gp._lp.problem import (
+    LP,
+    Answer,
+    Array,
+    entry_rows,
+    finite_or_zero,
+    inner,
+    magnitudes,
+    row_maxima,
+    with_data,
+)
 
-# Bounds are often huge stand-ins for infinity, so they count for less than coefficients.
+STAND_IN = 1e9
+_BIG_M = 1e4
+_DEAREST = 2.0**30  # the scaled cost that stands for any larger stand-in
+_FAR, _NEGLIGIBLE = 2.0**16, 2.0**-30  # scaled sizes that confirm a stand-in, and dust
+_RESOLVED = 1e-11  # the share of an objective to which the check and the solvers can be trusted
 _ROW_BOUND_WEIGHT = 0.5
 _COLUMN_BOUND_WEIGHT = 0.02
 _OUTLIER = 12.0  # binary orders of magnitude
-_LARGEST_ENTRY = (-4.0, 12.0)  # the range for each row's largest entry, likewise
 
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """Rows are multiplied by ``row``, costs by ``objective``; x is ``column`` times scaled x."""
+    """Rows are multiplied by ``row``; x is ``column`` times the scaled x.
+
+    Parts of a model that share no row have their own factor for the objective: ``weight`` has it
+    for each column, and y is ``price`` times the scaled y. Those of a MIP share one, ``objective``,
+    or have 0 if they hold no integer. With ``wary``, dust and stand-ins are left out.
+    """
 
     row: Array
     column: Array
-    objective: float
+    weight: Array
+    price: Array
+    objective: float = 1.0
+    wary: bool = True
 
-    def matrix(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        factors = self.row[entry_rows(matrix)] * self.column[matrix.indices]
-        return with_data(matrix, matrix.data * factors)
+    def matrix(self, lp: LP) -> sparse.csr_array:
+        matrix = lp.matrix
+        data = matrix.data * self.row[entry_rows(matrix)] * self.column[matrix.indices]
+        dropped = (np.abs(data) < np.where(dust.entries(lp), _NEGLIGIBLE, dust.DUST)) & self.wary
+        if not dropped.any():
+            return with_data(matrix, data)
+        scaled = with_data(matrix, np.where(dropped, 0.0, data)).copy()
+        scaled.eliminate_zeros()
+        return scaled
 
     def apply(self, lp: LP, scaled_matrix: sparse.csr_array | None = None) -> LP:
+        """The LP that a solver gets. Fixed variables have moved into the rows' bounds."""
+        row_lower, row_upper, lower, upper = bounds = _folded_bounds(lp)
+        scaled = [row_lower * self.row, row_upper * self.row]
+        scaled += [lower / self.column, upper / self.column]
+        cost, fixed = lp.cost * self.column * self.weight, lp.lower == lp.upper
+        matrix = self.matrix(lp) if scaled_matrix is None else scaled_matrix
+        if self.wary:
+            for side, (own, bound) in enumerate(zip(scaled, bounds, strict=True)):
+                sign = 1 if side % 2 else -1
+                far = (sign * bound >= STAND_IN) & (sign * own > _FAR) & np.isfinite(own)
+                if side < 2 and lp.is_mip and far.any():  # the bound of a big-M row is no stand-in
+                    far &= sign * own > _FAR * row_maxima(matrix, np.abs(matrix.data))
+                own[far] = sign * np.inf
+                own[(np.abs(bound) <= dust.NOISE) & (np.abs(own) <= dust.NOISE)] = 0.0
+            for rows, _, sign in _idle_targets(lp):
+                rows = rows[scaled[sign > 0][rows] == sign * np.inf]
+                scaled[sign < 0][rows] = -sign * np.inf
+            cost[dust.costs(lp)] = 0.0
+            cost = np.where(_prohibitive(lp), np.clip(cost, -_DEAREST, _DEAREST), cost)
         return LP(
-            self.matrix(lp.matrix) if scaled_matrix is None else scaled_matrix,
-            lp.row_lower * self.row,
-            lp.row_upper * self.row,
-            lp.lower / self.column,
-            lp.upper / self.column,
-            lp.cost * self.column * self.objective,
-            lp.integer,
+            matrix,
+            scaled[0],
+            scaled[1],
+            scaled[2],
+            scaled[3],
+            np.where(fixed, 0.0, cost),
+            lp.integer & ~(fixed & (lp.integer & ~fixed).any()),
+            lp.elastic,
+            offset=lp.offset * self.objective,
         )
 
-    def undo(self, answer: Answer) -> Answer:
+    def undo(self, lp: LP, answer: Answer) -> Answer:
+        """A solver's answer in the terms of ``lp``. A bound covers the columns with a weight."""
+        x = None if answer.x is None else np.clip(answer.x * self.column, lp.lower, lp.upper) + 0.0
+        for rows, columns, sign in _idle_targets(lp) if x is not None else ():
+            assert x is not None
+            room = sign * (lp.row_lower[rows] - lp.matrix[rows] @ x)
+            x[columns] = np.maximum(x[columns] + room, 0.0)
         return replace(
             answer,
-            x=None if answer.x is None else answer.x * self.column,
-            y=None if answer.y is None else answer.y * self.row / self.objective,
-            bound=None if answer.bound is None else answer.bound / self.objective,
+            x=x,
+            y=None if answer.y is None else answer.y * self.price,
+            bound=None if answer.bound is None else answer.bound / self.objective - lp.offset,
         )
 
     def magnified(self, values: float, costs: float, integer: Array) -> Scaling:
         """Larger values and costs, which tightens any solver's absolute tolerances."""
         values, costs = (2.0 ** round(math.log2(factor)) for factor in (values, costs))
-        column = np.where(integer, 1.0, self.column / values)
-        return Scaling(self.row * values, column, self.objective * values * costs)
+        return replace(
+            self,
+            row=self.row * values,
+            column=np.where(integer, self.column, self.column / values),
+            weight=self.weight * values * costs,
+            price=self.price / costs,
+            objective=self.objective * values * costs,
+        )
 
 
 def no_scaling(lp: LP) -> Scaling:
-    return Scaling(np.ones(lp.shape[0]), np.ones(lp.shape[1]), 1.0)
+    rows, columns = np.ones(lp.shape[0]), np.ones(lp.shape[1])
+    return Scaling(rows, columns, columns * (lp.lower < lp.upper), rows, wary=False)
 
 
 def spread(*arrays: Array) -> float:
@@ -72,85 +137,241 @@ def spread(*arrays: Array) -> float:
     return float(max(np.log2(sizes.max()), -np.log2(sizes.min()))) if len(sizes) else 0.0
 
 
-def choose_scaling(lp: LP) -> Scaling:
+def _prohibitive(lp: LP) -> Array:
+    """Costs that may only forbid. A MIP's bound stays valid if they push towards a bound of 0."""
+    pushed_to = np.where(lp.cost > 0, lp.lower, lp.upper)
+    return (np.abs(lp.cost) >= STAND_IN) & ((pushed_to == 0) | (not lp.is_mip)) & ~lp.integer
+
+
+def _folded_bounds(lp: LP) -> tuple[Array, Array, Array, Array]:
+    """The bounds once the fixed variables are 0. A row of nothing else is left to the check."""
+    fixed = lp.lower == lp.upper
+    if not fixed.any():
+        return lp.row_lower, lp.row_upper, lp.lower, lp.upper
+    values, sizes = np.where(fixed, lp.lower, 0.0), magnitudes(lp.matrix)
+    shift, rounding = lp.matrix @ values, 1e-15 * (sizes @ np.abs(values))
+    is_live = sizes @ ~fixed > 0
+    row_lower, row_upper = (
+        np.where(is_live, np.where(np.abs(bound - shift) <= rounding, 0.0, bound - shift), missing)
+        for bound, missing in ((lp.row_lower, -np.inf), (lp.row_upper, np.inf))
+    )
+    return row_lower, row_upper, lp.lower - values, lp.upper - values
+
+
+def _idle_targets(lp: LP) -> list[tuple[Array, Array, int]]:
+    """Goals such as f <= 1e20: their rows, the deviations that absorb them for free, the sign."""
+    goals, found = lp.elastic, []
+    for columns, sign in ((goals.under, 1), (goals.over, -1)):
+        far = sign * lp.row_lower[goals.row] >= STAND_IN
+        if far.any():
+            uses = np.bincount(lp.matrix.indices, minlength=lp.shape[1])
+            free = (uses == 1) & (lp.cost == 0) & (lp.lower == 0) & (lp.upper == np.inf)
+            far &= free[columns] & (lp.row_lower == lp.row_upper)[goals.row]
+            found.append((goals.row[far], columns[far], sign))
+    return found
+
+
+class _Edges(NamedTuple):
+    """The numbers to fit. Nodes are the rows, the columns, and last one that keeps its unit."""
+
+    first: Array
+    second: Array
+    log: Array
+    weight: Array
+    doubt: Array  # 0 for a number that is taken at its word
+    is_dust: Array
+
+
+def choose_scaling(lp: LP, wary: bool = True) -> Scaling:
     """The scaling of an LP. Integer columns keep their unit."""
-    height, width = lp.shape
-    rows, columns, logs, weights = _bordered_entries(lp)
-    free = np.concatenate([np.ones(height + 1, dtype=bool), [False], ~lp.integer, [False]])
-    shifts = np.zeros(len(free))
-    trust = weights
+    height = lp.shape[0]
+    edges = _edges((wary and dust.without_noise(lp)) or lp)
+    size = sum(lp.shape) + 1
+    heard = _heard(edges, size) if wary else np.ones(len(edges.log), dtype=bool)
+    first, second, logs, weights = (part[heard] for part in edges[:4])
+    shifts, trust = np.zeros(size), weights
     for _ in range(6):
-        shifts = _fit(rows, columns, logs, trust, free, shifts, height + 2)
-        misfit = np.abs(logs + shifts[rows] + shifts[height + 2 + columns])
+        shifts = _fit(first, second, logs, trust, shifts)
+        misfit = np.abs(logs + shifts[first] + shifts[second])
         if not len(misfit) or misfit.max() < _OUTLIER:
             break
         trust = weights / (1 + (misfit / 4) ** 2)
 
-    row_shifts, column_shifts = shifts[: height + 1], shifts[height + 2 : -1]
-    # No row may end with coefficients that a solver would drop or refuse.
-    inside = (rows <= height) & (columns < width)
-    largest = np.full(height + 1, -np.inf)
-    scaled = logs[inside] + row_shifts[rows[inside]] + column_shifts[columns[inside]]
-    np.maximum.at(largest, rows[inside], scaled)
-    largest[np.isinf(largest)] = 0.0
-    allowed = np.clip(largest, *_LARGEST_ENTRY)
-    allowed[height] = np.clip(largest[height], 0.0, 30.0)
-    row = np.exp2(np.round(row_shifts + allowed - largest))
-    return Scaling(row[:height], np.exp2(np.round(column_shifts)), float(row[height]))
+    column = np.exp2(np.round(shifts[height:-1]))
+    row = _usable_rows(lp, np.exp2(np.round(shifts[:height])), column)
+    fixed, matrix = lp.lower == lp.upper, lp.matrix
+    if fixed.any():
+        largest = np.zeros(len(column))
+        np.maximum.at(largest, matrix.indices, np.abs(matrix.data) * row[entry_rows(matrix)])
+        shrunk = fixed & (largest > 0)
+        column[shrunk] = np.exp2(-np.ceil(np.log2(largest[shrunk])))
+    return _with_objective(lp, Scaling(row, column, np.ones(len(column)), row, wary=wary))
 
 
-def _bordered_entries(lp: LP) -> tuple[Array, Array, Array, Array]:
-    """The matrix with a row of costs, a row of inverse bounds and a column of row bounds."""
-    height, width = lp.shape
-    parts = [(entry_rows(lp.matrix), lp.matrix.indices, lp.matrix.data, 1.0, 1)]
-    every_row, every_column = np.arange(height), np.arange(width)
-    parts.append((np.full(width, height), every_column, lp.cost, 1.0, 1))
-    for bound in (lp.row_lower, lp.row_upper):
-        parts.append((every_row, np.full(height, width), bound, _ROW_BOUND_WEIGHT, 1))
-    for bound in (lp.lower, lp.upper):
-        parts.append((np.full(width, height + 1), every_column, bound, _COLUMN_BOUND_WEIGHT, -1))
-    rows, columns, logs, weights = [], [], [], []
-    for row, column, values, weight, power in parts:
-        keep = (values != 0) & np.isfinite(values)
-        rows.append(row[keep])
-        columns.append(column[keep])
-        logs.append(power * np.log2(np.abs(values[keep])))
-        weights.append(np.full(len(logs[-1]), weight))
-    return (
-        np.concatenate(rows),
-        np.concatenate(columns),
-        np.concatenate(logs),
-        np.concatenate(weights),
-    )
+def _edges(lp: LP) -> _Edges:
+    (height, width), matrix = lp.shape, lp.matrix
+    anchor, rows, columns = height + width, entry_rows(matrix), matrix.indices
+    node = np.where(lp.integer, anchor, height + np.arange(width))
+    row_lower, row_upper, lower, upper = _folded_bounds(lp)
+    one_sided = np.isinf(lp.row_lower) | np.isinf(lp.row_upper)
+    slight, is_goal = dust.entries(lp), np.zeros(height, dtype=bool)
+    is_goal[lp.elastic.row] = True
+    # The penalty of a miss that is measured against a stand-in.
+    doubtful = slight | ((lp.own_sizes >= STAND_IN)[columns] & ~is_goal[rows])
+    live = np.where((lp.lower < lp.upper)[columns], matrix.data, 0.0)
+    idle, row_units = np.zeros(height, dtype=bool), dust.row_units(lp)
+    if lp.is_mip:
+        big = lp.integer[columns] & one_sided[rows] & (np.abs(live) >= _BIG_M)
+        doubtful, idle[rows[big]] = doubtful | big, True
+    parts: list[tuple[Any, ...]] = [(rows, node[columns], live, 1.0, doubtful, slight, 1)]
+
+    for goals, _, _ in _idle_targets(lp):
+        idle[goals] = True
+    for bound, sign in ((row_lower, -1), (row_upper, 1)):
+        bound = np.where(np.abs(bound) <= dust.BOUND_DUST * row_units, 0.0, bound)
+        doubtful = (sign * bound >= STAND_IN) | (np.abs(bound) <= dust.NOISE * row_units) | idle
+        parts.append((np.arange(height), anchor, bound, _ROW_BOUND_WEIGHT, doubtful, False, 1))
+    for bound, sign in ((lower, -1), (upper, 1)):
+        bound = np.where(
+            np.abs(bound) * np.maximum(np.abs(lp.cost), 1) <= dust.BOUND_DUST, 0, bound
+        )
+        doubtful = (sign * bound >= STAND_IN) | (np.abs(bound) <= dust.NOISE)
+        parts.append((node, anchor, bound, _COLUMN_BOUND_WEIGHT, doubtful, False, -1))
+
+    found = []
+    for first, second, values, weight, doubtful, is_dust, power in parts:
+        keep = np.flatnonzero(finite_or_zero(values))
+        logs = np.log2(np.abs(values[keep]))
+        doubt = np.where(doubtful[keep], 1 + np.abs(logs) // 7, 0)
+        columns = (first, second, weight, is_dust)
+        a, b, c, d = (np.broadcast_to(column, len(values))[keep] for column in columns)
+        found.append((a, b, power * logs, c, doubt, d))
+    return _Edges(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _fit(
-    rows: Array, columns: Array, logs: Array, weights: Array, free: Array, start: Array, split: int
-) -> Array:
-    """Minimise the weighted squares of ``log + row shift + column shift``."""
-    size = len(free)
-    coupling = sparse.csr_array((weights, (rows, columns)), shape=(split, size - split))
+def _components(first: Array, second: Array, size: int) -> Array:
+    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
+def _heard(edges: _Edges, size: int) -> Array:
+    """The numbers beyond doubt, and the least doubtful that join what those leave apart."""
+    heard = edges.doubt == 0
+    if heard.all():
+        return heard
+    label = _components(edges.first[heard], edges.second[heard], size)
+    # Dust gives its unit only to a variable that has no other number.
+    has_another = np.zeros(size, dtype=bool)
+    has_another[edges.first] = has_another[edges.second[~edges.is_dust]] = has_another[-1] = True
+    is_needless = edges.is_dust & has_another[edges.second]
+    while True:
+        joins = (label[edges.first] != label[edges.second]) & ~is_needless
+        if not joins.any():
+            return heard
+        joins &= edges.doubt == edges.doubt[joins].min()
+        heard |= joins
+        label = _components(label[edges.first[joins]], label[edges.second[joins]], size)[label]
+
+
+def _fit(first: Array, second: Array, logs: Array, weights: Array, start: Array) -> Array:
+    """Minimise the weighted squares of ``log + two shifts``, by conjugate gradients."""
+    size = len(start)
+    coupling = sparse.csr_array((weights, (first, second)), shape=(size, size))
     transposed = coupling.T
 
     def totals(values: Array) -> Array:
-        return np.bincount(rows, values, size) + np.bincount(split + columns, values, size)
+        return np.bincount(first, values, size) + np.bincount(second, values, size)
 
     counts = totals(weights)
     # Symmetric Jacobi preconditioning; a zero keeps a shift at 0.
-    damping = np.where(free & (counts > 0), 1 / np.sqrt(np.maximum(counts, 1e-300)), 0.0)
+    damping = np.where(counts > 0, 1 / np.sqrt(np.maximum(counts, 1e-300)), 0.0)
+    damping[-1] = 0.0
 
     def normal_equations(vector: Array) -> Array:
         shifts = vector * damping
-        crossed = np.concatenate([coupling @ shifts[split:], transposed @ shifts[:split]])
-        return vector + crossed * damping
+        return vector + (coupling @ shifts + transposed @ shifts) * damping
 
-    operator = LinearOperator((size, size), normal_equations, dtype=float)
-    solution, _ = cg(
-        operator,
-        -totals(weights * logs) * damping,
-        x0=start * np.sqrt(counts),
-        rtol=1e-6,
-        atol=1e-2,
-        maxiter=300,
-    )
+    solution = start * np.sqrt(counts)
+    residual = direction = -totals(weights * logs) * damping - normal_equations(solution)
+    error = inner(residual, residual)
+    enough = max(1e-4, 1e-12 * error)
+    for _ in range(300):
+        if error <= enough:
+            break
+        image = normal_equations(direction)
+        step = error / inner(direction, image)
+        solution, residual = solution + step * direction, residual - step * image
+        error, earlier = inner(residual, residual), error
+        direction = residual + error / earlier * direction
     return solution * damping
+
+
+def _usable_rows(lp: LP, row: Array, column: Array) -> Array:
+    """No row may end with coefficients that a solver would drop or refuse."""
+    matrix, live = lp.matrix, lp.lower < lp.upper
+    sizes = np.abs(matrix.data) * (column * live)[matrix.indices]
+    loose = row_maxima(matrix, sizes * ~lp.integer[matrix.indices])
+    largest = row_maxima(matrix, sizes)
+    # A solver's tolerance would let integers break a row that was scaled down far.
+    gentle = np.exp2(np.minimum(12 - np.ceil(np.log2(np.maximum(largest, 1.0))), 0))
+    row = np.where(loose > 0, row, np.maximum(row, gentle))
+    for sizes, low, high in ((loose, 0, 2.0**12), (largest, 2.0**-4, 2.0**40)):
+        scaled = np.where(sizes > 0, sizes * row, 1.0)
+        row = row * np.exp2(np.round(np.log2(np.clip(scaled, low, high) / scaled)))
+    return row
+
+
+def _parts(lp: LP) -> Array:
+    """A label for each row, then for each column; those that nothing joins differ."""
+    rows, columns = entry_rows(lp.matrix), lp.matrix.indices
+    binds = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
+    links = (lp.lower < lp.upper)[columns] & binds[rows]
+    return _components(rows[links], lp.shape[0] + columns[links], sum(lp.shape))
+
+
+def unresolved_cost(lp: LP, x: Array) -> float:
+    """The rounding in the costs tied to the goals, if it could hide a part of their penalties."""
+    whole, own = objective_sizes(lp, x)
+    if not 0 < own < _RESOLVED * whole * 1e3:
+        return 0.0
+    part = _parts(choose_scaling(lp).apply(lp))[lp.shape[0] :]
+    tied = np.isin(part, part[lp.own_sizes > 0])
+    rounding = _RESOLVED * objective_sizes(lp.with_cost(lp.cost * tied), x)[0]
+    return rounding if own < rounding * 1e3 else 0.0
+
+
+def _with_objective(lp: LP, units: Scaling) -> Scaling:
+    """Give each part's costs a mean near 1, or more if that would swallow the small ones."""
+    scaled, height, live = units.apply(lp), lp.shape[0], lp.lower < lp.upper
+    label = _parts(scaled)
+    part, count = label[height:], label.max(initial=0) + 1
+    counted = live
+    if lp.is_mip:
+        counted = live & np.isin(part, part[lp.integer])
+        label, part, count = label * 0, part * 0, 1
+
+    def extreme(values: Array, chosen: Array) -> Array:
+        found = np.full(count, -np.inf)
+        np.maximum.at(found, part[chosen], values[chosen])
+        return found
+
+    priced = counted & (scaled.cost != 0)
+    logs = np.log2(np.abs(lp.cost * units.column), np.zeros(len(part)), where=priced)
+    if units.wary and (steep := priced & _prohibitive(lp)).any():
+        usual, least = extreme(logs, priced & ~steep), -extreme(-logs, steep)
+        priced &= ~steep | (logs <= np.where(np.isfinite(usual), usual, least)[part] + 30)
+    top, goals = extreme(logs, priced), extreme(logs, priced & (lp.own_sizes > 0))
+    priced &= logs > top[part] - 30
+    members = np.maximum(np.bincount(part[priced], minlength=count), 1)
+    shift = -np.bincount(part[priced], logs[priced], count) / members
+    shift = np.minimum(np.maximum(shift, extreme(-logs, priced) - 10), 20 - top)
+    shift = np.where(np.isfinite(goals), np.maximum(shift, -4 - goals), shift)
+    if (priced & lp.integer & (lp.own_sizes == 0)).any():
+        shift = np.maximum(shift, 0.0)  # whole costs that differ by 1 must still differ
+    factor = np.exp2(np.round(np.minimum(shift, 40 - top)))
+    return replace(
+        units,
+        weight=factor[part] * counted,
+        price=units.row / factor[label[:height]],
+        objective=float(factor[0]) if lp.is_mip else 1.0,
+    )

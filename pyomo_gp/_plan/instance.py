@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_gp._lp.problem import LP, Array, with_data
+from pyomo_gp._lp.certificate import TOLERANCE
+from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
 from pyomo_gp._plan.layout import LEVEL, NETWORK, NODE, Gates, Programme
+
+_ROUNDING = 1e-12
 
 
 class Attainment(NamedTuple):
@@ -35,7 +39,6 @@ class Instance:
     def __init__(self, programme: Programme, leaves: Array) -> None:
         self.programme, self.goals, self.mixes = programme, programme.goals, programme.mixes
         self.factors = factors = programme.lp.factors.at(leaves)
-        self.constraints = programme.lp.constraints(factors)
         self.costs, self.offsets = programme.lp.costs(factors)
         self.signs = programme.lp.signs
         goals = self.goals
@@ -48,6 +51,17 @@ class Instance:
         self.penalty_matrix = goals.penalty.matrix(factors)
         self.shares = self.mixes.share.at(factors)
         self.weights = self.mixes.weight.at(factors)
+        self.scale = np.fmin(self.under_scale, self.over_scale)
+        self.constraints = replace(
+            programme.lp.constraints(factors), elastic=programme.elastic, own=self._own_sizes()
+        )
+
+    def _own_sizes(self) -> Array:
+        goals, sizes = self.goals, self.programme.ours * 1.0
+        sizes[self.penalty_matrix.indices] = self.scale[entry_rows(self.penalty_matrix)]
+        sizes[goals.under] = np.where(np.isnan(self.under_scale), self.scale, self.under_scale)
+        sizes[goals.over] = np.where(np.isnan(self.over_scale), self.scale, self.over_scale)
+        return sizes
 
     def lp(self, stage: int = 0) -> LP:
         return self.constraints.with_cost(self.costs[stage])
@@ -72,12 +86,11 @@ class Instance:
 
     @cached_property
     def _value_sizes(self) -> Array:
-        return with_data(self.value_matrix, np.abs(self.value_matrix.data))
+        return magnitudes(self.value_matrix)
 
     def value_size(self, x: Array) -> Array:
         """The size against which a change in each goal's value counts as rounding."""
-        floor = 1e-3 * np.fmin(self.under_scale, self.over_scale)
-        return self._value_sizes @ np.abs(x) + np.abs(self.value_constants) + floor
+        return self._value_sizes @ np.abs(x) + np.abs(self.value_constants) + 1e-3 * self.scale
 
     def attainment(self, x: Array) -> Attainment:
         goals = self.goals
@@ -87,11 +100,8 @@ class Instance:
         low, high = self.low - shift, self.high - shift
         size = self.value_size(x)
         under, over = (
-            np.where(present, _without_rounding(gap, x[column], size + np.abs(target)), 0.0)
-            for gap, column, target in (
-                (low - value, goals.under, low),
-                (value - high, goals.over, high),
-            )
+            np.where(present & (gap > _rounding(size, np.abs(target), self.scale)), gap, 0.0)
+            for gap, target in ((low - value, low), (value - high, high))
         )
         missed = ((under > 0) & self.unwanted[0]) | ((over > 0) & self.unwanted[1])
         return Attainment(present, value, low, high, under, over, ~missed)
@@ -123,7 +133,6 @@ def switched_on(gates: Gates, count: int, x: Array) -> Array:
     return on
 
 
-def _without_rounding(gap: Array, claimed: Array, size: Array) -> Array:
-    """The deviation. CBC gives 8 digits, so a gap that small counts only if the solver saw it."""
-    unconfirmed = np.abs(gap - claimed) > 0.5 * gap
-    return np.where(gap <= np.where(unconfirmed, 1e-7, 1e-11) * size, 0.0, gap)
+def _rounding(terms: Array, target: Array, scale: Array) -> Array:
+    """The largest gap that is no miss. Huge terms that cancel do not widen it."""
+    return np.minimum(_ROUNDING * (terms + target), TOLERANCE * (target + scale))

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pyomo_gp._lp.compact import Elastic
 from pyomo_gp._lp.parametric import Forms, Numbers, ParametricLP
-from pyomo_gp._lp.problem import Array
+from pyomo_gp._lp.problem import Array, Elastic
 
 NODE, LEVEL, NETWORK = 0, 1, 2
 
@@ -92,6 +91,7 @@ class Programme:
     goals: GoalLayout
     mixes: MixLayout
     uses: Forms  # the coefficient of each slot in each row, then in each objective
+    ours: Array  # a mask of the blocks' columns
 
     @property
     def elastic(self) -> Elastic:

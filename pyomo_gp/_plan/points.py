@@ -52,7 +52,7 @@ class Study:
         return Instance(self.programme, leaves)
 
     def optimiser(self) -> Optimiser:
-        return Optimiser(self.choice, self.programme.elastic)
+        return Optimiser(self.choice)
 
     def solve(self, moved: Array, optimiser: Optimiser) -> Point:
         optimiser.choice = self.choice.started()

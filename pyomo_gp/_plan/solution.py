@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, Certificate, PrimalCheck, certify
-from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._lp.certificate import TOLERANCE, Certificate, PrimalCheck, certify, integer_gap_size
+from pyomo_gp._lp.cleaning import clean
+from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._lp.scaling import Scaling, choose_scaling
 from pyomo_gp._plan.instance import Instance
 from pyomo_gp._plan.settle import settle
-from pyomo_gp._solvers.optimiser import Optimiser, Outcome
+from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solvers.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Solution:
     bound: float | None = None
     settled: bool = True
     inflated: bool = False  # the model needs a deviation to be larger than it truly is
+    outcome: Outcome | None = None
 
     @property
     def objective(self) -> float:
@@ -55,7 +58,7 @@ def settle_outcome(
     units = outcome.units or choose_scaling(lp)
     raw = Solution(
         instance, stage, lp, units, outcome.status, x, outcome.y, outcome.certificate,
-        outcome.route, outcome.bound,
+        outcome.route, outcome.bound, outcome=outcome,
     )  # fmt: skip
     for choose_targets in (True, False)[: 2 if instance.goals.flexible else 1]:
         settled = settle(instance, x, choose_targets)
@@ -65,29 +68,39 @@ def settle_outcome(
     if not raw.is_feasible:
         return None
     # Deviations only matter if the model fails without their excess.
-    check = PrimalCheck(lp, units, settled)
-    worse = lp.cost @ (settled - x) > 100 * TOLERANCE * (np.abs(lp.cost) @ np.abs(x))
+    check = PrimalCheck(lp, settled)
+    worse = inner(lp.cost, settled - x) > 10 * TOLERANCE * integer_gap_size(lp, x)
     columns = np.concatenate([instance.goals.under, instance.goals.over])
     excess = (x - settled)[columns] > 100 * TOLERANCE * np.tile(instance.value_size(x), 2)
     inflated = bool(excess.any() and (worse or check.violation > 100 * TOLERANCE))
+    if worse and not inflated and raw.status == problem.OPTIMAL:
+        # The plan misses by more than the solver saw.
+        certificate = certify(lp.with_integers_fixed(x), settled, raw.y)
+        return replace(raw, status=problem.UNCERTIFIED, x=settled, certificate=certificate)
     return replace(raw, settled=False, inflated=inflated)
 
 
-def with_plan(solution: Solution, x: Array, optimiser: Optimiser) -> Solution | None:
+def with_plan(
+    solution: Solution, x: Array, optimiser: Optimiser, polish: bool = False
+) -> Solution | None:
     """The solution with another plan, if that one is feasible and as good."""
-    lp, units, y = solution.lp, solution.units, solution.y
-    if solution.is_feasible and (np.abs(x - solution.x) <= 1e-10 * np.abs(x)).all():
+    lp, y = solution.lp, solution.y
+    if solution.is_feasible and (np.abs(x - solution.x) <= 1e-8 * np.abs(x)).all():
         return replace(solution, x=x)
     if lp.is_mip and (y is None or not np.array_equal(x[lp.integer], solution.x[lp.integer])):
         y = optimiser.price(lp, x).y
-    certificate = certify(lp.with_integers_fixed(x), units, x, y)
+    certificate = certify(lp.with_integers_fixed(x), x, y)
+    if certificate.failures and y is not None and polish:
+        x = clean(lp.with_integers_fixed(x), solution.units, x, y).x
+        return with_plan(solution, settle(solution.instance, x, False), optimiser)
     if lp.is_mip:
         if not certificate.passed:
             if solution.y is not None:
                 return None
             y, certificate = None, Certificate(certificate.primal_feasibility)
-        bound = -math.inf if solution.bound is None else solution.bound
-        certificate = replace(certificate, gap=PrimalCheck(lp, units, x).gap_to(bound))
+        gap = math.inf if solution.certificate is None else solution.certificate.gap
+        change = inner(lp.cost, x - solution.x) / integer_gap_size(lp, x)
+        certificate = replace(certificate, gap=abs(gap + change))
     moved = replace(solution, x=x, y=y, certificate=certificate)
     if solution.status == problem.OPTIMAL:
         return moved if certificate.passed else None

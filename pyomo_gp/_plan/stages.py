@@ -9,15 +9,16 @@ import numpy as np
 
 from pyomo_gp._errors import logger
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import PrimalCheck
+from pyomo_gp._lp.certificate import PrimalCheck, objective_sizes
 from pyomo_gp._lp.faces import optimal_duals
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._plan.instance import Instance
 from pyomo_gp._plan.solution import Solution, settle_outcome
 from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser, Outcome
+from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solvers.outcome import Outcome
 
-LOCK_SLACKS = (0.0, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
+LOCK_SLACKS = (0.0, 1e-14, 1e-12, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
 """Tried in turn. Later stages spend any slack, so there is none unless the solver needs it."""
 
 NUMERICAL_TROUBLE = (problem.INFEASIBLE, problem.UNCERTIFIED, problem.FAILED)
@@ -56,7 +57,7 @@ def solve_stages(
         last = solutions[-1]
         allowed = max(absolute[stage - 1], relative[stage - 1] * abs(last.objective))
         limits.append(last.lp.cost @ last.x + allowed)
-        sizes.append(np.abs(last.lp.cost) @ np.abs(last.x) + 1 / last.units.objective)
+        sizes.append(sum(objective_sizes(last.lp, last.x)))
         while True:
             lp = locked(instance, np.array(limits) + slacks[0] * np.array(sizes))
             outcome = optimiser.solve(lp)
@@ -91,11 +92,11 @@ def lock_rates(solution: Solution) -> Array:
     if not rates.any():
         return rates
     lp, units = solution.lp.with_integers_fixed(solution.x), solution.units
-    face = optimal_duals(PrimalCheck(lp, units, solution.x))
+    face = optimal_duals(PrimalCheck(lp, solution.x))
     optimiser = Optimiser(SolverChoice())
     for lock in np.flatnonzero(rates):
         cost = np.zeros(face.shape[1])
-        cost[height + lock] = -units.objective / units.row[height + lock]
+        cost[height + lock] = -1 / units.price[height + lock]
         outcome = optimiser.solve(face.with_cost(cost))
         found = outcome.status == problem.OPTIMAL and outcome.x is not None
         rates[lock] = outcome.x[height + lock] if found and outcome.x is not None else np.nan

@@ -46,6 +46,9 @@ class SolverChoice:
             return self
         return replace(self, deadline=time.monotonic() + self.time_limit)
 
+    def within(self, seconds: float) -> SolverChoice:
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
     def without_limit(self) -> SolverChoice:
         return replace(self, time_limit=None, deadline=math.inf)
 

@@ -9,11 +9,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE
-from pyomo_gp._lp.problem import LP, Array
-from pyomo_gp._lp.scaling import choose_scaling
-from pyomo_gp._solvers.highs import Highs
+from pyomo_gp._lp import dust, problem
+from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck
+from pyomo_gp._lp.cleaning import clean
+from pyomo_gp._lp.problem import LP, Array, magnitudes
+from pyomo_gp._lp.scaling import choose_scaling, no_scaling
+from pyomo_gp._solvers.highs import Highs, Method
 
 _FILTER_SECONDS = 10.0
 
@@ -24,8 +25,10 @@ def _without_costs(lp: LP) -> LP:
 
 def contradictions(lp: LP) -> tuple[list[int], list[int]]:
     """The rows and columns that no point satisfies, whatever the others say."""
-    empty = np.diff(lp.matrix.indptr) == 0
-    rows = (lp.row_lower > lp.row_upper) | (empty & ((lp.row_lower > 0) | (lp.row_upper < 0)))
+    rows, fixed = lp.row_lower > lp.row_upper, lp.lower == lp.upper
+    settled = magnitudes(lp.matrix) @ ~fixed == 0
+    if settled.any():
+        rows |= settled & (PrimalCheck(lp, np.where(fixed, lp.lower, 0)).row_violations > TOLERANCE)
     return np.flatnonzero(rows).tolist(), np.flatnonzero(lp.lower > lp.upper).tolist()
 
 
@@ -35,6 +38,24 @@ def _feasibility(scaled: LP, seconds: float = math.inf) -> str:
     if status == problem.FAILED and len(_unavoidable_violators(scaled, seconds)):
         return problem.INFEASIBLE
     return status
+
+
+def has_an_easy_plan(lp: LP, seconds: float) -> bool:
+    """Whether HiGHS soon finds a point that passes the check, under some other scaling."""
+    deadline, lp = time.monotonic() + seconds, _without_costs(lp)
+    tries = [(no_scaling(lp), True)]
+    if lp.is_mip:
+        tries.append((choose_scaling(lp), False))
+    if dust.entries(lp).any():
+        tries.append((choose_scaling(lp, wary=False), True))
+    for units, presolve in tries:
+        left = max(deadline - time.monotonic(), 1e-6)
+        answer = Highs().solve(units.apply(lp), left / 2, Method(presolve=presolve))
+        x = units.undo(lp, answer).x if answer.status == problem.OPTIMAL else None
+        x = np.clip(0.0, lp.lower, lp.upper) if x is None else x
+        if not clean(lp, units, x, None).certificate.failures:
+            return True
+    return False
 
 
 def why_no_optimum(scaled: LP, seconds: float) -> str:
@@ -72,11 +93,14 @@ def find_conflict(lp: LP) -> tuple[list[int], list[int], bool]:
     if rows or columns:
         return (rows[:1], [], False) if rows else ([], columns[:1], False)
     lp = _without_costs(lp)
-    scaled = choose_scaling(lp).apply(lp)
+    fixed, units = lp.lower == lp.upper, choose_scaling(lp)
+    scaled = units.apply(lp)
     if lp.is_mip and _feasibility(scaled.relaxed()) != problem.INFEASIBLE:
         return _drop_rows_while_infeasible(scaled), [], True
     rows, columns = Highs().conflict(scaled.relaxed())
-    return rows or _unavoidable_violators(scaled).tolist(), columns, False
+    rows = rows or _unavoidable_violators(scaled).tolist()
+    held = np.unique(lp.matrix[rows].indices)
+    return rows, sorted({*columns, *held[fixed[held]].tolist()}), False
 
 
 def _drop_rows_while_infeasible(lp: LP) -> list[int]:

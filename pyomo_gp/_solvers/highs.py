@@ -26,7 +26,7 @@ _STATUSES = {
     _Status.kSolutionLimit: problem.FEASIBLE,
     _Status.kObjectiveTarget: problem.FEASIBLE,
 }
-_DEFAULTS = {"small_matrix_value": 1e-12, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
+_DEFAULTS = {"small_matrix_value": 1e-12, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-9}
 _SIMPLEX = {"choose": 0, "dual": 1, "primal": 4}
 _CONFLICT_SECONDS = 20.0
 
@@ -56,6 +56,7 @@ class Highs:
 
     name = "highs"
     gives_duals = True
+    resolution = 0.0  # the share of a MIP's objective within which it stops searching
 
     def __init__(self, options: Mapping[str, Any] | None = None, tee: bool = False) -> None:
         self._highs = highspy.Highs()
@@ -75,6 +76,8 @@ class Highs:
     def solve(self, lp: LP, seconds: float = math.inf, method: Method | None = None) -> Answer:
         method = method or Method()
         highs = self._highs
+        if method.strict:
+            self._loaded = None  # the basis may be what misled the last run
         warm = self._load(lp)
         if warm is None:
             return Answer(problem.FAILED, message="HiGHS refused the numbers of the model")
@@ -114,7 +117,7 @@ class Highs:
             matrix.nnz,
             int(highspy.MatrixFormat.kRowwise),
             int(highspy.ObjSense.kMinimize),
-            0.0,
+            lp.offset,
             lp.cost,
             lp.lower,
             lp.upper,

@@ -2,50 +2,38 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+import time
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from pyomo_gp._errors import logger
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, Certificate, DualCheck, PrimalCheck
-from pyomo_gp._lp.compact import NO_ELASTIC_ROWS, Elastic
-from pyomo_gp._lp.problem import LP, Answer, Array
+from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
+from pyomo_gp._lp.cleaning import clean
+from pyomo_gp._lp.dust import without_noise
+from pyomo_gp._lp.problem import LP, Answer, Array, inner
 from pyomo_gp._lp.scaling import Scaling, choose_scaling, no_scaling, spread
 from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.diagnosis import contradictions, why_no_optimum
+from pyomo_gp._solvers.diagnosis import contradictions, has_an_easy_plan, why_no_optimum
+from pyomo_gp._solvers.integers import IntegerSearch
+from pyomo_gp._solvers.outcome import Outcome
 from pyomo_gp._solvers.routes import Routes
 
-_MAGNIFICATION = 2.0**10
-_ROUNDING = 10 * TOLERANCE  # a MIP gap up to this may come from tolerances, so try again
 _DRIFT = 8.0  # binary orders of magnitude by which data may outgrow a scaling
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A judged answer. With a limit as the status, ``x`` may still be infeasible."""
-
-    status: str
-    x: Array | None = None
-    y: Array | None = None
-    certificate: Certificate | None = None
-    units: Scaling | None = None
-    route: str = "primal"
-    bound: float | None = None
-    message: str = ""
-
-    @property
-    def is_feasible(self) -> bool:
-        return self.certificate is not None and self.certificate.primal_feasibility <= TOLERANCE
+_MAGNIFICATIONS = 2.0**10, 2.0**30  # the least and the most
+_NOTICED = 1e-3  # a scaled residual that no solver overlooks
+_SECOND_OPINION_SECONDS = 2.0
+_RETRY_SECONDS = 3.0
 
 
 class Optimiser:
     """Solves one LP, or a run of related ones with the scaling and the basis carried over."""
 
-    def __init__(self, choice: SolverChoice, elastic: Elastic = NO_ELASTIC_ROWS) -> None:
-        self.choice, self._elastic = choice, elastic
-        self.routes = Routes(choice, elastic)
+    def __init__(self, choice: SolverChoice) -> None:
+        self.choice = choice
+        self.routes = Routes(choice)
         self._last: tuple[LP, LP, Scaling, float] | None = None
         self._pricer: Optimiser | None = None
 
@@ -53,108 +41,162 @@ class Optimiser:
         if any(contradictions(lp)):
             return Outcome(problem.INFEASIBLE)
         if not lp.shape[1]:
-            units = no_scaling(lp)
-            return self._judge(lp, units, Answer(problem.OPTIMAL, lp.cost, np.zeros(lp.shape[0])))
-        scaled, units = self._scale(lp)
-        if self.routes.prefers_dual(scaled, self.choice):
-            answer = units.undo(self.routes.through_dual(scaled, self.choice))
-            outcome = replace(self._judge(lp, units, answer), route="dual")
-            if outcome.status in (problem.OPTIMAL, problem.TIME_LIMIT):
-                return outcome
-            logger.info("The dual route ended '%s'; solving the primal.", outcome.status)
-
-        first = self._attempt(lp, units, units, scaled)
-        if first.status not in (problem.UNCERTIFIED, problem.FAILED):
-            return first
-        attempts = [first]
-        for scaling in (self._magnified(lp, units, first), no_scaling(lp)):
-            logger.info("The solve ended '%s'; trying another scaling.", attempts[-1].status)
-            attempts.append(self._attempt(lp, units, scaling, scaling.apply(lp), retry=True))
-            if attempts[-1].status == problem.OPTIMAL:
-                return attempts[-1]
-        feasible = [outcome for outcome in attempts if outcome.is_feasible]
-        return min(feasible, key=lambda outcome: lp.cost @ outcome.x) if feasible else first
+            empty = Answer(problem.OPTIMAL, lp.cost, np.zeros(lp.shape[0]))
+            return self._judge(lp, no_scaling(lp), empty)
+        self._started, self._patience = time.monotonic(), 0.0
+        outcome = self._solve_integers(lp) if lp.is_mip else self._solve_continuous(lp)
+        if outcome.status != problem.INFEASIBLE:
+            return outcome
+        patience = max(_SECOND_OPINION_SECONDS, 2 * (time.monotonic() - self._started))
+        if not has_an_easy_plan(lp, min(patience, self.choice.seconds_left())):
+            return outcome
+        logger.info("The solver calls a feasible model infeasible; trying other scalings.")
+        doubted = Outcome(problem.FAILED, message="infeasible, although the model has a plan")
+        if not lp.is_mip:
+            return self._retry(lp, choose_scaling(lp), doubted)
+        return self._solve_integers(without_noise(lp) or lp, doubted)
 
     def price(self, lp: LP, x: Array) -> Outcome:
         """Solve the LP that is left when the integers are fixed as in ``x``."""
         if self._pricer is None:
-            self._pricer = Optimiser(self.choice.without_limit(), self._elastic)
+            self._pricer = Optimiser(self.choice.without_limit())
         return self._pricer.solve(lp.with_integers_fixed(x))
 
     @property
     def solver_gave_duals(self) -> bool:
         return (self._pricer or self).routes.solver_gave_duals
 
-    def _scale(self, lp: LP) -> tuple[LP, Scaling]:
+    def _solve_integers(self, lp: LP, doubted: Outcome | None = None) -> Outcome:
+        def call(given: LP, units: Scaling, strict: bool) -> Answer:
+            return self._call(given, units, units.apply(given), strict or doubted is not None)
+
+        outcome = IntegerSearch(lp, call, self.price, self.routes.resolution).solve()
+        return doubted if doubted and outcome.status == problem.INFEASIBLE else outcome
+
+    def _solve_continuous(self, lp: LP) -> Outcome:
+        scaled, units, is_fresh = self._scale(lp)
+        if self.routes.prefers_dual(scaled, self.choice):
+            answer = units.undo(lp, self.routes.through_dual(scaled, self.choice))
+            outcome = replace(self._judge(lp, units, answer), route="dual")
+            if outcome.status in (problem.OPTIMAL, problem.TIME_LIMIT):
+                return outcome
+            logger.info("The dual route ended '%s'; solving the primal.", outcome.status)
+        first = self._judge(lp, units, self._call(lp, units, scaled, strict=False))
+        if first.status in (problem.OPTIMAL, problem.TIME_LIMIT, problem.FEASIBLE):
+            return first
+        if not is_fresh:
+            self._last = None
+            return self._solve_continuous(lp)
+        if first.status == problem.INFEASIBLE or (
+            # Only a stand-in that was left out could limit the ray.
+            first.status == problem.UNBOUNDED
+            and _bounds(scaled) == _bounds(replace(units, wary=False).apply(lp))
+        ):
+            return first
+        return self._retry(lp, units, first)
+
+    def _retry(self, lp: LP, units: Scaling, first: Outcome) -> Outcome:
+        attempts = [first]
+        for given, scaling in _other_scalings(lp, units, attempts):
+            logger.info("The solve ended '%s'; trying another scaling.", attempts[-1].status)
+            answer = self._call_again(scaling.apply(given))
+            attempts.append(self._judge(lp, scaling, scaling.undo(lp, answer)))
+            if attempts[-1].status == problem.OPTIMAL:
+                return attempts[-1]
+            if attempts[-1].status == problem.TIME_LIMIT:
+                break
+        feasible = [outcome for outcome in attempts if outcome.is_feasible]
+        if not feasible or first.status == problem.UNBOUNDED:
+            return first
+        return min(feasible, key=lambda outcome: inner(lp.cost, outcome.point))
+
+    def _call_again(self, scaled: LP) -> Answer:
+        """A strict run. A bad scaling can stall a solver, so it gets only so much time."""
+        self._patience = self._patience or max(
+            _RETRY_SECONDS, 5 * (time.monotonic() - self._started)
+        )
+        answer = self.routes.through_primal(
+            scaled, self.choice.within(self._patience), careful=True
+        )
+        if answer.status == problem.TIME_LIMIT and self.choice.seconds_left() > 0.1:
+            return Answer(problem.FAILED, message="stalled")
+        return answer
+
+    def _scale(self, lp: LP) -> tuple[LP, Scaling, bool]:
+        """The scaled LP, its scaling, and whether that was made for this very LP."""
         if self._last is not None and self._last[0].shape == lp.shape:
             last, last_scaled, units, allowed = self._last
             same_matrix = lp.matrix is last.matrix
             scaled = units.apply(lp, last_scaled.matrix if same_matrix else None)
             if _spread(scaled, with_matrix=not same_matrix) <= allowed:
                 self._last = lp, scaled, units, allowed
-                return scaled, units
+                return scaled, units, False
         units = choose_scaling(lp)
         scaled = units.apply(lp)
         self._last = lp, scaled, units, _spread(scaled, with_matrix=True) + _DRIFT
-        return scaled, units
+        return scaled, units, True
 
-    def _magnified(self, lp: LP, units: Scaling, failed: Outcome) -> Scaling:
-        values = costs = _MAGNIFICATION
-        if failed.x is not None:
-            primal = PrimalCheck(lp, units, failed.x)
-            values /= primal.level
-            if failed.y is not None:
-                costs /= DualCheck(primal, failed.y).level
-        return units.magnified(values, costs, lp.integer)
-
-    def _attempt(
-        self, lp: LP, units: Scaling, scaling: Scaling, scaled: LP, retry: bool = False
-    ) -> Outcome:
-        answer = scaling.undo(self.routes.through_primal(scaled, self.choice, retry))
-        claim = answer.status
-        if claim in (problem.INFEASIBLE, problem.UNBOUNDED, problem.FAILED):
-            if retry:
-                claim = problem.FAILED
-            elif not (claim == problem.INFEASIBLE and lp.is_mip):
-                claim = why_no_optimum(scaled, self.choice.seconds_left())
-            return Outcome(claim, message=answer.message)
-        return self._judge(lp, units, answer)
+    def _call(self, lp: LP, units: Scaling, scaled: LP, strict: bool) -> Answer:
+        answer = (
+            self._call_again(scaled)
+            if strict
+            else self.routes.through_primal(scaled, self.choice, False)
+        )
+        if answer.status not in problem.WITHOUT_A_PLAN:
+            return units.undo(lp, answer)
+        if lp.is_mip and (strict or answer.status == problem.INFEASIBLE):
+            return Answer(answer.status, message=answer.message)
+        return Answer(why_no_optimum(scaled, self.choice.seconds_left()), message=answer.message)
 
     def _judge(self, lp: LP, units: Scaling, answer: Answer) -> Outcome:
         status = answer.status
-        if status == problem.FEASIBLE and self.choice.seconds_left() < 0.01:
-            status = problem.TIME_LIMIT  # GLPK does not say why it stopped
-        if answer.x is None or not np.isfinite(answer.x).all():
+        if answer.x is None or status in problem.WITHOUT_A_PLAN or not np.isfinite(answer.x).all():
             status = problem.FAILED if status == problem.OPTIMAL else status
             return Outcome(status, message=answer.message)
-        x = np.clip(answer.x, lp.lower, lp.upper) + 0.0
-        if lp.is_mip:
-            return self._judge_integers(lp, units, replace(answer, status=status, x=x))
-        primal = PrimalCheck(lp, units, x)
-        y = answer.y if status == problem.OPTIMAL else None
-        certificate = (
-            Certificate(primal.violation) if y is None else DualCheck(primal, y).certificate()
+        x, y, certificate = clean(
+            lp, units, answer.x, answer.y if status == problem.OPTIMAL else None
         )
         if status == problem.OPTIMAL and not certificate.passed:
             status = problem.UNCERTIFIED
         return Outcome(status, x, y, certificate, units, message=answer.message)
 
-    def _judge_integers(self, lp: LP, units: Scaling, answer: Answer) -> Outcome:
-        assert answer.x is not None
-        status = answer.status
-        bound = -math.inf if answer.bound is None else answer.bound
-        if status == problem.OPTIMAL and PrimalCheck(lp, units, answer.x).gap_to(bound) > _ROUNDING:
-            status = problem.FEASIBLE  # stopped at a gap that the solver's options allow
-        priced = self.price(lp, answer.x)
-        if priced.x is None or priced.certificate is None:
-            status = problem.FAILED if status == problem.OPTIMAL else status
-            return Outcome(status, message="its integers leave no feasible plan")
-        certificate = replace(
-            priced.certificate, gap=PrimalCheck(lp, units, priced.x).gap_to(bound)
-        )
-        if status == problem.OPTIMAL and not (certificate.passed and priced.certificate.passed):
-            status = problem.UNCERTIFIED
-        return replace(priced, status=status, certificate=certificate, bound=bound, route="primal")
+
+def _other_scalings(
+    lp: LP, units: Scaling, attempts: list[Outcome]
+) -> Iterator[tuple[LP, Scaling]]:
+    """What to try next; ``attempts`` grows meanwhile."""
+    if (quiet := without_noise(lp)) is not None:
+        yield quiet, choose_scaling(quiet)
+    if attempts[0].x is not None:
+        yield lp, _magnified(lp, units, attempts[0])
+    yield lp, replace(units, wary=False)
+    yield lp, (trusting := choose_scaling(lp, wary=False))
+    if attempts[-1].x is not None:
+        yield lp, _magnified(lp, trusting, attempts[-1])
+    yield lp, no_scaling(lp)
+
+
+def _magnified(lp: LP, units: Scaling, failed: Outcome) -> Scaling:
+    """Enlarged until the solver cannot overlook the residuals that failed the check."""
+
+    def factor(residuals: Array) -> float:
+        smallest = residuals[residuals > 0].min(initial=1.0)
+        return float(np.clip(_NOTICED / smallest, *_MAGNIFICATIONS)) if len(residuals) else 1.0
+
+    primal = PrimalCheck(lp, failed.point)
+    excess = np.maximum(lp.row_lower - primal.activity, primal.activity - lp.row_upper)
+    values, costs = factor((excess * units.row)[primal.row_violations > TOLERANCE]), 1.0
+    if failed.y is not None:
+        dual = DualCheck(primal, failed.y)
+        columns = np.maximum(dual.column_signs, dual.column_slackness) > TOLERANCE
+        rows = np.maximum(dual.row_signs, dual.row_slackness) > TOLERANCE
+        reduced = dual.reduced * units.column * units.weight
+        costs = factor(np.abs(np.concatenate([reduced[columns], (failed.y / units.price)[rows]])))
+    return units.magnified(values, costs, lp.integer)
+
+
+def _bounds(lp: LP) -> int:
+    return sum(np.isfinite(b).sum() for b in (lp.row_lower, lp.row_upper, lp.lower, lp.upper))
 
 
 def _spread(lp: LP, with_matrix: bool) -> float:

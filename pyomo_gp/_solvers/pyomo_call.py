@@ -46,6 +46,7 @@ class PyomoSolver:
         lineage = [self.name, *(kind.__name__ for kind in type(self._solver).__mro__)]
         self._family = " ".join(lineage).lower()
         self.is_cbc = "cbc" in self._family
+        self.resolution = 1e-7 if "glpk" in self._family else 1e-10
         # SCIP raises if the suffix exists at all.
         self.gives_duals = "scip" not in self._family.replace("scipy", "")
 
@@ -75,7 +76,7 @@ class PyomoSolver:
     ) -> tuple[str, Any]:
         """Solve without loading; return our status and Pyomo's results."""
         options: dict[str, Any] = {
-            option: 1e-9 for key, option in _GAP_OPTIONS.items() if key in self._family
+            option: 0.0 for key, option in _GAP_OPTIONS.items() if key in self._family
         }
         options = {
             k: v for k, v in options.items() if k not in getattr(self._solver, "options", {})

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.compact import CompactDual, Elastic
+from pyomo_gp._lp.compact import CompactDual
 from pyomo_gp._lp.dual import Dual
 from pyomo_gp._lp.problem import LP, Answer
 from pyomo_gp._solvers.choice import SolverChoice
@@ -20,10 +20,10 @@ _TALL = 10  # goals for each other variable, from which the interior point metho
 class Routes:
     """Keeps one solver instance for each form, so that both stay warm."""
 
-    def __init__(self, choice: SolverChoice, elastic: Elastic) -> None:
+    def __init__(self, choice: SolverChoice) -> None:
         self._backend = choice.backend()
         self._sifter: Sifter | None = None
-        self._elastic = elastic
+        self.resolution: float = self._backend.resolution
         self._compact: CompactDual | None = None
         self.solver_name: str = self._backend.name
         self.solver_gave_duals = True
@@ -33,20 +33,20 @@ class Routes:
             return False
         if choice.route == "auto" and (not choice.is_direct or lp.shape[0] < _SMALL):
             return False
-        if not len(self._elastic.row):
+        if not len(lp.elastic.row):
             return False
         compact = self._compact_form(lp)
-        has_few_maxima = compact.maxima * _GOALS_PER_MAXIMUM <= len(self._elastic.row)
+        has_few_maxima = compact.maxima * _GOALS_PER_MAXIMUM <= len(lp.elastic.row)
         pays = has_few_maxima and compact.height <= 0.75 * lp.shape[0]
         return compact.height > 0 and (choice.route == "dual" or pays)
 
     def _compact_form(self, lp: LP) -> CompactDual:
         if self._compact is None or not self._compact.fits(lp):
-            self._compact = CompactDual(lp, self._elastic)
+            self._compact = CompactDual(lp)
         return self._compact
 
     def _method(self, lp: LP) -> Method:
-        goals = len(self._elastic.row)
+        goals = len(lp.elastic.row)
         # Each node of a network adds a row and a column, which do not make it any less tall.
         others = lp.shape[1] - 2 * goals - max(lp.shape[0] - 2 * goals, 0)
         return Method(
@@ -68,6 +68,8 @@ class Routes:
     def through_primal(self, lp: LP, choice: SolverChoice, careful: bool) -> Answer:
         method = Method(strict=True) if careful else self._method(lp)
         answer = self._backend.solve(lp, choice.seconds_left(), method)
+        if answer.status == problem.FEASIBLE and choice.seconds_left() < 0.01:
+            return replace(answer, status=problem.TIME_LIMIT)  # GLPK does not say why it stopped
         if answer.status != problem.OPTIMAL or answer.y is not None or lp.is_mip:
             return answer
         # A solver without duals solves the dual model for them.

@@ -67,8 +67,8 @@ class Sifter:
             rounds += 1
 
     def _restricted(self, lp: LP) -> LP:
-        vectors = (vector[self._columns] for vector in (lp.lower, lp.upper, lp.cost, lp.integer))
-        return LP(self._matrix, lp.row_lower, lp.row_upper, *vectors)
+        a, b, c, d = (vector[self._columns] for vector in (lp.lower, lp.upper, lp.cost, lp.integer))
+        return LP(self._matrix, lp.row_lower, lp.row_upper, a, b, c, d)
 
     def _widened(self, answer: Answer, width: int) -> Answer:
         if answer.x is None:

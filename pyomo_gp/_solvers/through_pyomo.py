@@ -28,6 +28,7 @@ class ThroughPyomo:
     def __init__(self, solver: PyomoSolver) -> None:
         self._solver = solver
         self.name, self.gives_duals = solver.name, solver.gives_duals
+        self.resolution = solver.resolution
 
     def solve(self, lp: LP, seconds: float = math.inf, method: Method | None = None) -> Answer:
         deadline = time.monotonic() + seconds
@@ -37,7 +38,8 @@ class ThroughPyomo:
         # CBC's preprocessing calls some feasible models infeasible. Without it, CBC takes round
         # costs to mean a whole objective, and cuts off the optimum.
         seconds = max(deadline - time.monotonic(), 1e-6)
-        answer = self._solve(lp.with_cost(lp.cost * _IRRATIONAL), seconds, preprocess="off")
+        odd = replace(lp, cost=lp.cost * _IRRATIONAL, offset=lp.offset * _IRRATIONAL)
+        answer = self._solve(odd, seconds, preprocess="off")
         return answer if answer.bound is None else replace(answer, bound=answer.bound / _IRRATIONAL)
 
     def _solve(self, lp: LP, seconds: float, **settings: Any) -> Answer:
@@ -60,7 +62,8 @@ class ThroughPyomo:
             return Answer(status, message=message)
         x = np.array([variable.value or 0.0 for variable in model.x.values()], dtype=float)
         if lp.is_mip:
-            return Answer(status, x, None, _bound(results, status, float(lp.cost @ x)), message)
+            bound = _bound(results, status, float(lp.cost @ x) + lp.offset)
+            return Answer(status, x, None, bound, message)
         if not self.gives_duals or not len(model.dual):
             return Answer(status, x, message=message)
         duals = np.array([model.dual.get(row, 0.0) for row in model.row.values()], dtype=float)
@@ -101,7 +104,7 @@ def _build(lp: LP, rows: Multipliers) -> Any:
         model.filler = pyo.Var(bounds=(0, 1))
         model.filler_row = pyo.Constraint(expr=model.filler >= 0)
         cost = cost + model.filler
-    model.cost = pyo.Objective(expr=cost)
+    model.cost = pyo.Objective(expr=cost + lp.offset)
     return model
 
 

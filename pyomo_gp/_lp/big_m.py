@@ -1,0 +1,109 @@
+"""Shrink the coefficients of binaries to what the other variables can reach."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_gp._lp.problem import LP, Array, entry_rows, row_maxima, with_data
+from pyomo_gp._lp.scaling import Scaling
+
+GIANT = 2.0**17
+"""A big-M of this many typical values is near what a tolerance on whole numbers lets through."""
+_ROUNDS = 10
+_MARGIN = 1e-6
+
+
+def _least_of_the_others(lp: LP, data: Array, lower: Array, upper: Array) -> Array:
+    """For each entry, the least that the other terms of its row can add up to."""
+    rows, columns, height = entry_rows(lp.matrix), lp.matrix.indices, lp.shape[0]
+    least = np.where(data == 0, 0.0, np.where(data > 0, lower[columns], upper[columns])) * data
+    endless = np.isinf(least)
+    least[endless] = 0.0
+    # The largest term is summed apart, or a stand-in would round the others away.
+    apart = np.abs(least) == row_maxima(lp.matrix, np.abs(least))[rows]
+    others = np.zeros(len(data))
+    for part in (least * apart, least * ~apart):
+        rounding = 1e-14 * (np.bincount(rows, np.abs(part), height)[rows] - np.abs(part))
+        others += np.bincount(rows, part, height)[rows] - part - rounding
+    return np.where(np.bincount(rows, endless, height)[rows] > endless, -np.inf, others)
+
+
+def implied_bounds(lp: LP) -> tuple[Array, Array]:
+    """Bounds that the rows imply, with no deviation larger than the miss that it stands for."""
+    rows, columns, goals = entry_rows(lp.matrix), lp.matrix.indices, lp.elastic
+    lower, upper = lp.lower.copy(), lp.upper.copy()
+    for _ in range(_ROUNDS):
+        before = np.concatenate([lower, upper])
+        for sign, limit, opposite, deviation in (
+            (1.0, lp.row_upper, goals.over, goals.under),
+            (-1.0, -lp.row_lower, goals.under, goals.over),
+        ):
+            data = sign * lp.matrix.data
+            reach = (limit[rows] - _least_of_the_others(lp, data, lower, upper)) / data
+            np.minimum.at(upper, columns[data > 0], reach[data > 0])
+            np.maximum.at(lower, columns[data < 0], reach[data < 0])
+            own, other = np.full((2, lp.shape[0]), -1)
+            own[goals.row], other[goals.row] = deviation, opposite
+            alone = _least_of_the_others(lp, data * (columns != other[rows]), lower, upper)
+            mine = columns == own[rows]
+            miss = np.maximum((limit[rows] - alone)[mine] / data[mine], lower[columns[mine]])
+            np.minimum.at(upper, columns[mine], miss)
+        if np.array_equal(before, np.concatenate([lower, upper])) or (lower > upper).any():
+            break
+    return lower, upper
+
+
+def tightened(lp: LP, lower: Array, upper: Array, rows_to_mend: Array) -> LP:
+    """In the given one-sided rows, no binary does more than switch the row off in the box."""
+    matrix, rows = lp.matrix, entry_rows(lp.matrix)
+    sign = np.where(np.isinf(lp.row_lower), 1.0, -1.0)
+    limit = np.where(sign > 0, lp.row_upper, -lp.row_lower)
+    data = sign[rows] * matrix.data
+    sizes = np.abs(data) * (lp.integer & (lp.lower == 0) & (lp.upper == 1))[matrix.indices]
+    chosen = np.flatnonzero((sizes > 0) & (sizes == row_maxima(matrix, sizes)[rows]))
+    chosen = chosen[np.unique(rows[chosen], return_index=True)[1]]
+    chosen = chosen[
+        (rows_to_mend & (np.isinf(lp.row_lower) != np.isinf(lp.row_upper)))[rows[chosen]]
+    ]
+    most = -_least_of_the_others(lp, -data, lower, upper)[chosen]
+    row, big = rows[chosen], data[chosen]
+    binding = limit[row] - np.maximum(big, 0.0)  # the limit on the others while the row is on
+    needed = most - binding + _MARGIN * (np.abs(most) + np.abs(binding))
+    shrinks = (needed > 0) & (needed < 0.5 * np.abs(big))
+    data[chosen[shrinks]] = (np.sign(big) * needed)[shrinks]
+    limit[row[shrinks]] = (binding + np.where(big > 0, needed, 0.0))[shrinks]
+    idle = row[needed <= 0]
+    limit[idle] = np.inf
+    return replace(
+        lp,
+        matrix=with_data(matrix, sign[rows] * data),
+        row_lower=np.where(sign > 0, lp.row_lower, -limit),
+        row_upper=np.where(sign > 0, limit, lp.row_upper),
+    )
+
+
+def widened(lp: LP, skipped: Array) -> LP | None:
+    """With room in the rows whose integer coefficients are large; None if there are none.
+
+    A plan that breaks such a row by 1 is inside some of a solver's tolerances and outside others,
+    and solvers then discard good plans with it. With room it is plainly inside.
+    """
+    largest = row_maxima(lp.matrix, np.abs(lp.matrix.data) * lp.integer[lp.matrix.indices])
+    room = np.where((largest >= 1e6) & ~skipped, math.pi * 1e-5 * largest, 0.0)
+    room[lp.elastic.row] = 0.0
+    if not room.any():
+        return None
+    return replace(lp, row_lower=lp.row_lower - room, row_upper=lp.row_upper + room)
+
+
+def giant_ratios(lp: LP, units: Scaling) -> Array:
+    """For each row, its largest integer coefficient over a typical term of its other variables."""
+    matrix = lp.matrix
+    sizes = np.abs(matrix.data) * (units.column * (lp.lower < lp.upper))[matrix.indices]
+    binary = (lp.integer & (lp.upper - lp.lower == 1))[matrix.indices]
+    whole, loose = row_maxima(matrix, sizes * binary), row_maxima(matrix, sizes * ~binary)
+    binds = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
+    return np.divide(whole, loose, np.zeros(len(whole)), where=(loose > 0) & binds)

@@ -1,0 +1,106 @@
+"""Take a solver's noise out of a point before it is judged.
+
+Cleaning uses the scaling and may fail. It cannot make a wrong answer pass, as the check sees only
+the cleaned point, and that is the one reported.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsmr
+
+from pyomo_gp._lp.certificate import TOLERANCE, Certificate, certify
+from pyomo_gp._lp.problem import LP, Array, finite_or_zero, magnitudes
+from pyomo_gp._lp.scaling import Scaling
+
+_THRESHOLDS = (1e-11, 1e-9, 1e-7, 0.0)  # scaled values below each of these are 0, in turn
+_SHARP = 1e-13  # a relative residual that needs no polish
+_LARGEST_REPAIR = 1e-5  # a larger relative residual is no noise
+
+
+class Judged(NamedTuple):
+    x: Array
+    y: Array | None
+    certificate: Certificate
+
+
+def clean(lp: LP, units: Scaling, x: Array, y: Array | None, keep_plan: bool = False) -> Judged:
+    """The first cleaned point that passes, or else the one that comes nearest."""
+    tried: list[Judged] = []
+    for threshold in _THRESHOLDS:
+        prices = None if y is None else np.where(np.abs(y) <= threshold * units.price, 0.0, y)
+        plan = x if keep_plan else _polish_plan(lp, _snap(lp, units, x, threshold), prices)
+        if prices is not None:
+            prices = _polish_prices(lp, plan, prices)
+        tried.append(Judged(plan, prices, certify(lp, plan, prices)))
+        if not tried[-1].certificate.failures:
+            return tried[-1]
+    return min(tried, key=lambda judged: _distance(judged.certificate))
+
+
+def _distance(found: Certificate) -> tuple[float, float]:
+    dual = np.nansum([found.dual_feasibility, found.complementary_slackness, found.gap])
+    return max(found.primal_feasibility, TOLERANCE), float(dual)
+
+
+def _snap(lp: LP, units: Scaling, x: Array, threshold: float) -> Array:
+    reach = threshold * (units.column + np.abs(x))
+    beyond = np.maximum(reach, _LARGEST_REPAIR * np.abs(x) + TOLERANCE * units.column)
+    x = np.where(np.abs(x) <= reach, 0.0, x)
+    x = np.where((x - lp.lower <= reach) & (lp.lower - x <= beyond), lp.lower, x)
+    x = np.where((lp.upper - x <= reach) & (x - lp.upper <= beyond), lp.upper, x)
+    return np.where(lp.integer & (np.abs(x - np.round(x)) <= 1e-5), np.round(x), x) + 0.0
+
+
+def _polish_plan(lp: LP, x: Array, y: Array | None) -> Array:
+    movable = (x > lp.lower) & (x < lp.upper) & ~lp.integer
+    pressed = np.zeros(lp.shape[0]) if y is None else y
+    moved = _polish(lp.matrix, x, movable, lp.row_lower, lp.row_upper, pressed)
+    return x if moved is x else np.where(movable, np.clip(moved, lp.lower, lp.upper), x)
+
+
+def _polish_prices(lp: LP, x: Array, y: Array) -> Array:
+    lower = np.where(x <= lp.lower, -np.inf, lp.cost)
+    upper = np.where(x >= lp.upper, np.inf, lp.cost)
+    return _polish(lp.matrix.T, y, y != 0, lower, upper, np.zeros(len(x)))
+
+
+def _polish(
+    matrix: sparse.sparray, v: Array, movable: Array, lower: Array, upper: Array, pressed: Array
+) -> Array:
+    """The least relative change of ``v`` that puts the rows that bind exactly on their bounds.
+
+    It restores the digits that a solver rounded away. ``pressed`` is positive for the rows known
+    to be at their lower bound, and negative for those at their upper.
+    """
+    terms = magnitudes(matrix) @ np.abs(v)
+    at_lower, at_upper = (pressed > 0) | (lower == upper), pressed < 0
+    for attempt in range(4):
+        activity = matrix @ v
+        if attempt:  # before that, noise alone may put a slack row outside its bounds
+            at_lower, at_upper = at_lower | (activity < lower), at_upper | (activity > upper)
+        bound = np.where(at_lower, lower, np.where(at_upper, upper, np.inf))
+        size = terms + np.abs(finite_or_zero(bound)) + 1e-300
+        with np.errstate(over="ignore"):
+            residual = (bound - activity) / size
+        rows = np.flatnonzero(np.abs(residual) <= _LARGEST_REPAIR)
+        if np.abs(residual[rows]).max(initial=0.0) <= _SHARP:
+            if attempt or (np.maximum(lower - activity, activity - upper) <= _SHARP * size).all():
+                break
+            continue
+        reach = np.abs(v) * movable
+        system = sparse.diags_array(1 / size[rows]) @ matrix.tocsr()[rows] * reach
+        system = sparse.csc_array(system)
+        # A small term may change by more than its own share, or large ones could not cancel.
+        norms = np.sqrt(system.multiply(system).sum(axis=0))
+        stretch = 1 / np.maximum(norms, 1e-6)
+        step = (
+            lsmr(system * stretch, residual[rows], atol=1e-9, btol=1e-9, maxiter=400)[0] * stretch
+        )
+        if np.abs(step).max() >= 1:
+            break
+        v = v + reach * step
+    return v
