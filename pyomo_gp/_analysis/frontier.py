@@ -12,14 +12,14 @@ import pandas as pd
 from pyomo.core import Var
 from pyomo.core.expr import replace_expressions
 
-from pyomo_gp._analysis.failures import explain
+from pyomo_gp._analysis.failures import doubts, explain
 from pyomo_gp._analysis.moving import Mover, check_param
 from pyomo_gp._blocks.mix import Level, Mix
 from pyomo_gp._compile.components import check_is_model
 from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._errors import ModelError, NotLinearError, SolverError
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.scaling import no_scaling
+from pyomo_gp._lp.scaling import no_scaling, unresolved_cost
 from pyomo_gp._plan.envelope import Probe, Segment, trace
 from pyomo_gp._plan.readings import Readings, take_readings
 from pyomo_gp._plan.solution import Solution
@@ -99,13 +99,8 @@ class _Tracer:
         self._mover = Mover(compiled, [param], choice)
         _check_enters_linearly(compiled, param, self._mover)
         self._optimiser = self._mover.study.optimiser()
-        first, last = self._instance(low), self._instance(high)
-        self._slopes = (last.costs[0] - first.costs[0]) / (high - low)
-        self._offset_slope = (last.offsets[0] - first.offsets[0]) / (high - low)
-        self._sizes = np.maximum(np.abs(first.costs[0]), np.abs(last.costs[0]))
-        # Solvers that answer through files round to 8 digits.
-        self._precision = 1e-12 if choice.is_direct else 2e-7
         self.solves = 0
+        self.unresolved = 0.0
 
     def _instance(self, at: float) -> Any:
         return self._mover.study.instance(self._mover.at([at]))
@@ -118,12 +113,11 @@ class _Tracer:
         except NoPlan as failure:
             raise explain(self._compiled, failure, solver, where) from None
         if solution.status != problem.OPTIMAL:
-            raise SolverError(f"'{solver}' proved no optimum{where}. Try another solver.")
+            why = " ".join(doubts(self._compiled, solution)) or "Try another solver."
+            raise SolverError(f"'{solver}' proved no optimum{where}. {why}")
         self.solves += 1
-        x = solution.x
-        cost = float(instance.costs[0] @ x + instance.offsets[0])
-        noise = self._precision * float(self._sizes @ np.abs(x) + abs(instance.offsets[0]))
-        return Probe(at, cost, float(self._slopes @ x + self._offset_slope), noise, x, solution.y)
+        self.unresolved = max(self.unresolved, unresolved_cost(solution.lp, solution.x))
+        return Probe(at, instance.costs[0], solution.x, solution.y)
 
     def readings(self, plan: Probe, end: Probe) -> tuple[Readings, float]:
         """A plan's readings and objective at one end of its segment."""
@@ -196,6 +190,6 @@ def _assemble(
         tables.labelled(tables.stacked_goal_tables(compiled.goal_names, "segment", goals), is_mip),
         tables.plan_table(compiled, [segment.plan.x for segment in segments], index),
         param.name,
-        max(segment.error for segment in segments),
+        max(tracer.unresolved, *(segment.error for segment in segments)),
         tracer.solves,
     )

@@ -11,21 +11,29 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pyomo_gp._lp.problem import Array
+import numpy as np
+
+from pyomo_gp._lp.problem import Array, inner
+
+_PRECISION = 1e-12
 
 
 class Probe(NamedTuple):
-    """An optimum at one parameter value, with the line of its plan."""
+    """An optimum at one parameter value."""
 
     at: float
-    cost: float
-    slope: float
-    noise: float  # differences in cost below this are rounding
+    costs: Array
     x: Array
     y: Array | None
 
-    def line(self, at: float) -> float:
-        return self.cost + self.slope * (at - self.at)
+    def excess(self, plan: Probe) -> float:
+        """How much more another plan costs here. What the two share cancels, however large."""
+        excess = inner(self.costs, plan.x - self.x)
+        return excess if abs(excess) > self.noise(plan) else 0.0
+
+    def noise(self, plan: Probe) -> float:
+        sizes = np.maximum(np.abs(self.costs), np.abs(plan.costs)) * (plan.x != self.x)
+        return _PRECISION * inner(sizes, np.abs(self.x) + np.abs(plan.x))
 
 
 class Segment(NamedTuple):
@@ -35,8 +43,7 @@ class Segment(NamedTuple):
 
     @property
     def error(self) -> float:
-        excesses = ((self.plan.line(p.at) - p.cost, p.noise) for p in (self.start, self.end))
-        return max(excess if excess > noise else 0.0 for excess, noise in excesses)
+        return max(0.0, self.start.excess(self.plan), self.end.excess(self.plan))
 
 
 def trace(
@@ -47,15 +54,15 @@ def trace(
     segments = []
 
     def good_enough(line: Probe, optimum: Probe) -> bool:
-        return line.line(optimum.at) - optimum.cost <= max(tolerance, optimum.noise, line.noise)
+        return optimum.excess(line) <= tolerance
 
     while ahead:
         rival = ahead[-1]
         if good_enough(plan, rival):
             reached = ahead.pop()
             continue
-        lead, lag = rival.line(reached.at) - plan.line(reached.at), plan.line(rival.at) - rival.cost
-        if lead <= max(reached.noise, rival.noise):
+        lead, lag = reached.excess(rival) - reached.excess(plan), rival.excess(plan)
+        if lead <= 0:
             crossing = reached
         else:
             at = reached.at + (rival.at - reached.at) * lead / (lead + lag)
