@@ -17,6 +17,7 @@ from pyomo_gp._errors import SolverError, listing
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
 from pyomo_gp._lp.cleaning import clean
+from pyomo_gp._lp.dust import NOISE
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero
 from pyomo_gp._plan.stages import NoPlan
 from pyomo_gp._results.display import Printable, number
@@ -152,7 +153,7 @@ def _solve_explicit(
 ) -> tuple[Array, float]:
     """Solve the dual model, read like any other; return its price for each primal row.
 
-    ``seen`` is the primal as the solver got it. The bounds left out of that have no price.
+    ``seen`` is the primal as the solver got it. Stand-ins and noise that it lacks have no price.
     """
     compiled = CompiledModel(dual_model)
     instance = compiled.instance()
@@ -161,13 +162,14 @@ def _solve_explicit(
     ends = np.r_[seen.row_upper, seen.upper], np.r_[seen.row_lower, seen.lower]
     multipliers, owners, sides = maps_of(dual_model).multipliers
     lp = instance.lp()
-    lower, upper = lp.lower.copy(), lp.upper.copy()
+    bounds = np.full(lp.shape[1], math.nan)
     for multiplier, owner, side in zip(multipliers, owners, sides, strict=True):
-        column = compiled.reader.column_of.get(id(multiplier))
-        if column is not None and math.isinf(ends[side > 0][places[id(owner)]]):
-            lower[column] = upper[column] = 0.0
+        if id(multiplier) in compiled.reader.column_of:
+            bounds[compiled.reader.column_of[id(multiplier)]] = ends[side > 0][places[id(owner)]]
+    lower, upper = (np.where(np.isinf(bounds), 0.0, bound) for bound in (lp.lower, lp.upper))
+    cost = np.where((bounds == 0) & (np.abs(lp.cost) <= NOISE), 0.0, lp.cost)
     optimiser = Optimiser(choice)
-    outcome = optimiser.solve(replace(lp, lower=lower, upper=upper))
+    outcome = optimiser.solve(replace(lp, lower=lower, upper=upper, cost=cost))
     if outcome.x is None or outcome.status not in (problem.OPTIMAL, problem.UNCERTIFIED):
         raise SolverError(
             f"'{optimiser.routes.solver_name}' solved the primal, but its explicit dual ended "

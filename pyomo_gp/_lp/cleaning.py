@@ -16,8 +16,8 @@ from pyomo_gp._lp.certificate import TOLERANCE, Certificate, certify
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero, magnitudes
 from pyomo_gp._lp.scaling import Scaling
 
-_THRESHOLDS = (1e-11, 1e-9, 1e-7, 0.0)  # scaled values below each of these are 0, in turn
-_SHARP = 1e-13  # a relative residual that needs no polish
+# Tried in turn: the scaled values that count as 0, and the relative residual that needs no polish.
+_EFFORTS = ((1e-11, 5e-11), (1e-11, 1e-14), (1e-9, 1e-14), (1e-7, 1e-14), (0.0, 1e-14))
 _LARGEST_REPAIR = 1e-5  # a larger relative residual is no noise
 
 
@@ -30,11 +30,11 @@ class Judged(NamedTuple):
 def clean(lp: LP, units: Scaling, x: Array, y: Array | None, keep_plan: bool = False) -> Judged:
     """The first cleaned point that passes, or else the one that comes nearest."""
     tried: list[Judged] = []
-    for threshold in _THRESHOLDS:
+    for threshold, sharp in _EFFORTS:
         prices = None if y is None else np.where(np.abs(y) <= threshold * units.price, 0.0, y)
-        plan = x if keep_plan else _polish_plan(lp, _snap(lp, units, x, threshold), prices)
+        plan = x if keep_plan else _polish_plan(lp, _snap(lp, units, x, threshold), prices, sharp)
         if prices is not None:
-            prices = _polish_prices(lp, plan, prices)
+            prices = _polish_prices(lp, plan, prices, sharp)
         tried.append(Judged(plan, prices, certify(lp, plan, prices)))
         if not tried[-1].certificate.failures:
             return tried[-1]
@@ -55,28 +55,33 @@ def _snap(lp: LP, units: Scaling, x: Array, threshold: float) -> Array:
     return np.where(lp.integer & (np.abs(x - np.round(x)) <= 1e-5), np.round(x), x) + 0.0
 
 
-def _polish_plan(lp: LP, x: Array, y: Array | None) -> Array:
+def _polish_plan(lp: LP, x: Array, y: Array | None, sharp: float) -> Array:
     movable = (x > lp.lower) & (x < lp.upper) & ~lp.integer
     pressed = np.zeros(lp.shape[0]) if y is None else y
-    moved = _polish(lp.matrix, x, movable, lp.row_lower, lp.row_upper, pressed)
+    moved = _polish(lp.matrix, x, movable, (lp.row_lower, lp.row_upper), pressed, sharp)
     return x if moved is x else np.where(movable, np.clip(moved, lp.lower, lp.upper), x)
 
 
-def _polish_prices(lp: LP, x: Array, y: Array) -> Array:
+def _polish_prices(lp: LP, x: Array, y: Array, sharp: float) -> Array:
     lower = np.where(x <= lp.lower, -np.inf, lp.cost)
     upper = np.where(x >= lp.upper, np.inf, lp.cost)
-    return _polish(lp.matrix.T, y, y != 0, lower, upper, np.zeros(len(x)))
+    return _polish(lp.matrix.T, y, y != 0, (lower, upper), np.zeros(len(x)), sharp)
 
 
 def _polish(
-    matrix: sparse.sparray, v: Array, movable: Array, lower: Array, upper: Array, pressed: Array
+    matrix: sparse.sparray,
+    v: Array,
+    movable: Array,
+    bounds: tuple[Array, Array],
+    pressed: Array,
+    sharp: float,
 ) -> Array:
     """The least relative change of ``v`` that puts the rows that bind exactly on their bounds.
 
     It restores the digits that a solver rounded away. ``pressed`` is positive for the rows known
     to be at their lower bound, and negative for those at their upper.
     """
-    terms = magnitudes(matrix) @ np.abs(v)
+    (lower, upper), terms = bounds, magnitudes(matrix) @ np.abs(v)
     at_lower, at_upper = (pressed > 0) | (lower == upper), pressed < 0
     for attempt in range(4):
         activity = matrix @ v
@@ -87,8 +92,8 @@ def _polish(
         with np.errstate(over="ignore"):
             residual = (bound - activity) / size
         rows = np.flatnonzero(np.abs(residual) <= _LARGEST_REPAIR)
-        if np.abs(residual[rows]).max(initial=0.0) <= _SHARP:
-            if attempt or (np.maximum(lower - activity, activity - upper) <= _SHARP * size).all():
+        if np.abs(residual[rows]).max(initial=0.0) <= sharp:
+            if attempt or (np.maximum(lower - activity, activity - upper) <= sharp * size).all():
                 break
             continue
         reach = np.abs(v) * movable

@@ -12,8 +12,6 @@ from pyomo_gp._lp.certificate import TOLERANCE
 from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
 from pyomo_gp._plan.layout import LEVEL, NETWORK, NODE, Gates, Programme
 
-_ROUNDING = 1e-12
-
 
 class Attainment(NamedTuple):
     """Each goal's state, worked out from its value and target."""
@@ -100,8 +98,11 @@ class Instance:
         low, high = self.low - shift, self.high - shift
         size = self.value_size(x)
         under, over = (
-            np.where(present & (gap > _rounding(size, np.abs(target), self.scale)), gap, 0.0)
-            for gap, target in ((low - value, low), (value - high, high))
+            _miss(gap, x[column], size, np.abs(target), self.scale) * present
+            for gap, column, target in (
+                (low - value, goals.under, low),
+                (value - high, goals.over, high),
+            )
         )
         missed = ((under > 0) & self.unwanted[0]) | ((over > 0) & self.unwanted[1])
         return Attainment(present, value, low, high, under, over, ~missed)
@@ -133,6 +134,9 @@ def switched_on(gates: Gates, count: int, x: Array) -> Array:
     return on
 
 
-def _rounding(terms: Array, target: Array, scale: Array) -> Array:
-    """The largest gap that is no miss. Huge terms that cancel do not widen it."""
-    return np.minimum(_ROUNDING * (terms + target), TOLERANCE * (target + scale))
+def _miss(gap: Array, claimed: Array, terms: Array, target: Array, scale: Array) -> Array:
+    """The gap without rounding. A tiny one counts if the solver saw it, or if huge terms cancel."""
+    share = np.where(np.abs(gap - claimed) <= 0.01 * gap, 1e-13, 1e-10)
+    return np.where(
+        gap > np.minimum(share * (terms + target), TOLERANCE * (target + scale)), gap, 0
+    )
