@@ -22,17 +22,17 @@ from pyomo_gp._errors import (
 
 if TYPE_CHECKING:
     from pyomo_gp import plot
-    from pyomo_gp._analysis.compare import Comparison, compare_duals
-    from pyomo_gp._analysis.frontier import Frontier, frontier
-    from pyomo_gp._analysis.ranges import price_ranges
-    from pyomo_gp._analysis.report import report
-    from pyomo_gp._analysis.solve import check_efficiency, solve
-    from pyomo_gp._analysis.sweep import Sweep, sweep
+    from pyomo_gp._api.compare import Comparison, compare_duals
+    from pyomo_gp._api.frontier import Frontier, frontier
+    from pyomo_gp._api.ranges import price_ranges
+    from pyomo_gp._api.report import report
+    from pyomo_gp._api.solve import check_efficiency, solve
+    from pyomo_gp._api.sweep import Sweep, sweep
     from pyomo_gp._export.data import write_json, write_xlsx
     from pyomo_gp._export.page import write_html
     from pyomo_gp._lp.certificate import Certificate
     from pyomo_gp._results.result import Efficiency, Result
-    from pyomo_gp._tables.read import read_table
+    from pyomo_gp._spreadsheet.read import read_table
 
 __all__ = [
     "Between",
@@ -73,17 +73,17 @@ __all__ = [
 
 # Loaded on first use: SciPy and pandas take a second, which the blocks and --help do not need.
 _LAZY = {
-    "_analysis.compare": ("Comparison", "compare_duals"),
-    "_analysis.frontier": ("Frontier", "frontier"),
-    "_analysis.ranges": ("price_ranges",),
-    "_analysis.report": ("report",),
-    "_analysis.solve": ("check_efficiency", "solve"),
-    "_analysis.sweep": ("Sweep", "sweep"),
+    "_api.compare": ("Comparison", "compare_duals"),
+    "_api.frontier": ("Frontier", "frontier"),
+    "_api.ranges": ("price_ranges",),
+    "_api.report": ("report",),
+    "_api.solve": ("check_efficiency", "solve"),
+    "_api.sweep": ("Sweep", "sweep"),
     "_export.data": ("write_json", "write_xlsx"),
     "_export.page": ("write_html",),
     "_lp.certificate": ("Certificate",),
     "_results.result": ("Efficiency", "Result"),
-    "_tables.read": ("read_table",),
+    "_spreadsheet.read": ("read_table",),
 }
 
 if not TYPE_CHECKING:

@@ -12,7 +12,7 @@ from pyomo.core import Block, Suffix
 import pyomo_gp as gp
 from pyomo_gp._errors import ModelError, SolverError, listing
 from pyomo_gp._export.files import replacing
-from pyomo_gp._names import data_names
+from pyomo_gp._pyomo_tools.names import data_names
 from pyomo_gp._results.display import MOST_ROWS
 from pyomo_gp._solvers.choice import SolverChoice
 

@@ -13,8 +13,8 @@ from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._blocks.member import GoalMember
 from pyomo_gp._blocks.requirements import Must, complaint
 from pyomo_gp._errors import ModelError
-from pyomo_gp._names import names_of
-from pyomo_gp._terms import is_number
+from pyomo_gp._pyomo_tools.linear_terms import is_number
+from pyomo_gp._pyomo_tools.names import names_of
 
 
 class Achievement(PlanBlock):

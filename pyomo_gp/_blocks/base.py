@@ -13,9 +13,9 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._blocks.requirements import Must, complaint
 from pyomo_gp._errors import ModelError, suggestion
-from pyomo_gp._garbage import paused_collection
-from pyomo_gp._names import member_names
-from pyomo_gp._terms import has_variables, is_number
+from pyomo_gp._pyomo_tools.gc_pause import paused_collection
+from pyomo_gp._pyomo_tools.linear_terms import has_variables, is_number
+from pyomo_gp._pyomo_tools.names import member_names
 
 
 class Requirement(NamedTuple):

@@ -15,7 +15,7 @@ from pyomo_gp._blocks.relation import NoRelation, find_flaw, split_relation
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._blocks.targets import Between, FlexibleTarget, OneOf
 from pyomo_gp._errors import suggestion
-from pyomo_gp._terms import NonlinearTerm, is_number
+from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, is_number
 
 
 @dataclass

@@ -103,7 +103,7 @@ class Goal(PlanBlock):
             self._bound_deviations()
         if self._has_zero_one_scale():
             # Imported late: only this scale needs a solver while the model is being built.
-            from pyomo_gp._compile.extremes import measure_extremes
+            from pyomo_gp._model_reader.extremes import measure_extremes
 
             measure_extremes([self])
 

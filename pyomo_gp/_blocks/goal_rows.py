@@ -14,7 +14,7 @@ from pyomo.core.expr import (
 
 from pyomo_gp._blocks.base import PlanBlock
 from pyomo_gp._blocks.member import Definition, Side
-from pyomo_gp._terms import is_number
+from pyomo_gp._pyomo_tools.linear_terms import is_number
 
 
 def build_member(

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo_gp._blocks.base import PlanBlock, positive_part
 from pyomo_gp._blocks.reach import reach
-from pyomo_gp._names import member_names
+from pyomo_gp._pyomo_tools.names import member_names
 
 
 @dataclass(slots=True)

@@ -12,7 +12,7 @@ from pyomo_gp._blocks.achievement import Achievement
 from pyomo_gp._blocks.base import Prebuilt
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._blocks.unmet import Unmet
-from pyomo_gp._terms import is_number
+from pyomo_gp._pyomo_tools.linear_terms import is_number
 
 
 class Mix(Achievement):

@@ -8,7 +8,7 @@ from typing import Any
 from pyomo.core.expr import identify_variables
 
 from pyomo_gp._blocks.base import is_infinite, positive_part
-from pyomo_gp._terms import NonlinearTerm, current_value, is_number, linear_parts
+from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, current_value, is_number, linear_parts
 
 
 def reach(expression: Any) -> tuple[Any, Any]:

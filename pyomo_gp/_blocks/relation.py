@@ -15,7 +15,7 @@ from pyomo.core.expr import (
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._blocks.targets import FlexibleTarget
-from pyomo_gp._terms import has_variables, is_number
+from pyomo_gp._pyomo_tools.linear_terms import has_variables, is_number
 
 _FORMS = "Write f >= b, f <= b, f == b or (low, f, high)"
 

@@ -6,7 +6,7 @@ import math
 from enum import Enum
 from typing import Any
 
-from pyomo_gp._terms import current_value
+from pyomo_gp._pyomo_tools.linear_terms import current_value
 
 
 class Must(Enum):

@@ -7,7 +7,7 @@ from typing import Any
 from pyomo.core import sqrt
 from pyomo.core.expr.numeric_expr import NPV_Expr_ifExpression
 
-from pyomo_gp._terms import linear_parts
+from pyomo_gp._pyomo_tools.linear_terms import linear_parts
 
 PERCENTAGE, NONE, EUCLIDEAN, SUMMATION, ZERO_ONE = SCALES = (
     "percentage",

@@ -9,13 +9,13 @@ import numpy as np
 from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.core.expr.visitor import identify_mutable_parameters
 
-from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._errors import ModelError
+from pyomo_gp._goal_arrays.numeric_model import Instance
 from pyomo_gp._lp.dual import UPPER, Dual, Multipliers
 from pyomo_gp._lp.parametric import Forms, Numbers
 from pyomo_gp._lp.problem import LP
-from pyomo_gp._plan.instance import Instance
-from pyomo_gp._terms import Terms, is_number
+from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._pyomo_tools.linear_terms import Terms, is_number
 
 
 class Coefficients(NamedTuple):

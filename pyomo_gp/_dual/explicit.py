@@ -22,17 +22,17 @@ from pyomo.core.expr import (
     MonomialTermExpression,
 )
 
-from pyomo_gp._compile.components import the_objective
-from pyomo_gp._compile.model import CompiledModel
 from pyomo_gp._dual.coefficients import Coefficients, as_expressions, as_numbers
 from pyomo_gp._dual.maps import DualMaps, attach_maps
 from pyomo_gp._dual.mirror import Mirror, grouped, index_sets
 from pyomo_gp._errors import ModelError, listing
-from pyomo_gp._garbage import paused_collection
+from pyomo_gp._goal_arrays.numeric_model import Instance
 from pyomo_gp._lp.dual import BOTH, LOWER, UPPER, Dual
 from pyomo_gp._lp.problem import LP, Array
-from pyomo_gp._plan.instance import Instance
-from pyomo_gp._terms import is_number
+from pyomo_gp._model_reader.components import the_objective
+from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._pyomo_tools.gc_pause import paused_collection
+from pyomo_gp._pyomo_tools.linear_terms import is_number
 
 _DOMAINS = {1: NonNegativeReals, 0: Reals, -1: NonPositiveReals}
 _ENDINGS = {LOWER: "_lower", BOTH: "_fixed", UPPER: "_upper"}

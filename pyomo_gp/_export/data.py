@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from pyomo_gp._analysis.compare import Comparison
+from pyomo_gp._api.compare import Comparison
 from pyomo_gp._export.files import replacing
 from pyomo_gp._results.result import Result
 

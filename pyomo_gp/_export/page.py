@@ -11,8 +11,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from pyomo_gp._analysis.compare import Comparison
-from pyomo_gp._analysis.frontier import Frontier
+from pyomo_gp._api.compare import Comparison
+from pyomo_gp._api.frontier import Frontier
 from pyomo_gp._export.data import result_tables
 from pyomo_gp._export.files import replacing
 from pyomo_gp._results.display import paragraphs_html, table_html, tidy

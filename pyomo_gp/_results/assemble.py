@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp._blocks.unmet import Unmet
-from pyomo_gp._compile.model import CompiledModel
-from pyomo_gp._compile.stage_model import build_stage_model
+from pyomo_gp._goal_arrays.numeric_model import Instance
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._plan.dominance import Dominance
-from pyomo_gp._plan.instance import Instance
-from pyomo_gp._plan.readings import Readings, take_readings
-from pyomo_gp._plan.solution import Solution
-from pyomo_gp._plan.stages import lock_rates
+from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.stage_model import build_stage_model
 from pyomo_gp._results import tables
 from pyomo_gp._results.result import Efficiency, Result
+from pyomo_gp._solving.dominance import Dominance
+from pyomo_gp._solving.figures import Readings, take_readings
+from pyomo_gp._solving.solution import Solution
+from pyomo_gp._solving.stages import lock_rates
 
 _WORST_FIRST = (problem.UNCERTIFIED, problem.TIME_LIMIT, problem.FEASIBLE, problem.OPTIMAL)
 

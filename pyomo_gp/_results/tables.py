@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pyomo_gp._compile.model import CompiledModel
+from pyomo_gp._goal_arrays import layout
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._plan import layout
-from pyomo_gp._plan.readings import Columns, Readings
-from pyomo_gp._plan.solution import Solution
+from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._solving.figures import Columns, Readings
+from pyomo_gp._solving.solution import Solution
 
 INTEGERS_FIXED = "prices with the integers fixed"
 

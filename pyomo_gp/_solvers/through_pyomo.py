@@ -11,10 +11,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from pyomo_gp._garbage import paused_collection
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.dual import BOTH, LOWER, Multipliers
 from pyomo_gp._lp.problem import LP, Answer
+from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._solvers.highs import Method
 from pyomo_gp._solvers.pyomo_call import PyomoSolver, load
 

@@ -1,0 +1,217 @@
+"""``gp.compare_duals``: a solver's suffix beside the solution of the explicit dual."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyomo_gp._api.failures import explain
+from pyomo_gp._dual.explicit import build_dual
+from pyomo_gp._dual.maps import maps_of
+from pyomo_gp._errors import SolverError, listing
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
+from pyomo_gp._lp.cleaning import clean
+from pyomo_gp._lp.dust import NOISE
+from pyomo_gp._lp.problem import LP, Array, finite_or_zero
+from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._results.display import Printable, number
+from pyomo_gp._results.summary import INTEGER_POLICY
+from pyomo_gp._results.tables import labelled
+from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solving.stages import NoPlan
+
+IDENTICAL, ALTERNATIVE, MISMATCH, NO_SUFFIX = "identical", "alternative", "mismatch", "no suffix"
+_MEANINGS = {
+    IDENTICAL: "the suffix and the explicit dual agree, and both are proved optimal",
+    ALTERNATIVE: "the vectors differ and both are proved optimal, so the model is degenerate; "
+    "gp.price_ranges shows how far each price can move",
+    MISMATCH: "these are not both optimal duals of the model as it is now",
+    NO_SUFFIX: "the solver gives no duals, so there was no suffix to compare; "
+    "the explicit dual is proved optimal",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Printable):
+    """``table`` has both duals of every row, and ``faults`` the conditions that fail.
+
+    ``gap`` is the larger relative distance of the two dual objectives from the primal optimum.
+    """
+
+    table: pd.DataFrame
+    gap: float
+    dual_model: Any
+    verdict: str
+    faults: pd.DataFrame
+    primal_objective: float
+    dual_objective: float
+
+    def _paragraphs(self) -> list[str]:
+        paragraphs = [
+            f"Duals: {self.verdict}; {_MEANINGS[self.verdict]}.",
+            f"Primal objective {number(self.primal_objective)}, explicit dual "
+            f"{number(self.dual_objective)}, relative gap {self.gap:.0g}.",
+        ]
+        at_fault = self.table.index[self.table["fault"] != ""]
+        if len(at_fault):
+            paragraphs.append(f"Rows at fault: {listing(at_fault)}.")
+        return paragraphs + ([INTEGER_POLICY] if self.table.attrs["integers_fixed"] else [])
+
+    def _shown_tables(self) -> list[pd.DataFrame]:
+        table = self.table.sort_values("agrees", kind="stable")
+        if self.verdict != MISMATCH:
+            return [table.drop(columns="fault")]
+        return [table.sort_values("fault", ascending=False, kind="stable"), self.faults]
+
+
+def compare_duals(m: Any, solver: Any = "highs") -> Comparison:
+    """Set ``m.dual`` beside the solution of the explicit dual model, and check both.
+
+    If ``m.dual`` is missing or empty, the solver's duals of the primal take its place. Integers
+    are fixed at the model's values in the first case, and at the solver's in the second. The
+    model is not changed.
+    """
+    compiled = CompiledModel(m)
+    instance = compiled.instance()
+    lp, sign = instance.lp(), instance.signs[0]
+    is_mip, suffix = lp.is_mip, compiled.suffix_duals(instance)
+    if is_mip and suffix is not None:
+        lp = lp.with_integers_fixed(compiled.current_point(instance, needed=lp.integer))
+    choice = SolverChoice(solver, route="primal")
+    optimiser = Optimiser(choice)
+    outcome = optimiser.solve(lp)
+    if outcome.x is None or outcome.y is None or outcome.units is None or not outcome.is_feasible:
+        raise explain(compiled, NoPlan(outcome, 0, lp), optimiser.routes.solver_name)
+    if suffix is None and optimiser.solver_gave_duals:
+        suffix = sign * outcome.y + 0.0
+    lp = lp.with_integers_fixed(outcome.x)
+
+    dual_model = build_dual(compiled, instance, lp, None)
+    explicit, dual_objective = _solve_explicit(
+        compiled, dual_model, choice, outcome.units.apply(lp)
+    )
+    primal, units = PrimalCheck(lp, outcome.x), outcome.units
+
+    def judged(duals: Array) -> DualCheck:
+        cleaned = clean(lp, units, primal.x, sign * finite_or_zero(duals), keep_plan=True).y
+        assert cleaned is not None
+        return DualCheck(primal, cleaned)
+
+    checks = {"explicit": judged(explicit)}
+    gaps = [checks["explicit"].gap_to(sign * dual_objective - instance.offsets[0])]
+    if suffix is not None:
+        checks["suffix"] = judged(suffix)
+        gaps.append(checks["suffix"].gap_to(checks["suffix"].objective))
+    shown = np.full(len(explicit), math.nan) if suffix is None else suffix
+    difference = shown - explicit
+    agrees = np.abs(difference) <= 10 * TOLERANCE * (
+        checks["explicit"].row_unit + 0.01 * units.price
+    )
+
+    names = compiled.row_names(range(len(explicit)))
+    faults = [
+        (side, *fault)
+        for (side, check), gap in zip(checks.items(), gaps, strict=True)
+        for fault in _faults(compiled, names, check, gap)
+    ]
+    blame = np.full(len(names), "", dtype=object)
+    if suffix is not None:
+        blame = _blame(checks["suffix"], suffix, agrees)
+        faults += [
+            ("suffix", names[row], "missing", math.nan) for row in np.flatnonzero(np.isnan(suffix))
+        ]
+    if faults:
+        verdict = MISMATCH
+    else:
+        verdict = NO_SUFFIX if suffix is None else IDENTICAL if agrees.all() else ALTERNATIVE
+    columns = {
+        "suffix": shown,
+        "explicit": explicit,
+        "difference": difference,
+        "agrees": agrees,
+        "fault": blame,
+    }
+    return Comparison(
+        labelled(pd.DataFrame(columns, index=pd.Index(names, name="row")), is_mip),
+        max(gaps),
+        dual_model,
+        verdict,
+        pd.DataFrame(faults, columns=["side", "component", "condition", "violation"]),
+        instance.objective(outcome.x),
+        dual_objective,
+    )
+
+
+def _solve_explicit(
+    primal: CompiledModel, dual_model: Any, choice: SolverChoice, seen: LP
+) -> tuple[Array, float]:
+    """Solve the dual model, read like any other; return its price for each primal row.
+
+    ``seen`` is the primal as the solver got it. Stand-ins and noise that it lacks have no price.
+    """
+    compiled = CompiledModel(dual_model)
+    instance = compiled.instance()
+    row_of = {id(constraint): row for row, constraint in enumerate(primal.constraints)}
+    places = row_of | {key: seen.shape[0] + j for key, j in primal.reader.column_of.items()}
+    ends = np.r_[seen.row_upper, seen.upper], np.r_[seen.row_lower, seen.lower]
+    multipliers, owners, sides = maps_of(dual_model).multipliers
+    lp = instance.lp()
+    bounds = np.full(lp.shape[1], math.nan)
+    for multiplier, owner, side in zip(multipliers, owners, sides, strict=True):
+        if id(multiplier) in compiled.reader.column_of:
+            bounds[compiled.reader.column_of[id(multiplier)]] = ends[side > 0][places[id(owner)]]
+    lower, upper = (np.where(np.isinf(bounds), 0.0, bound) for bound in (lp.lower, lp.upper))
+    cost = np.where((bounds == 0) & (np.abs(lp.cost) <= NOISE), 0.0, lp.cost)
+    optimiser = Optimiser(choice)
+    outcome = optimiser.solve(replace(lp, lower=lower, upper=upper, cost=cost))
+    if outcome.x is None or outcome.status not in (problem.OPTIMAL, problem.UNCERTIFIED):
+        raise SolverError(
+            f"'{optimiser.routes.solver_name}' solved the primal, but its explicit dual ended "
+            f"'{outcome.status}'. Try another solver."
+        )
+    compiled.load(outcome.x, np.zeros(0), np.zeros(0))
+    prices = np.zeros(len(row_of))
+    for multiplier, owner in zip(multipliers, owners, strict=True):
+        if id(owner) in row_of:
+            prices[row_of[id(owner)]] += multiplier.value
+    return prices, instance.objective(outcome.x)
+
+
+def _faults(
+    compiled: CompiledModel, names: list[str], check: DualCheck, gap: float
+) -> list[tuple[str, str, float]]:
+    faults = []
+    for sizes, condition, of_rows in (
+        (check.row_signs, "sign", True),
+        (check.row_slackness, "complementary slackness", True),
+        (check.column_signs, "dual feasibility", False),
+        (check.column_slackness, "complementary slackness", False),
+    ):
+        failing = np.flatnonzero(sizes > TOLERANCE)
+        labels = [names[row] for row in failing] if of_rows else compiled.variable_names(failing)
+        faults += [
+            (label, condition, size) for label, size in zip(labels, sizes[failing], strict=True)
+        ]
+    return faults + ([(compiled.objectives[0][0], "gap", gap)] if gap > TOLERANCE else [])
+
+
+def _blame(check: DualCheck, suffix: Array, agrees: Array) -> Array:
+    """For each row, the condition that its entry in the suffix breaks.
+
+    A failing column is blamed on those of its rows that differ from the explicit dual.
+    """
+    sizes = check.primal.sizes
+    causes = {
+        "missing": np.isnan(suffix),
+        "sign": check.row_signs > TOLERANCE,
+        "dual feasibility": ~agrees & (sizes @ (check.column_signs > TOLERANCE) > 0),
+        "complementary slackness": (check.row_slackness > TOLERANCE)
+        | (~agrees & (sizes @ (check.column_slackness > TOLERANCE) > 0)),
+    }
+    return np.select(list(causes.values()), list(causes), "").astype(object)

@@ -1,0 +1,81 @@
+"""Turn a solve that gave no plan into an error that says why."""
+
+from __future__ import annotations
+
+from pyomo_gp._errors import InfeasibleError, SolverError, UnboundedError, listing
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.scaling import unresolved_cost
+from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._solvers.diagnosis import find_conflict
+from pyomo_gp._solving.solution import Solution
+from pyomo_gp._solving.stages import NoPlan
+
+
+def explain(compiled: CompiledModel, failure: NoPlan, solver: str, where: str = "") -> Exception:
+    outcome = failure.outcome
+    if outcome.status == problem.INFEASIBLE:
+        return _infeasible(compiled, failure)
+    name = compiled.objectives[failure.stage][0]
+    subject = (
+        f"priority {failure.stage + 1} ('{name}')" if len(compiled.objectives) > 1 else f"'{name}'"
+    )
+    if outcome.status == problem.UNBOUNDED:
+        return UnboundedError(
+            f"The model is unbounded{where}: {subject} improves without limit. Add the missing "
+            "bound or hard constraint, and check that every achievement is minimised."
+        )
+    if outcome.status == problem.TIME_LIMIT:
+        return SolverError(
+            f"'{solver}' reached the time limit before it found a feasible plan for {subject}. "
+            "Raise time_limit."
+        )
+    return SolverError(
+        f"'{solver}' gave no feasible plan for {subject}{where}; it reported "
+        f"'{outcome.message or outcome.status}'. Try another solver, or tee=True to see its log."
+    )
+
+
+def doubts(compiled: CompiledModel, solution: Solution) -> list[str]:
+    """What a solver's tolerances could not tell apart in a solved stage."""
+    outcome, found = solution.outcome, list[str]()
+    if outcome is None:
+        return found
+    giants = [row for row in outcome.giants if row < len(compiled.constraints)]
+    if giants:
+        found.append(
+            f"The big-M of {listing(compiled.row_names(giants), 4)} is too large for a solver's "
+            "tolerance to tell a small amount from none. The plan is checked exactly, "
+            + ("but a better one may exist. " if outcome.unproved else "and by a second solve. ")
+            + "Give the variables there tighter bounds, or use a smaller big-M."
+        )
+    elif outcome.unproved:
+        found.append(
+            "The solver's tolerances cannot tell this model's plans apart, so a better one may "
+            "exist. Bring its coefficients nearer to one another, or try another solver."
+        )
+    if hidden := unresolved_cost(solution.lp, solution.x):
+        found.append(
+            f"Other costs are so much larger than the goals' penalties that differences below "
+            f"{hidden:.0g} in the objective are not resolved. Rank the two with priorities=, or "
+            "give the goals more weight."
+        )
+    return found
+
+
+def _infeasible(compiled: CompiledModel, failure: NoPlan) -> InfeasibleError:
+    rows, columns, only_in_integers = find_conflict(failure.lp)
+    # The blocks' own rows are named only if nothing else is, as users cannot relax them.
+    host_rows = [row for row in rows if compiled.host_rows[row]]
+    own_rows = sorted(set(rows) - set(host_rows))
+    fixed = failure.lp.lower == failure.lp.upper
+    columns = [column for column in columns if compiled.host_columns[column] or fixed[column]]
+    conflict = [
+        *compiled.row_names(sorted(host_rows)),
+        *(f"bounds of {name}" for name in compiled.variable_names(sorted(columns))),
+    ]
+    message = "The model is infeasible: its hard constraints admit no plan"
+    message += " in whole numbers." if only_in_integers else "."
+    if conflict:
+        through = f" (through {listing(compiled.row_names(own_rows), 4)})" if own_rows else ""
+        message += f" These clash: {listing(conflict, 12)}{through}."
+    return InfeasibleError(f"{message} Relax a hard constraint, or make it a Goal.", conflict)

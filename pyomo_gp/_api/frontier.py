@@ -1,0 +1,195 @@
+"""``gp.frontier``: the exact plans and prices over a Param of the objective."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.core import Var
+from pyomo.core.expr import replace_expressions
+
+from pyomo_gp._api.failures import doubts, explain
+from pyomo_gp._api.swept_params import Mover, check_param
+from pyomo_gp._blocks.mix import Level, Mix
+from pyomo_gp._errors import ModelError, NotLinearError, SolverError
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.scaling import no_scaling, unresolved_cost
+from pyomo_gp._model_reader.components import check_is_model
+from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._results import tables
+from pyomo_gp._results.display import Printable, number
+from pyomo_gp._results.summary import INTEGER_POLICY
+from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solving.envelope import Probe, Segment, trace
+from pyomo_gp._solving.figures import Readings, take_readings
+from pyomo_gp._solving.solution import Solution
+from pyomo_gp._solving.stages import NoPlan, solve_stage
+
+_OF_THE_PLAN = ("target", "value", "under", "over", "met", "scale")
+_AT_THE_ENDS = ("target_price", "balance_price", "effective_weight", "sensitivity")
+_USE_SWEEP = "Use gp.sweep to solve it over a grid."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(Printable):
+    """``segments`` has a row per plan, ``variables`` the plan, and ``goals`` its goals and prices.
+
+    No plan is worse than the optimum by more than ``error_bound`` anywhere in its segment.
+    """
+
+    segments: pd.DataFrame
+    goals: pd.DataFrame
+    variables: pd.DataFrame
+    parameter: str
+    error_bound: float
+    solves: int
+
+    def _paragraphs(self) -> list[str]:
+        count = len(self.segments)
+        accuracy = (
+            f"within {number(self.error_bound)} of the optimum" if self.error_bound else "exact"
+        )
+        policy = [INTEGER_POLICY] if self.segments.attrs["integers_fixed"] else []
+        plans = "1 plan" if count == 1 else f"{count:,} plans"
+        return [f"{plans} over {self.parameter}, {accuracy}, from {self.solves:,} solves.", *policy]
+
+    def _shown_tables(self) -> list[pd.DataFrame]:
+        return [self.segments, *([self.variables] if self.variables.shape[1] <= 10 else [])]
+
+
+def frontier(
+    m: Any,
+    param: Any,
+    *,
+    solver: Any = "highs",
+    tolerance: float = 0.0,
+    bounds: tuple[float, float] = (0.0, 1.0),
+) -> Frontier:
+    """Every optimal plan as ``param`` runs through ``bounds``, with the exact breakpoints.
+
+    The Param must enter only the objective, and linearly. A ``tolerance``, in the objective's
+    units, gives fewer segments. The model is not changed.
+    """
+    check_is_model(m)
+    check_param(m, param)
+    if not (isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
+        raise ModelError(
+            f"tolerance={tolerance!r} is not valid. Give a number that is not negative."
+        )
+    if len(bounds) != 2 or not -math.inf < bounds[0] < bounds[1] < math.inf:
+        raise ModelError(f"bounds={bounds!r} is not valid. Give (low, high), finite and in order.")
+    try:
+        compiled = CompiledModel(m)
+    except NotLinearError as error:
+        raise NotLinearError(f"{error} {_USE_SWEEP}") from None
+    tracer = _Tracer(compiled, param, SolverChoice(solver), *map(float, bounds))
+    segments = trace(tracer.probe, tracer.low, tracer.high, tolerance)
+    return _assemble(compiled, param, tracer, segments)
+
+
+class _Tracer:
+    def __init__(
+        self, compiled: CompiledModel, param: Any, choice: SolverChoice, low: float, high: float
+    ) -> None:
+        self._compiled, self._param, self.low, self.high = compiled, param, low, high
+        self._mover = Mover(compiled, [param], choice)
+        _check_enters_linearly(compiled, param, self._mover)
+        self._optimiser = self._mover.study.optimiser()
+        self.solves = 0
+        self.unresolved = 0.0
+
+    def _instance(self, at: float) -> Any:
+        return self._mover.study.instance(self._mover.at([at]))
+
+    def probe(self, at: float) -> Probe:
+        instance, where = self._instance(at), f" at {self._param.name} = {at:.9g}"
+        solver = self._optimiser.routes.solver_name
+        try:
+            solution = solve_stage(instance, self._optimiser)
+        except NoPlan as failure:
+            raise explain(self._compiled, failure, solver, where) from None
+        if solution.status != problem.OPTIMAL:
+            why = " ".join(doubts(self._compiled, solution)) or "Try another solver."
+            raise SolverError(f"'{solver}' proved no optimum{where}. {why}")
+        self.solves += 1
+        self.unresolved = max(self.unresolved, unresolved_cost(solution.lp, solution.x))
+        return Probe(at, instance.costs[0], solution.x, solution.y)
+
+    def readings(self, plan: Probe, end: Probe) -> tuple[Readings, float]:
+        """A plan's readings and objective at one end of its segment."""
+        instance = self._instance(end.at)
+        lp = instance.lp()
+        y = self._optimiser.price(lp, plan.x).y if lp.is_mip else end.y
+        solution = Solution(instance, 0, lp, no_scaling(lp), problem.OPTIMAL, plan.x, y, None)
+        return take_readings(solution), solution.objective
+
+
+def _check_enters_linearly(compiled: CompiledModel, param: Any, mover: Mover) -> None:
+    lp, leaves = compiled.programme.lp, compiled.reader.terms.leaves
+    stand_in = Var()
+    stand_in.construct()
+    degrees = np.zeros(len(leaves))
+    for leaf in mover.dependent:
+        degree = replace_expressions(leaves[leaf], {id(param): stand_in}).polynomial_degree()
+        degrees[leaf] = 2 if degree is None else degree
+    degree = lp.factors.total(degrees)
+    rows = [
+        *lp.rows.row[degree[lp.rows.values.factor] > 0],
+        *np.flatnonzero(degree[lp.row_lower.factor] + degree[lp.row_upper.factor]),
+    ]
+    columns = np.flatnonzero(degree[lp.lower.factor] + degree[lp.upper.factor])
+    elsewhere = compiled.row_names(rows[:1]) + compiled.variable_names(columns[:1])
+    if elsewhere:
+        raise ModelError(
+            f"'{param.name}' enters '{elsewhere[0]}', and frontier needs a Param that enters only "
+            f"the objective. {_USE_SWEEP}"
+        )
+    if degree[lp.objectives.values.factor].max(initial=0) > 1:
+        raise ModelError(f"'{param.name}' does not enter the objective linearly. {_USE_SWEEP}")
+
+
+def _owner(compiled: CompiledModel, param: Any) -> int | None:
+    """The one achievement whose alpha, beta or weight the Param is."""
+    owners = [
+        position
+        for position, block in enumerate(compiled.census.mixes)
+        if isinstance(block, Mix)
+        and (block._share() is param or (isinstance(block, Level) and block.weight is param))
+    ]
+    return owners[0] if len(owners) == 1 else None
+
+
+def _assemble(
+    compiled: CompiledModel, param: Any, tracer: _Tracer, segments: list[Segment]
+) -> Frontier:
+    owner, rows, goals = _owner(compiled, param), [], {}
+    for position, segment in enumerate(segments):
+        first, first_objective = tracer.readings(segment.plan, segment.start)
+        last, last_objective = tracer.readings(segment.plan, segment.end)
+        penalty = (first.goals["penalty"] + last.goals["penalty"]) / 2
+        if owner is None:
+            worst, total = penalty.max(initial=0.0), penalty.sum()
+        else:
+            worst, total = first.mixes["worst"][owner], first.mixes["total"][owner]
+        rows.append(
+            (segment.start.at, segment.end.at, worst, total, first_objective, last_objective)
+        )
+        columns = {**{name: first.goals[name] for name in _OF_THE_PLAN}, "penalty": penalty}
+        for name in _AT_THE_ENDS:
+            columns[f"{name}_start"], columns[f"{name}_end"] = first.goals[name], last.goals[name]
+        goals[position] = columns, first.goal_present
+    index = pd.RangeIndex(len(segments), name="segment")
+    headings = ["start", "end", "worst", "total", "objective_start", "objective_end"]
+    is_mip = bool(compiled.programme.lp.integer.any())
+    return Frontier(
+        tables.labelled(pd.DataFrame(rows, index=index, columns=headings), is_mip),
+        tables.labelled(tables.stacked_goal_tables(compiled.goal_names, "segment", goals), is_mip),
+        tables.plan_table(compiled, [segment.plan.x for segment in segments], index),
+        param.name,
+        max(tracer.unresolved, *(segment.error for segment in segments)),
+        tracer.solves,
+    )

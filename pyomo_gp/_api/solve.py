@@ -1,0 +1,194 @@
+"""``gp.solve`` and ``gp.check_efficiency``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pyomo_gp._api.failures import doubts, explain
+from pyomo_gp._errors import ModelError, NotLinearError, SolverError, warn_about_solution
+from pyomo_gp._goal_arrays.settle import settle
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
+from pyomo_gp._lp.cleaning import clean
+from pyomo_gp._lp.faces import optimal_plans
+from pyomo_gp._lp.scaling import choose_scaling
+from pyomo_gp._model_reader.components import active_objectives, check_is_model
+from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.stage_model import DEFAULT_PRIORITIES
+from pyomo_gp._results.assemble import assemble, describe_efficiency
+from pyomo_gp._results.result import Efficiency, Result
+from pyomo_gp._results.tables import reduced_costs
+from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solving.dominance import find_dominating_plan
+from pyomo_gp._solving.solution import Solution, with_plan
+from pyomo_gp._solving.stages import NoPlan, solve_stages
+
+_INFLATED = (
+    "The model holds only because some deviations are larger than the true misses: an objective "
+    "or constraint rewards a penalty, which a goal programme cannot express. The goal table shows "
+    "the true misses. Minimise achievements, and bound them only from above."
+)
+
+
+def solve(
+    m: Any,
+    solver: Any = "highs",
+    *,
+    priorities: Iterable[Any] | None = None,
+    efficient: bool = False,
+    route: str = "auto",
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    tee: bool = False,
+    abs_tolerance: float | Sequence[float] = 0.0,
+    rel_tolerance: float | Sequence[float] = 0.0,
+) -> Result:
+    """Solve a model, load the plan into it (and the prices into ``m.dual``), and explain it.
+
+    Parameters
+    ----------
+    m
+        A ConcreteModel, with or without goals.
+    solver
+        A Pyomo solver name or object.
+    priorities
+        Achievements, Objectives or expressions to optimise in order, instead of the model's
+        objective.
+    efficient
+        Go on to an optimum that no plan dominates.
+    route
+        "primal", "dual" (the compact dual, where the model has one) or "auto".
+    time_limit
+        Seconds for all the solver's searches together.
+    options, tee
+        The solver's own options, and whether to show its log.
+    abs_tolerance, rel_tolerance
+        How much of a priority's optimum later ones may give up: one number, or one for each.
+        The larger of the two applies.
+
+    Raises
+    ------
+    ModelError, InfeasibleError, UnboundedError, SolverError
+        The model is then as it was.
+    """
+    check_is_model(m)
+    choice = SolverChoice(solver, route, time_limit, options, tee)
+    ranking = _ranking(m, priorities)
+    count = len(ranking) if ranking else 1
+    absolute = _per_stage(abs_tolerance, count, "abs_tolerance")
+    relative = _per_stage(rel_tolerance, count, "rel_tolerance")
+    try:
+        compiled = CompiledModel(m, ranking)
+    except NotLinearError as error:
+        if efficient:
+            raise NotLinearError(f"efficient=True cannot be used: {error}") from None
+        # Imported late, like every use of Pyomo's solver plugins.
+        from pyomo_gp._api.nonlinear import solve_as_it_is
+
+        return solve_as_it_is(m, ranking, choice, absolute, relative, str(error))
+
+    instance = compiled.instance()
+    optimiser = Optimiser(choice.started())
+    try:
+        solutions = solve_stages(instance, optimiser, absolute, relative)
+    except NoPlan as failure:
+        raise explain(compiled, failure, optimiser.routes.solver_name) from None
+    efficiency = _make_efficient(compiled, solutions, optimiser) if efficient else None
+    notes = []
+    if not optimiser.solver_gave_duals:
+        notes.append(
+            "The solver gives no duals, so the prices come from solving the explicit dual."
+        )
+    if solutions[-1].inflated:
+        notes.append(_INFLATED)
+        warn_about_solution(_INFLATED)
+    for doubt in dict.fromkeys(d for s in solutions for d in doubts(compiled, s)):
+        notes.append(doubt)
+    for solution in solutions:
+        if solution.outcome is not None and solution.outcome.unproved:
+            warn_about_solution(" ".join(doubts(compiled, solution)))
+        if solution.status == problem.UNCERTIFIED:
+            warn_about_solution(
+                f"The plan from '{optimiser.routes.solver_name}' is feasible, but its certificate "
+                f"has {solution.certificate} under every scaling. Try another solver."
+            )
+    result, readings = assemble(compiled, solutions, solutions[-1].route, notes, efficiency)
+    compiled.load(solutions[-1].x, readings.prices.rows, reduced_costs(compiled, readings))
+    return result
+
+
+def check_efficiency(m: Any, solver: Any = "highs") -> Efficiency:
+    """Say whether a plan dominates the one that the model's variables hold; change nothing.
+
+    A dominating plan must also be no worse on the model's active objectives.
+    """
+    check_is_model(m)
+    compiled = CompiledModel(m, _ranking(m, None) or active_objectives(m))
+    instance = compiled.instance()
+    lp = instance.constraints
+    x = settle(instance, compiled.current_point(instance, needed=compiled.host_columns))
+    x = settle(instance, clean(lp, choose_scaling(lp), x, None).x)
+    check = PrimalCheck(lp, x)
+    if check.violation > TOLERANCE:
+        broken = [
+            *compiled.row_names(np.flatnonzero(check.row_violations > TOLERANCE)[:1]),
+            *compiled.variable_names(np.flatnonzero(check.column_violations > TOLERANCE)[:1]),
+        ]
+        raise ModelError(
+            f"The model's values are no feasible plan: see '{broken[0]}'. Solve it first."
+        )
+    found = find_dominating_plan(instance, lp, x, SolverChoice(solver))
+    return describe_efficiency(compiled, instance, x, found, adopted=False)
+
+
+def _make_efficient(
+    compiled: CompiledModel, solutions: list[Solution], optimiser: Optimiser
+) -> Efficiency:
+    """Replace the last stage's plan. It stays optimal, so its prices still hold."""
+    last = solutions[-1]
+    for plans in _places_to_search(last):
+        found = find_dominating_plan(last.instance, plans, last.x, optimiser.choice)
+        moved = last if found.x is last.x else with_plan(last, found.x, optimiser, polish=True)
+        if moved is not None:
+            solutions[-1] = moved
+            return describe_efficiency(compiled, last.instance, last.x, found, adopted=True)
+    raise SolverError(
+        f"The efficient plan from '{optimiser.routes.solver_name}' is not accurate enough "
+        "to be proved optimal. Try another solver, or gp.check_efficiency."
+    )
+
+
+def _places_to_search(solution: Solution) -> Iterator[problem.LP]:
+    """All plans; then, in case rounding led the search astray, those that fit the prices."""
+    yield solution.instance.constraints
+    if solution.y is not None and not solution.lp.is_mip:
+        primal = PrimalCheck(solution.lp, solution.x)
+        yield optimal_plans(DualCheck(primal, solution.y))
+
+
+def _ranking(model: Any, priorities: Any) -> list[Any] | None:
+    if priorities is None:
+        return None if active_objectives(model) else model.__dict__.get(DEFAULT_PRIORITIES)
+    if hasattr(priorities, "is_indexed") or isinstance(priorities, str | Mapping | set | frozenset):
+        raise ModelError("priorities= needs an order. Give a list, the most important first.")
+    ranking = list(priorities)
+    if not ranking:
+        raise ModelError("priorities= is empty. List at least one, or leave it out.")
+    return ranking
+
+
+def _per_stage(given: Any, count: int, keyword: str) -> list[float]:
+    numbers = list(given) if isinstance(given, Iterable) else [given] * count
+    valid = all(isinstance(n, Real) and math.isfinite(n) and not n < 0 for n in numbers)
+    if not valid or len(numbers) not in (count, count - 1):
+        raise ModelError(
+            f"{keyword}={given!r} is not valid. Give a number that is not negative, "
+            f"or a list with one for each of the {count} priorities."
+        )
+    return [float(number) for number in numbers]

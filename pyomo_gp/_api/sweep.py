@@ -1,0 +1,268 @@
+"""``gp.sweep``: solve a model over a grid of Param values."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import as_completed
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm.auto import tqdm
+
+from pyomo_gp._api.solve import solve
+from pyomo_gp._api.swept_params import Mover, check_param
+from pyomo_gp._errors import (
+    InfeasibleError,
+    ModelError,
+    NotLinearError,
+    SolverError,
+    UnboundedError,
+    logger,
+)
+from pyomo_gp._lp import problem
+from pyomo_gp._model_reader.components import check_is_model
+from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.snapshot import Snapshot, restoring
+from pyomo_gp._results import tables
+from pyomo_gp._results.display import Printable
+from pyomo_gp._results.summary import INTEGER_POLICY
+from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solving.points import Point, solve_points
+
+INVALID = "invalid"
+_LARGEST_BATCH = 64
+_PROGRESS_DELAY = 1.0  # seconds
+_FAILURES = (
+    (InfeasibleError, problem.INFEASIBLE),
+    (UnboundedError, problem.UNBOUNDED),
+    (SolverError, problem.FAILED),
+    (ValueError, INVALID),
+)
+
+Grid = Sequence[tuple[float, ...]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Printable):
+    """``points`` has a row per combination, ``variables`` its plan, and ``goals`` its goals."""
+
+    points: pd.DataFrame
+    goals: pd.DataFrame
+    variables: pd.DataFrame
+    parameters: list[str]
+    interrupted: bool
+
+    def _paragraphs(self) -> list[str]:
+        counts = ", ".join(
+            f"{n:,} {status}" for status, n in self.points["status"].value_counts().items()
+        )
+        opening = "Interrupted sweep" if self.interrupted else "Sweep"
+        policy = [INTEGER_POLICY] if self.points.attrs["integers_fixed"] else []
+        return [f"{opening} over {', '.join(self.parameters)}: {counts or 'no points'}.", *policy]
+
+    def _shown_tables(self) -> list[pd.DataFrame]:
+        return [
+            self.points
+            if (self.points["message"] != "").any()
+            else self.points.drop(columns="message")
+        ]
+
+
+def sweep(
+    m: Any,
+    *axes: tuple[Any, Iterable[float]],
+    solver: Any = "highs",
+    executor: Any = None,
+    route: str = "auto",
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> Sweep:
+    """Solve every combination of the ``(param, values)`` pairs; the last varies fastest.
+
+    A point that fails is a row with its status. Ctrl-C returns the finished points. The model
+    keeps its values. ``executor`` is any ``concurrent.futures`` executor or a Dask client, and
+    ``time_limit`` applies to each point.
+    """
+    check_is_model(m)
+    params, grid = _grid(m, axes)
+    choice = SolverChoice(solver, route, time_limit, options)
+    choice.backend()  # a missing solver is an error, not a grid of failures
+    if executor is not None and not isinstance(solver, str):
+        raise ModelError("A solver object cannot go to an executor. Give the solver's name.")
+    try:
+        compiled = CompiledModel(m)
+        mover = Mover(compiled, params, choice)
+    except NotLinearError as error:
+        if executor is not None:
+            raise NotLinearError(f"An executor is sent arrays, but {error}") from None
+        return _sweep_as_it_is(m, params, grid, choice, progress)
+
+    run = _in_turn(mover, grid) if executor is None else _on_executor(mover, grid, executor)
+    done, interrupted = _collect(run, len(grid), progress)
+    index = pd.Index(list(done), name="point", dtype=int)
+    solved = {n: (p.goals, p.present) for n, p in done.items() if p.goals and p.present is not None}
+    goals = tables.stacked_goal_tables(compiled.goal_names, "point", solved)
+    variables = tables.plan_table(compiled, [point.x for point in done.values()], index)
+    is_mip = bool(compiled.programme.lp.integer.any())
+    return _assemble(params, grid, done, goals, variables, interrupted, is_mip)
+
+
+def _grid(model: Any, axes: Sequence[Any]) -> tuple[list[Any], Grid]:
+    if not axes or not all(isinstance(axis, tuple | list) and len(axis) == 2 for axis in axes):
+        raise ModelError("sweep needs (param, values) pairs, as in (m.plan.alpha, [0, 0.5, 1]).")
+    params: list[Any] = []
+    lists = []
+    for param, values in axes:
+        check_param(model, param)
+        numbers = list(values) if isinstance(values, Iterable) else []
+        if not numbers or not all(isinstance(number, Real) for number in numbers):
+            raise ModelError(
+                f"The values for '{param.name}' are {values!r}. Give a list of numbers."
+            )
+        if any(param is earlier for earlier in params):
+            raise ModelError(f"The Param '{param.name}' is repeated. Give it once.")
+        params.append(param)
+        lists.append([n.item() if isinstance(n, np.generic) else n for n in numbers])
+    return params, list(itertools.product(*lists))
+
+
+def _failure(error: Exception) -> Point:
+    status = next((status for kind, status in _FAILURES if isinstance(error, kind)), problem.FAILED)
+    return Point(status, str(error) or type(error).__name__)
+
+
+def _in_turn(mover: Mover, grid: Grid) -> Iterator[tuple[int, Point]]:
+    optimiser = mover.study.optimiser()
+    for number, values in enumerate(grid):
+        try:
+            moved = mover.at(values)
+        except (ValueError, InfeasibleError) as error:
+            yield number, _failure(error)
+        else:
+            yield number, mover.study.solve(moved, optimiser)
+
+
+def _on_executor(mover: Mover, grid: Grid, executor: Any) -> Iterator[tuple[int, Point]]:
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor()
+    if not hasattr(executor, "submit"):
+        raise ModelError(
+            f"executor={executor!r} has no submit(). Give a concurrent.futures executor."
+        )
+    # Batches are long enough to gain from warm starts, and short enough to share out.
+    size = min(math.ceil(len(grid) / (4 * (os.cpu_count() or 1))), _LARGEST_BATCH)
+    futures = {}
+    try:
+        for start in range(0, len(grid), size):
+            batch = {}
+            for number, values in enumerate(grid[start : start + size], start):
+                try:
+                    batch[number] = mover.at(values)
+                except (ValueError, InfeasibleError) as error:
+                    yield number, _failure(error)
+            if batch:
+                futures[executor.submit(solve_points, mover.study, list(batch.values()))] = list(
+                    batch
+                )
+        for future in as_completed(futures):
+            try:
+                points = future.result()
+            except Exception as error:
+                points = [Point(problem.FAILED, repr(error))] * len(futures[future])
+            yield from zip(futures[future], points, strict=True)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _collect(run: Any, total: int, progress: bool) -> tuple[dict[int, Point], bool]:
+    done, interrupted = {}, False
+    try:
+        with tqdm(total=total, unit="point", delay=_PROGRESS_DELAY, disable=not progress) as bar:
+            for number, point in run:
+                done[number] = point
+                bar.update()
+    except KeyboardInterrupt:
+        interrupted = True
+        logger.warning("The sweep was interrupted after %d of %d points.", len(done), total)
+    finally:
+        run.close()
+    return dict(sorted(done.items())), interrupted
+
+
+def _sweep_as_it_is(
+    model: Any, params: list[Any], grid: Grid, choice: SolverChoice, progress: bool
+) -> Sweep:
+    """A nonlinear model has no arrays to reuse, so each point is a solve of its own."""
+    results = {}
+
+    def run() -> Iterator[tuple[int, Point]]:
+        for number, values in enumerate(grid):
+            try:
+                for param, setting in zip(params, values, strict=True):
+                    param.set_value(setting)
+                result = solve(
+                    model, choice.solver, time_limit=choice.time_limit, options=choice.options
+                )
+            except tuple(kind for kind, _ in _FAILURES) as error:
+                yield number, _failure(error)
+            else:
+                results[number] = result
+                penalties = {"penalty": result.goals["penalty"].to_numpy()}
+                yield number, Point(result.status, objective=result.objective, goals=penalties)
+
+    saved = Snapshot(model)
+    try:
+        with restoring(params):
+            done, interrupted = _collect(run(), len(grid), progress)
+    finally:
+        saved.restore()
+    solved = {number: results[number] for number in done if number in results}
+    goals = tables.stacked_goal_tables([], "point", {})
+    if solved:
+        goals = pd.concat({number: r.goals for number, r in solved.items()}, names=["point"])
+    variables = pd.DataFrame({number: r.variables["value"] for number, r in solved.items()}).T
+    variables = variables.reindex(pd.Index(list(done), name="point"))
+    is_mip = any(result.integers_fixed for result in solved.values())
+    return _assemble(params, grid, done, goals, variables, interrupted, is_mip)
+
+
+def _assemble(
+    params: list[Any],
+    grid: Grid,
+    done: dict[int, Point],
+    goals: pd.DataFrame,
+    variables: pd.DataFrame,
+    interrupted: bool,
+    is_mip: bool,
+) -> Sweep:
+    outcomes: dict[str, list[Any]] = {
+        "objective": [point.objective for point in done.values()],
+        "status": [point.status for point in done.values()],
+        "worst": [
+            p.goals["penalty"].max(initial=0) if p.goals else math.nan for p in done.values()
+        ],
+        "total": [p.goals["penalty"].sum() if p.goals else math.nan for p in done.values()],
+        "message": [point.message for point in done.values()],
+    }
+    taken = {*outcomes, *goals.columns, "point", "goal"}
+    names = [f"param:{p.name}" if p.name in taken else p.name for p in params]
+    settings = np.array(grid, dtype=float)
+    index = pd.Index(list(done), name="point", dtype=int)
+    points = pd.DataFrame(
+        {**dict(zip(names, settings[index].T, strict=True)), **outcomes}, index=index
+    )
+    rows = goals.index.get_level_values("point").to_numpy(dtype=int)
+    for position, name in enumerate(names):
+        goals.insert(position, name, settings[rows, position])
+    points, goals, variables = (
+        tables.labelled(table, is_mip) for table in (points, goals, variables)
+    )
+    return Sweep(points, goals, variables, names, interrupted)

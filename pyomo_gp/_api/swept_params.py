@@ -1,0 +1,82 @@
+"""Which parts of a compiled model move with some Params, and their values at a point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core import Param
+from pyomo.core.expr.visitor import identify_mutable_parameters
+
+from pyomo_gp._blocks.base import PlanBlock
+from pyomo_gp._errors import ModelError, NotLinearError
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.snapshot import restoring
+from pyomo_gp._pyomo_tools.linear_terms import is_number
+from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solving.points import Study
+
+
+def check_param(model: Any, param: Any) -> None:
+    name = getattr(param, "name", repr(param))
+    if getattr(param, "ctype", None) is not Param or not param.parent_component().mutable:
+        raise ModelError(
+            f"{name} is no mutable Param. Declare it with pyo.Param(mutable=True), or use a "
+            "block's own, such as m.plan.alpha."
+        )
+    if param.is_indexed():
+        raise ModelError(f"The Param '{name}' is indexed. Give one member of it, as in {name}[i].")
+    if param.model() is not model.model():
+        raise ModelError(f"The Param '{name}' belongs to another model. Give this model's own.")
+
+
+class Mover:
+    def __init__(
+        self, compiled: CompiledModel, params: Sequence[Any], choice: SolverChoice
+    ) -> None:
+        self._compiled, self._params = compiled, params
+        self._ids = {id(param) for param in params}
+        self._seen: set[int] = set()
+        leaves = compiled.reader.terms.leaves
+        for part in filter(self._moves, compiled.reader.terms.linear_for_now):
+            raise NotLinearError(f"'{part}' is linear only at the present values of its Params.")
+        self.dependent = np.flatnonzero([self._moves(leaf) for leaf in leaves])
+        for param in params:
+            if id(param) not in self._seen:
+                raise ModelError(
+                    f"The Param '{param.name}' occurs in no active row, bound or objective. "
+                    "Use the Param itself in the model, not its value()."
+                )
+        self._requirements = [
+            (block, moved)
+            for block in compiled.census.blocks
+            if (moved := [r for r in block._requirements if self._moves(r.item)])
+        ]
+        # Zero-one scales follow the hard constraints, which any Param may move.
+        moving = np.arange(len(leaves)) if compiled.extremes else self.dependent
+        self.study = Study(compiled.programme, compiled.leaves(), moving, choice)
+
+    def _moves(self, item: Any) -> bool:
+        if is_number(item):
+            return False
+        params = [item] if item.is_parameter_type() else identify_mutable_parameters(item)
+        found = self._ids.intersection(map(id, params))
+        self._seen |= found
+        return bool(found)
+
+    def at(self, values: Sequence[float]) -> Array:
+        """The moving leaves at the given values; raise ValueError if those are not valid."""
+        compiled = self._compiled
+        with restoring(self._params):
+            for param, number in zip(self._params, values, strict=True):
+                param.set_value(number)
+            for block, requirements in self._requirements:
+                PlanBlock._check(block, requirements)
+            if compiled.extremes:
+                return compiled.leaves()
+            moved = compiled.reader.leaf_values(self.dependent)
+            if not np.isfinite(moved).all():
+                compiled.leaves()  # says where, unless it is only a bound that went missing
+            return moved

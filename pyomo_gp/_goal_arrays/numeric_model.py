@@ -1,0 +1,142 @@
+"""A programme at given Param values, and what a point means for its goals."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_gp._goal_arrays.layout import LEVEL, NETWORK, NODE, Gates, Programme
+from pyomo_gp._lp.certificate import TOLERANCE
+from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
+
+
+class Attainment(NamedTuple):
+    """Each goal's state, worked out from its value and target."""
+
+    present: Array
+    value: Array
+    low: Array
+    high: Array
+    under: Array
+    over: Array
+    met: Array
+
+
+class Scores(NamedTuple):
+    """Each achievement's score, and the largest and the sum of its terms."""
+
+    score: Array
+    worst: Array
+    total: Array
+
+
+class Instance:
+    def __init__(self, programme: Programme, leaves: Array) -> None:
+        self.programme, self.goals, self.mixes = programme, programme.goals, programme.mixes
+        self.factors = factors = programme.lp.factors.at(leaves)
+        self.costs, self.offsets = programme.lp.costs(factors)
+        self.signs = programme.lp.signs
+        goals = self.goals
+        self.low, self.high = goals.low.at(factors), goals.high.at(factors)
+        self.under_scale = goals.under_scale.at(factors)
+        self.over_scale = goals.over_scale.at(factors)
+        self.value_matrix = goals.value.matrix(factors)
+        self.value_constants = goals.value.constants(factors)
+        self.shift_matrix = goals.target_shift.matrix(factors)
+        self.penalty_matrix = goals.penalty.matrix(factors)
+        self.shares = self.mixes.share.at(factors)
+        self.weights = self.mixes.weight.at(factors)
+        self.scale = np.fmin(self.under_scale, self.over_scale)
+        self.constraints = replace(
+            programme.lp.constraints(factors), elastic=programme.elastic, own=self._own_sizes()
+        )
+
+    def _own_sizes(self) -> Array:
+        goals, sizes = self.goals, self.programme.ours * 1.0
+        sizes[self.penalty_matrix.indices] = self.scale[entry_rows(self.penalty_matrix)]
+        sizes[goals.under] = np.where(np.isnan(self.under_scale), self.scale, self.under_scale)
+        sizes[goals.over] = np.where(np.isnan(self.over_scale), self.scale, self.over_scale)
+        return sizes
+
+    def lp(self, stage: int = 0) -> LP:
+        return self.constraints.with_cost(self.costs[stage])
+
+    def objective(self, x: Array, stage: int = 0) -> float:
+        """The value of an objective, in the user's sense."""
+        return float(self.signs[stage] * (self.costs[stage] @ x + self.offsets[stage])) + 0.0
+
+    @cached_property
+    def column_rates(self) -> Array:
+        """The penalty for a unit of each column; each belongs to one goal at most."""
+        matrix = self.penalty_matrix
+        return np.bincount(matrix.indices, matrix.data, matrix.shape[1]).astype(float)
+
+    @cached_property
+    def unwanted(self) -> tuple[Array, Array]:
+        """Whether under and over count as misses. A weight of 0 on just one side excuses it."""
+        under, over = (self.column_rates[side] > 0 for side in (self.goals.under, self.goals.over))
+        return ~np.isnan(self.under_scale) & (under | ~over), ~np.isnan(self.over_scale) & (
+            over | ~under
+        )
+
+    @cached_property
+    def _value_sizes(self) -> Array:
+        return magnitudes(self.value_matrix)
+
+    def value_size(self, x: Array) -> Array:
+        """The size against which a change in each goal's value counts as rounding."""
+        return self._value_sizes @ np.abs(x) + np.abs(self.value_constants) + 1e-3 * self.scale
+
+    def attainment(self, x: Array) -> Attainment:
+        goals = self.goals
+        present = switched_on(goals.gates, len(goals), x)
+        value = self.value_matrix @ x + self.value_constants
+        shift = self.shift_matrix @ x
+        low, high = self.low - shift, self.high - shift
+        size = self.value_size(x)
+        under, over = (
+            _miss(gap, x[column], size, np.abs(target), self.scale) * present
+            for gap, column, target in (
+                (low - value, goals.under, low),
+                (value - high, goals.over, high),
+            )
+        )
+        missed = ((under > 0) & self.unwanted[0]) | ((over > 0) & self.unwanted[1])
+        return Attainment(present, value, low, high, under, over, ~missed)
+
+    def scores(self, penalties: Array, met: Array) -> Scores:
+        mixes, first = self.mixes, len(self.goals)
+        count = len(mixes)
+        slots = np.concatenate([penalties, np.zeros(count)])
+        worst, total = np.zeros(count), np.zeros(count)
+        for tier in (NODE, LEVEL, NETWORK):
+            chosen = mixes.tier[mixes.term_owner] == tier
+            owner, slot = mixes.term_owner[chosen], mixes.term_slot[chosen]
+            if not len(owner):
+                continue
+            terms = slots[slot]
+            if tier == NODE:
+                terms = np.where(mixes.term_missed[chosen] >= 0, ~met[slot], terms)
+            elif tier == NETWORK:
+                terms = terms * self.weights[slot - first]
+            np.maximum.at(worst, owner, terms)
+            total += np.bincount(owner, terms, count)
+            slots[first:] = self.shares * worst + (1 - self.shares) * total
+        return Scores(slots[first:], worst, total)
+
+
+def switched_on(gates: Gates, count: int, x: Array) -> Array:
+    on = np.ones(count, dtype=bool)
+    on[gates.owner[x[gates.column] < 0.5]] = False
+    return on
+
+
+def _miss(gap: Array, claimed: Array, terms: Array, target: Array, scale: Array) -> Array:
+    """The gap without rounding. A tiny one counts if the solver saw it, or if huge terms cancel."""
+    share = np.where(np.abs(gap - claimed) <= 0.01 * gap, 1e-13, 1e-10)
+    return np.where(
+        gap > np.minimum(share * (terms + target), TOLERANCE * (target + scale)), gap, 0
+    )

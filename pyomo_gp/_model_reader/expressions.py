@@ -1,0 +1,267 @@
+"""Read rows, objectives and other expressions into one parametric LP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core import Model, Var, value
+
+from pyomo_gp._errors import ModelError, NotLinearError
+from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._pyomo_tools.linear_terms import ONE, NonlinearTerm, Terms
+
+
+class Reader:
+    """Reads its arguments at once; afterwards maps between the LP and the components.
+
+    ``free_rows`` become rows without bounds, after the others. ``extras`` are named
+    expressions that are no rows; they fill the first slots of ``watched``.
+    ``also`` lists variables that get a column even if nothing holds them.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        rows: Sequence[Any],
+        objectives: Sequence[tuple[str, Any, int]] = (),
+        *,
+        free_rows: Sequence[Any] = (),
+        extras: Sequence[Any] = (),
+        also: Iterable[Any] = (),
+        watched: Mapping[int, int] | None = None,
+        linearise: bool = False,
+    ) -> None:
+        self.terms = Terms(watched, len(extras), linearise)
+        self.constraints = [*rows, *free_rows]
+        self._subjects = [*self.constraints, *(name for name, _, _ in objectives), *extras]
+        self._height = height = len(self.constraints)
+        self._signs = np.array([sign for _, _, sign in objectives], dtype=float)
+        self._extras_start = height + len(objectives)
+        bounds = self._read([expression for _, expression, _ in objectives], extras)
+        bounds[len(rows) :] = [(None, None)] * len(free_rows)
+        self._row_lower = self.numbers([low for low, _ in bounds], -math.inf)
+        self._row_upper = self.numbers([high for _, high in bounds], math.inf)
+        self.variables = self._order_variables(model, also)
+        self.column_of = {id(variable): column for column, variable in enumerate(self.variables)}
+        self._read_bounds()
+        self._forms = self._assemble()
+
+    def _read(self, objectives: Sequence[Any], extras: Sequence[Any]) -> list[tuple[Any, Any]]:
+        bounds, add, row = [], self.terms.add, 0
+        try:
+            for constraint in self.constraints:
+                lower, body, upper = constraint.to_bounded_expression()
+                add(row, body)
+                bounds.append((lower, upper))
+                row += 1
+            for expression in chain(objectives, (extra.arg(0) for extra in extras)):
+                add(row, expression)
+                row += 1
+        except NonlinearTerm:
+            raise NotLinearError(
+                f"'{self._subject(row)}' is nonlinear, and this needs a linear model. "
+                "Write it linearly, or fix the variables that make it nonlinear."
+            ) from None
+        except (ValueError, ArithmeticError) as error:
+            raise ModelError(f"'{self._subject(row)}' cannot be read: {error}. Mend it.") from error
+        return bounds
+
+    def _subject(self, row: int) -> str:
+        subject = self._subjects[row]
+        return subject if isinstance(subject, str) else subject.name
+
+    def numbers(self, items: Sequence[Any], missing: float = math.nan) -> Numbers:
+        """Numbers or expressions of Params as a vector; None becomes ``missing``."""
+        plain = [missing if item is None else item for item in items]
+        factors = np.zeros(len(plain), dtype=np.intp)
+        if not native_numeric_types.issuperset(map(type, plain)):
+            for position, item in enumerate(plain):
+                plain[position], factors[position] = self.terms.times(1.0, ONE, _plain(item))
+        return Numbers(np.array(plain, dtype=float), factors)
+
+    def _order_variables(self, model: Any, also: Iterable[Any]) -> list[Any]:
+        found = [*self.terms.variables, *also]
+        waiting = dict(zip(map(id, found), found, strict=True))
+        ordered = [
+            variable
+            for component in model.component_objects(Var)
+            for variable in component.values()
+            if waiting.pop(id(variable), None) is not None
+        ]
+        root = model.model()
+        for variable in waiting.values():
+            owner = variable.model()
+            if isinstance(owner, Model) and isinstance(root, Model) and owner is not root:
+                raise ModelError(
+                    f"The variable '{variable.name}' belongs to another model than "
+                    f"'{model.name}'. Use only this model's own variables, goals and achievements."
+                )
+        return [*ordered, *waiting.values()]
+
+    def _read_bounds(self) -> None:
+        lower, upper, integer, steps = [], [], [], {}
+        for variable in self.variables:
+            if variable.fixed:
+                if variable.value is None:
+                    raise ModelError(f"'{variable.name}' is fixed but has no value. Give it one.")
+                lower.append(variable.value)
+                upper.append(variable.value)
+                integer.append(False)
+                continue
+            domain = variable.domain
+            if id(domain) not in steps:
+                steps[id(domain)] = _step(variable)
+            lower.append(variable.lower)
+            upper.append(variable.upper)
+            integer.append(steps[id(domain)])
+        self._lower, self._upper = self.numbers(lower, -math.inf), self.numbers(upper, math.inf)
+        self._integer = np.array(integer, dtype=bool)
+
+    def columns(self, variables: Iterable[Any]) -> Array:
+        return np.fromiter(map(self.column_of.__getitem__, map(id, variables)), dtype=np.intp)
+
+    def _assemble(self) -> Forms:
+        terms = self.terms
+        end, row, number, factor = _table(terms.runs, 4)
+        lengths = np.diff(end.astype(np.intp), prepend=0)
+        constant_row, constant, constant_factor = _table(terms.constants, 3)
+        with np.errstate(invalid="ignore", over="ignore"):
+            numbers = np.array(terms.numbers, dtype=float) * np.repeat(number, lengths)
+        forms = Forms(
+            (len(self._subjects), len(self.variables)),
+            np.concatenate([np.repeat(row, lengths), constant_row]).astype(np.intp),
+            np.concatenate([self.columns(terms.variables), np.full(len(constant), -1)]),
+            Numbers(
+                np.concatenate([numbers, constant]),
+                np.concatenate([np.repeat(factor, lengths), constant_factor]).astype(np.intp),
+            ),
+        )
+        terms.variables, terms.numbers, terms.runs, terms.constants = [], [], [], []
+        return self._multiply_out(forms)
+
+    def _multiply_out(self, forms: Forms) -> Forms:
+        """Add the terms of the extras wherever they were only referred to."""
+        row, slot, number, factor = _table(self.terms.references, 4)
+        if not len(row):
+            return forms
+        own = np.flatnonzero(forms.row >= self._extras_start)
+        own = own[np.argsort(forms.row[own], kind="stable")]
+        counts = np.bincount(forms.row[own], minlength=forms.shape[0])[self._extras_start :]
+        slot = slot.astype(np.intp)
+        reference = np.repeat(np.arange(len(slot)), counts[slot])
+        within = np.arange(len(reference)) - (np.cumsum(counts[slot]) - counts[slot])[reference]
+        entry = own[(np.cumsum(counts) - counts)[slot][reference] + within]
+        outer, inner = factor.astype(np.intp)[reference], forms.values.factor[entry]
+        product = outer + inner  # right wherever one of the two is ONE, which is 0
+        both = np.flatnonzero(outer * inner)
+        product[both] = list(map(self.terms.compose, outer[both].tolist(), inner[both].tolist()))
+        with np.errstate(invalid="ignore", over="ignore"):
+            numbers = number[reference] * forms.values.number[entry]
+        return Forms(
+            forms.shape,
+            np.concatenate([forms.row, row.astype(np.intp)[reference]]),
+            np.concatenate([forms.column, forms.column[entry]]),
+            Numbers(
+                np.concatenate([forms.values.number, numbers]),
+                np.concatenate([forms.values.factor, product]),
+            ),
+        )
+
+    def extras(self) -> Forms:
+        return self._forms.rows(self._extras_start, len(self._subjects))
+
+    def uses(self, slots: int) -> Forms:
+        """The coefficient of each watched expression in each row, then in each objective."""
+        row, slot, number, factor = _table(self.terms.uses + self.terms.references, 4)
+        values = Numbers(number, factor.astype(np.intp))
+        forms = Forms(
+            (len(self._subjects), slots), row.astype(np.intp), slot.astype(np.intp), values
+        )
+        return forms.rows(0, self._extras_start)
+
+    def rows(self) -> Forms:
+        return self._forms.rows(0, self._height)
+
+    def lp(self, rows: Forms | None = None) -> ParametricLP:
+        """The LP. Call it last: it fixes the table of factors."""
+        parent, leaf = _table(self.terms.factors, 2).astype(np.intp)
+        return ParametricLP(
+            Factors(parent, leaf),
+            rows or self.rows(),
+            self._row_lower,
+            self._row_upper,
+            self._lower,
+            self._upper,
+            self._integer,
+            self._forms.rows(self._height, self._extras_start),
+            self._signs,
+        )
+
+    def leaf_values(self, positions: Iterable[int] | None = None) -> Array:
+        """The present values of all the leaves, or of some."""
+        leaves = self.terms.leaves
+        chosen = leaves if positions is None else [leaves[position] for position in positions]
+        return np.array([_evaluate(leaf) for leaf in chosen], dtype=float)
+
+    def check_finite(self, factors: Array) -> None:
+        """Refuse NaN anywhere, and infinity anywhere but as a missing bound."""
+        wrong = ~np.isfinite(self._forms.values.at(factors))
+        if wrong.any():
+            entry = int(wrong.argmax())
+            column = self._forms.column[entry]
+            what = "constant" if column < 0 else f"coefficient of '{self.variables[column].name}'"
+            subject = self._subject(self._forms.row[entry])
+            raise ModelError(f"The {what} in '{subject}' is NaN or infinite. Mend the data.")
+        for owners, lower, upper in (
+            (self.constraints, self._row_lower, self._row_upper),
+            (self.variables, self._lower, self._upper),
+        ):
+            wrong = ~((lower.at(factors) < math.inf) & (upper.at(factors) > -math.inf))
+            if wrong.any():
+                raise ModelError(
+                    f"A bound of '{owners[int(wrong.argmax())].name}' is NaN, or infinite on "
+                    "the wrong side. Mend the data."
+                )
+
+
+def _table(records: Sequence[tuple[Any, ...]], width: int) -> Array:
+    flat = np.fromiter(chain.from_iterable(records), dtype=float, count=len(records) * width)
+    return flat.reshape(-1, width).T
+
+
+def _plain(bound: Any) -> Any:
+    """Worked out, if it is only the larger or smaller of a bound and its domain's."""
+    if bound.__class__ in native_numeric_types or not bound.is_expression_type():
+        return bound
+    if native_numeric_types.issuperset(map(type, bound.args)):
+        return value(bound) if not any(map(math.isnan, bound.args)) else math.nan
+    return bound
+
+
+def _step(variable: Any) -> bool:
+    """Whether a variable is an integer."""
+    step = variable.domain.get_interval()[2]
+    if step == 0 or variable.is_integer() and step == 1:
+        return bool(step)
+    raise ModelError(
+        f"The domain of '{variable.name}' is neither an interval nor a range of integers. "
+        "Model it with binaries."
+    )
+
+
+def _evaluate(leaf: Any) -> float:
+    try:
+        number = value(leaf, exception=False)
+        if number is None:
+            raise ModelError(f"'{leaf}' has no value. Give every Param and fixed Var in it one.")
+        return float(number)
+    except ModelError:
+        raise
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise ModelError(f"'{leaf}' is no real number ({error}). Mend its Params.") from error

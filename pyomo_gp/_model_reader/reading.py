@@ -1,0 +1,157 @@
+"""A model read once: its arrays, and the way back to its components."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.core.staleflag import StaleFlagManager
+
+from pyomo_gp._errors import ModelError, listing
+from pyomo_gp._goal_arrays.layout import Programme
+from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._lp.problem import Array, finite_or_zero
+from pyomo_gp._model_reader.components import (
+    active_rows,
+    as_objective,
+    check_is_model,
+    in_our_blocks,
+    refuse_unknown_components,
+    suffix_named,
+    the_objective,
+)
+from pyomo_gp._model_reader.expressions import Reader
+from pyomo_gp._model_reader.extremes import extreme_params, measure_extremes
+from pyomo_gp._model_reader.inventory import Census
+from pyomo_gp._model_reader.snapshot import restoring, undone_on_failure
+from pyomo_gp._pyomo_tools.gc_pause import paused_collection
+from pyomo_gp._pyomo_tools.names import data_names, member_names, names_of
+
+
+class CompiledModel:
+    """``objectives`` default to the model's own. ``linearise`` reads tangents at the values."""
+
+    def __init__(
+        self, model: Any, objectives: Sequence[Any] | None = None, linearise: bool = False
+    ) -> None:
+        check_is_model(model)
+        refuse_unknown_components(model, allow_sos=linearise)
+        self.model = model
+        self.objectives = [
+            as_objective(item)
+            for item in ([the_objective(model)] if objectives is None else objectives)
+        ]
+        with paused_collection():
+            self.census = census = Census(model)
+            for block in census.blocks:
+                block._check()
+            self.reader = reader = Reader(
+                model,
+                active_rows(model),
+                self.objectives,
+                free_rows=census.replaced_equations,
+                extras=census.penalties,
+                also=census.needed_variables(),
+                watched=census.watched(),
+                linearise=linearise,
+            )
+            self.variables, self.constraints = reader.variables, reader.constraints
+            self.host_columns = ~in_our_blocks(self.variables)
+            self.host_rows = ~in_our_blocks(self.constraints)
+            self.programme = self._lay_out()
+        self.extremes = [param for *_, param in extreme_params(census.goal_blocks)]
+        self._measured: list[float] = []
+
+    def _lay_out(self) -> Programme:
+        census, reader = self.census, self.reader
+        row_of = {id(constraint): row for row, constraint in enumerate(self.constraints)}
+        rows = reader.rows()
+        slots = len(census.members) + len(census.mixes)
+        uses = reader.uses(slots + len(census.stranded))
+        census.check_stranded(uses)
+        uses = uses.where(uses.column < slots, uses.row, uses.shape[0])
+        uses.shape = uses.shape[0], slots
+        goals = census.goal_layout(reader, rows, row_of, ~self.host_columns)
+        mixes = census.mix_layout(reader, row_of)
+        return Programme(reader.lp(rows), goals, mixes, uses, ~self.host_columns)
+
+    def leaves(self, measure: bool = True) -> Array:
+        """The leaves at the Params' present values, with the zero-one scales measured anew."""
+        with restoring(self.extremes):
+            if measure:
+                measure_extremes(self.census.goal_blocks)
+            self._measured = [param.value for param in self.extremes]
+            leaves = self.reader.leaf_values()
+        self.reader.check_finite(self.programme.lp.factors.at(leaves))
+        return leaves
+
+    def instance(self, measure: bool = True) -> Instance:
+        return Instance(self.programme, self.leaves(measure))
+
+    def has_stale_extremes(self) -> bool:
+        """Whether a zero-one scale on the model no longer fits its hard constraints."""
+        self.leaves()
+        pairs = zip(self.extremes, self._measured, strict=True)
+        return any(not math.isclose(p.value, fresh, rel_tol=1e-6) for p, fresh in pairs)
+
+    @cached_property
+    def goal_names(self) -> list[str]:
+        return names_of(self.census.members)
+
+    @cached_property
+    def mix_names(self) -> list[str]:
+        return [member_names(block, [None])[0] for block in self.census.mixes]
+
+    def variable_names(self, columns: Any) -> list[str]:
+        return data_names(self.variables[column] for column in columns)
+
+    def row_names(self, rows: Any) -> list[str]:
+        return data_names(self.constraints[row] for row in rows)
+
+    def current_point(self, instance: Instance, needed: Array | None = None) -> Array:
+        """The variables' values. Those that matter, or the ``needed`` ones, must have one."""
+        lp = instance.constraints
+        x = np.array([variable.value for variable in self.variables], dtype=float)
+        matters = np.count_nonzero(instance.costs, axis=0) > 0
+        matters[lp.matrix.indices] = True
+        missing = np.flatnonzero(~np.isfinite(x) & matters & (True if needed is None else needed))
+        if len(missing):
+            raise ModelError(
+                f"The model is not solved: {listing(self.variable_names(missing), 4)} "
+                "without a value. Solve it first, or call gp.solve."
+            )
+        return np.where(np.isfinite(x), x, np.clip(0.0, lp.lower, lp.upper))
+
+    def suffix_duals(self, instance: Instance) -> Array | None:
+        """What ``model.dual`` holds, NaN where it lacks a row that has a price; None if empty."""
+        suffix = suffix_named(self.model, "dual")
+        if suffix is None or not len(suffix):
+            return None
+        lp = instance.constraints
+        duals = np.array([suffix.get(row) for row in self.constraints], dtype=float)
+        unfixed = abs(lp.matrix) @ (lp.lower < lp.upper).astype(float) > 0
+        has_price = unfixed & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))
+        return np.where(has_price, duals, finite_or_zero(duals))
+
+    def load(self, x: Array, duals: Array, reduced_costs: Array) -> None:
+        """Put a solution on the model, or, if interrupted, nothing of it."""
+        with paused_collection(), undone_on_failure(self.model, self.variables):
+            StaleFlagManager.mark_all_as_stale()
+            for variable, number in zip(self.variables, x.tolist(), strict=True):
+                if not variable.fixed:
+                    variable.set_value(number, skip_validation=True)
+            StaleFlagManager.mark_all_as_stale(delayed=True)
+            for name, owners, prices in (
+                ("dual", self.constraints, duals),
+                ("rc", self.variables, reduced_costs),
+            ):
+                suffix = suffix_named(self.model, name)
+                if suffix is not None:
+                    suffix.clear()
+                    pairs = zip(owners, prices.tolist(), strict=False)
+                    suffix.update((owner, price) for owner, price in pairs if price == price)
+            for param, number in zip(self.extremes, self._measured, strict=True):
+                param.set_value(number)

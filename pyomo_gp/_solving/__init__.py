@@ -1,0 +1,1 @@
+"""Solve stages, sweeps and searches on the arrays; nothing here knows Pyomo."""

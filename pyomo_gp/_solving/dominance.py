@@ -1,0 +1,82 @@
+"""Look for a plan that is no worse on any goal or objective, and better on some goal."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_gp._errors import SolverError
+from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.settle import settle
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.certificate import TOLERANCE
+from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solving.stages import LOCK_SLACKS, NUMERICAL_TROUBLE
+
+
+class Dominance(NamedTuple):
+    """The best plan found, each goal's scaled gain there, and the goals that gain without end."""
+
+    x: Array
+    gains: Array
+    unbounded: Array
+    complete: bool  # False if a limit stopped the search
+
+
+def find_dominating_plan(
+    instance: Instance, plans: LP, x: Array, choice: SolverChoice
+) -> Dominance:
+    """The best of ``plans``: more of a one-sided goal, and less penalty on a two-sided one."""
+    under, over = instance.unwanted
+    present = instance.attainment(x).present
+    one_sided = present & (under != over)
+    scale = np.where(under, instance.under_scale, -instance.over_scale)
+    direction = np.divide(1.0, scale, np.zeros(len(scale)), where=one_sided)
+    merits = sparse.csr_array(
+        sparse.diags_array(direction) @ instance.value_matrix
+        - sparse.diags_array((present & ~one_sided) * 1.0) @ instance.penalty_matrix
+    )
+    rates = instance.column_rates[instance.goals.under] + instance.column_rates[instance.goals.over]
+    merit_sizes = instance.value_size(x) * np.where(one_sided, np.abs(direction), rates)
+    held = sparse.vstack([merits, sparse.csr_array(-instance.costs)], format="csr")
+    sizes = np.concatenate([merit_sizes, np.abs(instance.costs) @ np.abs(x)])
+
+    optimiser = Optimiser(choice)
+    unbounded = np.zeros(len(direction), dtype=bool)
+    for slack in LOCK_SLACKS:
+        floors = held @ x - slack * sizes
+        lp = plans.with_rows(held, floors, np.full(len(floors), np.inf))
+        outcome = optimiser.solve(lp.with_cost(-(merits.T @ (~unbounded * 1.0))))
+        if outcome.status == problem.UNBOUNDED:
+            unbounded = _endless_gains(lp, merits)
+            outcome = optimiser.solve(lp.with_cost(-(merits.T @ (~unbounded * 1.0))))
+        if outcome.status not in NUMERICAL_TROUBLE:
+            break
+    if outcome.status in (*NUMERICAL_TROUBLE, problem.UNBOUNDED):
+        raise SolverError(
+            f"The search for a dominating plan ended '{outcome.status}' on "
+            f"'{optimiser.routes.solver_name}'. Try another solver."
+        )
+    complete = outcome.status == problem.OPTIMAL
+    if outcome.x is not None and outcome.is_feasible:
+        better = settle(instance, outcome.x, choose_targets=False)
+        gains = merits @ (better - x)
+        gains[gains <= max(TOLERANCE, 100 * slack) * merit_sizes] = 0.0
+        if gains[~unbounded].any():
+            return Dominance(better, gains, unbounded, complete)
+    return Dominance(x, np.zeros(len(direction)), unbounded, complete)
+
+
+def _endless_gains(lp: LP, merits: sparse.csr_array) -> Array:
+    """The goals that some feasible ray improves. Rays add up, so one LP finds them all."""
+    count, width = merits.shape
+    rays = lp.recession_cone().with_rows(merits, np.zeros(count), np.full(count, np.inf))
+    reached = sparse.vstack([sparse.csr_array((lp.shape[0], count)), -sparse.eye_array(count)])
+    rays = rays.with_columns(reached, np.zeros(count), np.ones(count))
+    cost = np.concatenate([np.zeros(width), -np.ones(count)])
+    x = Optimiser(SolverChoice()).solve(rays.with_cost(cost)).x
+    return np.zeros(count, dtype=bool) if x is None else x[width:] > 0.5

@@ -1,0 +1,121 @@
+"""The numbers of the result tables, as arrays."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_gp._goal_arrays.layout import SCALE_WITH_DISTANCE, SCALE_WITH_SIZE
+from pyomo_gp._goal_arrays.numeric_model import Attainment, Instance, switched_on
+from pyomo_gp._goal_arrays.settle import settle
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._solving.solution import Solution
+
+Columns = dict[str, Array]
+
+
+class Prices(NamedTuple):
+    """Derivatives of the objective, in the user's sense; NaN where there are none."""
+
+    rows: Array
+    reduced: Array
+    slot_weights: Array  # of each goal's penalty and each achievement's score
+    slot_balance: Array  # the duals of the rows that bound them
+
+
+class Readings(NamedTuple):
+    goals: Columns
+    goal_present: Array
+    mixes: Columns
+    mix_present: Array
+    prices: Prices
+
+
+def take_readings(solution: Solution) -> Readings:
+    instance = solution.instance
+    x = solution.x
+    if not solution.settled:
+        x = settle(instance, x, choose_targets=False)
+    state = instance.attainment(x)
+    penalties = instance.penalty_matrix @ x
+    scores = instance.scores(penalties, state.met)
+    prices = _prices(solution)
+    first = len(instance.goals)
+    mixes = {
+        **scores._asdict(),
+        "share": instance.shares,
+        "weight": instance.weights,
+        "balance_price": prices.slot_balance[first:],
+        "effective_weight": prices.slot_weights[first:],
+    }
+    mix_present = switched_on(instance.mixes.gates, len(instance.mixes), x)
+    goals = _goal_columns(instance, state, penalties, prices)
+    return Readings(goals, state.present, mixes, mix_present, prices)
+
+
+def _prices(solution: Solution) -> Prices:
+    instance, lp, stage = solution.instance, solution.lp, solution.stage
+    mixes, height = instance.mixes, instance.constraints.shape[0]
+    slots = len(instance.goals) + len(mixes)
+    if solution.y is None:
+        return Prices(*(np.full(size, np.nan) for size in (*lp.shape, slots, slots)))
+    sign = instance.signs[stage]
+    y = sign * solution.y + 0.0
+    # A lock is an earlier objective as a row, so its dual weighs that objective in.
+    objectives = np.zeros(len(instance.signs))
+    objectives[stage] = 1.0
+    objectives[:stage] = -y[height:] * instance.signs[:stage]
+    uses = instance.programme.uses.matrix(instance.factors)
+    weights = uses.T @ np.concatenate([-y[:height], objectives])
+    bounded = mixes.term_row >= 0
+    slot, duals = mixes.term_slot[bounded], y[mixes.term_row[bounded]]
+    balance = np.where(
+        np.bincount(slot, minlength=slots) > 0, np.bincount(slot, duals, slots), np.nan
+    )
+    reduced = sign * lp.cost - lp.matrix.T @ y
+    reduced[np.abs(reduced) <= 1e-12 * (abs(lp.matrix).T @ np.abs(y))] = 0.0
+    return Prices(y, reduced, weights + 0.0, balance)
+
+
+def _goal_columns(
+    instance: Instance, state: Attainment, penalties: Array, prices: Prices
+) -> Columns:
+    goals, count = instance.goals, len(instance.goals)
+    price = prices.rows[goals.row].copy()
+    price[goals.gates.owner] = np.nan  # a transformation has replaced their rows
+    # What a unit of each deviation costs through every row but the goal's own.
+    under_cost, over_cost = prices.reduced[goals.under] + price, prices.reduced[goals.over] - price
+    under_rate, over_rate = instance.column_rates[goals.under], instance.column_rates[goals.over]
+    weight = prices.slot_weights[:count]
+    # An objective may use the deviations themselves instead of the penalty.
+    direct = (weight == 0) & (under_rate + over_rate > 0) & ~np.isnan(price)
+    direct[
+        np.isin(goals.under, goals.steps.deviation) | np.isin(goals.over, goals.steps.deviation)
+    ] = False
+    weight = np.divide(under_cost + over_cost, under_rate + over_rate, weight.copy(), where=direct)
+
+    at_high = state.value - state.low > state.high - state.value
+    target = np.where(at_high, state.high, state.low)
+    scale = np.where(at_high, instance.over_scale, instance.under_scale)
+    scale = np.where(np.isnan(scale), np.fmin(instance.under_scale, instance.over_scale), scale)
+    scale_slope = np.select(
+        [goals.scale_motion == SCALE_WITH_SIZE, goals.scale_motion == SCALE_WITH_DISTANCE],
+        [np.sign(target), np.where(at_high, -1.0, 1.0)],
+    )
+    rate = price * (1 - (state.under - state.over) * scale_slope / scale)
+    return {
+        "target": target,
+        "value": state.value,
+        "under": state.under,
+        "over": state.over,
+        "penalty": penalties,
+        "met": state.met,
+        "target_price": price,
+        "balance_price": prices.slot_balance[:count],
+        "price_lower": np.minimum(under_cost, -over_cost) + 0.0,
+        "price_upper": np.maximum(under_cost, -over_cost) + 0.0,
+        "effective_weight": weight,
+        "sensitivity": rate * 0.01 * np.abs(target) + 0.0,
+        "scale": scale,
+    }

@@ -1,0 +1,72 @@
+"""Solve a programme at many Param values. Only arrays go in and out, so any process can."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pyomo_gp._errors import SolverError
+from pyomo_gp._goal_arrays.layout import Programme
+from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solving.figures import Columns, take_readings
+from pyomo_gp._solving.solution import Solution
+from pyomo_gp._solving.stages import NoPlan, solve_stage
+
+
+class Point(NamedTuple):
+    status: str
+    message: str = ""
+    objective: float = math.nan
+    x: Array | None = None
+    goals: Columns | None = None
+    present: Array | None = None
+
+    @classmethod
+    def of(cls, solution: Solution) -> Point:
+        readings = take_readings(solution)
+        message = "some deviations are inflated" if solution.inflated else ""
+        return cls(
+            solution.status, message, solution.objective, solution.x, readings.goals,
+            readings.goal_present,
+        )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A programme, its leaves, and the positions of those that each point replaces."""
+
+    programme: Programme
+    leaves: Array
+    moving: Array
+    choice: SolverChoice
+
+    def instance(self, moved: Array) -> Instance:
+        leaves = self.leaves.copy()
+        leaves[self.moving] = moved
+        return Instance(self.programme, leaves)
+
+    def optimiser(self) -> Optimiser:
+        return Optimiser(self.choice)
+
+    def solve(self, moved: Array, optimiser: Optimiser) -> Point:
+        optimiser.choice = self.choice.started()
+        try:
+            return Point.of(solve_stage(self.instance(moved), optimiser))
+        except NoPlan as failure:
+            status = failure.outcome.status
+            status = problem.FAILED if status in (problem.UNCERTIFIED, problem.FEASIBLE) else status
+            return Point(status, failure.outcome.message)
+        except SolverError as error:
+            return Point(problem.FAILED, str(error))
+
+
+def solve_points(study: Study, batch: Sequence[Array]) -> list[Point]:
+    """Solve neighbouring points, each warm from the last."""
+    optimiser = study.optimiser()
+    return [study.solve(moved, optimiser) for moved in batch]

@@ -1,0 +1,108 @@
+"""One solved stage: the optimiser's outcome, with the blocks' variables settled."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.settle import settle
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.certificate import TOLERANCE, Certificate, PrimalCheck, certify, integer_gap_size
+from pyomo_gp._lp.cleaning import clean
+from pyomo_gp._lp.problem import LP, Array, inner
+from pyomo_gp._lp.scaling import Scaling, choose_scaling
+from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solvers.outcome import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A plan for one objective. ``lp`` ends with a lock for each earlier stage, as does ``y``."""
+
+    instance: Instance
+    stage: int
+    lp: LP
+    units: Scaling
+    status: str
+    x: Array
+    y: Array | None
+    certificate: Certificate | None
+    route: str = "primal"
+    bound: float | None = None
+    settled: bool = True
+    inflated: bool = False  # the model needs a deviation to be larger than it truly is
+    outcome: Outcome | None = None
+
+    @property
+    def objective(self) -> float:
+        return self.instance.objective(self.x, self.stage)
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.certificate is not None and self.certificate.primal_feasibility <= TOLERANCE
+
+
+def settle_outcome(
+    instance: Instance, stage: int, lp: LP, outcome: Outcome, optimiser: Optimiser
+) -> Solution | None:
+    """The solution, or None if the outcome leads to no feasible plan."""
+    x = outcome.x
+    if x is None:
+        if outcome.status != problem.TIME_LIMIT:
+            return None
+        # Deviations absorb any miss, so this is a plan unless hard constraints forbid it.
+        x = np.clip(0.0, lp.lower, lp.upper)
+    units = outcome.units or choose_scaling(lp)
+    raw = Solution(
+        instance, stage, lp, units, outcome.status, x, outcome.y, outcome.certificate,
+        outcome.route, outcome.bound, outcome=outcome,
+    )  # fmt: skip
+    for choose_targets in (True, False)[: 2 if instance.goals.flexible else 1]:
+        settled = settle(instance, x, choose_targets)
+        moved = with_plan(raw, settled, optimiser)
+        if moved is not None:
+            return moved
+    if not raw.is_feasible:
+        return None
+    # Deviations only matter if the model fails without their excess.
+    check = PrimalCheck(lp, settled)
+    worse = inner(lp.cost, settled - x) > 10 * TOLERANCE * integer_gap_size(lp, x)
+    columns = np.concatenate([instance.goals.under, instance.goals.over])
+    excess = (x - settled)[columns] > 100 * TOLERANCE * np.tile(instance.value_size(x), 2)
+    inflated = bool(excess.any() and (worse or check.violation > 100 * TOLERANCE))
+    if worse and not inflated and raw.status == problem.OPTIMAL:
+        # The plan misses by more than the solver saw.
+        certificate = certify(lp.with_integers_fixed(x), settled, raw.y)
+        return replace(raw, status=problem.UNCERTIFIED, x=settled, certificate=certificate)
+    return replace(raw, settled=False, inflated=inflated)
+
+
+def with_plan(
+    solution: Solution, x: Array, optimiser: Optimiser, polish: bool = False
+) -> Solution | None:
+    """The solution with another plan, if that one is feasible and as good."""
+    lp, y = solution.lp, solution.y
+    if solution.is_feasible and (np.abs(x - solution.x) <= 1e-8 * np.abs(x)).all():
+        return replace(solution, x=x)
+    if lp.is_mip and (y is None or not np.array_equal(x[lp.integer], solution.x[lp.integer])):
+        y = optimiser.price(lp, x).y
+    certificate = certify(lp.with_integers_fixed(x), x, y)
+    if certificate.failures and y is not None and polish:
+        x = clean(lp.with_integers_fixed(x), solution.units, x, y).x
+        return with_plan(solution, settle(solution.instance, x, False), optimiser)
+    if lp.is_mip:
+        if not certificate.passed:
+            if solution.y is not None:
+                return None
+            y, certificate = None, Certificate(certificate.primal_feasibility)
+        gap = math.inf if solution.certificate is None else solution.certificate.gap
+        change = inner(lp.cost, x - solution.x) / integer_gap_size(lp, x)
+        certificate = replace(certificate, gap=abs(gap + change))
+    moved = replace(solution, x=x, y=y, certificate=certificate)
+    if solution.status == problem.OPTIMAL:
+        return moved if certificate.passed else None
+    worse = lp.cost @ (x - solution.x) > TOLERANCE * (np.abs(lp.cost) @ np.abs(x))
+    return moved if moved.is_feasible and not (worse and solution.is_feasible) else None

@@ -1,0 +1,64 @@
+"""Tell a DataFrame, a workbook and a text file apart."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pyomo_gp._errors import TableError
+from pyomo_gp._spreadsheet import sheet
+from pyomo_gp._spreadsheet.sheet import Sheet
+from pyomo_gp._spreadsheet.text_file import read_text
+
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def read_source(source: Any, encoding: str | None, sheet_name: str | None) -> Sheet:
+    if isinstance(source, pd.DataFrame):
+        return _read_frame(source)
+    origin, content = _content(source)
+    if len(content) > sheet.MOST_BYTES:
+        raise sheet.too_large(origin)
+    if isinstance(content, bytes) and content.startswith(_OLD_EXCEL):
+        raise TableError(
+            f"{origin} is an old or encrypted Excel file. Save it as plain xlsx or CSV."
+        )
+    if isinstance(content, bytes) and content.startswith(_ZIP):
+        from pyomo_gp._spreadsheet.workbook import read_workbook
+
+        return read_workbook(origin, content, sheet_name)
+    return read_text(origin, content, encoding)
+
+
+def _content(source: Any) -> tuple[str, bytes | str]:
+    if hasattr(source, "read"):
+        return str(getattr(source, "name", "The table")), source.read(sheet.MOST_BYTES + 1)
+    if not isinstance(source, str | os.PathLike):
+        raise TableError(
+            f"The source is a {type(source).__name__}. Give a DataFrame, a path or an open file."
+        )
+    path = Path(source)
+    if path.stat().st_size > sheet.MOST_BYTES:
+        raise sheet.too_large(str(path))
+    with path.open("rb") as file:
+        return str(path), file.read(sheet.MOST_BYTES + 1)
+
+
+def _read_frame(frame: pd.DataFrame) -> Sheet:
+    if frame.size > sheet.MOST_CELLS:
+        raise sheet.too_large("The DataFrame")
+    headings = [None if re.fullmatch(r"Unnamed: \d+", str(c)) else str(c) for c in frame.columns]
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    keywords = {sheet.as_keyword(heading) for heading in headings}
+    names_in_index = (
+        sheet.as_keyword(frame.index.name) == "name" or frame.index.inferred_type == "string"
+    )
+    if "name" not in keywords and names_in_index:
+        headings = ["name", *headings]
+        rows = [[label, *cells] for label, cells in zip(frame.index, rows, strict=True)]
+    labelled = zip(frame.index, rows, strict=True)
+    return sheet.make_sheet("The DataFrame", [("of headings", headings), *labelled])
