@@ -18,7 +18,7 @@ from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
 from pyomo_gp._lp.cleaning import clean
 from pyomo_gp._lp.dust import NOISE
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._results.tables import labelled
@@ -77,25 +77,23 @@ def compare_duals(m: Any, solver: Any = "highs") -> Comparison:
     are fixed at the model's values in the first case, and at the solver's in the second. The
     model is not changed.
     """
-    compiled = CompiledModel(m)
-    instance = compiled.instance()
-    lp, sign = instance.lp(), instance.signs[0]
-    is_mip, suffix = lp.is_mip, compiled.suffix_duals(instance)
+    reading = ModelReading(m)
+    numeric = reading.numeric()
+    lp, sign = numeric.lp(), numeric.signs[0]
+    is_mip, suffix = lp.is_mip, reading.suffix_duals(numeric)
     if is_mip and suffix is not None:
-        lp = lp.with_integers_fixed(compiled.current_point(instance, needed=lp.integer))
+        lp = lp.with_integers_fixed(reading.current_point(numeric, needed=lp.integer))
     choice = SolverChoice(solver, route="primal")
     optimiser = Optimiser(choice)
     outcome = optimiser.solve(lp)
     if outcome.x is None or outcome.y is None or outcome.units is None or not outcome.is_feasible:
-        raise explain(compiled, NoPlan(outcome, 0, lp), optimiser.routes.solver_name)
+        raise explain(reading, NoPlan(outcome, 0, lp), optimiser.routes.solver_name)
     if suffix is None and optimiser.solver_gave_duals:
         suffix = sign * outcome.y + 0.0
     lp = lp.with_integers_fixed(outcome.x)
 
-    dual_model = build_dual(compiled, instance, lp, None)
-    explicit, dual_objective = _solve_explicit(
-        compiled, dual_model, choice, outcome.units.apply(lp)
-    )
+    dual_model = build_dual(reading, numeric, lp, None)
+    explicit, dual_objective = _solve_explicit(reading, dual_model, choice, outcome.units.apply(lp))
     primal, units = PrimalCheck(lp, outcome.x), outcome.units
 
     def judged(duals: Array) -> DualCheck:
@@ -104,7 +102,7 @@ def compare_duals(m: Any, solver: Any = "highs") -> Comparison:
         return DualCheck(primal, cleaned)
 
     checks = {"explicit": judged(explicit)}
-    gaps = [checks["explicit"].gap_to(sign * dual_objective - instance.offsets[0])]
+    gaps = [checks["explicit"].gap_to(sign * dual_objective - numeric.offsets[0])]
     if suffix is not None:
         checks["suffix"] = judged(suffix)
         gaps.append(checks["suffix"].gap_to(checks["suffix"].objective))
@@ -114,11 +112,11 @@ def compare_duals(m: Any, solver: Any = "highs") -> Comparison:
         checks["explicit"].row_unit + 0.01 * units.price
     )
 
-    names = compiled.row_names(range(len(explicit)))
+    names = reading.row_names(range(len(explicit)))
     faults = [
         (side, *fault)
         for (side, check), gap in zip(checks.items(), gaps, strict=True)
-        for fault in _faults(compiled, names, check, gap)
+        for fault in _faults(reading, names, check, gap)
     ]
     blame = np.full(len(names), "", dtype=object)
     if suffix is not None:
@@ -143,29 +141,29 @@ def compare_duals(m: Any, solver: Any = "highs") -> Comparison:
         dual_model,
         verdict,
         pd.DataFrame(faults, columns=["side", "component", "condition", "violation"]),
-        instance.objective(outcome.x),
+        numeric.objective(outcome.x),
         dual_objective,
     )
 
 
 def _solve_explicit(
-    primal: CompiledModel, dual_model: Any, choice: SolverChoice, seen: LP
+    primal: ModelReading, dual_model: Any, choice: SolverChoice, seen: LP
 ) -> tuple[Array, float]:
     """Solve the dual model, read like any other; return its price for each primal row.
 
     ``seen`` is the primal as the solver got it. Stand-ins and noise that it lacks have no price.
     """
-    compiled = CompiledModel(dual_model)
-    instance = compiled.instance()
+    reading = ModelReading(dual_model)
+    numeric = reading.numeric()
     row_of = {id(constraint): row for row, constraint in enumerate(primal.constraints)}
     places = row_of | {key: seen.shape[0] + j for key, j in primal.reader.column_of.items()}
     ends = np.r_[seen.row_upper, seen.upper], np.r_[seen.row_lower, seen.lower]
     multipliers, owners, sides = maps_of(dual_model).multipliers
-    lp = instance.lp()
+    lp = numeric.lp()
     bounds = np.full(lp.shape[1], math.nan)
     for multiplier, owner, side in zip(multipliers, owners, sides, strict=True):
-        if id(multiplier) in compiled.reader.column_of:
-            bounds[compiled.reader.column_of[id(multiplier)]] = ends[side > 0][places[id(owner)]]
+        if id(multiplier) in reading.reader.column_of:
+            bounds[reading.reader.column_of[id(multiplier)]] = ends[side > 0][places[id(owner)]]
     lower, upper = (np.where(np.isinf(bounds), 0.0, bound) for bound in (lp.lower, lp.upper))
     cost = np.where((bounds == 0) & (np.abs(lp.cost) <= NOISE), 0.0, lp.cost)
     optimiser = Optimiser(choice)
@@ -175,16 +173,16 @@ def _solve_explicit(
             f"'{optimiser.routes.solver_name}' solved the primal, but its explicit dual ended "
             f"'{outcome.status}'. Try another solver."
         )
-    compiled.load(outcome.x, np.zeros(0), np.zeros(0))
+    reading.load(outcome.x, np.zeros(0), np.zeros(0))
     prices = np.zeros(len(row_of))
     for multiplier, owner in zip(multipliers, owners, strict=True):
         if id(owner) in row_of:
             prices[row_of[id(owner)]] += multiplier.value
-    return prices, instance.objective(outcome.x)
+    return prices, numeric.objective(outcome.x)
 
 
 def _faults(
-    compiled: CompiledModel, names: list[str], check: DualCheck, gap: float
+    reading: ModelReading, names: list[str], check: DualCheck, gap: float
 ) -> list[tuple[str, str, float]]:
     faults = []
     for sizes, condition, of_rows in (
@@ -194,11 +192,11 @@ def _faults(
         (check.column_slackness, "complementary slackness", False),
     ):
         failing = np.flatnonzero(sizes > TOLERANCE)
-        labels = [names[row] for row in failing] if of_rows else compiled.variable_names(failing)
+        labels = [names[row] for row in failing] if of_rows else reading.variable_names(failing)
         faults += [
             (label, condition, size) for label, size in zip(labels, sizes[failing], strict=True)
         ]
-    return faults + ([(compiled.objectives[0][0], "gap", gap)] if gap > TOLERANCE else [])
+    return faults + ([(reading.objectives[0][0], "gap", gap)] if gap > TOLERANCE else [])
 
 
 def _blame(check: DualCheck, suffix: Array, agrees: Array) -> Array:

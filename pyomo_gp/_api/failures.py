@@ -5,19 +5,19 @@ from __future__ import annotations
 from pyomo_gp._errors import InfeasibleError, SolverError, UnboundedError, listing
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.scaling import unresolved_cost
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._solvers.diagnosis import find_conflict
 from pyomo_gp._solving.solution import Solution
 from pyomo_gp._solving.stages import NoPlan
 
 
-def explain(compiled: CompiledModel, failure: NoPlan, solver: str, where: str = "") -> Exception:
+def explain(reading: ModelReading, failure: NoPlan, solver: str, where: str = "") -> Exception:
     outcome = failure.outcome
     if outcome.status == problem.INFEASIBLE:
-        return _infeasible(compiled, failure)
-    name = compiled.objectives[failure.stage][0]
+        return _infeasible(reading, failure)
+    name = reading.objectives[failure.stage][0]
     subject = (
-        f"priority {failure.stage + 1} ('{name}')" if len(compiled.objectives) > 1 else f"'{name}'"
+        f"priority {failure.stage + 1} ('{name}')" if len(reading.objectives) > 1 else f"'{name}'"
     )
     if outcome.status == problem.UNBOUNDED:
         return UnboundedError(
@@ -35,15 +35,15 @@ def explain(compiled: CompiledModel, failure: NoPlan, solver: str, where: str = 
     )
 
 
-def doubts(compiled: CompiledModel, solution: Solution) -> list[str]:
+def doubts(reading: ModelReading, solution: Solution) -> list[str]:
     """What a solver's tolerances could not tell apart in a solved stage."""
     outcome, found = solution.outcome, list[str]()
     if outcome is None:
         return found
-    giants = [row for row in outcome.giants if row < len(compiled.constraints)]
+    giants = [row for row in outcome.giants if row < len(reading.constraints)]
     if giants:
         found.append(
-            f"The big-M of {listing(compiled.row_names(giants), 4)} is too large for a solver's "
+            f"The big-M of {listing(reading.row_names(giants), 4)} is too large for a solver's "
             "tolerance to tell a small amount from none. The plan is checked exactly, "
             + ("but a better one may exist. " if outcome.unproved else "and by a second solve. ")
             + "Give the variables there tighter bounds, or use a smaller big-M."
@@ -62,20 +62,20 @@ def doubts(compiled: CompiledModel, solution: Solution) -> list[str]:
     return found
 
 
-def _infeasible(compiled: CompiledModel, failure: NoPlan) -> InfeasibleError:
+def _infeasible(reading: ModelReading, failure: NoPlan) -> InfeasibleError:
     rows, columns, only_in_integers = find_conflict(failure.lp)
     # The blocks' own rows are named only if nothing else is, as users cannot relax them.
-    host_rows = [row for row in rows if compiled.host_rows[row]]
+    host_rows = [row for row in rows if reading.host_rows[row]]
     own_rows = sorted(set(rows) - set(host_rows))
     fixed = failure.lp.lower == failure.lp.upper
-    columns = [column for column in columns if compiled.host_columns[column] or fixed[column]]
+    columns = [column for column in columns if reading.host_columns[column] or fixed[column]]
     conflict = [
-        *compiled.row_names(sorted(host_rows)),
-        *(f"bounds of {name}" for name in compiled.variable_names(sorted(columns))),
+        *reading.row_names(sorted(host_rows)),
+        *(f"bounds of {name}" for name in reading.variable_names(sorted(columns))),
     ]
     message = "The model is infeasible: its hard constraints admit no plan"
     message += " in whole numbers." if only_in_integers else "."
     if conflict:
-        through = f" (through {listing(compiled.row_names(own_rows), 4)})" if own_rows else ""
+        through = f" (through {listing(reading.row_names(own_rows), 4)})" if own_rows else ""
         message += f" These clash: {listing(conflict, 12)}{through}."
     return InfeasibleError(f"{message} Relax a hard constraint, or make it a Goal.", conflict)

@@ -13,19 +13,19 @@ from pyomo.core import Var
 from pyomo.core.expr import replace_expressions
 
 from pyomo_gp._api.failures import doubts, explain
-from pyomo_gp._api.swept_params import Mover, check_param
+from pyomo_gp._api.swept_params import SweptParams, check_param
 from pyomo_gp._blocks.mix import Level, Mix
 from pyomo_gp._errors import ModelError, NotLinearError, SolverError
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.scaling import no_scaling, unresolved_cost
 from pyomo_gp._model_reader.components import check_is_model
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._results import tables
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solving.envelope import Probe, Segment, trace
-from pyomo_gp._solving.figures import Readings, take_readings
+from pyomo_gp._solving.figures import Figures, figures_of
 from pyomo_gp._solving.solution import Solution
 from pyomo_gp._solving.stages import NoPlan, solve_stage
 
@@ -83,57 +83,57 @@ def frontier(
     if len(bounds) != 2 or not -math.inf < bounds[0] < bounds[1] < math.inf:
         raise ModelError(f"bounds={bounds!r} is not valid. Give (low, high), finite and in order.")
     try:
-        compiled = CompiledModel(m)
+        reading = ModelReading(m)
     except NotLinearError as error:
         raise NotLinearError(f"{error} {_USE_SWEEP}") from None
-    tracer = _Tracer(compiled, param, SolverChoice(solver), *map(float, bounds))
+    tracer = _Tracer(reading, param, SolverChoice(solver), *map(float, bounds))
     segments = trace(tracer.probe, tracer.low, tracer.high, tolerance)
-    return _assemble(compiled, param, tracer, segments)
+    return _assemble(reading, param, tracer, segments)
 
 
 class _Tracer:
     def __init__(
-        self, compiled: CompiledModel, param: Any, choice: SolverChoice, low: float, high: float
+        self, reading: ModelReading, param: Any, choice: SolverChoice, low: float, high: float
     ) -> None:
-        self._compiled, self._param, self.low, self.high = compiled, param, low, high
-        self._mover = Mover(compiled, [param], choice)
-        _check_enters_linearly(compiled, param, self._mover)
-        self._optimiser = self._mover.study.optimiser()
+        self._reading, self._param, self.low, self.high = reading, param, low, high
+        self._swept = SweptParams(reading, [param], choice)
+        _check_enters_linearly(reading, param, self._swept)
+        self._optimiser = self._swept.study.optimiser()
         self.solves = 0
         self.unresolved = 0.0
 
-    def _instance(self, at: float) -> Any:
-        return self._mover.study.instance(self._mover.at([at]))
+    def _numeric(self, at: float) -> Any:
+        return self._swept.study.numeric(self._swept.at([at]))
 
     def probe(self, at: float) -> Probe:
-        instance, where = self._instance(at), f" at {self._param.name} = {at:.9g}"
+        numeric, where = self._numeric(at), f" at {self._param.name} = {at:.9g}"
         solver = self._optimiser.routes.solver_name
         try:
-            solution = solve_stage(instance, self._optimiser)
+            solution = solve_stage(numeric, self._optimiser)
         except NoPlan as failure:
-            raise explain(self._compiled, failure, solver, where) from None
+            raise explain(self._reading, failure, solver, where) from None
         if solution.status != problem.OPTIMAL:
-            why = " ".join(doubts(self._compiled, solution)) or "Try another solver."
+            why = " ".join(doubts(self._reading, solution)) or "Try another solver."
             raise SolverError(f"'{solver}' proved no optimum{where}. {why}")
         self.solves += 1
         self.unresolved = max(self.unresolved, unresolved_cost(solution.lp, solution.x))
-        return Probe(at, instance.costs[0], solution.x, solution.y)
+        return Probe(at, numeric.costs[0], solution.x, solution.y)
 
-    def readings(self, plan: Probe, end: Probe) -> tuple[Readings, float]:
-        """A plan's readings and objective at one end of its segment."""
-        instance = self._instance(end.at)
-        lp = instance.lp()
+    def figures(self, plan: Probe, end: Probe) -> tuple[Figures, float]:
+        """A plan's figures and objective at one end of its segment."""
+        numeric = self._numeric(end.at)
+        lp = numeric.lp()
         y = self._optimiser.price(lp, plan.x).y if lp.is_mip else end.y
-        solution = Solution(instance, 0, lp, no_scaling(lp), problem.OPTIMAL, plan.x, y, None)
-        return take_readings(solution), solution.objective
+        solution = Solution(numeric, 0, lp, no_scaling(lp), problem.OPTIMAL, plan.x, y, None)
+        return figures_of(solution), solution.objective
 
 
-def _check_enters_linearly(compiled: CompiledModel, param: Any, mover: Mover) -> None:
-    lp, leaves = compiled.programme.lp, compiled.reader.terms.leaves
+def _check_enters_linearly(reading: ModelReading, param: Any, swept: SweptParams) -> None:
+    lp, leaves = reading.symbolic.lp, reading.reader.terms.leaves
     stand_in = Var()
     stand_in.construct()
     degrees = np.zeros(len(leaves))
-    for leaf in mover.dependent:
+    for leaf in swept.dependent:
         degree = replace_expressions(leaves[leaf], {id(param): stand_in}).polynomial_degree()
         degrees[leaf] = 2 if degree is None else degree
     degree = lp.factors.total(degrees)
@@ -142,7 +142,7 @@ def _check_enters_linearly(compiled: CompiledModel, param: Any, mover: Mover) ->
         *np.flatnonzero(degree[lp.row_lower.factor] + degree[lp.row_upper.factor]),
     ]
     columns = np.flatnonzero(degree[lp.lower.factor] + degree[lp.upper.factor])
-    elsewhere = compiled.row_names(rows[:1]) + compiled.variable_names(columns[:1])
+    elsewhere = reading.row_names(rows[:1]) + reading.variable_names(columns[:1])
     if elsewhere:
         raise ModelError(
             f"'{param.name}' enters '{elsewhere[0]}', and frontier needs a Param that enters only "
@@ -152,11 +152,11 @@ def _check_enters_linearly(compiled: CompiledModel, param: Any, mover: Mover) ->
         raise ModelError(f"'{param.name}' does not enter the objective linearly. {_USE_SWEEP}")
 
 
-def _owner(compiled: CompiledModel, param: Any) -> int | None:
+def _owner(reading: ModelReading, param: Any) -> int | None:
     """The one achievement whose alpha, beta or weight the Param is."""
     owners = [
         position
-        for position, block in enumerate(compiled.census.mixes)
+        for position, block in enumerate(reading.inventory.mixes)
         if isinstance(block, Mix)
         and (block._share() is param or (isinstance(block, Level) and block.weight is param))
     ]
@@ -164,12 +164,12 @@ def _owner(compiled: CompiledModel, param: Any) -> int | None:
 
 
 def _assemble(
-    compiled: CompiledModel, param: Any, tracer: _Tracer, segments: list[Segment]
+    reading: ModelReading, param: Any, tracer: _Tracer, segments: list[Segment]
 ) -> Frontier:
-    owner, rows, goals = _owner(compiled, param), [], {}
+    owner, rows, goals = _owner(reading, param), [], {}
     for position, segment in enumerate(segments):
-        first, first_objective = tracer.readings(segment.plan, segment.start)
-        last, last_objective = tracer.readings(segment.plan, segment.end)
+        first, first_objective = tracer.figures(segment.plan, segment.start)
+        last, last_objective = tracer.figures(segment.plan, segment.end)
         penalty = (first.goals["penalty"] + last.goals["penalty"]) / 2
         if owner is None:
             worst, total = penalty.max(initial=0.0), penalty.sum()
@@ -184,11 +184,11 @@ def _assemble(
         goals[position] = columns, first.goal_present
     index = pd.RangeIndex(len(segments), name="segment")
     headings = ["start", "end", "worst", "total", "objective_start", "objective_end"]
-    is_mip = bool(compiled.programme.lp.integer.any())
+    is_mip = bool(reading.symbolic.lp.integer.any())
     return Frontier(
         tables.labelled(pd.DataFrame(rows, index=index, columns=headings), is_mip),
-        tables.labelled(tables.stacked_goal_tables(compiled.goal_names, "segment", goals), is_mip),
-        tables.plan_table(compiled, [segment.plan.x for segment in segments], index),
+        tables.labelled(tables.stacked_goal_tables(reading.goal_names, "segment", goals), is_mip),
+        tables.plan_table(reading, [segment.plan.x for segment in segments], index),
         param.name,
         max(tracer.unresolved, *(segment.error for segment in segments)),
         tracer.solves,

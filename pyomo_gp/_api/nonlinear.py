@@ -19,8 +19,8 @@ from pyomo_gp._model_reader.components import (
     suffix_named,
     the_objective,
 )
-from pyomo_gp._model_reader.inventory import Census
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.inventory import Inventory
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import undone_on_failure
 from pyomo_gp._model_reader.stage_model import stage_block
 from pyomo_gp._results.assemble import assemble
@@ -43,7 +43,7 @@ def solve_as_it_is(
 ) -> Result:
     ranking = ranking or [the_objective(model)]
     objectives = [as_objective(item) for item in ranking]
-    for block in Census(model).blocks:
+    for block in Inventory(model).blocks:
         block._check()
     solver, choice = choice.pyomo_solver(), choice.started()
     variables = model.component_data_objects(Var)
@@ -59,21 +59,21 @@ def solve_as_it_is(
                 prices = [
                     (row, dual) for row, dual in suffix.items() if row.parent_block() is not block
                 ]
-            compiled = CompiledModel(model, ranking, linearise=True)
-            instance = compiled.instance(measure=False)
-            signs = instance.signs[:stage]
-            lp = locked(instance, signs * limits - instance.offsets[:stage])
+            reading = ModelReading(model, ranking, linearise=True)
+            numeric = reading.numeric(measure=False)
+            signs = numeric.signs[:stage]
+            lp = locked(numeric, signs * limits - numeric.offsets[:stage])
             by_row = {id(row): dual for row, dual in prices}
             # Writers leave constant rows out, and with them their duals of 0.
-            duals = [by_row.get(id(row), 0.0) for row in compiled.constraints]
+            duals = [by_row.get(id(row), 0.0) for row in reading.constraints]
             y = np.concatenate([duals, signs * lock_duals]) if prices else None
-            solutions.append(tangent_solution(compiled, instance, stage, lp, y, status))
+            solutions.append(tangent_solution(reading, numeric, stage, lp, y, status))
             if stage < len(objectives) - 1:
                 optimum = solutions[-1].objective
                 allowed = max(absolute[stage], max(relative[stage], _LOCK_SLACK) * abs(optimum))
                 limits.append(optimum + sign * max(allowed, _LOCK_SLACK / 100))
-        result, readings = assemble(compiled, solutions, "primal", [NOT_LINEAR])
-        compiled.load(solutions[-1].x, readings.prices.rows, readings.prices.reduced)
+        result, figures = assemble(reading, solutions, "primal", [NOT_LINEAR])
+        reading.load(solutions[-1].x, figures.prices.rows, figures.prices.reduced)
     return result
 
 

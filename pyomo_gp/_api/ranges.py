@@ -19,11 +19,11 @@ from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
 from pyomo_gp._lp.faces import optimal_duals, optimal_plans
 from pyomo_gp._lp.problem import LP, Array
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._results.tables import labelled
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.figures import take_readings
+from pyomo_gp._solving.figures import figures_of
 from pyomo_gp._solving.stages import NoPlan, solve_stage
 
 
@@ -35,32 +35,32 @@ def price_ranges(m: Any, goals: Iterable[Any] | None = None) -> pd.DataFrame:
     ``target_max``, with the scale held fixed. It takes four warm LPs a goal on HiGHS, so list
     the ``goals`` of interest, as components or names, if there are many. The model is not changed.
     """
-    compiled = CompiledModel(m)
-    chosen = _positions(compiled, goals)
-    instance = compiled.instance()
+    reading = ModelReading(m)
+    chosen = _positions(reading, goals)
+    numeric = reading.numeric()
     try:
-        solution = solve_stage(instance, Optimiser(SolverChoice()))
+        solution = solve_stage(numeric, Optimiser(SolverChoice()))
     except NoPlan as failure:
-        raise explain(compiled, failure, "highs") from None
+        raise explain(reading, failure, "highs") from None
     if solution.status != problem.OPTIMAL or solution.y is None:
         raise SolverError("HiGHS found no certified optimum, so there are no prices to range.")
-    readings = take_readings(solution)
-    chosen = chosen[~np.isnan(readings.goals["target_price"][chosen])]
-    rows, units = instance.goals.row[chosen], solution.units
+    figures = figures_of(solution)
+    chosen = chosen[~np.isnan(figures.goals["target_price"][chosen])]
+    rows, units = numeric.goals.row[chosen], solution.units
     primal = PrimalCheck(solution.lp.with_integers_fixed(solution.x), solution.x)
     dual = DualCheck(primal, solution.y)
 
     prices = _extents(optimal_duals(primal), rows, units.price[rows], release=False)
-    prices = np.sort(prices * instance.signs[0], axis=1) + 0.0
+    prices = np.sort(prices * numeric.signs[0], axis=1) + 0.0
     plans, count = optimal_plans(dual), len(rows)
     moves = sparse.csr_array(
         (-np.ones(count), (rows, np.arange(count))), shape=(plans.shape[0], count)
     )
     movable = plans.with_columns(moves, np.zeros(count), np.zeros(count))
     shifts = _extents(movable, plans.shape[1] + np.arange(count), 1 / units.row[rows], release=True)
-    target = readings.goals["target"][chosen]
+    target = figures.goals["target"][chosen]
     columns = {
-        "target_price": readings.goals["target_price"][chosen],
+        "target_price": figures.goals["target_price"][chosen],
         "price_min": prices[:, 0],
         "price_max": prices[:, 1],
         "unique": prices[:, 1] - prices[:, 0]
@@ -69,7 +69,7 @@ def price_ranges(m: Any, goals: Iterable[Any] | None = None) -> pd.DataFrame:
         "target_min": target + shifts[:, 0],
         "target_max": target + shifts[:, 1],
     }
-    index = pd.Index([compiled.goal_names[goal] for goal in chosen], name="goal")
+    index = pd.Index([reading.goal_names[goal] for goal in chosen], name="goal")
     return labelled(pd.DataFrame(columns, index=index), solution.lp.is_mip)
 
 
@@ -92,11 +92,11 @@ def _extents(lp: LP, columns: Array, units: Array, release: bool) -> Array:
     return extents
 
 
-def _positions(compiled: CompiledModel, goals: Any) -> Array:
-    names = {name: position for position, name in enumerate(compiled.goal_names)}
+def _positions(reading: ModelReading, goals: Any) -> Array:
+    names = {name: position for position, name in enumerate(reading.goal_names)}
     if goals is None:
         return np.arange(len(names))
-    members = {(id(goal), index): p for p, (goal, index) in enumerate(compiled.census.members)}
+    members = {(id(goal), index): p for p, (goal, index) in enumerate(reading.inventory.members)}
     found: list[int] = []
     for item in [goals] if isinstance(goals, str | Goal | GoalMember) else goals:
         if isinstance(item, Goal | GoalMember):

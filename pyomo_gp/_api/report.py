@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from pyomo_gp._errors import NotLinearError, listing, warn_about_solution
-from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck, certify
 from pyomo_gp._lp.cleaning import Judged, clean
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.scaling import choose_scaling
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._results.assemble import assemble
 from pyomo_gp._results.result import Result
 from pyomo_gp._solvers.choice import SolverChoice
@@ -40,37 +40,37 @@ def report(m: Any) -> Result:
     says why. The model is not changed.
     """
     try:
-        compiled = CompiledModel(m)
+        reading = ModelReading(m)
     except NotLinearError:
-        compiled = CompiledModel(m, linearise=True)
-        instance = compiled.instance(measure=False)
-        duals = compiled.suffix_duals(instance)
-        solution = tangent_solution(compiled, instance, 0, instance.lp(), duals, problem.FEASIBLE)
-        return assemble(compiled, [solution], None, [NOT_LINEAR])[0]
+        reading = ModelReading(m, linearise=True)
+        numeric = reading.numeric(measure=False)
+        duals = reading.suffix_duals(numeric)
+        solution = tangent_solution(reading, numeric, 0, numeric.lp(), duals, problem.FEASIBLE)
+        return assemble(reading, [solution], None, [NOT_LINEAR])[0]
 
-    instance = compiled.instance(measure=False)
-    solution, notes = _checked(compiled, instance, compiled.current_point(instance))
+    numeric = reading.numeric(measure=False)
+    solution, notes = _checked(reading, numeric, reading.current_point(numeric))
     if solution.status == problem.UNCERTIFIED:
         warn_about_solution(notes[0])
-    if compiled.extremes and compiled.has_stale_extremes():
+    if reading.extremes and reading.has_stale_extremes():
         notes.append(
             "The hard constraints have changed since the zero-one scales were measured. "
             "gp.solve measures them again."
         )
         warn_about_solution(notes[-1])
-    return assemble(compiled, [solution], None, notes)[0]
+    return assemble(reading, [solution], None, notes)[0]
 
 
-def _checked(compiled: CompiledModel, instance: Instance, x: Array) -> tuple[Solution, list[str]]:
-    lp, notes = instance.lp(), []
+def _checked(reading: ModelReading, numeric: NumericModel, x: Array) -> tuple[Solution, list[str]]:
+    lp, notes = numeric.lp(), []
     units = choose_scaling(lp)
-    duals = None if lp.is_mip else compiled.suffix_duals(instance)
-    y = proof = None if duals is None else instance.signs[0] * duals
-    missing = [] if duals is None else compiled.row_names(np.flatnonzero(np.isnan(duals)))
+    duals = None if lp.is_mip else reading.suffix_duals(numeric)
+    y = proof = None if duals is None else numeric.signs[0] * duals
+    missing = [] if duals is None else reading.row_names(np.flatnonzero(np.isnan(duals)))
     if y is None or missing:
         # Any optimal dual proves or refutes the plan, so our own will do.
         proof = Optimiser(SolverChoice()).price(lp, x).y
-    x, proof, certificate = _judged(instance, x, proof)
+    x, proof, certificate = _judged(numeric, x, proof)
     y = proof if lp.is_mip or (y is not None and not missing) else None
     if not certificate.passed:
         status = problem.UNCERTIFIED
@@ -92,25 +92,25 @@ def _checked(compiled: CompiledModel, instance: Instance, x: Array) -> tuple[Sol
             warn_about_solution(notes[-1])
     elif duals is None and not lp.is_mip:
         notes.append(_NO_SUFFIX)
-    return Solution(instance, 0, lp, units, status, x, y, certificate, settled=False), notes
+    return Solution(numeric, 0, lp, units, status, x, y, certificate, settled=False), notes
 
 
-def _judged(instance: Instance, x: Array, y: Array | None) -> Judged:
+def _judged(numeric: NumericModel, x: Array, y: Array | None) -> Judged:
     """The user's point without its noise, unless taking that out would change a goal."""
-    lp = instance.lp()
+    lp = numeric.lp()
     if not (np.abs(x - np.round(x))[lp.integer] <= _INTEGER_NOISE).all():
         return Judged(x, y, certify(lp, x, None))
     lp = lp.with_integers_fixed(x)
-    lp = replace(lp, lower=np.maximum(lp.lower, instance.constraints.lower))
-    lp = replace(lp, upper=np.minimum(lp.upper, instance.constraints.upper))
-    units, own = choose_scaling(lp), instance.attainment(x)
-    settled = settle(instance, x, choose_targets=False)
+    lp = replace(lp, lower=np.maximum(lp.lower, numeric.constraints.lower))
+    lp = replace(lp, upper=np.minimum(lp.upper, numeric.constraints.upper))
+    units, own = choose_scaling(lp), numeric.attainment(x)
+    settled = settle(numeric, x, choose_targets=False)
     for start in (x, settled):
-        judged = clean(lp, units, np.where(instance.constraints.integer, lp.lower, start), y)
-        moved = np.abs(instance.attainment(judged.x).value - own.value)
+        judged = clean(lp, units, np.where(numeric.constraints.integer, lp.lower, start), y)
+        moved = np.abs(numeric.attainment(judged.x).value - own.value)
         target = np.minimum(np.abs(own.low), np.abs(own.high))
-        noise = np.where(target > 0, 1e-4 * target, 1e-7 * instance.value_size(x))
-        if judged.certificate.passed and (moved <= noise + TOLERANCE * instance.scale).all():
+        noise = np.where(target > 0, 1e-4 * target, 1e-7 * numeric.value_size(x))
+        if judged.certificate.passed and (moved <= noise + TOLERANCE * numeric.scale).all():
             return judged
     if judged.certificate.passed:
         return Judged(settled, y, certify(lp, settled, y))
@@ -118,28 +118,28 @@ def _judged(instance: Instance, x: Array, y: Array | None) -> Judged:
 
 
 def tangent_solution(
-    compiled: CompiledModel,
-    instance: Instance,
+    reading: ModelReading,
+    numeric: NumericModel,
     stage: int,
     lp: LP,
     duals: Array | None,
     status: str,
 ) -> Solution:
     """The solution of a nonlinear model, read through its tangents at the variables' values."""
-    x, units = compiled.current_point(instance), choose_scaling(lp)
+    x, units = reading.current_point(numeric), choose_scaling(lp)
     # Nonlinear solvers work to absolute tolerances near 1e-6.
     check = PrimalCheck(lp, x)
     excess = np.maximum(lp.row_lower - check.activity, check.activity - lp.row_upper)
     outside = np.maximum(lp.lower - x, x - lp.upper)
     broken = [
-        *compiled.row_names(
+        *reading.row_names(
             np.flatnonzero(
                 ((check.row_violations > 100 * TOLERANCE) & (excess > 1e-5))[
-                    : len(compiled.constraints)
+                    : len(reading.constraints)
                 ]
             )
         ),
-        *compiled.variable_names(
+        *reading.variable_names(
             np.flatnonzero((check.column_violations > 100 * TOLERANCE) & (outside > 1e-5))
         ),
     ]
@@ -149,5 +149,5 @@ def tangent_solution(
             f"The solution on the model violates {listing(broken)}. Solve it again, in units "
             "that keep its numbers nearer to 1."
         )
-    y = None if duals is None or lp.is_mip else instance.signs[stage] * duals
-    return Solution(instance, stage, lp, units, status, x, y, None, settled=False)
+    y = None if duals is None or lp.is_mip else numeric.signs[stage] * duals
+    return Solution(numeric, stage, lp, units, status, x, y, None, settled=False)

@@ -18,7 +18,7 @@ from pyomo_gp._lp.cleaning import clean
 from pyomo_gp._lp.faces import optimal_plans
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._model_reader.components import active_objectives, check_is_model
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.stage_model import DEFAULT_PRIORITIES
 from pyomo_gp._results.assemble import assemble, describe_efficiency
 from pyomo_gp._results.result import Efficiency, Result
@@ -84,7 +84,7 @@ def solve(
     absolute = _per_stage(abs_tolerance, count, "abs_tolerance")
     relative = _per_stage(rel_tolerance, count, "rel_tolerance")
     try:
-        compiled = CompiledModel(m, ranking)
+        reading = ModelReading(m, ranking)
     except NotLinearError as error:
         if efficient:
             raise NotLinearError(f"efficient=True cannot be used: {error}") from None
@@ -93,13 +93,13 @@ def solve(
 
         return solve_as_it_is(m, ranking, choice, absolute, relative, str(error))
 
-    instance = compiled.instance()
+    numeric = reading.numeric()
     optimiser = Optimiser(choice.started())
     try:
-        solutions = solve_stages(instance, optimiser, absolute, relative)
+        solutions = solve_stages(numeric, optimiser, absolute, relative)
     except NoPlan as failure:
-        raise explain(compiled, failure, optimiser.routes.solver_name) from None
-    efficiency = _make_efficient(compiled, solutions, optimiser) if efficient else None
+        raise explain(reading, failure, optimiser.routes.solver_name) from None
+    efficiency = _make_efficient(reading, solutions, optimiser) if efficient else None
     notes = []
     if not optimiser.solver_gave_duals:
         notes.append(
@@ -108,18 +108,18 @@ def solve(
     if solutions[-1].inflated:
         notes.append(_INFLATED)
         warn_about_solution(_INFLATED)
-    for doubt in dict.fromkeys(d for s in solutions for d in doubts(compiled, s)):
+    for doubt in dict.fromkeys(d for s in solutions for d in doubts(reading, s)):
         notes.append(doubt)
     for solution in solutions:
         if solution.outcome is not None and solution.outcome.unproved:
-            warn_about_solution(" ".join(doubts(compiled, solution)))
+            warn_about_solution(" ".join(doubts(reading, solution)))
         if solution.status == problem.UNCERTIFIED:
             warn_about_solution(
                 f"The plan from '{optimiser.routes.solver_name}' is feasible, but its certificate "
                 f"has {solution.certificate} under every scaling. Try another solver."
             )
-    result, readings = assemble(compiled, solutions, solutions[-1].route, notes, efficiency)
-    compiled.load(solutions[-1].x, readings.prices.rows, reduced_costs(compiled, readings))
+    result, figures = assemble(reading, solutions, solutions[-1].route, notes, efficiency)
+    reading.load(solutions[-1].x, figures.prices.rows, reduced_costs(reading, figures))
     return result
 
 
@@ -129,35 +129,35 @@ def check_efficiency(m: Any, solver: Any = "highs") -> Efficiency:
     A dominating plan must also be no worse on the model's active objectives.
     """
     check_is_model(m)
-    compiled = CompiledModel(m, _ranking(m, None) or active_objectives(m))
-    instance = compiled.instance()
-    lp = instance.constraints
-    x = settle(instance, compiled.current_point(instance, needed=compiled.host_columns))
-    x = settle(instance, clean(lp, choose_scaling(lp), x, None).x)
+    reading = ModelReading(m, _ranking(m, None) or active_objectives(m))
+    numeric = reading.numeric()
+    lp = numeric.constraints
+    x = settle(numeric, reading.current_point(numeric, needed=reading.host_columns))
+    x = settle(numeric, clean(lp, choose_scaling(lp), x, None).x)
     check = PrimalCheck(lp, x)
     if check.violation > TOLERANCE:
         broken = [
-            *compiled.row_names(np.flatnonzero(check.row_violations > TOLERANCE)[:1]),
-            *compiled.variable_names(np.flatnonzero(check.column_violations > TOLERANCE)[:1]),
+            *reading.row_names(np.flatnonzero(check.row_violations > TOLERANCE)[:1]),
+            *reading.variable_names(np.flatnonzero(check.column_violations > TOLERANCE)[:1]),
         ]
         raise ModelError(
             f"The model's values are no feasible plan: see '{broken[0]}'. Solve it first."
         )
-    found = find_dominating_plan(instance, lp, x, SolverChoice(solver))
-    return describe_efficiency(compiled, instance, x, found, adopted=False)
+    found = find_dominating_plan(numeric, lp, x, SolverChoice(solver))
+    return describe_efficiency(reading, numeric, x, found, adopted=False)
 
 
 def _make_efficient(
-    compiled: CompiledModel, solutions: list[Solution], optimiser: Optimiser
+    reading: ModelReading, solutions: list[Solution], optimiser: Optimiser
 ) -> Efficiency:
     """Replace the last stage's plan. It stays optimal, so its prices still hold."""
     last = solutions[-1]
     for plans in _places_to_search(last):
-        found = find_dominating_plan(last.instance, plans, last.x, optimiser.choice)
+        found = find_dominating_plan(last.numeric, plans, last.x, optimiser.choice)
         moved = last if found.x is last.x else with_plan(last, found.x, optimiser, polish=True)
         if moved is not None:
             solutions[-1] = moved
-            return describe_efficiency(compiled, last.instance, last.x, found, adopted=True)
+            return describe_efficiency(reading, last.numeric, last.x, found, adopted=True)
     raise SolverError(
         f"The efficient plan from '{optimiser.routes.solver_name}' is not accurate enough "
         "to be proved optimal. Try another solver, or gp.check_efficiency."
@@ -166,7 +166,7 @@ def _make_efficient(
 
 def _places_to_search(solution: Solution) -> Iterator[problem.LP]:
     """All plans; then, in case rounding led the search astray, those that fit the prices."""
-    yield solution.instance.constraints
+    yield solution.numeric.constraints
     if solution.y is not None and not solution.lp.is_mip:
         primal = PrimalCheck(solution.lp, solution.x)
         yield optimal_plans(DualCheck(primal, solution.y))

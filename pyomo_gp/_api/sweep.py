@@ -16,7 +16,7 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from pyomo_gp._api.solve import solve
-from pyomo_gp._api.swept_params import Mover, check_param
+from pyomo_gp._api.swept_params import SweptParams, check_param
 from pyomo_gp._errors import (
     InfeasibleError,
     ModelError,
@@ -27,7 +27,7 @@ from pyomo_gp._errors import (
 )
 from pyomo_gp._lp import problem
 from pyomo_gp._model_reader.components import check_is_model
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import Snapshot, restoring
 from pyomo_gp._results import tables
 from pyomo_gp._results.display import Printable
@@ -97,20 +97,20 @@ def sweep(
     if executor is not None and not isinstance(solver, str):
         raise ModelError("A solver object cannot go to an executor. Give the solver's name.")
     try:
-        compiled = CompiledModel(m)
-        mover = Mover(compiled, params, choice)
+        reading = ModelReading(m)
+        swept = SweptParams(reading, params, choice)
     except NotLinearError as error:
         if executor is not None:
             raise NotLinearError(f"An executor is sent arrays, but {error}") from None
         return _sweep_as_it_is(m, params, grid, choice, progress)
 
-    run = _in_turn(mover, grid) if executor is None else _on_executor(mover, grid, executor)
+    run = _in_turn(swept, grid) if executor is None else _on_executor(swept, grid, executor)
     done, interrupted = _collect(run, len(grid), progress)
     index = pd.Index(list(done), name="point", dtype=int)
     solved = {n: (p.goals, p.present) for n, p in done.items() if p.goals and p.present is not None}
-    goals = tables.stacked_goal_tables(compiled.goal_names, "point", solved)
-    variables = tables.plan_table(compiled, [point.x for point in done.values()], index)
-    is_mip = bool(compiled.programme.lp.integer.any())
+    goals = tables.stacked_goal_tables(reading.goal_names, "point", solved)
+    variables = tables.plan_table(reading, [point.x for point in done.values()], index)
+    is_mip = bool(reading.symbolic.lp.integer.any())
     return _assemble(params, grid, done, goals, variables, interrupted, is_mip)
 
 
@@ -138,18 +138,18 @@ def _failure(error: Exception) -> Point:
     return Point(status, str(error) or type(error).__name__)
 
 
-def _in_turn(mover: Mover, grid: Grid) -> Iterator[tuple[int, Point]]:
-    optimiser = mover.study.optimiser()
+def _in_turn(swept: SweptParams, grid: Grid) -> Iterator[tuple[int, Point]]:
+    optimiser = swept.study.optimiser()
     for number, values in enumerate(grid):
         try:
-            moved = mover.at(values)
+            moved = swept.at(values)
         except (ValueError, InfeasibleError) as error:
             yield number, _failure(error)
         else:
-            yield number, mover.study.solve(moved, optimiser)
+            yield number, swept.study.solve(moved, optimiser)
 
 
-def _on_executor(mover: Mover, grid: Grid, executor: Any) -> Iterator[tuple[int, Point]]:
+def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Iterator[tuple[int, Point]]:
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor()
     if not hasattr(executor, "submit"):
@@ -164,11 +164,11 @@ def _on_executor(mover: Mover, grid: Grid, executor: Any) -> Iterator[tuple[int,
             batch = {}
             for number, values in enumerate(grid[start : start + size], start):
                 try:
-                    batch[number] = mover.at(values)
+                    batch[number] = swept.at(values)
                 except (ValueError, InfeasibleError) as error:
                     yield number, _failure(error)
             if batch:
-                futures[executor.submit(solve_points, mover.study, list(batch.values()))] = list(
+                futures[executor.submit(solve_points, swept.study, list(batch.values()))] = list(
                     batch
                 )
         for future in as_completed(futures):

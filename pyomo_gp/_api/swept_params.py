@@ -1,4 +1,4 @@
-"""Which parts of a compiled model move with some Params, and their values at a point."""
+"""Which parts of a model move with some Params, and their values at a point."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo_gp._blocks.base import PlanBlock
 from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import restoring
 from pyomo_gp._pyomo_tools.linear_terms import is_number
 from pyomo_gp._solvers.choice import SolverChoice
@@ -32,15 +32,13 @@ def check_param(model: Any, param: Any) -> None:
         raise ModelError(f"The Param '{name}' belongs to another model. Give this model's own.")
 
 
-class Mover:
-    def __init__(
-        self, compiled: CompiledModel, params: Sequence[Any], choice: SolverChoice
-    ) -> None:
-        self._compiled, self._params = compiled, params
+class SweptParams:
+    def __init__(self, reading: ModelReading, params: Sequence[Any], choice: SolverChoice) -> None:
+        self._reading, self._params = reading, params
         self._ids = {id(param) for param in params}
         self._seen: set[int] = set()
-        leaves = compiled.reader.terms.leaves
-        for part in filter(self._moves, compiled.reader.terms.linear_for_now):
+        leaves = reading.reader.terms.leaves
+        for part in filter(self._moves, reading.reader.terms.linear_for_now):
             raise NotLinearError(f"'{part}' is linear only at the present values of its Params.")
         self.dependent = np.flatnonzero([self._moves(leaf) for leaf in leaves])
         for param in params:
@@ -51,12 +49,12 @@ class Mover:
                 )
         self._requirements = [
             (block, moved)
-            for block in compiled.census.blocks
+            for block in reading.inventory.blocks
             if (moved := [r for r in block._requirements if self._moves(r.item)])
         ]
         # Zero-one scales follow the hard constraints, which any Param may move.
-        moving = np.arange(len(leaves)) if compiled.extremes else self.dependent
-        self.study = Study(compiled.programme, compiled.leaves(), moving, choice)
+        moving = np.arange(len(leaves)) if reading.extremes else self.dependent
+        self.study = Study(reading.symbolic, reading.leaves(), moving, choice)
 
     def _moves(self, item: Any) -> bool:
         if is_number(item):
@@ -68,15 +66,15 @@ class Mover:
 
     def at(self, values: Sequence[float]) -> Array:
         """The moving leaves at the given values; raise ValueError if those are not valid."""
-        compiled = self._compiled
+        reading = self._reading
         with restoring(self._params):
             for param, number in zip(self._params, values, strict=True):
                 param.set_value(number)
             for block, requirements in self._requirements:
                 PlanBlock._check(block, requirements)
-            if compiled.extremes:
-                return compiled.leaves()
-            moved = compiled.reader.leaf_values(self.dependent)
+            if reading.extremes:
+                return reading.leaves()
+            moved = reading.reader.leaf_values(self.dependent)
             if not np.isfinite(moved).all():
-                compiled.leaves()  # says where, unless it is only a bound that went missing
+                reading.leaves()  # says where, unless it is only a bound that went missing
             return moved

@@ -10,12 +10,12 @@ from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from pyomo_gp._errors import ModelError
-from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.dual import UPPER, Dual, Multipliers
 from pyomo_gp._lp.parametric import Forms, Numbers
 from pyomo_gp._lp.problem import LP
-from pyomo_gp._model_reader.reading import CompiledModel
-from pyomo_gp._pyomo_tools.linear_terms import Terms, is_number
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.linear_terms import LinearTerms, is_number
 
 
 class Coefficients(NamedTuple):
@@ -30,8 +30,8 @@ class Coefficients(NamedTuple):
     constant: Any
 
 
-def as_numbers(instance: Instance, lp: LP) -> Coefficients:
-    layout, sign = Dual.of(lp), instance.signs[0]
+def as_numbers(numeric: NumericModel, lp: LP) -> Coefficients:
+    layout, sign = Dual.of(lp), numeric.signs[0]
     dual = layout.as_lp(lp)
     matrix = dual.matrix
     return Coefficients(
@@ -41,18 +41,18 @@ def as_numbers(instance: Instance, lp: LP) -> Coefficients:
         matrix.data.tolist(),
         (sign * lp.cost + 0.0).tolist(),
         (0.0 - dual.cost).tolist(),
-        float(sign * instance.offsets[0]),
+        float(sign * numeric.offsets[0]),
     )
 
 
-def as_expressions(compiled: CompiledModel, instance: Instance, lp: LP) -> Coefficients:
-    for part in compiled.reader.terms.linear_for_now:
+def as_expressions(reading: ModelReading, numeric: NumericModel, lp: LP) -> Coefficients:
+    for part in reading.reader.terms.linear_for_now:
         if next(identify_mutable_parameters(part), None) is not None:
             raise ModelError(
                 f"'{part}' is linear only at the present values of its Params, so no dual can "
                 "follow them. Drop live_params."
             )
-    parametric, terms = compiled.programme.lp, _without_fixed_variables(compiled.reader.terms)
+    parametric, terms = reading.symbolic.lp, _without_fixed_variables(reading.reader.terms)
     # Integers are fixed by now, whatever their bounds say.
     lower, upper = (
         Numbers(
@@ -62,11 +62,11 @@ def as_expressions(compiled: CompiledModel, instance: Instance, lp: LP) -> Coeff
     )
     row_bounds = parametric.row_lower, parametric.row_upper
     for owners, bounds in (
-        (compiled.constraints, row_bounds),
-        (compiled.variables, (lower, upper)),
+        (reading.constraints, row_bounds),
+        (reading.variables, (lower, upper)),
     ):
         for bound in bounds:
-            for owner in np.flatnonzero((bound.factor > 0) & np.isinf(bound.at(instance.factors)))[
+            for owner in np.flatnonzero((bound.factor > 0) & np.isinf(bound.at(numeric.factors)))[
                 :1
             ]:
                 raise ModelError(
@@ -114,7 +114,7 @@ def as_expressions(compiled: CompiledModel, instance: Instance, lp: LP) -> Coeff
     )
 
 
-def _sums(forms: Forms, terms: Terms) -> dict[int, dict[int, Any]]:
+def _sums(forms: Forms, terms: LinearTerms) -> dict[int, dict[int, Any]]:
     """The entries by column, then by row."""
     sums: dict[int, dict[int, Any]] = defaultdict(dict)
     parts = (forms.row, forms.column, forms.values.number, forms.values.factor)
@@ -123,9 +123,9 @@ def _sums(forms: Forms, terms: Terms) -> dict[int, dict[int, Any]]:
     return sums
 
 
-def _without_fixed_variables(original: Terms) -> Terms:
+def _without_fixed_variables(original: LinearTerms) -> LinearTerms:
     """The same factors, with fixed variables frozen as their columns are."""
-    terms = Terms()
+    terms = LinearTerms()
     terms.factors = original.factors
     terms.leaves = [
         leaf

@@ -1,4 +1,4 @@
-"""Write the dual of a compiled model as a readable Pyomo model."""
+"""Write the dual of a model as a readable Pyomo model."""
 
 from __future__ import annotations
 
@@ -26,11 +26,11 @@ from pyomo_gp._dual.coefficients import Coefficients, as_expressions, as_numbers
 from pyomo_gp._dual.maps import DualMaps, attach_maps
 from pyomo_gp._dual.mirror import Mirror, grouped, index_sets
 from pyomo_gp._errors import ModelError, listing
-from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.dual import BOTH, LOWER, UPPER, Dual
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._model_reader.components import the_objective
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.linear_terms import is_number
 
@@ -39,34 +39,34 @@ _ENDINGS = {LOWER: "_lower", BOTH: "_fixed", UPPER: "_upper"}
 
 
 def dual_of_model(model: Any, live_params: bool = False, fix_integers: bool = False) -> Any:
-    compiled = CompiledModel(model)
-    instance = compiled.instance(measure=not live_params)
-    lp = instance.lp()
+    reading = ModelReading(model)
+    numeric = reading.numeric(measure=not live_params)
+    lp = numeric.lp()
     if lp.is_mip:
         if not fix_integers:
-            names = listing(compiled.variable_names(np.flatnonzero(lp.integer)), 4)
+            names = listing(reading.variable_names(np.flatnonzero(lp.integer)), 4)
             raise ModelError(
                 f"A model with unfixed integer variables has no LP dual: {names}. Solve it and "
                 "pass fix_integers=True, fix them yourself, or relax them with "
                 "TransformationFactory('core.relax_integer_vars')."
             )
-        lp = lp.with_integers_fixed(compiled.current_point(instance, needed=lp.integer))
-    return build_dual(compiled, instance, lp, compiled.suffix_duals(instance), live_params)
+        lp = lp.with_integers_fixed(reading.current_point(numeric, needed=lp.integer))
+    return build_dual(reading, numeric, lp, reading.suffix_duals(numeric), live_params)
 
 
 def build_dual(
-    compiled: CompiledModel, instance: Instance, lp: LP, duals: Array | None, live: bool = False
+    reading: ModelReading, numeric: NumericModel, lp: LP, duals: Array | None, live: bool = False
 ) -> Any:
     """The dual of ``lp``, its variables holding ``duals`` (in the user's sense) if given."""
-    sign = int(instance.signs[0])
+    sign = int(numeric.signs[0])
     with paused_collection():
-        data = as_expressions(compiled, instance, lp) if live else as_numbers(instance, lp)
-        mirror, layout = Mirror(compiled.model), data.layout
-        owners = [compiled.constraints[row] for row in layout.rows.owner.tolist()]
-        owners += [compiled.variables[column] for column in layout.columns.owner.tolist()]
+        data = as_expressions(reading, numeric, lp) if live else as_numbers(numeric, lp)
+        mirror, layout = Mirror(reading.model), data.layout
+        owners = [reading.constraints[row] for row in layout.rows.owner.tolist()]
+        owners += [reading.variables[column] for column in layout.columns.owner.tolist()]
         sides = np.concatenate([layout.rows.side, layout.columns.side])
         multipliers = _add_multipliers(mirror, layout, owners, sides * sign, sides.tolist())
-        rows = _add_rows(mirror, compiled.variables, data, multipliers, sign)
+        rows = _add_rows(mirror, reading.variables, data, multipliers, sign)
 
         priced = [
             (b, y) for b, y in zip(data.priced, multipliers, strict=True) if not is_number(b) or b
@@ -74,11 +74,11 @@ def build_dual(
         constant = [data.constant] if not is_number(data.constant) or data.constant else []
         expression = LinearExpression([*map(MonomialTermExpression, priced), *constant])
         objective = Objective(expr=expression, sense=maximize if sign > 0 else minimize)
-        mirror.add(the_objective(compiled.model).parent_component(), "", objective)
+        mirror.add(the_objective(reading.model).parent_component(), "", objective)
 
         _set_values(multipliers, data, lp, duals, sign)
         maps = DualMaps(
-            compiled.model, (multipliers, owners, sides.tolist()), (rows, compiled.variables)
+            reading.model, (multipliers, owners, sides.tolist()), (rows, reading.variables)
         )
         attach_maps(mirror.model, maps)
     return mirror.model

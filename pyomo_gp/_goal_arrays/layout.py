@@ -84,7 +84,7 @@ class MixLayout:
 
 
 @dataclass(frozen=True, eq=False)
-class Programme:
+class ParametricModel:
     """A model as arrays alone."""
 
     lp: ParametricLP

@@ -1,4 +1,4 @@
-"""A programme at given Param values, and what a point means for its goals."""
+"""A model at given Param values, and what a point means for its goals."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_gp._goal_arrays.layout import LEVEL, NETWORK, NODE, Gates, Programme
+from pyomo_gp._goal_arrays.layout import LEVEL, NETWORK, NODE, Gates, ParametricModel
 from pyomo_gp._lp.certificate import TOLERANCE
 from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
 
@@ -33,12 +33,12 @@ class Scores(NamedTuple):
     total: Array
 
 
-class Instance:
-    def __init__(self, programme: Programme, leaves: Array) -> None:
-        self.programme, self.goals, self.mixes = programme, programme.goals, programme.mixes
-        self.factors = factors = programme.lp.factors.at(leaves)
-        self.costs, self.offsets = programme.lp.costs(factors)
-        self.signs = programme.lp.signs
+class NumericModel:
+    def __init__(self, symbolic: ParametricModel, leaves: Array) -> None:
+        self.symbolic, self.goals, self.mixes = symbolic, symbolic.goals, symbolic.mixes
+        self.factors = factors = symbolic.lp.factors.at(leaves)
+        self.costs, self.offsets = symbolic.lp.costs(factors)
+        self.signs = symbolic.lp.signs
         goals = self.goals
         self.low, self.high = goals.low.at(factors), goals.high.at(factors)
         self.under_scale = goals.under_scale.at(factors)
@@ -51,11 +51,11 @@ class Instance:
         self.weights = self.mixes.weight.at(factors)
         self.scale = np.fmin(self.under_scale, self.over_scale)
         self.constraints = replace(
-            programme.lp.constraints(factors), elastic=programme.elastic, own=self._own_sizes()
+            symbolic.lp.constraints(factors), elastic=symbolic.elastic, own=self._own_sizes()
         )
 
     def _own_sizes(self) -> Array:
-        goals, sizes = self.goals, self.programme.ours * 1.0
+        goals, sizes = self.goals, self.symbolic.ours * 1.0
         sizes[self.penalty_matrix.indices] = self.scale[entry_rows(self.penalty_matrix)]
         sizes[goals.under] = np.where(np.isnan(self.under_scale), self.scale, self.under_scale)
         sizes[goals.over] = np.where(np.isnan(self.over_scale), self.scale, self.over_scale)

@@ -14,10 +14,10 @@ from pyomo.core import Model, Var, value
 from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._pyomo_tools.linear_terms import ONE, NonlinearTerm, Terms
+from pyomo_gp._pyomo_tools.linear_terms import ONE, LinearTerms, NonlinearTerm
 
 
-class Reader:
+class ExpressionReader:
     """Reads its arguments at once; afterwards maps between the LP and the components.
 
     ``free_rows`` become rows without bounds, after the others. ``extras`` are named
@@ -37,7 +37,7 @@ class Reader:
         watched: Mapping[int, int] | None = None,
         linearise: bool = False,
     ) -> None:
-        self.terms = Terms(watched, len(extras), linearise)
+        self.terms = LinearTerms(watched, len(extras), linearise)
         self.constraints = [*rows, *free_rows]
         self._subjects = [*self.constraints, *(name for name, _, _ in objectives), *extras]
         self._height = height = len(self.constraints)

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo_gp._errors import InfeasibleError, ModelError
 from pyomo_gp._lp import problem
 from pyomo_gp._model_reader.components import active_rows, in_our_blocks, refuse_unknown_components
-from pyomo_gp._model_reader.expressions import Reader
+from pyomo_gp._model_reader.expressions import ExpressionReader
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 
@@ -43,7 +43,7 @@ def measure_extremes(goals: Sequence[Any]) -> None:
         rows = active_rows(model)
         rows = list(compress(rows, ~in_our_blocks(rows)))
         bodies = [(goal.name, goal._definitions[index].body, 1) for goal, index, _, _ in wanted]
-        reader = Reader(model, rows, bodies)
+        reader = ExpressionReader(model, rows, bodies)
     except ModelError as error:
         raise goals[0]._error(f"the zero-one scale needs a linear model. {error}") from error
     parametric = reader.lp()

@@ -19,10 +19,10 @@ from pyomo_gp._goal_arrays.layout import FlexibleGoal, Gates, GoalLayout, MixLay
 from pyomo_gp._lp.parametric import Forms
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import all_blocks
-from pyomo_gp._model_reader.expressions import Reader
+from pyomo_gp._model_reader.expressions import ExpressionReader
 
 
-class Census:
+class Inventory:
     """The goals and achievements that take part in the plan."""
 
     def __init__(self, model: Any) -> None:
@@ -98,7 +98,7 @@ class Census:
             for deviation in (goal.under[index], goal.over[index])
         ]
 
-    def _gates(self, reader: Reader, blocks: Sequence[Any]) -> Gates:
+    def _gates(self, reader: ExpressionReader, blocks: Sequence[Any]) -> Gates:
         pairs = [
             (position, reader.column_of[id(indicator)])
             for position, block in enumerate(blocks if any(self._indicators.values()) else ())
@@ -107,7 +107,7 @@ class Census:
         return Gates(*np.array(pairs, dtype=np.intp).reshape(-1, 2).T)
 
     def goal_layout(
-        self, reader: Reader, rows: Forms, row_of: dict[int, int], ours: Array
+        self, reader: ExpressionReader, rows: Forms, row_of: dict[int, int], ours: Array
     ) -> GoalLayout:
         members, count = self.definitions, len(self.members)
         row = np.fromiter(map(row_of.__getitem__, map(id, self.equations)), dtype=np.intp)
@@ -156,7 +156,7 @@ class Census:
             bool(ours[value.column[value.column >= 0]].any()),
         )
 
-    def mix_layout(self, reader: Reader, row_of: dict[int, int]) -> MixLayout:
+    def mix_layout(self, reader: ExpressionReader, row_of: dict[int, int]) -> MixLayout:
         terms, worst = [], []
         for position, block in enumerate(self.mixes):
             bound = block.component("bound")

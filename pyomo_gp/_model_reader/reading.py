@@ -11,8 +11,8 @@ import numpy as np
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_gp._errors import ModelError, listing
-from pyomo_gp._goal_arrays.layout import Programme
-from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.layout import ParametricModel
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array, finite_or_zero
 from pyomo_gp._model_reader.components import (
     active_rows,
@@ -23,15 +23,15 @@ from pyomo_gp._model_reader.components import (
     suffix_named,
     the_objective,
 )
-from pyomo_gp._model_reader.expressions import Reader
+from pyomo_gp._model_reader.expressions import ExpressionReader
 from pyomo_gp._model_reader.extremes import extreme_params, measure_extremes
-from pyomo_gp._model_reader.inventory import Census
+from pyomo_gp._model_reader.inventory import Inventory
 from pyomo_gp._model_reader.snapshot import restoring, undone_on_failure
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import data_names, member_names, names_of
 
 
-class CompiledModel:
+class ModelReading:
     """``objectives`` default to the model's own. ``linearise`` reads tangents at the values."""
 
     def __init__(
@@ -45,51 +45,51 @@ class CompiledModel:
             for item in ([the_objective(model)] if objectives is None else objectives)
         ]
         with paused_collection():
-            self.census = census = Census(model)
-            for block in census.blocks:
+            self.inventory = inventory = Inventory(model)
+            for block in inventory.blocks:
                 block._check()
-            self.reader = reader = Reader(
+            self.reader = reader = ExpressionReader(
                 model,
                 active_rows(model),
                 self.objectives,
-                free_rows=census.replaced_equations,
-                extras=census.penalties,
-                also=census.needed_variables(),
-                watched=census.watched(),
+                free_rows=inventory.replaced_equations,
+                extras=inventory.penalties,
+                also=inventory.needed_variables(),
+                watched=inventory.watched(),
                 linearise=linearise,
             )
             self.variables, self.constraints = reader.variables, reader.constraints
             self.host_columns = ~in_our_blocks(self.variables)
             self.host_rows = ~in_our_blocks(self.constraints)
-            self.programme = self._lay_out()
-        self.extremes = [param for *_, param in extreme_params(census.goal_blocks)]
+            self.symbolic = self._lay_out()
+        self.extremes = [param for *_, param in extreme_params(inventory.goal_blocks)]
         self._measured: list[float] = []
 
-    def _lay_out(self) -> Programme:
-        census, reader = self.census, self.reader
+    def _lay_out(self) -> ParametricModel:
+        inventory, reader = self.inventory, self.reader
         row_of = {id(constraint): row for row, constraint in enumerate(self.constraints)}
         rows = reader.rows()
-        slots = len(census.members) + len(census.mixes)
-        uses = reader.uses(slots + len(census.stranded))
-        census.check_stranded(uses)
+        slots = len(inventory.members) + len(inventory.mixes)
+        uses = reader.uses(slots + len(inventory.stranded))
+        inventory.check_stranded(uses)
         uses = uses.where(uses.column < slots, uses.row, uses.shape[0])
         uses.shape = uses.shape[0], slots
-        goals = census.goal_layout(reader, rows, row_of, ~self.host_columns)
-        mixes = census.mix_layout(reader, row_of)
-        return Programme(reader.lp(rows), goals, mixes, uses, ~self.host_columns)
+        goals = inventory.goal_layout(reader, rows, row_of, ~self.host_columns)
+        mixes = inventory.mix_layout(reader, row_of)
+        return ParametricModel(reader.lp(rows), goals, mixes, uses, ~self.host_columns)
 
     def leaves(self, measure: bool = True) -> Array:
         """The leaves at the Params' present values, with the zero-one scales measured anew."""
         with restoring(self.extremes):
             if measure:
-                measure_extremes(self.census.goal_blocks)
+                measure_extremes(self.inventory.goal_blocks)
             self._measured = [param.value for param in self.extremes]
             leaves = self.reader.leaf_values()
-        self.reader.check_finite(self.programme.lp.factors.at(leaves))
+        self.reader.check_finite(self.symbolic.lp.factors.at(leaves))
         return leaves
 
-    def instance(self, measure: bool = True) -> Instance:
-        return Instance(self.programme, self.leaves(measure))
+    def numeric(self, measure: bool = True) -> NumericModel:
+        return NumericModel(self.symbolic, self.leaves(measure))
 
     def has_stale_extremes(self) -> bool:
         """Whether a zero-one scale on the model no longer fits its hard constraints."""
@@ -99,11 +99,11 @@ class CompiledModel:
 
     @cached_property
     def goal_names(self) -> list[str]:
-        return names_of(self.census.members)
+        return names_of(self.inventory.members)
 
     @cached_property
     def mix_names(self) -> list[str]:
-        return [member_names(block, [None])[0] for block in self.census.mixes]
+        return [member_names(block, [None])[0] for block in self.inventory.mixes]
 
     def variable_names(self, columns: Any) -> list[str]:
         return data_names(self.variables[column] for column in columns)
@@ -111,11 +111,11 @@ class CompiledModel:
     def row_names(self, rows: Any) -> list[str]:
         return data_names(self.constraints[row] for row in rows)
 
-    def current_point(self, instance: Instance, needed: Array | None = None) -> Array:
+    def current_point(self, numeric: NumericModel, needed: Array | None = None) -> Array:
         """The variables' values. Those that matter, or the ``needed`` ones, must have one."""
-        lp = instance.constraints
+        lp = numeric.constraints
         x = np.array([variable.value for variable in self.variables], dtype=float)
-        matters = np.count_nonzero(instance.costs, axis=0) > 0
+        matters = np.count_nonzero(numeric.costs, axis=0) > 0
         matters[lp.matrix.indices] = True
         missing = np.flatnonzero(~np.isfinite(x) & matters & (True if needed is None else needed))
         if len(missing):
@@ -125,12 +125,12 @@ class CompiledModel:
             )
         return np.where(np.isfinite(x), x, np.clip(0.0, lp.lower, lp.upper))
 
-    def suffix_duals(self, instance: Instance) -> Array | None:
+    def suffix_duals(self, numeric: NumericModel) -> Array | None:
         """What ``model.dual`` holds, NaN where it lacks a row that has a price; None if empty."""
         suffix = suffix_named(self.model, "dual")
         if suffix is None or not len(suffix):
             return None
-        lp = instance.constraints
+        lp = numeric.constraints
         duals = np.array([suffix.get(row) for row in self.constraints], dtype=float)
         unfixed = abs(lp.matrix) @ (lp.lower < lp.upper).astype(float) > 0
         has_price = unfixed & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))

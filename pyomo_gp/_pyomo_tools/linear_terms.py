@@ -56,7 +56,7 @@ def current_value(expression: Any) -> float | None:
         return math.nan
 
 
-class Terms:
+class LinearTerms:
     """The terms of many expressions, each filed under a row number.
 
     ``watched`` maps the ``id`` of named expressions to slots; their coefficients are noted in
@@ -233,7 +233,7 @@ def _is_fixed(expression: Any) -> bool:
 
 def linear_parts(expression: Any) -> tuple[list[tuple[Any, Any]], Any]:
     """The (coefficient, variable) pairs and the constant, with mutable Params kept."""
-    terms = Terms()
+    terms = LinearTerms()
     terms.add(0, expression)
     if terms.linear_for_now:
         raise NonlinearTerm

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp._blocks.unmet import Unmet
-from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._model_reader.reading import CompiledModel
+from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.stage_model import build_stage_model
 from pyomo_gp._results import tables
 from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._solving.dominance import Dominance
-from pyomo_gp._solving.figures import Readings, take_readings
+from pyomo_gp._solving.figures import Figures, figures_of
 from pyomo_gp._solving.solution import Solution
 from pyomo_gp._solving.stages import lock_rates
 
@@ -25,31 +25,31 @@ _WORST_FIRST = (problem.UNCERTIFIED, problem.TIME_LIMIT, problem.FEASIBLE, probl
 
 
 def assemble(
-    compiled: CompiledModel,
+    reading: ModelReading,
     solutions: Sequence[Solution],
     route: str | None,
     notes: Sequence[str] = (),
     efficiency: Efficiency | None = None,
-) -> tuple[Result, Readings]:
-    """The result, and the readings of its last stage."""
-    readings = [take_readings(solution) for solution in solutions]
-    last, instance = solutions[-1], solutions[-1].instance
-    nodes, levels = tables.mix_tables(compiled, readings[-1])
-    by_stage = {stage: (r.goals, r.goal_present) for stage, r in enumerate(readings, start=1)}
+) -> tuple[Result, Figures]:
+    """The result, and the figures of its last stage."""
+    figures = [figures_of(solution) for solution in solutions]
+    last, numeric = solutions[-1], solutions[-1].numeric
+    nodes, levels = tables.mix_tables(reading, figures[-1])
+    by_stage = {stage: (r.goals, r.goal_present) for stage, r in enumerate(figures, start=1)}
     frames = {
-        "goals": tables.goal_table(compiled, readings[-1]),
+        "goals": tables.goal_table(reading, figures[-1]),
         "nodes": nodes,
         "levels": levels,
-        "constraints": tables.constraint_table(compiled, last, readings[-1]),
-        "variables": tables.variable_table(compiled, last, readings[-1]),
-        "stages": _stage_table(compiled, solutions),
-        "stage_goals": tables.stacked_goal_tables(compiled.goal_names, "priority", by_stage),
+        "constraints": tables.constraint_table(reading, last, figures[-1]),
+        "variables": tables.variable_table(reading, last, figures[-1]),
+        "stages": _stage_table(reading, solutions),
+        "stage_goals": tables.stacked_goal_tables(reading.goal_names, "priority", by_stage),
         "locks": _lock_table(solutions),
     }
     bound = last.bound
     if bound is not None:
-        bound = float(instance.signs[last.stage] * (bound + instance.offsets[last.stage]))
-    mixes = zip(compiled.mix_names, compiled.census.mixes, strict=True)
+        bound = float(numeric.signs[last.stage] * (bound + numeric.offsets[last.stage]))
+    mixes = zip(reading.mix_names, reading.inventory.mixes, strict=True)
     limits = [_limits(solution) for solution in solutions]
     result = Result(
         objective=last.objective,
@@ -61,26 +61,26 @@ def assemble(
         route=route,
         notes=list(notes),
         _counting_nodes=frozenset(name for name, block in mixes if isinstance(block, Unmet)),
-        _stage_builder=partial(build_stage_model, compiled.model, compiled.objectives, limits),
+        _stage_builder=partial(build_stage_model, reading.model, reading.objectives, limits),
         **{name: tables.labelled(frame, last.lp.is_mip) for name, frame in frames.items()},
     )
-    return result, readings[-1]
+    return result, figures[-1]
 
 
 def _limits(solution: Solution) -> list[float]:
     """The value at which a stage held each earlier objective."""
-    instance, stage = solution.instance, solution.stage
-    limits = solution.lp.row_upper[instance.constraints.shape[0] :] + instance.offsets[:stage]
-    return (limits * instance.signs[:stage] + 0.0).tolist()
+    numeric, stage = solution.numeric, solution.stage
+    limits = solution.lp.row_upper[numeric.constraints.shape[0] :] + numeric.offsets[:stage]
+    return (limits * numeric.signs[:stage] + 0.0).tolist()
 
 
-def _stage_table(compiled: CompiledModel, solutions: Sequence[Solution]) -> pd.DataFrame:
+def _stage_table(reading: ModelReading, solutions: Sequence[Solution]) -> pd.DataFrame:
     last = solutions[-1]
     columns = {
-        "name": [name for name, _, _ in compiled.objectives],
-        "sense": ["minimise" if sign > 0 else "maximise" for _, _, sign in compiled.objectives],
+        "name": [name for name, _, _ in reading.objectives],
+        "sense": ["minimise" if sign > 0 else "maximise" for _, _, sign in reading.objectives],
         "objective": [solution.objective for solution in solutions],
-        "achieved": [last.instance.objective(last.x, stage) for stage in range(len(solutions))],
+        "achieved": [last.numeric.objective(last.x, stage) for stage in range(len(solutions))],
         "status": [solution.status for solution in solutions],
     }
     return pd.DataFrame(columns, index=pd.RangeIndex(1, len(solutions) + 1, name="priority"))
@@ -89,7 +89,7 @@ def _stage_table(compiled: CompiledModel, solutions: Sequence[Solution]) -> pd.D
 def _lock_table(solutions: Sequence[Solution]) -> pd.DataFrame:
     rows = []
     for solution in solutions[1:]:
-        stage, signs = solution.stage, solution.instance.signs
+        stage, signs = solution.stage, solution.numeric.signs
         duals = np.full(stage, np.nan) if solution.y is None else solution.y[-stage:]
         rates = duals if solution.certificate is None else lock_rates(solution)
         for lock, limit in enumerate(_limits(solution)):
@@ -102,13 +102,13 @@ def _lock_table(solutions: Sequence[Solution]) -> pd.DataFrame:
 
 
 def describe_efficiency(
-    compiled: CompiledModel, instance: Instance, before: Array, found: Dominance, adopted: bool
+    reading: ModelReading, numeric: NumericModel, before: Array, found: Dominance, adopted: bool
 ) -> Efficiency:
-    names = pd.Index(compiled.goal_names, name="goal")
-    start = instance.attainment(before)
+    names = pd.Index(reading.goal_names, name="goal")
+    start = numeric.attainment(before)
     columns = {
         "before": start.value,
-        "after": instance.attainment(found.x).value,
+        "after": numeric.attainment(found.x).value,
         "gain": found.gains,
     }
     return Efficiency(
@@ -116,7 +116,7 @@ def describe_efficiency(
         gain=float(found.gains[~found.unbounded].sum()),
         unbounded=names[found.unbounded].tolist(),
         goals=pd.DataFrame(columns, index=names)[start.present],
-        variables=tables.plan_table(compiled, [found.x], pd.Index(["value"])).iloc[0],
+        variables=tables.plan_table(reading, [found.x], pd.Index(["value"])).iloc[0],
         complete=found.complete,
         _adopted=adopted,
     )

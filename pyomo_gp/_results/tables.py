@@ -9,8 +9,8 @@ import pandas as pd
 
 from pyomo_gp._goal_arrays import layout
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._model_reader.reading import CompiledModel
-from pyomo_gp._solving.figures import Columns, Readings
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._solving.figures import Columns, Figures
 from pyomo_gp._solving.solution import Solution
 
 INTEGERS_FIXED = "prices with the integers fixed"
@@ -31,8 +31,8 @@ def _table(
     return table if keep is None or keep.all() else table[keep]
 
 
-def goal_table(compiled: CompiledModel, readings: Readings) -> pd.DataFrame:
-    return _table(readings.goals, compiled.goal_names, "goal", readings.goal_present)
+def goal_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
+    return _table(figures.goals, reading.goal_names, "goal", figures.goal_present)
 
 
 def stacked_goal_tables(
@@ -52,37 +52,35 @@ def stacked_goal_tables(
 
 
 def plan_table(
-    compiled: CompiledModel, plans: Sequence[Array | None], index: pd.Index
+    reading: ModelReading, plans: Sequence[Array | None], index: pd.Index
 ) -> pd.DataFrame:
     """A row of the host's variables for each plan."""
-    host = np.flatnonzero(compiled.host_columns)
+    host = np.flatnonzero(reading.host_columns)
     rows = [np.full(len(host), np.nan) if x is None else x[host] for x in plans]
     values = np.array(rows).reshape(len(plans), len(host))
-    return pd.DataFrame(values, index=index, columns=compiled.variable_names(host))
+    return pd.DataFrame(values, index=index, columns=reading.variable_names(host))
 
 
-def mix_tables(compiled: CompiledModel, readings: Readings) -> tuple[pd.DataFrame, pd.DataFrame]:
+def mix_tables(reading: ModelReading, figures: Figures) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The nodes and the levels."""
-    tier, mixes = compiled.programme.mixes.tier, readings.mixes
+    tier, mixes = reading.symbolic.mixes.tier, figures.mixes
     shared = {name: mixes[name] for name in ("score", "worst", "total")}
     prices = {name: mixes[name] for name in ("balance_price", "effective_weight")}
     nodes = {**shared, "alpha": mixes["share"], **prices}
     levels = {**shared, "beta": mixes["share"], "weight": mixes["weight"]}
-    names, present = compiled.mix_names, readings.mix_present
+    names, present = reading.mix_names, figures.mix_present
     return (
         _table(nodes, names, "node", present & (tier == layout.NODE)),
         _table(levels, names, "level", present & (tier == layout.LEVEL)),
     )
 
 
-def constraint_table(
-    compiled: CompiledModel, solution: Solution, readings: Readings
-) -> pd.DataFrame:
-    instance, host = solution.instance, np.flatnonzero(compiled.host_rows)
-    parametric, factors = instance.programme.lp, instance.factors
-    value = (instance.constraints.matrix @ solution.x + parametric.rows.constants(factors))[host]
+def constraint_table(reading: ModelReading, solution: Solution, figures: Figures) -> pd.DataFrame:
+    numeric, host = solution.numeric, np.flatnonzero(reading.host_rows)
+    parametric, factors = numeric.symbolic.lp, numeric.factors
+    value = (numeric.constraints.matrix @ solution.x + parametric.rows.constants(factors))[host]
     lower, upper = parametric.row_lower.at(factors)[host], parametric.row_upper.at(factors)[host]
-    rounding = 1e-12 * (abs(instance.constraints.matrix) @ np.abs(solution.x))[host]
+    rounding = 1e-12 * (abs(numeric.constraints.matrix) @ np.abs(solution.x))[host]
     for bound in (lower, upper):
         value = np.where(np.abs(value - bound) <= rounding, bound, value)
     columns = {
@@ -90,25 +88,25 @@ def constraint_table(
         "lower": lower,
         "upper": upper,
         "slack": np.minimum(value - lower, upper - value),
-        "price": readings.prices.rows[host],
+        "price": figures.prices.rows[host],
     }
-    return _table(columns, compiled.row_names(host), "constraint")
+    return _table(columns, reading.row_names(host), "constraint")
 
 
-def reduced_costs(compiled: CompiledModel, readings: Readings) -> Array:
+def reduced_costs(reading: ModelReading, figures: Figures) -> Array:
     """NaN for a variable that also acts where the LP does not see it, as a fixed factor does."""
-    reduced, column_of = readings.prices.reduced.copy(), compiled.reader.column_of
-    unseen = [column_of[id(v)] for v in compiled.reader.terms.without_slope if id(v) in column_of]
+    reduced, column_of = figures.prices.reduced.copy(), reading.reader.column_of
+    unseen = [column_of[id(v)] for v in reading.reader.terms.without_slope if id(v) in column_of]
     reduced[unseen] = np.nan
     return reduced
 
 
-def variable_table(compiled: CompiledModel, solution: Solution, readings: Readings) -> pd.DataFrame:
-    lp, host = solution.instance.constraints, np.flatnonzero(compiled.host_columns)
+def variable_table(reading: ModelReading, solution: Solution, figures: Figures) -> pd.DataFrame:
+    lp, host = solution.numeric.constraints, np.flatnonzero(reading.host_columns)
     columns = {
         "value": solution.x[host],
         "lower": lp.lower[host],
         "upper": lp.upper[host],
-        "reduced_cost": reduced_costs(compiled, readings)[host],
+        "reduced_cost": reduced_costs(reading, figures)[host],
     }
-    return _table(columns, compiled.variable_names(host), "variable")
+    return _table(columns, reading.variable_names(host), "variable")

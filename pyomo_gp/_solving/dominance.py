@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_gp._errors import SolverError
-from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE
@@ -28,22 +28,22 @@ class Dominance(NamedTuple):
 
 
 def find_dominating_plan(
-    instance: Instance, plans: LP, x: Array, choice: SolverChoice
+    numeric: NumericModel, plans: LP, x: Array, choice: SolverChoice
 ) -> Dominance:
     """The best of ``plans``: more of a one-sided goal, and less penalty on a two-sided one."""
-    under, over = instance.unwanted
-    present = instance.attainment(x).present
+    under, over = numeric.unwanted
+    present = numeric.attainment(x).present
     one_sided = present & (under != over)
-    scale = np.where(under, instance.under_scale, -instance.over_scale)
+    scale = np.where(under, numeric.under_scale, -numeric.over_scale)
     direction = np.divide(1.0, scale, np.zeros(len(scale)), where=one_sided)
     merits = sparse.csr_array(
-        sparse.diags_array(direction) @ instance.value_matrix
-        - sparse.diags_array((present & ~one_sided) * 1.0) @ instance.penalty_matrix
+        sparse.diags_array(direction) @ numeric.value_matrix
+        - sparse.diags_array((present & ~one_sided) * 1.0) @ numeric.penalty_matrix
     )
-    rates = instance.column_rates[instance.goals.under] + instance.column_rates[instance.goals.over]
-    merit_sizes = instance.value_size(x) * np.where(one_sided, np.abs(direction), rates)
-    held = sparse.vstack([merits, sparse.csr_array(-instance.costs)], format="csr")
-    sizes = np.concatenate([merit_sizes, np.abs(instance.costs) @ np.abs(x)])
+    rates = numeric.column_rates[numeric.goals.under] + numeric.column_rates[numeric.goals.over]
+    merit_sizes = numeric.value_size(x) * np.where(one_sided, np.abs(direction), rates)
+    held = sparse.vstack([merits, sparse.csr_array(-numeric.costs)], format="csr")
+    sizes = np.concatenate([merit_sizes, np.abs(numeric.costs) @ np.abs(x)])
 
     optimiser = Optimiser(choice)
     unbounded = np.zeros(len(direction), dtype=bool)
@@ -63,7 +63,7 @@ def find_dominating_plan(
         )
     complete = outcome.status == problem.OPTIMAL
     if outcome.x is not None and outcome.is_feasible:
-        better = settle(instance, outcome.x, choose_targets=False)
+        better = settle(numeric, outcome.x, choose_targets=False)
         gains = merits @ (better - x)
         gains[gains <= max(TOLERANCE, 100 * slack) * merit_sizes] = 0.0
         if gains[~unbounded].any():

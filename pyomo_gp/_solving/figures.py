@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_gp._goal_arrays.layout import SCALE_WITH_DISTANCE, SCALE_WITH_SIZE
-from pyomo_gp._goal_arrays.numeric_model import Attainment, Instance, switched_on
+from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel, switched_on
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._solving.solution import Solution
@@ -24,7 +24,7 @@ class Prices(NamedTuple):
     slot_balance: Array  # the duals of the rows that bound them
 
 
-class Readings(NamedTuple):
+class Figures(NamedTuple):
     goals: Columns
     goal_present: Array
     mixes: Columns
@@ -32,41 +32,41 @@ class Readings(NamedTuple):
     prices: Prices
 
 
-def take_readings(solution: Solution) -> Readings:
-    instance = solution.instance
+def figures_of(solution: Solution) -> Figures:
+    numeric = solution.numeric
     x = solution.x
     if not solution.settled:
-        x = settle(instance, x, choose_targets=False)
-    state = instance.attainment(x)
-    penalties = instance.penalty_matrix @ x
-    scores = instance.scores(penalties, state.met)
+        x = settle(numeric, x, choose_targets=False)
+    state = numeric.attainment(x)
+    penalties = numeric.penalty_matrix @ x
+    scores = numeric.scores(penalties, state.met)
     prices = _prices(solution)
-    first = len(instance.goals)
+    first = len(numeric.goals)
     mixes = {
         **scores._asdict(),
-        "share": instance.shares,
-        "weight": instance.weights,
+        "share": numeric.shares,
+        "weight": numeric.weights,
         "balance_price": prices.slot_balance[first:],
         "effective_weight": prices.slot_weights[first:],
     }
-    mix_present = switched_on(instance.mixes.gates, len(instance.mixes), x)
-    goals = _goal_columns(instance, state, penalties, prices)
-    return Readings(goals, state.present, mixes, mix_present, prices)
+    mix_present = switched_on(numeric.mixes.gates, len(numeric.mixes), x)
+    goals = _goal_columns(numeric, state, penalties, prices)
+    return Figures(goals, state.present, mixes, mix_present, prices)
 
 
 def _prices(solution: Solution) -> Prices:
-    instance, lp, stage = solution.instance, solution.lp, solution.stage
-    mixes, height = instance.mixes, instance.constraints.shape[0]
-    slots = len(instance.goals) + len(mixes)
+    numeric, lp, stage = solution.numeric, solution.lp, solution.stage
+    mixes, height = numeric.mixes, numeric.constraints.shape[0]
+    slots = len(numeric.goals) + len(mixes)
     if solution.y is None:
         return Prices(*(np.full(size, np.nan) for size in (*lp.shape, slots, slots)))
-    sign = instance.signs[stage]
+    sign = numeric.signs[stage]
     y = sign * solution.y + 0.0
     # A lock is an earlier objective as a row, so its dual weighs that objective in.
-    objectives = np.zeros(len(instance.signs))
+    objectives = np.zeros(len(numeric.signs))
     objectives[stage] = 1.0
-    objectives[:stage] = -y[height:] * instance.signs[:stage]
-    uses = instance.programme.uses.matrix(instance.factors)
+    objectives[:stage] = -y[height:] * numeric.signs[:stage]
+    uses = numeric.symbolic.uses.matrix(numeric.factors)
     weights = uses.T @ np.concatenate([-y[:height], objectives])
     bounded = mixes.term_row >= 0
     slot, duals = mixes.term_slot[bounded], y[mixes.term_row[bounded]]
@@ -79,14 +79,14 @@ def _prices(solution: Solution) -> Prices:
 
 
 def _goal_columns(
-    instance: Instance, state: Attainment, penalties: Array, prices: Prices
+    numeric: NumericModel, state: Attainment, penalties: Array, prices: Prices
 ) -> Columns:
-    goals, count = instance.goals, len(instance.goals)
+    goals, count = numeric.goals, len(numeric.goals)
     price = prices.rows[goals.row].copy()
     price[goals.gates.owner] = np.nan  # a transformation has replaced their rows
     # What a unit of each deviation costs through every row but the goal's own.
     under_cost, over_cost = prices.reduced[goals.under] + price, prices.reduced[goals.over] - price
-    under_rate, over_rate = instance.column_rates[goals.under], instance.column_rates[goals.over]
+    under_rate, over_rate = numeric.column_rates[goals.under], numeric.column_rates[goals.over]
     weight = prices.slot_weights[:count]
     # An objective may use the deviations themselves instead of the penalty.
     direct = (weight == 0) & (under_rate + over_rate > 0) & ~np.isnan(price)
@@ -97,8 +97,8 @@ def _goal_columns(
 
     at_high = state.value - state.low > state.high - state.value
     target = np.where(at_high, state.high, state.low)
-    scale = np.where(at_high, instance.over_scale, instance.under_scale)
-    scale = np.where(np.isnan(scale), np.fmin(instance.under_scale, instance.over_scale), scale)
+    scale = np.where(at_high, numeric.over_scale, numeric.under_scale)
+    scale = np.where(np.isnan(scale), np.fmin(numeric.under_scale, numeric.over_scale), scale)
     scale_slope = np.select(
         [goals.scale_motion == SCALE_WITH_SIZE, goals.scale_motion == SCALE_WITH_DISTANCE],
         [np.sign(target), np.where(at_high, -1.0, 1.0)],

@@ -1,4 +1,4 @@
-"""Solve a programme at many Param values. Only arrays go in and out, so any process can."""
+"""Solve a model at many Param values. Only arrays go in and out, so any process can."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pyomo_gp._errors import SolverError
-from pyomo_gp._goal_arrays.layout import Programme
-from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.layout import ParametricModel
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.figures import Columns, take_readings
+from pyomo_gp._solving.figures import Columns, figures_of
 from pyomo_gp._solving.solution import Solution
 from pyomo_gp._solving.stages import NoPlan, solve_stage
 
@@ -29,27 +29,27 @@ class Point(NamedTuple):
 
     @classmethod
     def of(cls, solution: Solution) -> Point:
-        readings = take_readings(solution)
+        figures = figures_of(solution)
         message = "some deviations are inflated" if solution.inflated else ""
         return cls(
-            solution.status, message, solution.objective, solution.x, readings.goals,
-            readings.goal_present,
+            solution.status, message, solution.objective, solution.x, figures.goals,
+            figures.goal_present,
         )  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A programme, its leaves, and the positions of those that each point replaces."""
+    """A model, its leaves, and the positions of those that each point replaces."""
 
-    programme: Programme
+    symbolic: ParametricModel
     leaves: Array
     moving: Array
     choice: SolverChoice
 
-    def instance(self, moved: Array) -> Instance:
+    def numeric(self, moved: Array) -> NumericModel:
         leaves = self.leaves.copy()
         leaves[self.moving] = moved
-        return Instance(self.programme, leaves)
+        return NumericModel(self.symbolic, leaves)
 
     def optimiser(self) -> Optimiser:
         return Optimiser(self.choice)
@@ -57,7 +57,7 @@ class Study:
     def solve(self, moved: Array, optimiser: Optimiser) -> Point:
         optimiser.choice = self.choice.started()
         try:
-            return Point.of(solve_stage(self.instance(moved), optimiser))
+            return Point.of(solve_stage(self.numeric(moved), optimiser))
         except NoPlan as failure:
             status = failure.outcome.status
             status = problem.FAILED if status in (problem.UNCERTIFIED, problem.FEASIBLE) else status

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, Certificate, PrimalCheck, certify, integer_gap_size
@@ -22,7 +22,7 @@ from pyomo_gp._solvers.outcome import Outcome
 class Solution:
     """A plan for one objective. ``lp`` ends with a lock for each earlier stage, as does ``y``."""
 
-    instance: Instance
+    numeric: NumericModel
     stage: int
     lp: LP
     units: Scaling
@@ -38,7 +38,7 @@ class Solution:
 
     @property
     def objective(self) -> float:
-        return self.instance.objective(self.x, self.stage)
+        return self.numeric.objective(self.x, self.stage)
 
     @property
     def is_feasible(self) -> bool:
@@ -46,7 +46,7 @@ class Solution:
 
 
 def settle_outcome(
-    instance: Instance, stage: int, lp: LP, outcome: Outcome, optimiser: Optimiser
+    numeric: NumericModel, stage: int, lp: LP, outcome: Outcome, optimiser: Optimiser
 ) -> Solution | None:
     """The solution, or None if the outcome leads to no feasible plan."""
     x = outcome.x
@@ -57,11 +57,11 @@ def settle_outcome(
         x = np.clip(0.0, lp.lower, lp.upper)
     units = outcome.units or choose_scaling(lp)
     raw = Solution(
-        instance, stage, lp, units, outcome.status, x, outcome.y, outcome.certificate,
+        numeric, stage, lp, units, outcome.status, x, outcome.y, outcome.certificate,
         outcome.route, outcome.bound, outcome=outcome,
     )  # fmt: skip
-    for choose_targets in (True, False)[: 2 if instance.goals.flexible else 1]:
-        settled = settle(instance, x, choose_targets)
+    for choose_targets in (True, False)[: 2 if numeric.goals.flexible else 1]:
+        settled = settle(numeric, x, choose_targets)
         moved = with_plan(raw, settled, optimiser)
         if moved is not None:
             return moved
@@ -70,8 +70,8 @@ def settle_outcome(
     # Deviations only matter if the model fails without their excess.
     check = PrimalCheck(lp, settled)
     worse = inner(lp.cost, settled - x) > 10 * TOLERANCE * integer_gap_size(lp, x)
-    columns = np.concatenate([instance.goals.under, instance.goals.over])
-    excess = (x - settled)[columns] > 100 * TOLERANCE * np.tile(instance.value_size(x), 2)
+    columns = np.concatenate([numeric.goals.under, numeric.goals.over])
+    excess = (x - settled)[columns] > 100 * TOLERANCE * np.tile(numeric.value_size(x), 2)
     inflated = bool(excess.any() and (worse or check.violation > 100 * TOLERANCE))
     if worse and not inflated and raw.status == problem.OPTIMAL:
         # The plan misses by more than the solver saw.
@@ -92,7 +92,7 @@ def with_plan(
     certificate = certify(lp.with_integers_fixed(x), x, y)
     if certificate.failures and y is not None and polish:
         x = clean(lp.with_integers_fixed(x), solution.units, x, y).x
-        return with_plan(solution, settle(solution.instance, x, False), optimiser)
+        return with_plan(solution, settle(solution.numeric, x, False), optimiser)
     if lp.is_mip:
         if not certificate.passed:
             if solution.y is not None:

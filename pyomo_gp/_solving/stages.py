@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_gp._errors import logger
-from pyomo_gp._goal_arrays.numeric_model import Instance
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import PrimalCheck, objective_sizes
 from pyomo_gp._lp.faces import optimal_duals
@@ -32,45 +32,48 @@ class NoPlan(Exception):
         self.outcome, self.stage, self.lp = outcome, stage, lp
 
 
-def solve_stage(instance: Instance, optimiser: Optimiser) -> Solution:
+def solve_stage(numeric: NumericModel, optimiser: Optimiser) -> Solution:
     """Solve the first objective."""
-    lp = instance.lp()
+    lp = numeric.lp()
     outcome = optimiser.solve(lp)
-    solution = settle_outcome(instance, 0, lp, outcome, optimiser)
+    solution = settle_outcome(numeric, 0, lp, outcome, optimiser)
     if solution is None:
         raise NoPlan(outcome, 0, lp)
     return solution
 
 
-def locked(instance: Instance, limits: Array) -> LP:
+def locked(numeric: NumericModel, limits: Array) -> LP:
     """The LP of the stage that follows those with the given limits."""
     stage = len(limits)
-    return instance.lp(stage).with_rows(instance.costs[:stage], np.full(stage, -np.inf), limits)
+    return numeric.lp(stage).with_rows(numeric.costs[:stage], np.full(stage, -np.inf), limits)
 
 
 def solve_stages(
-    instance: Instance, optimiser: Optimiser, absolute: Sequence[float], relative: Sequence[float]
+    numeric: NumericModel,
+    optimiser: Optimiser,
+    absolute: Sequence[float],
+    relative: Sequence[float],
 ) -> list[Solution]:
-    solutions = [solve_stage(instance, optimiser)]
+    solutions = [solve_stage(numeric, optimiser)]
     limits, sizes, slacks = [], [], list(LOCK_SLACKS)
-    for stage in range(1, len(instance.signs)):
+    for stage in range(1, len(numeric.signs)):
         last = solutions[-1]
         allowed = max(absolute[stage - 1], relative[stage - 1] * abs(last.objective))
         limits.append(last.lp.cost @ last.x + allowed)
         sizes.append(sum(objective_sizes(last.lp, last.x)))
         while True:
-            lp = locked(instance, np.array(limits) + slacks[0] * np.array(sizes))
+            lp = locked(numeric, np.array(limits) + slacks[0] * np.array(sizes))
             outcome = optimiser.solve(lp)
             if outcome.status not in NUMERICAL_TROUBLE or len(slacks) == 1:
                 break
             slacks.pop(0)
             logger.info("Stage %d: loosening the locks by %g.", stage + 1, slacks[0])
-        solution = settle_outcome(instance, stage, lp, outcome, optimiser)
+        solution = settle_outcome(numeric, stage, lp, outcome, optimiser)
         if outcome.status == problem.TIME_LIMIT and (
             solution is None or lp.cost @ solution.x > lp.cost @ last.x
         ):
             stopped = Outcome(problem.TIME_LIMIT, last.x)
-            solution = settle_outcome(instance, stage, lp, stopped, optimiser)
+            solution = settle_outcome(numeric, stage, lp, stopped, optimiser)
         if solution is None:
             # The last plan satisfies the locks, so "infeasible" is the solver's mistake.
             if outcome.status == problem.INFEASIBLE:
@@ -85,7 +88,7 @@ def lock_rates(solution: Solution) -> Array:
 
     A lock at its optimum is degenerate, so its dual may be any number below that rate.
     """
-    height = solution.instance.constraints.shape[0]
+    height = solution.numeric.constraints.shape[0]
     if solution.y is None:
         return np.full(solution.stage, np.nan)
     rates = solution.y[height:].copy()
