@@ -5,10 +5,9 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from pyomo_gp import _old_pickles  # noqa: F401 (lets them load)
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._blocks.mix import Chebyshev, Extended, Level, Network, Weighted
-from pyomo_gp._blocks.targets import Between, OneOf
-from pyomo_gp._blocks.unmet import Unmet
 from pyomo_gp._dual import transformation as _transformation  # noqa: F401 (registers gp.dual)
 from pyomo_gp._errors import (
     GoalProgrammingError,
@@ -19,6 +18,9 @@ from pyomo_gp._errors import (
     TableError,
     UnboundedError,
 )
+from pyomo_gp._kinds.between import Between
+from pyomo_gp._kinds.one_of import OneOf
+from pyomo_gp._kinds.unmet import Unmet
 
 if TYPE_CHECKING:
     from pyomo_gp import plot

@@ -14,7 +14,6 @@ from pyomo.core.expr import replace_expressions
 
 from pyomo_gp._api.failures import doubts, explain
 from pyomo_gp._api.swept_params import SweptParams, check_param
-from pyomo_gp._blocks.mix import Level, Mix
 from pyomo_gp._errors import ModelError, NotLinearError, SolverError
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.scaling import no_scaling, unresolved_cost
@@ -156,9 +155,8 @@ def _owner(reading: ModelReading, param: Any) -> int | None:
     """The one achievement whose alpha, beta or weight the Param is."""
     owners = [
         position
-        for position, block in enumerate(reading.inventory.mixes)
-        if isinstance(block, Mix)
-        and (block._share() is param or (isinstance(block, Level) and block.weight is param))
+        for position, member in enumerate(reading.inventory.achievements)
+        if member.share is param or member.weight is param
     ]
     return owners[0] if len(owners) == 1 else None
 

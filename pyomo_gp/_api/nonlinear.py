@@ -43,8 +43,7 @@ def solve_as_it_is(
 ) -> Result:
     ranking = ranking or [the_objective(model)]
     objectives = [as_objective(item) for item in ranking]
-    for block in Inventory(model).blocks:
-        block._check()
+    Inventory(model)
     solver, choice = choice.pyomo_solver(), choice.started()
     variables = model.component_data_objects(Var)
     priced = solver.gives_duals and all(v.fixed or v.is_continuous() for v in variables)

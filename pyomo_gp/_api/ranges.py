@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import sparse
 
 from pyomo_gp._api.failures import explain
+from pyomo_gp._blocks.base import Member, addresses
 from pyomo_gp._blocks.goal import Goal
-from pyomo_gp._blocks.member import GoalMember
 from pyomo_gp._errors import ModelError, SolverError, suggestion
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
@@ -96,15 +96,11 @@ def _positions(reading: ModelReading, goals: Any) -> Array:
     names = {name: position for position, name in enumerate(reading.goal_names)}
     if goals is None:
         return np.arange(len(names))
-    members = {(id(goal), index): p for p, (goal, index) in enumerate(reading.inventory.members)}
     found: list[int] = []
-    for item in [goals] if isinstance(goals, str | Goal | GoalMember) else goals:
-        if isinstance(item, Goal | GoalMember):
-            addresses = (
-                member._address for member in (item.members() if isinstance(item, Goal) else item)
-            )
-            keys = [(id(goal), index) for goal, index in addresses]
-            positions = [members[key] for key in keys if key in members]
+    for item in [goals] if isinstance(goals, str | Goal | Member) else goals:
+        if isinstance(item, Goal | Member):
+            slots = (reading.inventory.slot(*address) for address in addresses(item))
+            positions = [slot for slot in slots if 0 <= slot < len(names)]
         else:
             positions = [names[item]] if isinstance(item, str) and item in names else []
         if not positions:

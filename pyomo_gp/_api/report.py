@@ -52,9 +52,9 @@ def report(m: Any) -> Result:
     solution, notes = _checked(reading, numeric, reading.current_point(numeric))
     if solution.status == problem.UNCERTIFIED:
         warn_about_solution(notes[0])
-    if reading.extremes and reading.has_stale_extremes():
+    for kind in reading.stale_kinds():
         notes.append(
-            "The hard constraints have changed since the zero-one scales were measured. "
+            f"The hard constraints have changed since the {kind} scales were measured. "
             "gp.solve measures them again."
         )
         warn_about_solution(notes[-1])

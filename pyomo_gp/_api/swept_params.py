@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core import Param
 from pyomo.core.expr.visitor import identify_mutable_parameters
 
-from pyomo_gp._blocks.base import PlanBlock
+from pyomo_gp._blocks.base import check_again, state_of
 from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
@@ -50,11 +50,12 @@ class SweptParams:
         self._requirements = [
             (block, moved)
             for block in reading.inventory.blocks
-            if (moved := [r for r in block._requirements if self._moves(r.item)])
+            if (moved := [r for r in state_of(block).requirements if self._moves(r.item)])
         ]
-        # Zero-one scales follow the hard constraints, which any Param may move.
-        moving = np.arange(len(leaves)) if reading.extremes else self.dependent
-        self.study = Study(reading.symbolic, reading.leaves(), moving, choice)
+        values = reading.leaves()
+        # Measured Params follow the hard constraints, which any Param may move.
+        moving = np.arange(len(leaves)) if reading.measured else self.dependent
+        self.study = Study(reading.symbolic, values, moving, choice)
 
     def _moves(self, item: Any) -> bool:
         if is_number(item):
@@ -71,8 +72,8 @@ class SweptParams:
             for param, number in zip(self._params, values, strict=True):
                 param.set_value(number)
             for block, requirements in self._requirements:
-                PlanBlock._check(block, requirements)
-            if reading.extremes:
+                check_again(block, requirements)
+            if reading.measured:
                 return reading.leaves()
             moved = reading.reader.leaf_values(self.dependent)
             if not np.isfinite(moved).all():

@@ -1,11 +1,12 @@
-"""What every block of this package shares."""
+"""What every block of this package shares: its state, its members, and switching them off."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from pyomo.core import Constraint, value
 from pyomo.core.base.block import ScalarBlock
@@ -16,15 +17,31 @@ from pyomo_gp._errors import ModelError, suggestion
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.linear_terms import has_variables, is_number
 from pyomo_gp._pyomo_tools.names import member_names
+from pyomo_gp._pyomo_tools.types import BlockData, Component, Datum, Expr, Index, Row
+
+UPGRADES: list[Callable[[PlanBlock], bool]] = []
+"""Each may give a state to a block that was pickled without; at first use, when all is loaded."""
 
 
 class Requirement(NamedTuple):
     """A condition on data that can still change."""
 
-    item: Any
+    item: Datum
     must: Must
     role: str
-    member: Any
+    member: Index
+
+
+@dataclass(eq=False)
+class BlockState:
+    """Kept apart from the block, whose attributes are public and adopt components."""
+
+    arguments: dict[str, Any] = field(default_factory=dict)
+    is_built: bool = False  # is_constructed() would visit every component
+    members: dict[Index, Any] = field(default_factory=dict)
+    requirements: list[Requirement] = field(default_factory=list)
+    parked: dict[Index, Expr] = field(default_factory=dict)  # what members that are off held
+    borrowed: dict[str, Datum] = field(default_factory=dict)  # shares that are the user's Params
 
 
 class PlanBlock(ScalarBlock):
@@ -32,6 +49,8 @@ class PlanBlock(ScalarBlock):
 
     It keeps the ctype Block, as several solver interfaces ignore the rows of any other.
     """
+
+    _OUTPUT: ClassVar[str]  # the named Expression through which others use a member
 
     def __init__(self, keywords: Mapping[str, Any], accepted: Iterable[str]) -> None:
         accepted = [*accepted, "name", "doc"]
@@ -42,90 +61,212 @@ class PlanBlock(ScalarBlock):
                     f"{suggestion(keyword, accepted)} It takes {', '.join(accepted)}."
                 )
         super().__init__(**keywords)
-        self._is_built = False  # is_constructed() would visit every component
-        self._requirements: list[Requirement] = []
-        self._arguments: dict[str, Any] = {}
+        self._state = BlockState()
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_state" and any(upgrade(self) for upgrade in UPGRADES):
+            return self._state
+        return super().__getattr__(name)
 
     def construct(self, data: Any = None) -> None:
-        if self._is_built:
+        state = self._state
+        if state.is_built:
             return
-        self._is_built = True
+        state.is_built = True
         super().construct(data)
         try:
             with paused_collection():
-                self._build(**self._arguments)
+                self._build(**state.arguments)
         except BaseException:
             # Pyomo would leave the half-built block on the model.
             if self.parent_block() is not None:
                 self.parent_block().del_component(self)
             raise
         # Without its rules the block pickles even if they were lambdas.
-        self._arguments = {}
+        state.arguments = {}
 
     def _build(self, **arguments: Any) -> None:
         raise NotImplementedError
 
-    def _error(self, problem: str, index: Any = None) -> ModelError:
-        return ModelError(f"{type(self).__name__} '{member_names(self, [index])[0]}': {problem}")
+    def _rows(self, index: Index) -> Iterable[Row]:
+        raise NotImplementedError
 
-    def _datum(self, item: Any, must: Must, role: str, index: Any = None) -> Any:
-        """Check a number or an expression of Params, and return it ready for use."""
-        if is_number(item) and must.holds(item):
-            return item
-        if isinstance(item, NumericValue):
-            if has_variables(item):
-                raise self._error(f"{role}, {item}, holds a variable. Use a Param.", index)
-            if item.is_constant():
-                item = value(item)
-            else:
-                self._requirements.append(Requirement(item, must, role, index))
-        elif isinstance(item, Real) or type(item).__name__ == "Decimal":
-            item = float(item)
-        else:
-            raise self._error(f"{role} is {item!r}. Give a number or a Param.", index)
-        problem = complaint(item, must, role, needs_value=False)
-        if problem:
-            raise self._error(problem, index)
+    def __getitem__(self, index: Index) -> Any:
+        # Pyomo reaches a scalar Block through the index None.
+        if index is None:
+            return super().__getitem__(index)
+        if self._state.is_built and not _is_slice(index):
+            (index,) = _select(self, index)
+        return Member(self, index)
+
+    def members(self) -> list[Member]:
+        """List every member that was not skipped.
+
+        Returns
+        -------
+        list
+            What indexing gives, for each member in turn.
+        """
+        return [Member(self, index) for index in self._state.members]
+
+    def activate(self) -> None:
+        """Put the block, with all its members, back into the plan."""
+        super().activate()
+        _switch(self, list(self._state.members), True)
+
+    def deactivate(self) -> None:
+        """Take the block out of whatever holds it: it counts as 0."""
+        super().deactivate()
+        _switch(self, list(self._state.members), False)
+
+
+class Member:
+    """One member of an indexed block, or a slice of them, as in ``m.goal["north", :]``."""
+
+    def __init__(self, block: PlanBlock, index: Index) -> None:
+        # In a tuple, so that no Block adopts the other.
+        self._address = (block, index)
+
+    def __getattr__(self, name: str) -> Any:
+        block, index = self.__dict__.get("_address", (None, None))
+        if name[0] == "_" or block is None or block.component(name) is None:
+            raise AttributeError(f"A member of a goal or achievement has no '{name}'.")
+        return block.component(name)[index]
+
+    @property
+    def name(self) -> str:
+        block, index = self._address
+        return member_names(block, [index])[0]
+
+    @property
+    def active(self) -> bool:
+        return all(in_use(*address) for address in addresses(self))
+
+    def activate(self) -> None:
+        """Put the member back into the plan."""
+        _switch(self._address[0], _select(*self._address), True)
+
+    def deactivate(self) -> None:
+        """Take the member out of the plan."""
+        _switch(self._address[0], _select(*self._address), False)
+
+    def __iter__(self) -> Iterator[Member]:
+        return (Member(*address) for address in addresses(self))
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def state_of(block: PlanBlock) -> BlockState:
+    return block._state
+
+
+def block_of(item: object) -> Any:
+    """The block of a member; anything else as it is."""
+    return item._address[0] if isinstance(item, Member) else item
+
+
+def addresses(item: PlanBlock | Member) -> list[tuple[PlanBlock, Index]]:
+    """(block, index) for each member of a block or slice."""
+    indices = _select(*item._address) if isinstance(item, Member) else item._state.members
+    block = block_of(item)
+    return [(block, index) for index in indices]
+
+
+def output_of(block: PlanBlock) -> Component:
+    """A goal's ``penalty``, or an achievement's ``achievement``."""
+    return block.__dict__[block._OUTPUT]
+
+
+def in_use(block: PlanBlock, index: Index) -> bool:
+    return block.active and index not in block._state.parked
+
+
+def _switch(block: PlanBlock, indices: list[Index], on: bool) -> None:
+    parked = block._state.parked
+    if on and not block.active:
+        ScalarBlock.activate(block)
+    for index in indices:
+        for row in block._rows(index):
+            row.activate() if on else row.deactivate()
+        # Others hold the named Expression, so emptying it takes the member out of them.
+        if on and index in parked:
+            output_of(block)[index].set_value(parked.pop(index))
+        elif not on and index not in parked:
+            parked[index] = output_of(block)[index].expr
+            output_of(block)[index].set_value(0)
+
+
+def _select(block: PlanBlock, index: Index) -> list[Index]:
+    if _is_slice(index):
+        if not output_of(block).is_indexed():
+            raise block_error(block, "it is not indexed, so it has no slices. Use it whole.")
+        return [member.index() for member in output_of(block)[index]]
+    if index in block._state.members:
+        return [index]
+    if index in output_of(block):
+        return [output_of(block)[index].index()]
+    kind = type(block).__name__
+    raise _NoMember(f"{kind} '{block.name}' has no member {index!r}. Check the index, and Skip.")
+
+
+class _NoMember(ModelError, KeyError):
+    __str__ = ModelError.__str__
+
+
+def _is_slice(index: Index) -> bool:
+    if isinstance(index, tuple):
+        return any(map(_is_slice, index))
+    return index is Ellipsis or isinstance(index, slice)
+
+
+def block_error(block: PlanBlock, problem: str, index: Index = None) -> ModelError:
+    return ModelError(f"{type(block).__name__} '{member_names(block, [index])[0]}': {problem}")
+
+
+def checked(block: PlanBlock, item: Any, must: Must, role: str, index: Index = None) -> Datum:
+    """Check a number or an expression of Params, and return it ready for use."""
+    if is_number(item) and must.holds(item):
         return item
+    if isinstance(item, NumericValue):
+        if has_variables(item):
+            raise block_error(block, f"{role}, {item}, holds a variable. Use a Param.", index)
+        if item.is_constant():
+            item = value(item)
+        else:
+            block._state.requirements.append(Requirement(item, must, role, index))
+    elif isinstance(item, Real) or type(item).__name__ == "Decimal":
+        item = float(item)
+    else:
+        raise block_error(block, f"{role} is {item!r}. Give a number or a Param.", index)
+    if problem := complaint(item, must, role, needs_value=False):
+        raise block_error(block, problem, index)
+    return item
 
-    def _check(self, requirements: Iterable[Requirement] | None = None) -> None:
-        """Check the data that may have changed since the block was declared."""
-        for item, must, role, index in self._requirements if requirements is None else requirements:
-            problem = complaint(item, must, role, needs_value=True)
-            if problem and self._in_use(index):
-                raise self._error(problem, index)
 
-    def _in_use(self, index: Any) -> bool:
-        return self.active
+def check_again(block: PlanBlock, requirements: Iterable[Requirement]) -> None:
+    """Check the data that may have changed since the block was declared."""
+    for item, must, role, index in requirements:
+        problem = complaint(item, must, role, needs_value=True)
+        if problem and in_use(block, index):
+            raise block_error(block, problem, index)
 
 
 class Prebuilt:
     """A rule that hands over members made in advance, sparing Pyomo's check of each index."""
 
-    def __init__(self, members: dict[Any, Any]) -> None:
+    def __init__(self, members: dict[Index, Expr]) -> None:
         self._members = members
 
-    def __call__(self, block: Any, *index: Any) -> Any:
+    def __call__(self, block: BlockData, *index: Index) -> Expr:
         key = None if not index else index[0] if len(index) == 1 else index
         return self._members.pop(key, Constraint.Skip)
 
 
-def enclosing_disjuncts(block: Any) -> list[Any]:
-    """The Disjuncts that hold a block, innermost first."""
-    found = []
-    while block is not None:
-        if block.ctype.__name__ == "Disjunct":
-            found.append(block)
-        block = block.parent_block()
-    return found
-
-
-def positive_part(item: Any) -> Any:
+def positive_part(item: Datum) -> Datum:
     """max(item, 0), for a number or an expression of Params."""
-    if is_number(item):
-        return max(item, 0)
-    return (item + abs(item)) / 2
+    return max(item, 0) if is_number(item) else (item + abs(item)) / 2
 
 
-def is_infinite(item: Any) -> bool:
+def is_infinite(item: Datum) -> bool:
     return is_number(item) and math.isinf(item)

@@ -1,183 +1,166 @@
-"""Check one member's relation, weights, scale and steps, and make its Definition."""
+"""Check one member's relation, weights and scale, and make its equation and its penalty."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
-from pyomo.core import Param
-from pyomo.core.expr.numeric_expr import NPV_MaxExpression, NPV_MinExpression
+from pyomo.core import sqrt
+from pyomo.core.expr import (
+    EqualityExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    RangedExpression,
+)
 
-from pyomo_gp._blocks import scales
-from pyomo_gp._blocks.base import PlanBlock
-from pyomo_gp._blocks.member import Definition, Side
-from pyomo_gp._blocks.relation import NoRelation, find_flaw, split_relation
+from pyomo_gp._blocks.base import PlanBlock, block_error, checked
+from pyomo_gp._blocks.kind import KINDS, Draft
+from pyomo_gp._blocks.member import SCALE_FIXED, SCALE_WITH_SIZE, GoalDefinition, Side
+from pyomo_gp._blocks.relation import FlexibleTarget, NoRelation, find_flaw, split_relation
 from pyomo_gp._blocks.requirements import Must
-from pyomo_gp._blocks.targets import Between, FlexibleTarget, OneOf
 from pyomo_gp._errors import suggestion
-from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, is_number
+from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, cannot_vary, is_number, linear_parts
+from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Variable
+
+PERCENTAGE = "percentage"
 
 
-@dataclass
-class Choice:
-    """A checked flexible target: ``options`` for OneOf, the rest for Between."""
-
-    extremes: tuple[Any, Any]
-    reference: Any  # the target that scales refer to
-    options: tuple[Any, ...] = ()
-    direction: int = 0  # +1 if a concession lowers the target, -1 if it raises it
-    weight: Any = 0
+def scale_names() -> list[str]:
+    of_kinds = [name for name, kind in KINDS.items() if kind.is_scale]
+    return [PERCENTAGE, "none", "euclidean", "summation", *of_kinds]
 
 
 def define(
     goal: PlanBlock,
-    index: Any,
-    relation: Any,
-    weights: tuple[Any, Any, Any],
-    scale: Any,
-    steps: Any,
-) -> Definition:
+    index: Index,
+    relation: Expr,
+    weights: tuple[Datum, Datum, Datum],
+    scale: Datum | str,
+    data: dict[str, Any] | None,
+) -> Draft:
     """``weights`` are (weight, under_weight, over_weight); the last two may be None."""
     weight, under_weight, over_weight = weights
     as_shortfall = under_weight is not None and (over_weight is None or _is_zero(over_weight))
     try:
         low, body, high = split_relation(relation, as_shortfall and not _is_zero(under_weight))
     except NoRelation as problem:
-        raise goal._error(str(problem), index) from None
+        raise block_error(goal, str(problem), index) from None
     for part in (body, low, high):
-        if getattr(part, "is_expression_type", bool)() and (flaw := find_flaw(part)):
-            raise goal._error(flaw, index)
+        if not is_number(part) and part is not None and (flaw := find_flaw(part)):
+            raise block_error(goal, flaw, index)
 
+    draft = Draft(goal, index, member := GoalDefinition(body, data=data))
     wants_under, wants_over = low is not None, high is not None
-    member = _with_target(goal, index, body, low, high)
-    weight = goal._datum(weight, Must.NOT_BE_NEGATIVE, "the weight", index)
-    under_weight = _side_weight(goal, index, "under_weight", under_weight, weight, wants_under)
-    over_weight = _side_weight(goal, index, "over_weight", over_weight, weight, wants_over)
+    lower, upper = _aim(draft, low, high)
+    weight = checked(goal, weight, Must.NOT_BE_NEGATIVE, "the weight", index)
+    under_weight = _side_weight(draft, "under_weight", under_weight, weight, wants_under)
+    over_weight = _side_weight(draft, "over_weight", over_weight, weight, wants_over)
     if wants_under and wants_over and _is_zero(under_weight) != _is_zero(over_weight):
         wants_under, wants_over = _is_zero(over_weight), _is_zero(under_weight)
 
-    member.scale_kind = _scale_kind(goal, index, scale)
     if wants_under:
-        member.under = Side(under_weight, _scale(goal, index, member, scale, "under"))
+        member.under = Side(under_weight, _scale(draft, scale, lower, "under"))
     if wants_over:
-        if member.under and member.low is member.high and member.scale_kind != scales.ZERO_ONE:
-            member.over = Side(over_weight, member.under.scale)
-        else:
-            member.over = Side(over_weight, _scale(goal, index, member, scale, "over"))
-    if steps is not None:
-        member.steps = _steps(goal, index, steps)
-    return member
+        is_alike = member.under and lower is upper and not member.data
+        size = (
+            member.under.scale if member.under and is_alike else _scale(draft, scale, upper, "over")
+        )
+        member.over = Side(over_weight, size)
+    if member.target_range:
+        member.scale_motion = SCALE_FIXED
+    return draft
 
 
-def _is_zero(item: Any) -> bool:
-    return is_number(item) and item == 0
+def assemble(draft: Draft, under: Variable, over: Variable) -> tuple[Expr, Expr]:
+    """Let the member's kinds add their components; return its equation and its penalty."""
+    member, charges = draft.member, draft.charges
+    if member.under:
+        charges.append((member.under.weight / member.under.scale, under))
+    if member.over:
+        charges.append((member.over.weight / member.over.scale, over))
+    if data := member.data:
+        data.update(
+            {name: kind.extend(draft, data[name]) for name, kind in KINDS.items() if name in data}
+        )
+    body, slack = member.body, [under, MonomialTermExpression((-1, over)), *draft.shifts]
+    is_linear = body.__class__ is LinearExpression
+    row = LinearExpression([*body.args, *slack]) if is_linear else sum(slack, body)
+    if member.low is member.high and cannot_vary(member.low):
+        equation = EqualityExpression((row, member.low))
+    else:
+        # Pyomo would move a named Expression of Params to the left of ==.
+        equation = RangedExpression((member.low, row, member.high), (False, False))
+    if all(cannot_vary(rate) for rate, _ in charges):
+        return equation, LinearExpression([MonomialTermExpression(pair) for pair in charges])
+    return equation, sum(rate * variable for rate, variable in charges)
 
 
-def _with_target(goal: PlanBlock, index: Any, body: Any, low: Any, high: Any) -> Definition:
-    if low is None or high is None or low is high:
-        target = high if low is None else low
-        if isinstance(target, FlexibleTarget):
-            choice = _choice(goal, index, target, low is not None, high is not None)
-            side = 0 if choice.options else choice.reference
-            return Definition(body, side, side, flexible=choice)
-        target = goal._datum(target, Must.BE_FINITE, "the target", index)
-        return Definition(body, target, target)
-    if isinstance(low, FlexibleTarget) or isinstance(high, FlexibleTarget):
-        raise goal._error("a range cannot end in OneOf or Between. Use >=, <= or ==.", index)
-    return Definition(body, *_range(goal, index, low, high))
-
-
-def _range(goal: PlanBlock, index: Any, low: Any, high: Any) -> tuple[Any, Any]:
-    low = goal._datum(low, Must.BE_FINITE, "the lower target", index)
-    high = goal._datum(high, Must.BE_FINITE, "the upper target", index)
-    goal._datum(high - low, Must.BE_ORDERED, "the upper target less the lower", index)
+def checked_range(draft: Draft, low: Datum, high: Datum) -> tuple[Datum, Datum]:
+    goal, index = draft.goal, draft.index
+    low = checked(goal, low, Must.BE_FINITE, "the lower target", index)
+    high = checked(goal, high, Must.BE_FINITE, "the upper target", index)
+    checked(goal, high - low, Must.BE_ORDERED, "the upper target less the lower", index)
     return low, high
 
 
-def _choice(goal: PlanBlock, index: Any, target: Any, at_least: bool, at_most: bool) -> Choice:
-    if isinstance(target, OneOf):
-        options = tuple(goal._datum(o, Must.BE_FINITE, "a target", index) for o in target.options)
-        if not options:
-            raise goal._error("OneOf has no options. Give at least one.", index)
-        sizes = tuple(abs(option) for option in options)
-        if all(map(is_number, options)):
-            return Choice((min(options), max(options)), max(sizes), options)
-        extremes = NPV_MinExpression(options), NPV_MaxExpression(options)
-        return Choice(extremes, NPV_MaxExpression(sizes), options)
-    assert isinstance(target, Between)
-    low, high = _range(goal, index, target.low, target.high)
-    prefer = target.prefer or (None if at_least and at_most else "high" if at_least else "low")
-    if prefer not in ("low", "high"):
-        raise goal._error(f"Between has prefer={prefer!r}. Give 'low' or 'high'.", index)
-    weight = goal._datum(target.weight, Must.NOT_BE_NEGATIVE, "the weight of Between", index)
-    preferred, direction = (high, 1) if prefer == "high" else (low, -1)
-    return Choice((low, high), preferred, direction=direction, weight=weight)
+def _is_zero(item: Datum) -> bool:
+    return is_number(item) and item == 0
+
+
+def _aim(draft: Draft, low: Datum, high: Datum) -> tuple[Datum, Datum]:
+    """Set the member's targets; return those that the scales of its two sides refer to."""
+    member, target = draft.member, high if low is None else low
+    if low is not None and high is not None and low is not high:
+        if isinstance(low, FlexibleTarget) or isinstance(high, FlexibleTarget):
+            problem = "a range cannot end in a flexible target. Use >=, <= or ==."
+            raise block_error(draft.goal, problem, draft.index)
+        member.low, member.high = checked_range(draft, low, high)
+        return member.low, member.high
+    if isinstance(target, FlexibleTarget):
+        kind = next(
+            k for k in KINDS.values() if k.target_type and isinstance(target, k.target_type)
+        )
+        member.data = member.data or {}
+        target = kind.aim(draft, target, low is not None, high is not None)
+    else:
+        target = checked(draft.goal, target, Must.BE_FINITE, "the target", draft.index)
+        member.low = member.high = target
+    return target, target
 
 
 def _side_weight(
-    goal: PlanBlock, index: Any, keyword: str, given: Any, default: Any, penalised: bool
-) -> Any:
+    draft: Draft, keyword: str, given: Datum, default: Datum, penalised: bool
+) -> Datum:
     if given is None:
         return default
-    return goal._datum(given, Must.NOT_BE_NEGATIVE if penalised else Must.BE_ZERO, keyword, index)
+    must = Must.NOT_BE_NEGATIVE if penalised else Must.BE_ZERO
+    return checked(draft.goal, given, must, keyword, draft.index)
 
 
-def _scale_kind(goal: PlanBlock, index: Any, scale: Any) -> str:
-    if not isinstance(scale, str):
-        return scales.GIVEN
-    if scale not in scales.SCALES:
-        raise goal._error(
-            f"there is no scale '{scale}'.{suggestion(scale, scales.SCALES)} "
-            f"Give a positive number or one of {', '.join(scales.SCALES)}.",
-            index,
-        )
-    return scale
-
-
-def _scale(goal: PlanBlock, index: Any, member: Definition, given: Any, side: str) -> Any:
-    kind, choice = member.scale_kind, member.flexible
-    target = choice.reference if choice else member.low if side == "under" else member.high
-    if kind == scales.PERCENTAGE:
-        return abs(goal._datum(target, Must.NOT_BE_ZERO, "the target", index))
-    if kind == scales.NONE:
+def _scale(draft: Draft, given: Datum | str, target: Datum, side: str) -> Datum:
+    goal, index, member = draft.goal, draft.index, draft.member
+    if not isinstance(given, str):
+        if given is target and not is_number(given):
+            member.scale_motion = SCALE_WITH_SIZE
+        return checked(goal, given, Must.BE_POSITIVE, "the scale", index)
+    if given == PERCENTAGE:
+        member.scale_motion = SCALE_WITH_SIZE
+        return abs(checked(goal, target, Must.NOT_BE_ZERO, "the target", index))
+    if given not in (names := scale_names()):
+        hint = f"{suggestion(given, names)} Give a positive number or one of {', '.join(names)}."
+        raise block_error(goal, f"there is no scale '{given}'.{hint}", index)
+    if given == "none":
         return 1
-    if kind == scales.GIVEN:
-        return goal._datum(given, Must.BE_POSITIVE, "the scale", index)
-    if kind == scales.ZERO_ONE:
-        extreme = _extreme(goal, index, "lowest" if side == "under" else "highest")
-        if side == "under":
-            return scales.zero_one_scale(choice.extremes[1] if choice else target, extreme)
-        return scales.zero_one_scale(extreme, choice.extremes[0] if choice else target)
+    if given in KINDS:
+        member.data = {**(member.data or {}), given: ()}
+        return KINDS[given].scale(draft, side)
     try:
-        scale = scales.coefficient_scale(kind, member.body, target)
+        coefficients = [coefficient for coefficient, _ in linear_parts(member.body)[0]]
     except NonlinearTerm:
-        problem = f"the {kind} scale needs a linear expression. Give a number as the scale."
-        raise goal._error(problem, index) from None
-    return goal._datum(scale, Must.BE_POSITIVE, f"the {kind} scale", index)
-
-
-def _extreme(goal: PlanBlock, index: Any, name: str) -> Any:
-    """The Param for the lowest or highest feasible value, which the goal measures later."""
-    if goal.component(name) is None:
-        sets = () if index is None else (goal.under.index_set(),)
-        goal.add_component(name, Param(*sets, mutable=True))
-    goal.component(name)[index] = 0.0
-    return goal.component(name)[index]
-
-
-def _steps(goal: PlanBlock, index: Any, steps: Any) -> tuple[tuple[Any, Any], ...]:
-    try:
-        pairs = [(threshold, slope) for threshold, slope in steps]
-    except (TypeError, ValueError):
-        problem = f"steps is {steps!r}. Give a list of (threshold, slope) pairs."
-        raise goal._error(problem, index) from None
-    checked = []
-    last_threshold, last_slope = 0, 1
-    for threshold, slope in pairs:
-        threshold = goal._datum(threshold, Must.BE_POSITIVE, "a step's threshold", index)
-        slope = goal._datum(slope, Must.BE_FINITE, "a step's slope", index)
-        goal._datum(threshold - last_threshold, Must.RISE, "a threshold less the last", index)
-        rise = goal._datum(slope - last_slope, Must.RISE, "a slope less the last", index)
-        checked.append((threshold, rise))
-        last_threshold, last_slope = threshold, slope
-    return tuple(checked)
+        problem = f"the {given} scale needs a linear expression. Give a number as the scale."
+        raise block_error(goal, problem, index) from None
+    if given == "euclidean":
+        size = sqrt(sum(coefficient**2 for coefficient in coefficients))
+    else:
+        member.scale_motion = SCALE_WITH_SIZE
+        size = abs(target) + sum(map(abs, coefficients))
+    return checked(goal, size, Must.BE_POSITIVE, f"the {given} scale", index)

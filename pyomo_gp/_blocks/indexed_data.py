@@ -8,14 +8,16 @@ from typing import Any
 from pyomo.core.base.initializer import Initializer
 from pyomo.core.expr.numvalue import NumericValue
 
-from pyomo_gp._blocks.base import PlanBlock
+from pyomo_gp._blocks.base import PlanBlock, block_error
 
 
 def by_index(block: PlanBlock, given: Any, keyword: str, lists: bool = False) -> Callable[..., Any]:
     """The lookup for one keyword; ``lists`` says that a list is one value."""
     if type(given).__name__ == "Series":
         if not given.index.is_unique:
-            raise block._error(f"the Series given for {keyword} repeats an index. Keep one each.")
+            raise block_error(
+                block, f"the Series given for {keyword} repeats an index. Keep one each."
+            )
         given = given.to_dict()
     is_component = hasattr(given, "is_indexed")
     if isinstance(given, Mapping) or (is_component and given.is_indexed()):
@@ -25,15 +27,16 @@ def by_index(block: PlanBlock, given: Any, keyword: str, lists: bool = False) ->
                 return given[index]
             except (KeyError, ValueError):
                 problem = f"{keyword} has no entry for {index!r}. Give one for every member."
-                raise block._error(problem, index) from None
+                raise block_error(block, problem, index) from None
 
         return look_up
     if callable(given) and not isinstance(given, NumericValue):
         rule, parent = Initializer(given), block.parent_block()
         return lambda index: rule(parent, index)
     if hasattr(given, "__len__") and not (lists or is_component or isinstance(given, str)):
-        raise block._error(
+        raise block_error(
+            block,
             f"{keyword} is a {type(given).__name__}, whose positions are not the goal's indices. "
-            "Give a dict, a Series, a Param or a rule."
+            "Give a dict, a Series, a Param or a rule.",
         )
     return lambda index: given

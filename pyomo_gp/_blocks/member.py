@@ -1,108 +1,67 @@
-"""One member of a goal: its checked data, and the handle that users get by indexing."""
+"""What a block knows of each of its members."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo_gp._blocks.base import PlanBlock, positive_part
+from pyomo_gp._blocks.base import PlanBlock, is_infinite, positive_part
 from pyomo_gp._blocks.reach import reach
-from pyomo_gp._pyomo_tools.names import member_names
+from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Row, Variable
+
+SCALE_FIXED, SCALE_WITH_SIZE, SCALE_WITH_DISTANCE = "fixed", "size", "distance"
+"""How a scale follows its target: not at all, as its size, or as its distance from a point."""
 
 
 @dataclass(slots=True)
 class Side:
     """An unwanted deviation, penalised by ``weight / scale`` a unit."""
 
-    weight: Any
-    scale: Any
+    weight: Datum
+    scale: Datum
 
 
 @dataclass(slots=True)
-class Definition:
-    """What one member asks for. ``low`` and ``high`` are equal unless it is ranged."""
+class GoalDefinition:
+    """What one member of a goal asks for. ``low`` and ``high`` are equal unless it is ranged."""
 
-    body: Any
-    low: Any
-    high: Any
+    body: Expr
+    low: Datum = 0
+    high: Datum = 0
     under: Side | None = None
     over: Side | None = None
-    scale_kind: str = ""
-    flexible: Any = None
-    # (threshold, rise of the slope there)
-    steps: tuple[tuple[Any, Any], ...] = ()
-    # Filled when the rows are built:
-    target_variables: tuple[Any, ...] = ()
-    excesses: tuple[tuple[Any, Any, Any], ...] = ()  # (excess, its deviation, where it starts)
-    extra_rows: tuple[Any, ...] = ()
+    scale_motion: str = SCALE_FIXED
+    target_variables: tuple[Variable, ...] = ()  # those by which the solver moves the target
+    target_range: tuple[Datum, Datum] | None = None  # and how far
+    extra_rows: tuple[Row, ...] = ()
+    extra_deviations: tuple[tuple[str, Variable], ...] = ()  # each at most that side's deviation
+    data: dict[str, Any] | None = None
 
-    def largest_deviations(self) -> tuple[Any, Any]:
+    @property
+    def sides(self) -> list[tuple[str, Side]]:
+        """The unwanted sides, by name."""
+        return [(name, side) for name in ("under", "over") if (side := getattr(self, name))]
+
+    def largest_deviations(self) -> dict[str, Datum]:
         """How far under and over the variables' bounds let it go; infinite if unbounded."""
         lowest, highest = reach(self.body)
-        if self.flexible is None:
-            top, bottom = self.low, self.high
-        else:
-            bottom, top = self.flexible.extremes
-        return _distance(top, lowest), _distance(highest, bottom)
+        bottom, top = self.target_range or (self.high, self.low)
+        return {"under": _distance(top, lowest), "over": _distance(highest, bottom)}
 
 
-def _distance(larger: Any, smaller: Any) -> Any:
-    for end in (larger, smaller):
-        if isinstance(end, float) and abs(end) == float("inf"):
-            return float("inf")
-    return positive_part(larger - smaller)
+@dataclass(slots=True)
+class AchievementDefinition:
+    """One member of an achievement: its terms as (block, index), and its components."""
+
+    terms: list[tuple[PlanBlock, Index]]
+    share: Datum = 0
+    weight: Datum = 1
+    worst: Variable | None = None
+    bounds: tuple[Row, ...] = ()  # one for each term, or none
+    extra_rows: tuple[Row, ...] = ()
+    data: dict[str, Any] | None = None
 
 
-class GoalMember:
-    """One member of an indexed goal, or a slice of them, as in ``m.goal["north", :]``."""
-
-    def __init__(self, goal: PlanBlock, index: Any) -> None:
-        # In a tuple, so that no Block adopts the goal.
-        self._address = (goal, index)
-
-    def _indices(self) -> list[Any]:
-        goal, index = self._address
-        return goal._select(index)
-
-    def _part(self, name: str) -> Any:
-        goal, index = self._address
-        return getattr(goal, name)[index]
-
-    @property
-    def under(self) -> Any:
-        return self._part("under")
-
-    @property
-    def over(self) -> Any:
-        return self._part("over")
-
-    @property
-    def equation(self) -> Any:
-        return self._part("equation")
-
-    @property
-    def penalty(self) -> Any:
-        return self._part("penalty")
-
-    @property
-    def name(self) -> str:
-        goal, index = self._address
-        return member_names(goal, [index])[0]
-
-    @property
-    def active(self) -> bool:
-        return all(self._address[0]._in_use(index) for index in self._indices())
-
-    def activate(self) -> None:
-        """Put the member back into the plan."""
-        self._address[0]._switch(self._indices(), True)
-
-    def deactivate(self) -> None:
-        """Take the member out of the plan."""
-        self._address[0]._switch(self._indices(), False)
-
-    def __iter__(self) -> Any:
-        return (GoalMember(self._address[0], index) for index in self._indices())
-
-    def __repr__(self) -> str:
-        return self.name
+def _distance(larger: Datum, smaller: Datum) -> Datum:
+    is_endless = is_infinite(larger) or is_infinite(smaller)
+    return float("inf") if is_endless else positive_part(larger - smaller)

@@ -4,127 +4,146 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyomo.core import Constraint, Expression, NonNegativeReals, Var
+from pyomo.core import Constraint, NonNegativeReals, Var
 from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.expr import InequalityExpression, MonomialTermExpression, SumExpression
 
-from pyomo_gp._blocks.achievement import Achievement
-from pyomo_gp._blocks.base import Prebuilt
-from pyomo_gp._blocks.goal import Goal
-from pyomo_gp._blocks.unmet import Unmet
+from pyomo_gp._blocks.achievement import Achievement, Terms
+from pyomo_gp._blocks.base import Prebuilt, output_of, state_of
+from pyomo_gp._blocks.member import AchievementDefinition
 from pyomo_gp._pyomo_tools.linear_terms import is_number
+from pyomo_gp._pyomo_tools.types import ByIndex, Expr, Index
 
 
 class Mix(Achievement):
     """The mix operator. A share that is the plain number 0 needs no maximum and no rows."""
 
-    def _share(self) -> Any:
-        raise NotImplementedError
-
-    def _build(self, **arguments: Any) -> None:
-        self._gather(arguments.pop("terms"))
-        for name, given in arguments.items():
-            self._add_share(name, given)
-        terms = [
-            block.penalty[index] if isinstance(block, Goal) else block.achievement
-            for block, index in self._terms
-        ]
-        share = self._share()
+    def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
+        terms, share = [output_of(block)[key] for block, key in member.terms], member.share
         if is_number(share) and share == 0:
-            self.achievement = Expression(expr=SumExpression(terms))
-            return
-        names = self._add_term_names()
-        self.worst = Var(within=NonNegativeReals)
-        less_worst = MonomialTermExpression((-1, self.worst))
-        rows = {
-            name: InequalityExpression((SumExpression([term, less_worst]), 0), False)
-            for name, term in zip(names, terms, strict=True)
-        }
-        self.bound = Constraint(self.terms, rule=Prebuilt(rows))
-        if is_number(share):
-            self.achievement = Expression(expr=self.worst)
-        else:
-            total = SumExpression(terms)
-            self.achievement = Expression(expr=share * self.worst + (1 - share) * total)
+            return SumExpression(terms)
+        keys = self._term_keys(index, member)
+        self.worst = member.worst = worst = Var(within=NonNegativeReals)
+        less_worst = MonomialTermExpression((-1, worst))
+        rows = (InequalityExpression((SumExpression([t, less_worst]), 0), False) for t in terms)
+        self.bound = Constraint(self.terms, rule=Prebuilt(dict(zip(keys, rows, strict=True))))
+        member.bounds = tuple(self.bound.values())
+        return worst if is_number(share) else share * worst + (1 - share) * SumExpression(terms)
 
 
 @ModelComponentFactory.register("The sum of some goals' penalties.")
 class Weighted(Mix):
-    """The sum of the penalties of ``goals``, as the Expression ``achievement``."""
+    """The sum of some goals' penalties: a gain on one makes up for a loss on another.
 
-    def __init__(self, goals: Any = None, **keywords: Any) -> None:
+    Parameters
+    ----------
+    goals
+        Goals, or members or slices of them; or a rule that returns such.
+
+    Attributes
+    ----------
+    achievement : Expression
+        Minimise it, or bound it from above.
+    """
+
+    def __init__(self, goals: Terms = None, **keywords: Any) -> None:
         super().__init__(goals, {}, keywords)
-
-    def _share(self) -> Any:
-        return 0
 
 
 @ModelComponentFactory.register("The worst of some goals' penalties.")
 class Chebyshev(Mix):
-    """The largest penalty of ``goals``.
+    """The largest of some goals' penalties: only the worst-off goal counts.
 
-    Holds ``achievement``, the Var ``worst``, and the rows ``bound``, indexed by goal name.
+    Parameters
+    ----------
+    goals
+        Goals, or members or slices of them; or a rule that returns such.
+
+    Attributes
+    ----------
+    achievement : Expression
+    worst : Var
+    bound : Constraint
+        ``penalty <= worst``, indexed by the goals' names; its duals are the balance prices.
     """
 
-    def __init__(self, goals: Any = None, **keywords: Any) -> None:
+    def __init__(self, goals: Terms = None, **keywords: Any) -> None:
         super().__init__(goals, {}, keywords)
 
-    def _share(self) -> Any:
-        return 1
+    def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
+        member.share = 1
+        return super()._combine(index, member)
 
 
 @ModelComponentFactory.register("A mix of the worst and the sum of some goals' penalties.")
 class Extended(Mix):
-    """``alpha`` times the largest penalty of ``goals``, plus ``1 - alpha`` times their sum.
+    """``alpha`` times the largest of some goals' penalties, plus ``1 - alpha`` times their sum.
 
-    Holds ``achievement``, ``worst``, ``bound`` and the mutable Param ``alpha``.
+    Parameters
+    ----------
+    goals
+        Goals, or members or slices of them; or a rule that returns such.
+    alpha
+        In [0, 1]. A number becomes a mutable Param; a Param of yours is used as it is.
+
+    Attributes
+    ----------
+    achievement, worst, bound
+        As for ``Chebyshev``.
+    alpha : Param
     """
 
-    def __init__(self, goals: Any = None, *, alpha: Any = None, **keywords: Any) -> None:
+    def __init__(self, goals: Terms = None, *, alpha: ByIndex = None, **keywords: Any) -> None:
         super().__init__(goals, {"alpha": alpha}, keywords)
-
-    def _share(self) -> Any:
-        return self.alpha
 
 
 @ModelComponentFactory.register("A mix of the worst and the sum of some nodes' scores.")
 class Level(Mix):
-    """``beta`` times the largest score of ``nodes``, plus ``1 - beta`` times their sum.
+    """``beta`` times the largest of some nodes' scores, plus ``1 - beta`` times their sum.
 
-    Holds ``achievement`` (before its weight), ``worst``, ``bound``, and the mutable Params
-    ``beta`` and ``weight``; a Network applies the weight.
+    Parameters
+    ----------
+    nodes
+        Achievements of goals, such as ``Extended`` blocks.
+    beta, weight
+        In [0, 1], given like ``Extended``'s alpha. A ``Network`` applies the weight.
+
+    Attributes
+    ----------
+    achievement, worst, bound
+        As for ``Chebyshev``; the achievement is before the weight.
+    beta, weight : Param
     """
 
-    _KEYWORD = "nodes"
-    _TERM_KINDS = "Weighted, Chebyshev, Extended or Unmet blocks"
+    _TIER = 1
 
     def __init__(
-        self, nodes: Any = None, *, beta: Any = 0, weight: Any = 1, **keywords: Any
+        self, nodes: Terms = None, *, beta: ByIndex = 0, weight: ByIndex = 1, **keywords: Any
     ) -> None:
         super().__init__(nodes, {"beta": beta, "weight": weight}, keywords)
-
-    def _accepts(self, block: Any) -> bool:
-        return isinstance(block, Weighted | Chebyshev | Extended | Unmet)
-
-    def _share(self) -> Any:
-        return self.beta
 
 
 @ModelComponentFactory.register("The weighted sum of some levels.")
 class Network(Achievement):
-    """The sum over ``levels`` of each one's weight times its achievement."""
+    """The sum over some levels of each one's weight times its achievement.
 
-    _KEYWORD = "levels"
-    _TERM_KINDS = "Level blocks"
+    Parameters
+    ----------
+    levels
+        ``Level`` blocks.
 
-    def __init__(self, levels: Any = None, **keywords: Any) -> None:
+    Attributes
+    ----------
+    achievement : Expression
+    """
+
+    _TIER = 2
+
+    def __init__(self, levels: Terms = None, **keywords: Any) -> None:
         super().__init__(levels, {}, keywords)
 
-    def _accepts(self, block: Any) -> bool:
-        return isinstance(block, Level)
-
-    def _build(self, **arguments: Any) -> None:
-        self._gather(arguments["terms"])
-        self.achievement = Expression(
-            expr=sum(level.weight * level.achievement for level, _ in self._terms)
+    def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
+        return sum(
+            state_of(level).members[key].weight * level.achievement[key]
+            for level, key in member.terms
         )

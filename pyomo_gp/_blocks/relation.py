@@ -14,10 +14,32 @@ from pyomo.core.expr import (
 )
 from pyomo.core.expr.numvalue import NumericValue
 
-from pyomo_gp._blocks.targets import FlexibleTarget
+from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.linear_terms import has_variables, is_number
 
 _FORMS = "Write f >= b, f <= b, f == b or (low, f, high)"
+
+
+class FlexibleTarget(NumericValue):
+    """Stands on one side of a goal's relation until its kind replaces it by variables."""
+
+    def is_constant(self) -> bool:
+        return False
+
+    def is_fixed(self) -> bool:
+        return True
+
+    def is_potentially_variable(self) -> bool:
+        return False
+
+    def getname(self, *args: Any, **keywords: Any) -> str:
+        return f"{type(self).__name__}(...)"
+
+    def __str__(self) -> str:
+        return self.getname()
+
+    def __call__(self, exception: bool = True) -> float:
+        raise ModelError(f"{self} must stand alone on one side of a Goal's relation.")
 
 
 class NoRelation(Exception):
@@ -97,7 +119,7 @@ def _not_a_relation(found: Any) -> str:
 
 def find_flaw(expression: Any) -> str | None:
     """What makes an expression unfit for a goal, if anything."""
-    pending = [expression]
+    pending = [expression] if getattr(expression, "is_expression_type", bool)() else []
     while pending:
         node = pending.pop()
         if is_number(node):

@@ -3,38 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from pyomo_gp._goal_arrays.kind_arrays import KindArrays
 from pyomo_gp._lp.parametric import Forms, Numbers, ParametricLP
 from pyomo_gp._lp.problem import Array, Elastic
 
 NODE, LEVEL, NETWORK = 0, 1, 2
-
-# How a goal's scale moves with its target:
-SCALE_FIXED, SCALE_WITH_SIZE, SCALE_WITH_DISTANCE = 0, 1, 2
-
-
-class Gates(NamedTuple):
-    """Goals or achievements inside Disjuncts, each with the indicator that switches it on."""
-
-    owner: Array
-    column: Array
-
-
-class FlexibleGoal(NamedTuple):
-    """A goal whose target is chosen by ``columns``: binaries, or one concession."""
-
-    goal: int
-    columns: Array
-    is_discrete: bool
-
-
-class Steps(NamedTuple):
-    """Each excess column holds what its deviation column has beyond ``start``."""
-
-    excess: Array
-    deviation: Array
-    start: Numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +22,13 @@ class GoalLayout:
     high: Numbers
     under_scale: Numbers
     over_scale: Numbers
-    scale_motion: Array
+    scale_is_size: Array  # whether the scale follows the size of the target,
+    scale_is_distance: Array  # or its distance from a fixed point
     value: Forms
     target_shift: Forms  # what a flexible target takes from low and high
     penalty: Forms
-    flexible: list[FlexibleGoal]
-    steps: Steps
-    gates: Gates
+    flexible: dict[int, Array]  # the columns that move a goal's target
+    is_replaced: Array  # whether a transformation has put other rows in place of the goal's
     idle: Array  # columns of goals that are switched off
     is_nested: bool  # whether some goal is set on the penalties of others
 
@@ -73,11 +47,9 @@ class MixLayout:
     share: Numbers
     weight: Numbers
     worst: Array  # its column, or -1
-    gates: Gates
     term_owner: Array
     term_slot: Array
     term_row: Array  # its bound row, or -1
-    term_missed: Array  # the binary that counts it, or -1
 
     def __len__(self) -> int:
         return len(self.tier)
@@ -90,6 +62,7 @@ class ParametricModel:
     lp: ParametricLP
     goals: GoalLayout
     mixes: MixLayout
+    kinds: list[KindArrays]
     uses: Forms  # the coefficient of each slot in each row, then in each objective
     ours: Array  # a mask of the blocks' columns
 

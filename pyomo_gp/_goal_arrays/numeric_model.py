@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_gp._goal_arrays.layout import LEVEL, NETWORK, NODE, Gates, ParametricModel
+from pyomo_gp._goal_arrays.kind_arrays import KindArrays
+from pyomo_gp._goal_arrays.layout import LEVEL, NETWORK, NODE, ParametricModel
 from pyomo_gp._lp.certificate import TOLERANCE
 from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
 
@@ -38,7 +39,7 @@ class NumericModel:
         self.symbolic, self.goals, self.mixes = symbolic, symbolic.goals, symbolic.mixes
         self.factors = factors = symbolic.lp.factors.at(leaves)
         self.costs, self.offsets = symbolic.lp.costs(factors)
-        self.signs = symbolic.lp.signs
+        self.signs, self.kinds = symbolic.lp.signs, symbolic.kinds
         goals = self.goals
         self.low, self.high = goals.low.at(factors), goals.high.at(factors)
         self.under_scale = goals.under_scale.at(factors)
@@ -90,9 +91,22 @@ class NumericModel:
         """The size against which a change in each goal's value counts as rounding."""
         return self._value_sizes @ np.abs(x) + np.abs(self.value_constants) + 1e-3 * self.scale
 
+    @cached_property
+    def bends(self) -> list[Array]:
+        """Deviation columns, where each begins to cost more, and the column charged from there."""
+        found = (kind.bends(self.factors) for kind in (KindArrays(), *self.kinds))
+        return [np.concatenate(part) for part in zip(*found, strict=True)]
+
+    def present(self, x: Array) -> Array:
+        """A mask of the slots that take part in a plan."""
+        present = np.ones(len(self.goals) + len(self.mixes), dtype=bool)
+        for kind in self.kinds:
+            present[kind.absent(x)] = False
+        return present
+
     def attainment(self, x: Array) -> Attainment:
         goals = self.goals
-        present = switched_on(goals.gates, len(goals), x)
+        present = self.present(x)[: len(goals)]
         value = self.value_matrix @ x + self.value_constants
         shift = self.shift_matrix @ x
         low, high = self.low - shift, self.high - shift
@@ -119,19 +133,14 @@ class NumericModel:
                 continue
             terms = slots[slot]
             if tier == NODE:
-                terms = np.where(mixes.term_missed[chosen] >= 0, ~met[slot], terms)
+                for kind in self.kinds:
+                    terms = kind.terms(first + owner, terms, met[slot])
             elif tier == NETWORK:
                 terms = terms * self.weights[slot - first]
             np.maximum.at(worst, owner, terms)
             total += np.bincount(owner, terms, count)
             slots[first:] = self.shares * worst + (1 - self.shares) * total
         return Scores(slots[first:], worst, total)
-
-
-def switched_on(gates: Gates, count: int, x: Array) -> Array:
-    on = np.ones(count, dtype=bool)
-    on[gates.owner[x[gates.column] < 0.5]] = False
-    return on
 
 
 def _miss(gap: Array, claimed: Array, terms: Array, target: Array, scale: Array) -> Array:

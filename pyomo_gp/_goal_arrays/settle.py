@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_gp._goal_arrays.layout import FlexibleGoal
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
 
@@ -23,19 +22,19 @@ def settle(numeric: NumericModel, x: Array, choose_targets: bool = True) -> Arra
         x[columns] = np.clip(values, lp.lower[columns], lp.upper[columns])
 
     assign(goals.idle, np.zeros(len(goals.idle)))
-    starts = goals.steps.start.at(numeric.factors)
-    has_worst, counted = mixes.worst >= 0, mixes.term_missed >= 0
+    has_worst = mixes.worst >= 0
     for _ in range(_DEEPEST_NESTING if goals.is_nested else 1):
         before = x.copy()
         if choose_targets and goals.flexible:
-            values = numeric.value_matrix @ x + numeric.value_constants
-            for flexible in goals.flexible:
-                assign(flexible.columns, _best_target(numeric, flexible, values, starts, x))
+            state = numeric.attainment(x)
+            for goal, columns in goals.flexible.items():
+                if state.present[goal]:
+                    assign(columns, _best_target(numeric, goal, state.value[goal]))
         state = numeric.attainment(x)
         assign(goals.under, state.under)
         assign(goals.over, state.over)
-        assign(goals.steps.excess, x[goals.steps.deviation] - starts)
-        assign(mixes.term_missed[counted], ~state.met[mixes.term_slot[counted]] * 1.0)
+        for kind in numeric.kinds:
+            assign(*kind.settle(x, numeric.factors, state.met))
         worst = numeric.scores(numeric.penalty_matrix @ x, state.met).worst
         assign(mixes.worst[has_worst], worst[has_worst])
         if np.array_equal(before, x):
@@ -43,34 +42,28 @@ def settle(numeric: NumericModel, x: Array, choose_targets: bool = True) -> Arra
     return x
 
 
-def _best_target(
-    numeric: NumericModel, flexible: FlexibleGoal, values: Array, starts: Array, x: Array
-) -> Array:
+def _best_target(numeric: NumericModel, goal: int, value: float) -> Array:
     """The values of a flexible goal's columns that give it the least penalty."""
-    goals, goal, columns = numeric.goals, flexible.goal, flexible.columns
-    rates = numeric.column_rates
-    if goal in goals.gates.owner and not numeric.attainment(x).present[goal]:
-        return x[columns]
+    goals, rates, upper = numeric.goals, numeric.column_rates, numeric.constraints.upper
+    columns, (deviations, starts, charged) = goals.flexible[goal], numeric.bends
     shifts = numeric.shift_matrix[[goal]][:, columns].toarray()[0]
-    shortfall = numeric.low[goal] - values[goal]
-    sides = (goals.under[goal], 1.0), (goals.over[goal], -1.0)
-    kinks = [(rates[column], sign, 0.0) for column, sign in sides]
-    for column, sign in sides:
-        own = goals.steps.deviation == column
-        kinks += [
-            (r, sign, s) for r, s in zip(rates[goals.steps.excess[own]], starts[own], strict=True)
-        ]
-    if flexible.is_discrete:
-        candidates = np.eye(len(columns))
-    else:
-        width = numeric.constraints.upper[columns[0]]
-        at_kinks = [(shortfall - sign * start) / shifts[0] for _, sign, start in kinks]
-        candidates = np.clip([0.0, width, *at_kinks], 0.0, width)[:, None]
+    shortfall, kinks, limits = numeric.low[goal] - value, [], []
+    for column, sign in ((goals.under[goal], 1.0), (goals.over[goal], -1.0)):
+        own = deviations == column
+        pairs = zip([column, *charged[own]], [0.0, *starts[own]], strict=True)
+        kinks += [(rates[charge], sign, start) for charge, start in pairs]
+        limits.append(upper[column])
+    at = shortfall - np.array([*(s * start for _, s, start in kinks), limits[0], -limits[1]])
+    offers = (
+        kind.target_choices(goal, upper[columns], at / (shifts[0] or 1)) for kind in numeric.kinds
+    )
+    candidates = next(offer for offer in offers if offer is not None)
     gaps = shortfall - candidates @ shifts
     penalties = candidates @ rates[columns] + sum(
         rate * np.maximum(sign * gaps - start, 0.0) for rate, sign, start in kinks
     )
+    tolerance = 1e-9 * (penalties.max() + abs(value) * max(rate for rate, _, _ in kinks))
+    penalties[np.maximum(gaps - limits[0], -gaps - limits[1]) > 1e-9 * abs(value)] = np.inf
     # Among equals, the target nearest to the value.
-    tolerance = 1e-9 * (penalties.max() + abs(values[goal]) * max(rate for rate, _, _ in kinks))
     best = np.flatnonzero(penalties <= penalties.min() + tolerance)
     return candidates[best[np.abs(gaps[best]).argmin()]]

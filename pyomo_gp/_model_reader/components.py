@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Objective, SOSConstraint, Suffix, minimize
+from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, minimize
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numvalue import NumericValue
 
@@ -97,15 +97,10 @@ def as_objective(item: Any) -> tuple[str, Any, int]:
 
 
 def all_blocks(model: Any) -> Iterator[Any]:
-    """Every block, active or not, Disjuncts included, in the order declared."""
+    """Every block, active or not and of any type, in the order declared."""
     yield model
-    kinds = tuple(
-        ctype
-        for ctype in model.collect_ctypes(descend_into=False)
-        if ctype.__name__ in ("Block", "Disjunct")
-    )
-    for component in model.component_objects(kinds, descend_into=False) if kinds else ():
-        if not component.is_reference():
+    for component in model.component_map().values():
+        if isinstance(component, Block) and not component.is_reference():
             for block in component.values():
                 if isinstance(block, PlanBlock):
                     yield block

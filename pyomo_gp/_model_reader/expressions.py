@@ -38,7 +38,7 @@ class ExpressionReader:
         linearise: bool = False,
     ) -> None:
         self.terms = LinearTerms(watched, len(extras), linearise)
-        self.constraints = [*rows, *free_rows]
+        self.constraints, self.free_rows = [*rows, *free_rows], len(free_rows)
         self._subjects = [*self.constraints, *(name for name, _, _ in objectives), *extras]
         self._height = height = len(self.constraints)
         self._signs = np.array([sign for _, _, sign in objectives], dtype=float)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.staleflag import StaleFlagManager
 
+from pyomo_gp._blocks.kind import KINDS
 from pyomo_gp._errors import ModelError, listing
 from pyomo_gp._goal_arrays.layout import ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
@@ -24,11 +25,11 @@ from pyomo_gp._model_reader.components import (
     the_objective,
 )
 from pyomo_gp._model_reader.expressions import ExpressionReader
-from pyomo_gp._model_reader.extremes import extreme_params, measure_extremes
 from pyomo_gp._model_reader.inventory import Inventory
 from pyomo_gp._model_reader.snapshot import restoring, undone_on_failure
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import data_names, member_names, names_of
+from pyomo_gp._pyomo_tools.types import ParamData
 
 
 class ModelReading:
@@ -46,44 +47,45 @@ class ModelReading:
         ]
         with paused_collection():
             self.inventory = inventory = Inventory(model)
-            for block in inventory.blocks:
-                block._check()
+            rows = active_rows(model)
+            on = set(map(id, rows))
             self.reader = reader = ExpressionReader(
                 model,
-                active_rows(model),
+                rows,
                 self.objectives,
-                free_rows=inventory.replaced_equations,
-                extras=inventory.penalties,
+                free_rows=[row for row in inventory.equations if id(row) not in on],
+                extras=inventory.outputs[: len(inventory.goals)],
                 also=inventory.needed_variables(),
-                watched=inventory.watched(),
+                watched={id(output): slot for slot, output in enumerate(inventory.outputs)},
                 linearise=linearise,
             )
             self.variables, self.constraints = reader.variables, reader.constraints
             self.host_columns = ~in_our_blocks(self.variables)
             self.host_rows = ~in_our_blocks(self.constraints)
             self.symbolic = self._lay_out()
-        self.extremes = [param for *_, param in extreme_params(inventory.goal_blocks)]
-        self._measured: list[float] = []
+        self.measured: list[tuple[ParamData, float]] = []
 
     def _lay_out(self) -> ParametricModel:
         inventory, reader = self.inventory, self.reader
         row_of = {id(constraint): row for row, constraint in enumerate(self.constraints)}
         rows = reader.rows()
-        slots = len(inventory.members) + len(inventory.mixes)
-        uses = reader.uses(slots + len(inventory.stranded))
+        slots, uses = inventory.size, reader.uses(len(inventory.outputs))
         inventory.check_stranded(uses)
         uses = uses.where(uses.column < slots, uses.row, uses.shape[0])
         uses.shape = uses.shape[0], slots
         goals = inventory.goal_layout(reader, rows, row_of, ~self.host_columns)
         mixes = inventory.mix_layout(reader, row_of)
-        return ParametricModel(reader.lp(rows), goals, mixes, uses, ~self.host_columns)
+        kinds = inventory.kind_arrays(reader)
+        return ParametricModel(reader.lp(rows), goals, mixes, kinds, uses, ~self.host_columns)
 
     def leaves(self, measure: bool = True) -> Array:
-        """The leaves at the Params' present values, with the zero-one scales measured anew."""
-        with restoring(self.extremes):
-            if measure:
-                measure_extremes(self.inventory.goal_blocks)
-            self._measured = [param.value for param in self.extremes]
+        """The leaves at the Params' present values; those that follow the model are measured."""
+        if measure:
+            uses = self.inventory.uses.items()
+            self.measured = [pair for name, used in uses for pair in KINDS[name].measure(used)]
+        with restoring([param for param, _ in self.measured]):
+            for param, number in self.measured:
+                param.set_value(number)
             leaves = self.reader.leaf_values()
         self.reader.check_finite(self.symbolic.lp.factors.at(leaves))
         return leaves
@@ -91,19 +93,21 @@ class ModelReading:
     def numeric(self, measure: bool = True) -> NumericModel:
         return NumericModel(self.symbolic, self.leaves(measure))
 
-    def has_stale_extremes(self) -> bool:
-        """Whether a zero-one scale on the model no longer fits its hard constraints."""
-        self.leaves()
-        pairs = zip(self.extremes, self._measured, strict=True)
-        return any(not math.isclose(p.value, fresh, rel_tol=1e-6) for p, fresh in pairs)
+    def stale_kinds(self) -> list[str]:
+        """The kinds whose Params no longer fit the model that they follow."""
+        return [
+            name
+            for name, uses in self.inventory.uses.items()
+            if any(not math.isclose(p.value, v, rel_tol=1e-6) for p, v in KINDS[name].measure(uses))
+        ]
 
     @cached_property
     def goal_names(self) -> list[str]:
-        return names_of(self.inventory.members)
+        return names_of(self.inventory.goals)
 
     @cached_property
     def mix_names(self) -> list[str]:
-        return [member_names(block, [None])[0] for block in self.inventory.mixes]
+        return [member_names(block, [index])[0] for block, index in self.inventory.mixes]
 
     def variable_names(self, columns: Any) -> list[str]:
         return data_names(self.variables[column] for column in columns)
@@ -153,5 +157,5 @@ class ModelReading:
                     suffix.clear()
                     pairs = zip(owners, prices.tolist(), strict=False)
                     suffix.update((owner, price) for owner, price in pairs if price == price)
-            for param, number in zip(self.extremes, self._measured, strict=True):
+            for param, number in self.measured:
                 param.set_value(number)

@@ -176,7 +176,7 @@ class LinearTerms:
             return [(-1, node.arg(0))]
         if isinstance(node, ProductExpression):
             left, right = node.args
-            for is_coefficient in (_cannot_vary, _is_fixed):
+            for is_coefficient in (cannot_vary, _is_fixed):
                 if is_coefficient(left):
                     return [(left, right)]
                 if is_coefficient(right):
@@ -218,13 +218,13 @@ class LinearTerms:
         return [(intercept, 1), *((slopes[variable], variable) for variable in variables)]
 
 
-def _cannot_vary(expression: Any) -> bool:
+def cannot_vary(expression: Any) -> bool:
     return is_number(expression) or not expression.is_potentially_variable()
 
 
 def _is_fixed(expression: Any) -> bool:
     """Pyomo's is_fixed() would also say so of a product with a Param that is 0 for now."""
-    if _cannot_vary(expression):
+    if cannot_vary(expression):
         return True
     if expression.is_variable_type():
         return expression.fixed

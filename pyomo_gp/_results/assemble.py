@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pyomo_gp._blocks.unmet import Unmet
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import Array
@@ -49,7 +48,7 @@ def assemble(
     bound = last.bound
     if bound is not None:
         bound = float(numeric.signs[last.stage] * (bound + numeric.offsets[last.stage]))
-    mixes = zip(reading.mix_names, reading.inventory.mixes, strict=True)
+    mixes = zip(reading.mix_names, reading.inventory.achievements, strict=True)
     limits = [_limits(solution) for solution in solutions]
     result = Result(
         objective=last.objective,
@@ -60,7 +59,7 @@ def assemble(
         bound=bound,
         route=route,
         notes=list(notes),
-        _counting_nodes=frozenset(name for name, block in mixes if isinstance(block, Unmet)),
+        _counting_nodes=frozenset(name for name, member in mixes if member.data),
         _stage_builder=partial(build_stage_model, reading.model, reading.objectives, limits),
         **{name: tables.labelled(frame, last.lp.is_mip) for name, frame in frames.items()},
     )

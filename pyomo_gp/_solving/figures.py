@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_gp._goal_arrays.layout import SCALE_WITH_DISTANCE, SCALE_WITH_SIZE
-from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel, switched_on
+from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._solving.solution import Solution
@@ -49,8 +48,10 @@ def figures_of(solution: Solution) -> Figures:
         "balance_price": prices.slot_balance[first:],
         "effective_weight": prices.slot_weights[first:],
     }
-    mix_present = switched_on(numeric.mixes.gates, len(numeric.mixes), x)
+    mix_present = numeric.present(x)[first:]
     goals = _goal_columns(numeric, state, penalties, prices)
+    for kind in numeric.kinds:
+        kind.amend(goals, numeric.factors)
     return Figures(goals, state.present, mixes, mix_present, prices)
 
 
@@ -82,17 +83,14 @@ def _goal_columns(
     numeric: NumericModel, state: Attainment, penalties: Array, prices: Prices
 ) -> Columns:
     goals, count = numeric.goals, len(numeric.goals)
-    price = prices.rows[goals.row].copy()
-    price[goals.gates.owner] = np.nan  # a transformation has replaced their rows
+    price = np.where(goals.is_replaced, np.nan, prices.rows[goals.row])
     # What a unit of each deviation costs through every row but the goal's own.
     under_cost, over_cost = prices.reduced[goals.under] + price, prices.reduced[goals.over] - price
     under_rate, over_rate = numeric.column_rates[goals.under], numeric.column_rates[goals.over]
     weight = prices.slot_weights[:count]
     # An objective may use the deviations themselves instead of the penalty.
     direct = (weight == 0) & (under_rate + over_rate > 0) & ~np.isnan(price)
-    direct[
-        np.isin(goals.under, goals.steps.deviation) | np.isin(goals.over, goals.steps.deviation)
-    ] = False
+    direct &= ~np.isin(goals.under, numeric.bends[0]) & ~np.isin(goals.over, numeric.bends[0])
     weight = np.divide(under_cost + over_cost, under_rate + over_rate, weight.copy(), where=direct)
 
     at_high = state.value - state.low > state.high - state.value
@@ -100,7 +98,7 @@ def _goal_columns(
     scale = np.where(at_high, numeric.over_scale, numeric.under_scale)
     scale = np.where(np.isnan(scale), np.fmin(numeric.under_scale, numeric.over_scale), scale)
     scale_slope = np.select(
-        [goals.scale_motion == SCALE_WITH_SIZE, goals.scale_motion == SCALE_WITH_DISTANCE],
+        [goals.scale_is_size, goals.scale_is_distance],
         [np.sign(target), np.where(at_high, -1.0, 1.0)],
     )
     rate = price * (1 - (state.under - state.over) * scale_slope / scale)

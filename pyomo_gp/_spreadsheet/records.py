@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo_gp._blocks import scales
+from pyomo_gp._blocks.definition import PERCENTAGE, scale_names
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._errors import TableError, suggestion
 from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, NUMERIC, Columns
@@ -190,9 +190,9 @@ class RecordReader:
                 cells[column] = _label(cell)
             elif column == "scale" and isinstance(cell, str) and cell[0].isalpha():
                 cells[column] = name = as_keyword(cell).replace("_", "-")
-                if name not in scales.SCALES:
-                    known = ", ".join(scales.SCALES)
-                    hint = f"{suggestion(name, scales.SCALES)} Write a number or one of {known}."
+                if name not in scale_names():
+                    known = ", ".join(scale_names())
+                    hint = f"{suggestion(name, scale_names())} Write a number or one of {known}."
                     raise self._sheet.error(row, column, f"there is no scale '{cell}'.{hint}")
             else:
                 cells[column] = number = self._numbers.read(row, column, cell)
@@ -207,7 +207,7 @@ class RecordReader:
             )
             raise self._sheet.error(row, wanted, problem)
         for column in ("target", "target_high"):
-            if cells["scale"] == scales.PERCENTAGE and cells.get(column) == 0:
+            if cells["scale"] == PERCENTAGE and cells.get(column) == 0:
                 raise self._sheet.error(
                     row,
                     column,

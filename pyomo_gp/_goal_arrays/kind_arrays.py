@@ -1,0 +1,45 @@
+"""What a kind of goal or achievement adds to the arrays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+NO_COLUMNS = np.zeros(0, dtype=np.intp)
+
+
+class KindArrays:
+    """Answers for one kind, across a model; each default changes nothing.
+
+    It holds arrays alone, so that it can go to another process. A slot is a goal's position, or
+    the number of goals plus an achievement's; ``factors`` evaluate the model's ``Numbers``.
+    """
+
+    def absent(self, x: Array) -> Array:
+        """The slots that take no part in a plan."""
+        return NO_COLUMNS
+
+    def target_choices(self, goal: int, width: Array, bends: Array) -> Array | None:
+        """Candidates, one a row, for the columns that move a goal's target.
+
+        Their upper bounds are ``width``; at the values ``bends`` the goal's penalty changes slope.
+        """
+        return None
+
+    def bends(self, factors: Array) -> tuple[Array, Array, Array]:
+        """Deviation columns, values beyond which they cost more, and the columns charged for it."""
+        return NO_COLUMNS, np.zeros(0), NO_COLUMNS
+
+    def settle(self, x: Array, factors: Array, met: Array) -> tuple[Array, Array]:
+        """This kind's columns, and the values that the deviations in ``x`` imply for them."""
+        return NO_COLUMNS, np.zeros(0)
+
+    def terms(self, owners: Array, penalties: Array, met: Array) -> Array:
+        """What goals add to the achievements ``owners``, given one entry for each such pair."""
+        return penalties
+
+    def amend(self, table: dict[str, Array], factors: Array) -> None:
+        """Correct the columns of the goal table."""

@@ -1,0 +1,13 @@
+"""The kinds of goals and achievements, one a file. Importing this registers them."""
+
+from pyomo_gp._blocks.kind import register
+from pyomo_gp._kinds import between, disjuncts, one_of, steps, unmet, zero_one
+
+register(
+    steps.Steps(),
+    one_of.Choice(),
+    between.Concession(),
+    disjuncts.InDisjunct(),
+    zero_one.ZeroOne(),
+    unmet.Count(),
+)

@@ -1,0 +1,74 @@
+"""Goals and achievements in Disjuncts: they count only where their Disjuncts are chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_gp._blocks.base import PlanBlock, block_error, is_infinite, state_of
+from pyomo_gp._blocks.kind import Kind, Lookup, Use
+from pyomo_gp._blocks.reach import exceeds
+from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
+from pyomo_gp._pyomo_tools.types import BlockData, Variable
+
+
+class InDisjunct(Kind):
+    """Keeps, for each side of a goal, the bound that its deviation was given."""
+
+    name = "disjunct"
+
+    def joins(self, block: PlanBlock) -> tuple[()] | None:
+        return () if _disjuncts(block) else None
+
+    def finish(self, uses: list[Use]) -> None:
+        # Transformations of disjunctions need a bound on every variable.
+        for _, goal, index, _ in uses:
+            member = state_of(goal).members[index]
+            bounds = {s: b for s, b in member.largest_deviations().items() if not is_infinite(b)}
+            deviations = [(side, goal.component(side)[index]) for side in bounds]
+            for side, variable in (*deviations, *member.extra_deviations):
+                if side in bounds and variable.ub is None:
+                    variable.setub(bounds[side])
+            member.data[self.name] = tuple(bounds.items())
+
+    def check(self, use: Use) -> None:
+        for side, assumed in use.data:
+            if exceeds(state_of(use.block).members[use.key].largest_deviations()[side], assumed):
+                raise block_error(
+                    use.block,
+                    "its deviations were bounded, for the Disjunct, from variable bounds that "
+                    "have since been widened. Declare the goal again.",
+                    use.key,
+                )
+
+    def keeps_on(self, container: BlockData) -> bool:
+        return container.ctype.__name__ == "Disjunct" and container.transformation_block is not None
+
+    found = joins
+
+    def variables(self, use: Use) -> Iterable[Variable]:
+        return [d.binary_indicator_var for d in _disjuncts(use.block) if self.keeps_on(d)]
+
+    def lay_out(self, uses: list[Use], lookup: Lookup) -> KindArrays:
+        pairs = [(use.slot, indicator) for use in uses for indicator in self.variables(use)]
+        slots = np.array([slot for slot, _ in pairs], dtype=np.intp)
+        return _Gates(slots, lookup.columns(indicator for _, indicator in pairs))
+
+
+@dataclass
+class _Gates(KindArrays):
+    slot: Array
+    indicator: Array
+
+    def absent(self, x: Array) -> Array:
+        return self.slot[x[self.indicator] < 0.5]
+
+
+def _disjuncts(block: BlockData) -> list[BlockData]:
+    found = []
+    while (block := block.parent_block()) is not None:
+        if block.ctype.__name__ == "Disjunct":
+            found.append(block)
+    return found

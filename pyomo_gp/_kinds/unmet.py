@@ -1,0 +1,109 @@
+"""``Unmet``: the achievement that counts the goals that are missed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Binary, Constraint, Var
+from pyomo.core.base.component import ModelComponentFactory
+
+from pyomo_gp._blocks.achievement import Achievement, Terms
+from pyomo_gp._blocks.base import block_error, is_infinite, state_of
+from pyomo_gp._blocks.kind import Kind, Lookup, Use
+from pyomo_gp._blocks.member import AchievementDefinition
+from pyomo_gp._blocks.reach import exceeds, unbounded_variables
+from pyomo_gp._errors import listing
+from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
+from pyomo_gp._pyomo_tools.names import names_of
+from pyomo_gp._pyomo_tools.types import Expr, Index, Variable
+
+
+@ModelComponentFactory.register("The number of some goals that are not met.")
+class Unmet(Achievement):
+    """The number of some goals that are missed, by however much.
+
+    Parameters
+    ----------
+    goals
+        Goals, or members or slices of them. The bounds of their variables must limit each miss.
+
+    Attributes
+    ----------
+    achievement : Expression
+    missed : Var
+        A binary for each goal, indexed by its name.
+    link : Constraint
+        ``deviation <= M * missed``, where M is the largest deviation that those bounds allow.
+    """
+
+    def __init__(self, goals: Terms = None, **keywords: Any) -> None:
+        super().__init__(goals, {}, keywords)
+
+    def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
+        keys, limits, rows = self._term_keys(index, member), [], []
+        if self.component("missed") is None:
+            self.missed = Var(self.terms, within=Binary, dense=False)
+            self.link = Constraint(self.terms, ("under", "over"))
+        for term, (key, (goal, of)) in enumerate(zip(keys, member.terms, strict=True)):
+            definition = state_of(goal).members[of]
+            largest = definition.largest_deviations()
+            for side, _ in definition.sides:
+                if is_infinite(largest[side]):
+                    culprits = listing(unbounded_variables(definition.body)) or "its variables"
+                    raise block_error(
+                        self,
+                        f"nothing bounds how far '{names_of([(goal, of)])[0]}' can be {side} its "
+                        f"target, so there is no valid big-M. Give bounds to {culprits} before "
+                        "this block; pyomo.contrib.fbbt.fbbt.fbbt(m) derives them from the "
+                        "constraints.",
+                    )
+                self.link[key, side] = (
+                    goal.component(side)[of] - largest[side] * self.missed[key] <= 0
+                )
+                rows.append(self.link[key, side])
+                limits.append((term, side, largest[side]))
+        binaries = [self.missed[key] for key in keys]
+        member.extra_rows, member.data = tuple(rows), {Count.name: (binaries, limits)}
+        return sum(binaries)
+
+
+class Count(Kind):
+    """Keeps a binary for each term, and (term, side, big-M) for each row."""
+
+    name = "unmet"
+
+    def check(self, use: Use) -> None:
+        terms = state_of(use.block).members[use.key].terms
+        for term, side, assumed in use.data[1]:
+            goal, index = terms[term]
+            if exceeds(state_of(goal).members[index].largest_deviations()[side], assumed):
+                raise block_error(
+                    use.block,
+                    f"the big-M of '{names_of([terms[term]])[0]}' came from variable bounds that "
+                    "have since been widened. Declare this block again.",
+                )
+
+    def variables(self, use: Use) -> Iterable[Variable]:
+        return use.data[0]
+
+    def lay_out(self, uses: list[Use], lookup: Lookup) -> KindArrays:
+        terms = (term for use in uses for term in state_of(use.block).members[use.key].terms)
+        goals = np.array([lookup.slot(*term) for term in terms], dtype=np.intp)
+        binaries = lookup.columns(binary for use in uses for binary in use.data[0])
+        return _CountArrays(np.array([use.slot for use in uses]), goals, binaries)
+
+
+@dataclass
+class _CountArrays(KindArrays):
+    slots: Array
+    goals: Array  # -1 for one that is switched off
+    binaries: Array
+
+    def settle(self, x: Array, factors: Array, met: Array) -> tuple[Array, Array]:
+        return self.binaries, ~np.append(met, True)[self.goals] * 1.0
+
+    def terms(self, owners: Array, penalties: Array, met: Array) -> Array:
+        return np.where(np.isin(owners, self.slots), ~met, penalties)

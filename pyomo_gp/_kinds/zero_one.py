@@ -1,0 +1,94 @@
+"""``scale="zero-one"``: a miss is divided by the worst that the hard constraints allow."""
+
+from __future__ import annotations
+
+from itertools import compress
+
+import numpy as np
+from pyomo.core import Param
+from pyomo.core.expr.numeric_expr import NPV_Expr_ifExpression
+
+from pyomo_gp._blocks.base import block_error, state_of
+from pyomo_gp._blocks.kind import Draft, Kind, Use
+from pyomo_gp._blocks.member import SCALE_WITH_DISTANCE
+from pyomo_gp._errors import InfeasibleError, ModelError
+from pyomo_gp._pyomo_tools.types import Datum, ParamData
+
+_ENDS = {"under": "lowest", "over": "highest"}
+
+
+class ZeroOne(Kind):
+    """The goal gains the Params ``lowest`` and ``highest``: its extreme feasible values."""
+
+    name, is_scale = "zero-one", True
+
+    def scale(self, draft: Draft, side: str) -> Datum:
+        goal, member, end = draft.goal, draft.member, _ENDS[side]
+        if goal.component(end) is None:
+            goal.add_component(end, Param(*draft.sets, mutable=True))
+        goal.component(end)[draft.index] = 0.0
+        extreme, member.scale_motion = goal.component(end)[draft.index], SCALE_WITH_DISTANCE
+        bottom, top = member.target_range or (member.high, member.low)
+        larger, smaller = (top, extreme) if side == "under" else (extreme, bottom)
+        size = abs(larger) + abs(smaller)
+        # Where there can be no miss, any scale will do. Expr_if would take a comparison of
+        # Params for something variable, and so nonlinear.
+        any_scale = NPV_Expr_ifExpression((size <= 0, 1, size))
+        return NPV_Expr_ifExpression((larger - smaller <= 1e-9 * size, any_scale, larger - smaller))
+
+    def finish(self, uses: list[Use]) -> None:
+        for param, number in self.measure(uses):
+            param.set_value(number)
+
+    def measure(self, uses: list[Use]) -> list[tuple[ParamData, float]]:
+        # Imported late: no other goal needs SciPy and a solver while the model is being built.
+        from pyomo_gp._lp import problem
+        from pyomo_gp._model_reader import components
+        from pyomo_gp._model_reader.expressions import ExpressionReader
+        from pyomo_gp._solvers.choice import SolverChoice
+        from pyomo_gp._solvers.optimiser import Optimiser
+
+        model = first = uses[0].block
+        while model.parent_block() is not None:
+            model = model.parent_block()
+        members = [state_of(use.block).members[use.key] for use in uses]
+        try:
+            components.refuse_unknown_components(model)
+            rows = components.active_rows(model)
+            bodies = [(use.block.name, m.body, 1) for use, m in zip(uses, members, strict=True)]
+            reader = ExpressionReader(
+                model, list(compress(rows, ~components.in_our_blocks(rows))), bodies
+            )
+        except ModelError as error:
+            raise block_error(first, f"the zero-one scale needs a linear model. {error}") from error
+        parametric = reader.lp()
+        reader.check_finite(factors := parametric.factors.at(reader.leaf_values()))
+        lp, ours = parametric.constraints(factors), components.in_our_blocks(reader.variables)
+        # Rows on penalties would make the scale depend on itself.
+        lp = lp.only_rows(np.flatnonzero(abs(lp.matrix) @ ours.astype(float) == 0))
+        values, constants = (
+            parametric.objectives.matrix(factors),
+            parametric.objectives.constants(factors),
+        )
+
+        optimiser, found = Optimiser(SolverChoice()), []
+        for position, ((_, goal, index, _), member) in enumerate(zip(uses, members, strict=True)):
+            body = values[[position]].toarray()[0]
+            for side, _ in member.sides:
+                outcome = optimiser.solve(lp.with_cost(body if side == "under" else -body))
+                if outcome.status == problem.INFEASIBLE:
+                    raise InfeasibleError(
+                        f"The hard constraints admit no plan, so '{goal.name}' has no zero-one "
+                        "scale. Relax them; solving with another scale names those that clash."
+                    )
+                if outcome.status != problem.OPTIMAL:
+                    raise block_error(
+                        goal,
+                        f"the zero-one scale needs its {_ENDS[side]} feasible value, but that "
+                        f"problem is {outcome.status}. Declare the bounds and hard constraints "
+                        "that limit it before the goal, or choose another scale.",
+                        index,
+                    )
+                extreme = float(body @ outcome.point + constants[position])
+                found.append((goal.component(_ENDS[side])[index], extreme))
+        return found

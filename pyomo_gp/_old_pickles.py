@@ -1,0 +1,96 @@
+"""Load the models and results that version 0.1.0 pickled."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from types import ModuleType
+from typing import Any
+
+from pyomo_gp._blocks import base, definition, member
+from pyomo_gp._blocks.base import BlockState, PlanBlock
+from pyomo_gp._blocks.mix import Chebyshev
+from pyomo_gp._pyomo_tools.types import Index
+
+_MOVED = (
+    "_blocks.targets",
+    "_blocks.unmet",
+    "_analysis",
+    "_analysis.compare",
+    "_analysis.frontier",
+    "_analysis.sweep",
+)
+_SIDES = ("under", "over")
+_MOTIONS = {"percentage": "size", "summation": "size", "zero-one": "distance"}
+
+
+class _Moved(ModuleType):
+    """An old module, whose classes are all public."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name[0] == "_":
+            raise AttributeError(name)
+        return getattr(importlib.import_module("pyomo_gp"), name)
+
+
+class _Record:
+    """Holds the fields of a class that is gone."""
+
+
+def _goal_member(goal: PlanBlock, index: Index, old: Any, bounds: Any) -> member.GoalDefinition:
+    new = member.GoalDefinition(old.body, old.low, old.high, old.under, old.over)
+    new.target_variables, new.extra_rows = old.target_variables, old.extra_rows
+    data: dict[str, Any] = {}
+    follows = any(side.scale is old.low for _, side in new.sides) and hasattr(old.low, "value")
+    new.scale_motion = _MOTIONS.get(old.scale_kind, "size" if follows else "fixed")
+    if old.excesses:
+        data["steps"] = old.excesses
+    if choice := old.flexible:
+        new.target_range, new.scale_motion = choice.extremes, "fixed"
+        data["one of" if choice.options else "between"] = choice.options or (
+            choice.weight,
+            choice.direction,
+        )
+    if old.scale_kind == "zero-one":
+        data["zero-one"] = ()
+    if own := tuple((_SIDES[side], bound) for of, side, bound in bounds if of == index):
+        data["disjunct"] = own
+    new.data = data or None
+    return new
+
+
+def _achievement(block: PlanBlock, old: dict[str, Any]) -> member.AchievementDefinition:
+    held = {**old, **old["_borrowed_shares"]}
+    share = held.get("alpha", held.get("beta", int(isinstance(block, Chebyshev))))
+    new = member.AchievementDefinition(
+        old["_terms"], share, held.get("weight", 1), old.get("worst")
+    )
+    new.bounds, new.extra_rows = (tuple(old.get(name, {}).values()) for name in ("bound", "link"))
+    if "missed" in old:
+        limits = [(term, _SIDES[side], limit) for term, side, limit in old["_limits"]]
+        new.data = {"unmet": (list(old["missed"].values()), limits)}
+    return new
+
+
+def _upgrade(block: PlanBlock) -> bool:
+    old: Any = vars(block)
+    if "_is_built" not in old:
+        return False
+    state = BlockState(old["_arguments"], old["_is_built"], requirements=old["_requirements"])
+    if "_definitions" in old:
+        for index, record in old["_definitions"].items():
+            state.members[index] = _goal_member(block, index, record, old["_derived_bounds"])
+        state.parked = old["_parked_penalties"]
+    elif state.is_built:
+        state.members[None], state.borrowed = _achievement(block, old), old["_borrowed_shares"]
+        state.parked = dict(zip([None], old["_parked_achievement"], strict=False))
+    for name in ("_is_built", "_arguments", "_requirements", "_definitions", "_terms"):
+        old.pop(name, None)
+    old["_state"] = state
+    return True
+
+
+sys.modules.update((f"pyomo_gp.{name}", _Moved(f"pyomo_gp.{name}")) for name in _MOVED)
+vars(member).update(Definition=_Record, GoalMember=base.Member)
+vars(definition).update(Choice=_Record)
+base.UPGRADES.append(_upgrade)

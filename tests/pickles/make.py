@@ -1,0 +1,64 @@
+"""Write ef90304.pickle.gz, given as the argument. Run it with the package as of that commit."""
+
+import gzip
+import pickle
+import sys
+from pathlib import Path
+
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunct, Disjunction
+
+import pyomo_gp as gp
+
+
+def workshop(**keywords):
+    m = pyo.ConcreteModel()
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.x = pyo.Var(["A", "B"], bounds=(0, 60))
+    m.hours = pyo.Param(initialize=120, mutable=True)
+    m.labour = gp.Goal(expr=4 * m.x["A"] + 3 * m.x["B"] <= m.hours, **keywords)
+    m.profit = gp.Goal(expr=100 * m.x["A"] + 150 * m.x["B"] >= 7000, **keywords)
+    m.stock = gp.Goal(["A", "B"], rule={p: m.x[p] >= 40 for p in "AB"}, **keywords)
+    return m, [m.labour, m.profit, m.stock]
+
+
+def minimised(m, plan):
+    m.plan = plan
+    m.objective = pyo.Objective(expr=m.plan.achievement)
+    return m
+
+
+def models():
+    m, goals = workshop()
+    m.share = pyo.Param(initialize=0.8, mutable=True)
+    m.chosen = [m.stock["A"]]
+    yield "extended", minimised(m, gp.Extended(goals, alpha=m.share))
+    for name, keywords in (("steps", {"steps": [(0.25, 3)]}), ("zero-one", {"scale": "zero-one"})):
+        m, goals = workshop(**keywords)
+        yield name, minimised(m, gp.Weighted(goals))
+    m, goals = workshop()
+    m.stock["B"].deactivate()
+    m.worst, m.count, m.off = gp.Chebyshev(goals), gp.Unmet(goals), gp.Weighted(goals)
+    m.level = gp.Level([m.worst, m.count, m.off], beta=0.7, weight=0.6)
+    m.off.deactivate()
+    yield "network", minimised(m, gp.Network([m.level]))
+    m, _ = workshop()
+    m.shifts = gp.Goal(expr=4 * m.x["A"] + 3 * m.x["B"] == gp.OneOf(120, 160, 200), weight=3)
+    m.income = gp.Goal(expr=100 * m.x["A"] + 150 * m.x["B"] >= gp.Between(6e3, 12e3, weight=0.5))
+    yield "targets", minimised(m, gp.Weighted([m.shifts, m.income, m.stock]))
+    m, goals = workshop()
+    m.mode = Disjunct([30, 50])
+    for level, mode in m.mode.items():
+        mode.goal = gp.Goal(expr=m.x["A"] == level)
+    m.either = Disjunction(expr=list(m.mode.values()))
+    minimised(m, gp.Weighted([goals, m.mode[:].goal]))
+    pyo.TransformationFactory("gdp.bigm").apply_to(m)
+    yield "disjuncts", m
+    yield "table", gp.read_table("examples/energy_network.csv")
+
+
+if __name__ == "__main__":
+    stored = {name: (m, gp.solve(m, efficient=name == "steps")) for name, m in models()}
+    m = stored["extended"][0]
+    studies = gp.compare_duals(m), gp.frontier(m, m.share), gp.sweep(m, (m.share, [0, 1]))
+    Path(sys.argv[1]).write_bytes(gzip.compress(pickle.dumps((stored, studies)), mtime=0))
