@@ -2,19 +2,34 @@
 
 from __future__ import annotations
 
+from pyomo_gp._api.stage_solvers import NonlinearStages
 from pyomo_gp._errors import InfeasibleError, SolverError, UnboundedError, listing
 from pyomo_gp._lp import problem
+from pyomo_gp._lp.problem import LP
 from pyomo_gp._lp.scaling import unresolved_cost
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._solvers.diagnosis import find_conflict
 from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import NoPlan
+from pyomo_gp._solving.stages import ArrayStages, NoPlan, solve_stages
+
+_RELAX = "Relax a hard constraint, or make it a Goal."
 
 
-def explain(reading: ModelReading, failure: NoPlan, solver: str, where: str = "") -> Exception:
+def solve_or_explain(stages: ArrayStages, reading: ModelReading, where: str = "") -> list[Solution]:
+    try:
+        return solve_stages(stages)
+    except NoPlan as failure:
+        raise explain(reading, failure, stages.solver_name, where) from None
+
+
+def explain(
+    reading: ModelReading | NonlinearStages, failure: NoPlan, solver: str, where: str = ""
+) -> Exception:
     outcome = failure.outcome
     if outcome.status == problem.INFEASIBLE:
-        return _infeasible(reading, failure)
+        if isinstance(reading, ModelReading) and failure.lp is not None:
+            return _infeasible(reading, failure.lp)
+        return InfeasibleError(f"'{solver}' finds the model infeasible. {_RELAX}")
     name = reading.objectives[failure.stage][0]
     subject = (
         f"priority {failure.stage + 1} ('{name}')" if len(reading.objectives) > 1 else f"'{name}'"
@@ -62,12 +77,12 @@ def doubts(reading: ModelReading, solution: Solution) -> list[str]:
     return found
 
 
-def _infeasible(reading: ModelReading, failure: NoPlan) -> InfeasibleError:
-    rows, columns, only_in_integers = find_conflict(failure.lp)
+def _infeasible(reading: ModelReading, lp: LP) -> InfeasibleError:
+    rows, columns, only_in_integers = find_conflict(lp)
     # The blocks' own rows are named only if nothing else is, as users cannot relax them.
     host_rows = [row for row in rows if reading.host_rows[row]]
     own_rows = sorted(set(rows) - set(host_rows))
-    fixed = failure.lp.lower == failure.lp.upper
+    fixed = lp.lower == lp.upper
     columns = [column for column in columns if reading.host_columns[column] or fixed[column]]
     conflict = [
         *reading.row_names(sorted(host_rows)),
@@ -78,4 +93,4 @@ def _infeasible(reading: ModelReading, failure: NoPlan) -> InfeasibleError:
     if conflict:
         through = f" (through {listing(reading.row_names(own_rows), 4)})" if own_rows else ""
         message += f" These clash: {listing(conflict, 12)}{through}."
-    return InfeasibleError(f"{message} Relax a hard constraint, or make it a Goal.", conflict)
+    return InfeasibleError(f"{message} {_RELAX}", conflict)

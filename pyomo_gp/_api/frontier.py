@@ -12,7 +12,7 @@ import pandas as pd
 from pyomo.core import Var
 from pyomo.core.expr import replace_expressions
 
-from pyomo_gp._api.failures import doubts, explain
+from pyomo_gp._api.failures import doubts, solve_or_explain
 from pyomo_gp._api.swept_params import SweptParams, check_param
 from pyomo_gp._errors import ModelError, NotLinearError, SolverError
 from pyomo_gp._lp import problem
@@ -26,7 +26,7 @@ from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solving.envelope import Probe, Segment, trace
 from pyomo_gp._solving.figures import Figures, figures_of
 from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import NoPlan, solve_stage
+from pyomo_gp._solving.stages import ArrayStages
 
 _OF_THE_PLAN = ("target", "value", "under", "over", "met", "scale")
 _AT_THE_ENDS = ("target_price", "balance_price", "effective_weight", "sensitivity")
@@ -107,10 +107,7 @@ class _Tracer:
     def probe(self, at: float) -> Probe:
         numeric, where = self._numeric(at), f" at {self._param.name} = {at:.9g}"
         solver = self._optimiser.routes.solver_name
-        try:
-            solution = solve_stage(numeric, self._optimiser)
-        except NoPlan as failure:
-            raise explain(self._reading, failure, solver, where) from None
+        (solution,) = solve_or_explain(ArrayStages(numeric, self._optimiser), self._reading, where)
         if solution.status != problem.OPTIMAL:
             why = " ".join(doubts(self._reading, solution)) or "Try another solver."
             raise SolverError(f"'{solver}' proved no optimum{where}. {why}")

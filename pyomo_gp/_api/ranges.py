@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyomo_gp._api.failures import explain
+from pyomo_gp._api.failures import solve_or_explain
 from pyomo_gp._blocks.base import Member, addresses
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._errors import ModelError, SolverError, suggestion
@@ -24,7 +24,7 @@ from pyomo_gp._results.tables import labelled
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solving.figures import figures_of
-from pyomo_gp._solving.stages import NoPlan, solve_stage
+from pyomo_gp._solving.stages import ArrayStages
 
 
 def price_ranges(m: Any, goals: Iterable[Any] | None = None) -> pd.DataFrame:
@@ -38,10 +38,7 @@ def price_ranges(m: Any, goals: Iterable[Any] | None = None) -> pd.DataFrame:
     reading = ModelReading(m)
     chosen = _positions(reading, goals)
     numeric = reading.numeric()
-    try:
-        solution = solve_stage(numeric, Optimiser(SolverChoice()))
-    except NoPlan as failure:
-        raise explain(reading, failure, "highs") from None
+    (solution,) = solve_or_explain(ArrayStages(numeric, Optimiser(SolverChoice())), reading)
     if solution.status != problem.OPTIMAL or solution.y is None:
         raise SolverError("HiGHS found no certified optimum, so there are no prices to range.")
     figures = figures_of(solution)

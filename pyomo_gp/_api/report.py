@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_gp._api.stage_solvers import NOT_LINEAR, tangent_solution
 from pyomo_gp._errors import NotLinearError, listing, warn_about_solution
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck, certify
+from pyomo_gp._lp.certificate import TOLERANCE, certify
 from pyomo_gp._lp.cleaning import Judged, clean
-from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._results.assemble import assemble
@@ -23,9 +24,6 @@ from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solving.solution import Solution
 
-NOT_LINEAR = (
-    "The model is not linear: only its feasibility is checked, and there is no certificate."
-)
 _INTEGER_NOISE = 1e-5
 _NO_SUFFIX = (
     "For prices, add m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT) before solving, "
@@ -115,39 +113,3 @@ def _judged(numeric: NumericModel, x: Array, y: Array | None) -> Judged:
     if judged.certificate.passed:
         return Judged(settled, y, certify(lp, settled, y))
     return judged
-
-
-def tangent_solution(
-    reading: ModelReading,
-    numeric: NumericModel,
-    stage: int,
-    lp: LP,
-    duals: Array | None,
-    status: str,
-) -> Solution:
-    """The solution of a nonlinear model, read through its tangents at the variables' values."""
-    x, units = reading.current_point(numeric), choose_scaling(lp)
-    # Nonlinear solvers work to absolute tolerances near 1e-6.
-    check = PrimalCheck(lp, x)
-    excess = np.maximum(lp.row_lower - check.activity, check.activity - lp.row_upper)
-    outside = np.maximum(lp.lower - x, x - lp.upper)
-    broken = [
-        *reading.row_names(
-            np.flatnonzero(
-                ((check.row_violations > 100 * TOLERANCE) & (excess > 1e-5))[
-                    : len(reading.constraints)
-                ]
-            )
-        ),
-        *reading.variable_names(
-            np.flatnonzero((check.column_violations > 100 * TOLERANCE) & (outside > 1e-5))
-        ),
-    ]
-    if broken:
-        status = problem.UNCERTIFIED
-        warn_about_solution(
-            f"The solution on the model violates {listing(broken)}. Solve it again, in units "
-            "that keep its numbers nearer to 1."
-        )
-    y = None if duals is None or lp.is_mip else numeric.signs[stage] * duals
-    return Solution(numeric, stage, lp, units, status, x, y, None, settled=False)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_gp._api.failures import doubts, explain
+from pyomo_gp._api.stage_solvers import LinearStages, NonlinearStages, stage_solver
 from pyomo_gp._errors import ModelError, NotLinearError, SolverError, warn_about_solution
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp import problem
@@ -83,44 +84,38 @@ def solve(
     count = len(ranking) if ranking else 1
     absolute = _per_stage(abs_tolerance, count, "abs_tolerance")
     relative = _per_stage(rel_tolerance, count, "rel_tolerance")
-    try:
-        reading = ModelReading(m, ranking)
-    except NotLinearError as error:
-        if efficient:
-            raise NotLinearError(f"efficient=True cannot be used: {error}") from None
-        # Imported late, like every use of Pyomo's solver plugins.
-        from pyomo_gp._api.nonlinear import solve_as_it_is
-
-        return solve_as_it_is(m, ranking, choice, absolute, relative, str(error))
-
-    numeric = reading.numeric()
-    optimiser = Optimiser(choice.started())
-    try:
-        solutions = solve_stages(numeric, optimiser, absolute, relative)
-    except NoPlan as failure:
-        raise explain(reading, failure, optimiser.routes.solver_name) from None
-    efficiency = _make_efficient(reading, solutions, optimiser) if efficient else None
-    notes = []
-    if not optimiser.solver_gave_duals:
-        notes.append(
-            "The solver gives no duals, so the prices come from solving the explicit dual."
-        )
-    if solutions[-1].inflated:
-        notes.append(_INFLATED)
-        warn_about_solution(_INFLATED)
-    for doubt in dict.fromkeys(d for s in solutions for d in doubts(reading, s)):
-        notes.append(doubt)
-    for solution in solutions:
-        if solution.outcome is not None and solution.outcome.unproved:
-            warn_about_solution(" ".join(doubts(reading, solution)))
-        if solution.status == problem.UNCERTIFIED:
-            warn_about_solution(
-                f"The plan from '{optimiser.routes.solver_name}' is feasible, but its certificate "
-                f"has {solution.certificate} under every scaling. Try another solver."
-            )
-    result, figures = assemble(reading, solutions, solutions[-1].route, notes, efficiency)
-    reading.load(solutions[-1].x, figures.prices.rows, reduced_costs(reading, figures))
+    with stage_solver(m, ranking, choice) as stages:
+        if efficient and isinstance(stages, NonlinearStages):
+            raise NotLinearError(f"efficient=True cannot be used: {stages.why}")
+        try:
+            solutions = solve_stages(stages, absolute, relative)
+        except NoPlan as failure:
+            subject = stages.reading if isinstance(stages, LinearStages) else stages
+            raise explain(subject, failure, stages.solver_name) from None
+        reading, efficiency = stages.reading, None
+        if efficient and isinstance(stages, LinearStages):
+            efficiency = _make_efficient(reading, solutions, stages.optimiser)
+        notes = [*stages.notes, *_warn(reading, solutions, stages.solver_name)]
+        result, figures = assemble(reading, solutions, solutions[-1].route, notes, efficiency)
+        reading.load(solutions[-1].x, figures.prices.rows, reduced_costs(reading, figures))
     return result
+
+
+def _warn(reading: ModelReading, solutions: list[Solution], solver: str) -> list[str]:
+    """Warn of what is not as it seems; return the notes for the result."""
+    notes = [_INFLATED] if solutions[-1].inflated else []
+    for note in notes:
+        warn_about_solution(note)
+    for solution in solutions:
+        notes += (found := doubts(reading, solution))
+        if solution.outcome is not None and solution.outcome.unproved:
+            warn_about_solution(" ".join(found))
+        if solution.status == problem.UNCERTIFIED and solution.certificate is not None:
+            warn_about_solution(
+                f"The plan from '{solver}' is feasible, but its certificate has "
+                f"{solution.certificate} under every scaling. Try another solver."
+            )
+    return list(dict.fromkeys(notes))
 
 
 def check_efficiency(m: Any, solver: Any = "highs") -> Efficiency:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, minimize
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numvalue import NumericValue
 
-from pyomo_gp._blocks.base import PlanBlock
+from pyomo_gp._blocks.base import Member, PlanBlock
 from pyomo_gp._errors import ModelError, NotLinearError, listing
+
+Criterion: TypeAlias = PlanBlock | Member | Objective | NumericValue
+"""What can be optimised: an achievement, an Objective or an expression."""
+Ranked: TypeAlias = tuple[str, NumericValue, int]
+"""A criterion's name, its expression, and 1 if it is minimised or else -1."""
 
 _HARMLESS = {
     "Block", "BooleanVar", "BuildAction", "BuildCheck", "Constraint", "Expression",

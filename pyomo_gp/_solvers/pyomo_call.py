@@ -106,6 +106,13 @@ class PyomoSolver:
         status = _STATUSES.get(str(results.solver.termination_condition), problem.FAILED)
         return status, results
 
+    def solve_and_load(self, model: Any, seconds: float) -> tuple[str, str]:
+        """Our status, FAILED if there is no plan to load, and the solver's own word."""
+        status, results = self.run(model, seconds)
+        if status not in problem.WITHOUT_A_PLAN and not load(model, results):
+            status = problem.FAILED
+        return status, str(results.solver.termination_condition)
+
 
 def load(model: Any, results: Any) -> bool:
     """Load the solution of some results, if they hold one."""

@@ -16,7 +16,7 @@ from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solving.figures import Columns, figures_of
 from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import NoPlan, solve_stage
+from pyomo_gp._solving.stages import ArrayStages, NoPlan, solve_stages
 
 
 class Point(NamedTuple):
@@ -57,7 +57,7 @@ class Study:
     def solve(self, moved: Array, optimiser: Optimiser) -> Point:
         optimiser.choice = self.choice.started()
         try:
-            return Point.of(solve_stage(self.numeric(moved), optimiser))
+            return Point.of(solve_stages(ArrayStages(self.numeric(moved), optimiser))[-1])
         except NoPlan as failure:
             status = failure.outcome.status
             status = problem.FAILED if status in (problem.UNCERTIFIED, problem.FEASIBLE) else status

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import PrimalCheck, objective_sizes
 from pyomo_gp._lp.faces import optimal_duals
-from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solvers.outcome import Outcome
@@ -25,61 +25,92 @@ NUMERICAL_TROUBLE = (problem.INFEASIBLE, problem.UNCERTIFIED, problem.FAILED)
 
 
 class NoPlan(Exception):
-    """A stage ended without a feasible plan."""
+    """A stage ended without a feasible plan. A nonlinear model has no ``lp``."""
 
-    def __init__(self, outcome: Outcome, stage: int, lp: LP) -> None:
+    def __init__(self, outcome: Outcome, stage: int, lp: LP | None) -> None:
         super().__init__(outcome.status)
         self.outcome, self.stage, self.lp = outcome, stage, lp
 
 
-def solve_stage(numeric: NumericModel, optimiser: Optimiser) -> Solution:
-    """Solve the first objective."""
-    lp = numeric.lp()
-    outcome = optimiser.solve(lp)
-    solution = settle_outcome(numeric, 0, lp, outcome, optimiser)
-    if solution is None:
-        raise NoPlan(outcome, 0, lp)
-    return solution
+class StageSolver(Protocol):
+    count: int
+    choice: SolverChoice
+
+    @property
+    def slacks(self) -> Sequence[float]:
+        """The shares of their sizes by which the locks may be loosened, in turn."""
+
+    def solve(self, limits: Array, last: Solution | None) -> Solution:
+        """Solve the stage after those with the given limits, or raise NoPlan."""
+
+    def level(self, solution: Solution) -> tuple[float, float]:
+        """The limit that holds a stage at its optimum, and the size of that lock's terms."""
+
+
+class ArrayStages:
+    """Solves the stages of a linear model."""
+
+    slacks = LOCK_SLACKS
+
+    def __init__(self, numeric: NumericModel, optimiser: Optimiser) -> None:
+        self.numeric, self.optimiser, self.count = numeric, optimiser, len(numeric.signs)
+        self.choice, self.solver_name = optimiser.choice, optimiser.routes.solver_name
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        note = "The solver gives no duals, so the prices come from solving the explicit dual."
+        return () if self.optimiser.solver_gave_duals else (note,)
+
+    def level(self, solution: Solution) -> tuple[float, float]:
+        return inner(solution.lp.cost, solution.x), sum(objective_sizes(solution.lp, solution.x))
+
+    def solve(self, limits: Array, last: Solution | None) -> Solution:
+        numeric, optimiser, stage = self.numeric, self.optimiser, len(limits)
+        optimiser.choice, lp = self.choice, locked(numeric, limits)
+        outcome = optimiser.solve(lp)
+        solution = settle_outcome(numeric, stage, lp, outcome, optimiser)
+        is_stopped = outcome.status in (problem.TIME_LIMIT, problem.FEASIBLE)
+        if last and is_stopped and (not solution or inner(lp.cost, solution.x - last.x) > 0):
+            solution = settle_outcome(
+                numeric, stage, lp, Outcome(outcome.status, last.x), optimiser
+            )
+        if solution is None:
+            raise NoPlan(outcome, stage, lp)
+        return solution
 
 
 def locked(numeric: NumericModel, limits: Array) -> LP:
     """The LP of the stage that follows those with the given limits."""
-    stage = len(limits)
-    return numeric.lp(stage).with_rows(numeric.costs[:stage], np.full(stage, -np.inf), limits)
+    stage, lp = len(limits), numeric.lp(len(limits))
+    return lp.with_rows(numeric.costs[:stage], np.full(stage, -np.inf), limits) if stage else lp
 
 
 def solve_stages(
-    numeric: NumericModel,
-    optimiser: Optimiser,
-    absolute: Sequence[float],
-    relative: Sequence[float],
+    solver: StageSolver, absolute: Sequence[float] = (), relative: Sequence[float] = ()
 ) -> list[Solution]:
-    solutions = [solve_stage(numeric, optimiser)]
-    limits, sizes, slacks = [], [], list(LOCK_SLACKS)
-    for stage in range(1, len(numeric.signs)):
+    """``absolute`` and ``relative`` are what each stage may give up to later ones."""
+    solutions, slacks = [solver.solve(np.zeros(0), None)], list(solver.slacks)
+    limits, sizes = np.zeros((2, solver.count))
+    for stage in range(1, solver.count):
         last = solutions[-1]
-        allowed = max(absolute[stage - 1], relative[stage - 1] * abs(last.objective))
-        limits.append(last.lp.cost @ last.x + allowed)
-        sizes.append(sum(objective_sizes(last.lp, last.x)))
-        while True:
-            lp = locked(numeric, np.array(limits) + slacks[0] * np.array(sizes))
-            outcome = optimiser.solve(lp)
-            if outcome.status not in NUMERICAL_TROUBLE or len(slacks) == 1:
-                break
+        limits[stage - 1], sizes[stage - 1] = solver.level(last)
+        if absolute:
+            limits[stage - 1] += max(absolute[stage - 1], relative[stage - 1] * abs(last.objective))
+        while len(solutions) == stage:
+            try:
+                solution = solver.solve((limits + slacks[0] * sizes)[:stage], last)
+                if solution.status != problem.UNCERTIFIED or len(slacks) == 1:
+                    solutions.append(solution)
+                    continue
+            except NoPlan as failure:
+                if failure.outcome.status not in NUMERICAL_TROUBLE:
+                    raise
+                if len(slacks) == 1:
+                    # The last plan satisfies the locks, so even "infeasible" is a mistake.
+                    message = failure.outcome.message or failure.outcome.status
+                    raise NoPlan(Outcome(problem.FAILED, message=message), stage, None) from None
             slacks.pop(0)
             logger.info("Stage %d: loosening the locks by %g.", stage + 1, slacks[0])
-        solution = settle_outcome(numeric, stage, lp, outcome, optimiser)
-        if outcome.status == problem.TIME_LIMIT and (
-            solution is None or lp.cost @ solution.x > lp.cost @ last.x
-        ):
-            stopped = Outcome(problem.TIME_LIMIT, last.x)
-            solution = settle_outcome(numeric, stage, lp, stopped, optimiser)
-        if solution is None:
-            # The last plan satisfies the locks, so "infeasible" is the solver's mistake.
-            if outcome.status == problem.INFEASIBLE:
-                outcome = replace(outcome, status=problem.FAILED, message="infeasible")
-            raise NoPlan(outcome, stage, lp)
-        solutions.append(solution)
     return solutions
 
 
