@@ -136,11 +136,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     pyomo_log.setLevel(logging.CRITICAL)
     try:
         # Imported late, so that --help is instant.
-        from pyomo_gp import _commands
+        import pyomo_gp._commands as commands
 
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            text, proved = getattr(_commands, options.command)(options)
+            text, proved = getattr(commands, options.command)(options)
         sys.stdout.write(text + "\n")
         sys.stdout.flush()
         return 0 if proved else NOT_PROVED

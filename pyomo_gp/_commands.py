@@ -7,19 +7,28 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import pyomo_plot as plot
 from pyomo.core import Block, Suffix
 
-import pyomo_gp as gp
+from pyomo_gp._api.compare import compare_duals
+from pyomo_gp._api.frontier import frontier as trace
+from pyomo_gp._api.solve import solve as optimise
+from pyomo_gp._blocks.mix import Extended, Level
 from pyomo_gp._errors import ModelError, SolverError, listing
+from pyomo_gp._export.data import write_json, write_xlsx
 from pyomo_gp._export.files import replacing
+from pyomo_gp._export.page import write_html
 from pyomo_gp._pyomo_tools.names import data_names
-from pyomo_gp._results.display import MOST_ROWS
+from pyomo_gp._pyomo_tools.types import BlockData, Component
+from pyomo_gp._results.canvas import figure_size, require_matplotlib
+from pyomo_gp._results.display import MOST_ROWS, text_of
 from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._spreadsheet.read import read_table
 
 _MOST_GOALS_TO_TRACE = 200
 
 
-def _read(options: Namespace, *outputs: str | None, **overrides: Any) -> Any:
+def _read(options: Namespace, *outputs: str | None, **overrides: Any) -> BlockData:
     paths = [Path(path).resolve() for path in (options.file, *outputs) if path]
     if len(set(paths)) < len(paths):
         raise ModelError(
@@ -31,7 +40,7 @@ def _read(options: Namespace, *outputs: str | None, **overrides: Any) -> Any:
         raise ModelError(str(error)) from None
     keywords = ("variant", "alpha", "scale", "decimal", "encoding", "sheet", "ignore")
     settings = {**{keyword: getattr(options, keyword) for keyword in keywords}, **overrides}
-    return gp.read_table(options.file, variables=options.variable, **settings)
+    return read_table(options.file, variables=options.variable, **settings)
 
 
 def _extension(path: str, known: tuple[str, ...]) -> str:
@@ -46,17 +55,17 @@ def solve(options: Namespace) -> tuple[str, bool]:
     m = _read(options, *outputs)
     if SolverChoice(options.solver).backend().gives_duals:
         m.dual = Suffix(direction=Suffix.IMPORT)  # so that the comparison is of this very plan
-    result = gp.solve(m, options.solver, efficient=options.efficient, time_limit=options.time_limit)
+    result = optimise(m, options.solver, efficient=options.efficient, time_limit=options.time_limit)
     proved = result.status == "optimal"
     comparison = traced = None
     if any(outputs) and proved:
         last = m if m.component("plan") is not None else result.stage_model(len(m.priorities))
-        comparison = gp.compare_duals(last, options.solver)
+        comparison = compare_duals(last, options.solver)
     if options.html:
         is_quick = len(result.goals) <= _MOST_GOALS_TO_TRACE and not result.integers_fixed
-        if proved and is_quick and isinstance(m.component("plan"), gp.Extended):
-            traced = gp.frontier(m, m.plan.alpha)
-        gp.write_html(
+        if proved and is_quick and isinstance(m.component("plan"), Extended):
+            traced = trace(m, m.plan.alpha)
+        write_html(
             result,
             options.html,
             comparison=comparison,
@@ -64,18 +73,18 @@ def solve(options: Namespace) -> tuple[str, bool]:
             title=Path(options.file).name,
         )
     if options.xlsx:
-        gp.write_xlsx(result, options.xlsx, comparison=comparison)
+        write_xlsx(result, options.xlsx, comparison=comparison)
     if options.json:
-        gp.write_json(result, options.json, comparison=comparison)
-    return result._text(None if options.all else MOST_ROWS), proved
+        write_json(result, options.json, comparison=comparison)
+    return text_of(result, None if options.all else MOST_ROWS), proved
 
 
 def dual(options: Namespace) -> tuple[str, bool]:
     form = _extension(options.output, (".lp", ".mps", ".txt")) if options.output else "txt"
     m = _read(options, options.output)
     if m.component("plan") is None or options.priority != 1:
-        m = gp.solve(m, options.solver).stage_model(options.priority)
-    comparison = gp.compare_duals(m, options.solver)
+        m = optimise(m, options.solver).stage_model(options.priority)
+    comparison = compare_duals(m, options.solver)
     printed = io.StringIO()
     if form == "txt":
         comparison.dual_model.pprint(ostream=printed)
@@ -95,7 +104,7 @@ class _Labeler:
     def __init__(self) -> None:
         self._taken: set[str] = set()
 
-    def __call__(self, component: Any) -> str:
+    def __call__(self, component: Component) -> str:
         label = "".join(c if c.isascii() and c.isalnum() else "_" for c in component.name)[
             :80
         ].strip("_")
@@ -108,7 +117,7 @@ class _Labeler:
 def frontier(options: Namespace) -> tuple[str, bool]:
     form = _extension(options.plot, (".png", ".svg", ".pdf")) if options.plot else None
     if form:
-        gp.plot._require_matplotlib()
+        require_matplotlib()
     if options.level is None and options.variant not in (None, "extended"):
         raise ModelError(
             f"The {options.variant} variant has no alpha to trace. Leave --variant out."
@@ -118,7 +127,7 @@ def frontier(options: Namespace) -> tuple[str, bool]:
         raise ModelError(
             "A table with priorities has no frontier. Leave them out with --ignore priority."
         )
-    blocks = [block for block in m.component_objects(Block) if isinstance(block, gp.Level)]
+    blocks = [block for block in m.component_objects(Block) if isinstance(block, Level)]
     levels = dict(zip((name.casefold() for name in data_names(blocks)), blocks, strict=True))
     if (levels or options.level) and str(options.level).casefold() not in levels:
         raise ModelError(
@@ -126,12 +135,12 @@ def frontier(options: Namespace) -> tuple[str, bool]:
             f"{listing(levels) or 'it has none'}."
         )
     param = levels[options.level.casefold()].beta if levels else m.plan.alpha
-    traced = gp.frontier(m, param, solver=options.solver, tolerance=options.tolerance)
+    traced = trace(m, param, solver=options.solver, tolerance=options.tolerance)
     if form:
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=gp.plot._size(0), layout="constrained")
-        gp.plot.frontier(traced, figure.subplots())
+        figure = Figure(figsize=figure_size(0), layout="constrained")
+        plot.frontier(traced, figure.subplots())
         with replacing(options.plot) as scratch:
             figure.savefig(scratch, format=form, dpi=150)
-    return traced._text(None if options.all else MOST_ROWS), True
+    return text_of(traced, None if options.all else MOST_ROWS), True

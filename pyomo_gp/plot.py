@@ -5,20 +5,23 @@ The colours are Okabe and Ito's, and hatching, markers or text repeat whatever t
 
 from __future__ import annotations
 
-import importlib.util
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from pyomo_gp._errors import ModelError
+from pyomo_gp._results.canvas import MOST_BARS, figure_size, require_matplotlib
 from pyomo_gp._results.display import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-    from pyomo_gp import Frontier, Result, Sweep
+    from pyomo_gp._api.frontier import Frontier
+    from pyomo_gp._api.sweep import Sweep
+    from pyomo_gp._results.result import Result
 
 __all__ = ["attainment", "frontier", "heatmap", "network", "price_paths", "prices"]
 
@@ -26,11 +29,10 @@ _BLUE, _VERMILION, _GREY = "#0072B2", "#D55E00", "#C8C8C8"
 _LINES = (_BLUE, _VERMILION, "#009E73", "#CC79A7", "#E69F00", "#000000")
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^Dv*"
-_MOST = 20
 _LONGEST_LABEL = 32
 
 
-def attainment(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
+def attainment(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> Axes:
     """Each goal's value against its target; of many, those with the largest penalty."""
     goals, note = _top(
         result.goals, result.goals["penalty"], most, "goals with the largest penalty"
@@ -71,7 +73,7 @@ def attainment(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
     return _titled(ax, "Attainment against target", note)
 
 
-def prices(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
+def prices(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> Axes:
     """Each target's price inside its bounds, times the goal's scale so that they compare."""
     priced = result.goals.dropna(subset="target_price")
     if not len(priced):
@@ -95,7 +97,7 @@ def prices(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
     return _titled(ax, f"Prices inside their bounds{stage}", note, result.integers_fixed)
 
 
-def network(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
+def network(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> Axes:
     """Each node's score, and its effective weight; of many, those that cost the most."""
     weight = result.nodes["effective_weight"].abs()
     cost = result.nodes["score"] * weight.fillna(1)
@@ -115,7 +117,7 @@ def network(result: Result, ax: Any = None, *, most: int = _MOST) -> Axes:
     return _titled(ax, "Nodes by score and effective weight", note, result.integers_fixed)
 
 
-def frontier(traced: Frontier, ax: Any = None, *, most: int = 6) -> Axes:
+def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes:
     """The worst against the total penalty of each plan, with the range in which it is optimal."""
     segments, ax = traced.segments, _axes(ax)
     few = len(segments) <= 60
@@ -154,7 +156,7 @@ def frontier(traced: Frontier, ax: Any = None, *, most: int = 6) -> Axes:
     return _titled(ax, "What balance costs", note)
 
 
-def price_paths(traced: Frontier, ax: Any = None, *, most: int = 6) -> Axes:
+def price_paths(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes:
     """Each target's price, times its scale, over the parameter; of many, those that move most."""
     goals = traced.goals.dropna(subset="target_price_start")
     ends = goals[["target_price_start", "target_price_end"]].mul(goals["scale"], axis=0)
@@ -192,7 +194,7 @@ def price_paths(traced: Frontier, ax: Any = None, *, most: int = 6) -> Axes:
     return _titled(ax, title, note, traced.segments.attrs.get("integers_fixed", False))
 
 
-def heatmap(swept: Sweep, ax: Any = None, *, column: str = "objective") -> Axes:
+def heatmap(swept: Sweep, ax: Axes | None = None, *, column: str = "objective") -> Axes:
     """A column of ``points`` over the two parameters of a sweep; failed points are hatched."""
     numeric = swept.points.select_dtypes("number").columns.drop(swept.parameters)
     if len(swept.parameters) != 2 or column not in numeric or not len(swept.points):
@@ -222,23 +224,14 @@ def heatmap(swept: Sweep, ax: Any = None, *, column: str = "objective") -> Axes:
     )
 
 
-def _size(rows: int) -> tuple[float, float]:
-    return 8, 1.7 + 0.27 * max(min(rows, _MOST), 4) if rows else 4.4
-
-
-def _require_matplotlib() -> None:
-    if importlib.util.find_spec("matplotlib") is None:
-        raise ImportError("Pictures need matplotlib. Install it, or this package's extra 'plot'.")
-
-
-def _axes(ax: Any, rows: int = 0) -> Any:
+def _axes(ax: Axes | None, rows: int = 0) -> Axes:
     if ax is None:
-        _require_matplotlib()
+        require_matplotlib()
         from matplotlib import pyplot
 
-        width, height = _size(rows)
+        width, height = figure_size(rows)
         ax = pyplot.subplots(
-            figsize=(width, height + 0.27 * max(rows - _MOST, 0)), layout="constrained"
+            figsize=(width, height + 0.27 * max(rows - MOST_BARS, 0)), layout="constrained"
         )[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -257,7 +250,7 @@ def _top(
     ], f"the {most} of {len(table):,} {noun} {reason}"
 
 
-def _short(names: Iterable[Any]) -> list[str]:
+def _short(names: Iterable[str]) -> list[str]:
     """Long names lose their middle, as the index at the end tells them apart."""
     half = _LONGEST_LABEL // 2
     return [
@@ -269,28 +262,32 @@ def _symbol(parameter: str) -> str:
     return {"alpha": "α", "beta": "β"}.get(parameter.rpartition(".")[2], _short([parameter])[0])
 
 
-def _name_rows(ax: Any, names: Iterable[Any], figures: list[str], heading: str) -> None:
+def _name_rows(ax: Axes, names: Iterable[str], figures: list[str], heading: str) -> None:
     rows = np.arange(len(figures))
     ax.set_yticks(rows, _short(names), parse_math=False)
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    beside = {"xytext": (8, 0), "textcoords": "offset points", "annotation_clip": False}
+    beside: dict[str, Any] = {
+        "xytext": (8, 0),
+        "textcoords": "offset points",
+        "annotation_clip": False,
+    }
     for row, figure in zip(rows, figures, strict=True):
         ax.annotate(figure, (1, row), xycoords=("axes fraction", "data"), va="center", **beside)
     ax.annotate(heading, (1, 1), xycoords="axes fraction", va="bottom", color="#555555", **beside)
 
 
-def _legend(ax: Any) -> None:
+def _legend(ax: Axes) -> None:
     from matplotlib.transforms import offset_copy
 
-    below = offset_copy(ax.transAxes, ax.figure, x=2, y=-2, units="points")
+    below = offset_copy(ax.transAxes, cast("Figure", ax.figure), x=2, y=-2, units="points")
     ax.legend(
         loc="upper left", bbox_to_anchor=(1, 0), bbox_transform=below, frameon=False, borderpad=0.2
     )
 
 
-def _titled(ax: Any, title: str, note: str, integers_fixed: bool = False) -> Any:
+def _titled(ax: Axes, title: str, note: str, integers_fixed: bool = False) -> Axes:
     notes = "; ".join(filter(None, [note, "integers fixed" if integers_fixed else ""]))
     ax.set_title(f"{title}\n({notes})" if notes else title, loc="left", parse_math=False)
     return ax

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,11 +18,13 @@ from pyomo_gp._lp.cleaning import clean
 from pyomo_gp._lp.dust import NOISE
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero
 from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._results.tables import labelled
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solvers.spec import SolverSpec
 from pyomo_gp._solving.stages import NoPlan
 
 IDENTICAL, ALTERNATIVE, MISMATCH, NO_SUFFIX = "identical", "alternative", "mismatch", "no suffix"
@@ -46,7 +47,7 @@ class Comparison(Printable):
 
     table: pd.DataFrame
     gap: float
-    dual_model: Any
+    dual_model: BlockData
     verdict: str
     faults: pd.DataFrame
     primal_objective: float
@@ -70,7 +71,7 @@ class Comparison(Printable):
         return [table.sort_values("fault", ascending=False, kind="stable"), self.faults]
 
 
-def compare_duals(m: Any, solver: Any = "highs") -> Comparison:
+def compare_duals(m: BlockData, solver: SolverSpec = "highs") -> Comparison:
     """Set ``m.dual`` beside the solution of the explicit dual model, and check both.
 
     If ``m.dual`` is missing or empty, the solver's duals of the primal take its place. Integers
@@ -147,7 +148,7 @@ def compare_duals(m: Any, solver: Any = "highs") -> Comparison:
 
 
 def _solve_explicit(
-    primal: ModelReading, dual_model: Any, choice: SolverChoice, seen: LP
+    primal: ModelReading, dual_model: BlockData, choice: SolverChoice, seen: LP
 ) -> tuple[Array, float]:
     """Solve the dual model, read like any other; return its price for each primal row.
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,14 +14,17 @@ from pyomo.core.expr import replace_expressions
 from pyomo_gp._api.failures import doubts, solve_or_explain
 from pyomo_gp._api.swept_params import SweptParams, check_param
 from pyomo_gp._errors import ModelError, NotLinearError, SolverError
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.scaling import no_scaling, unresolved_cost
 from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 from pyomo_gp._results import tables
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solvers.spec import SolverSpec
 from pyomo_gp._solving.envelope import Probe, Segment, trace
 from pyomo_gp._solving.figures import Figures, figures_of
 from pyomo_gp._solving.solution import Solution
@@ -61,10 +63,10 @@ class Frontier(Printable):
 
 
 def frontier(
-    m: Any,
-    param: Any,
+    m: BlockData,
+    param: ParamData,
     *,
-    solver: Any = "highs",
+    solver: SolverSpec = "highs",
     tolerance: float = 0.0,
     bounds: tuple[float, float] = (0.0, 1.0),
 ) -> Frontier:
@@ -92,7 +94,7 @@ def frontier(
 
 class _Tracer:
     def __init__(
-        self, reading: ModelReading, param: Any, choice: SolverChoice, low: float, high: float
+        self, reading: ModelReading, param: ParamData, choice: SolverChoice, low: float, high: float
     ) -> None:
         self._reading, self._param, self.low, self.high = reading, param, low, high
         self._swept = SweptParams(reading, [param], choice)
@@ -101,7 +103,7 @@ class _Tracer:
         self.solves = 0
         self.unresolved = 0.0
 
-    def _numeric(self, at: float) -> Any:
+    def _numeric(self, at: float) -> NumericModel:
         return self._swept.study.numeric(self._swept.at([at]))
 
     def probe(self, at: float) -> Probe:
@@ -124,7 +126,7 @@ class _Tracer:
         return figures_of(solution), solution.objective
 
 
-def _check_enters_linearly(reading: ModelReading, param: Any, swept: SweptParams) -> None:
+def _check_enters_linearly(reading: ModelReading, param: ParamData, swept: SweptParams) -> None:
     lp, leaves = reading.symbolic.lp, reading.reader.terms.leaves
     stand_in = Var()
     stand_in.construct()
@@ -148,7 +150,7 @@ def _check_enters_linearly(reading: ModelReading, param: Any, swept: SweptParams
         raise ModelError(f"'{param.name}' does not enter the objective linearly. {_USE_SWEEP}")
 
 
-def _owner(reading: ModelReading, param: Any) -> int | None:
+def _owner(reading: ModelReading, param: ParamData) -> int | None:
     """The one achievement whose alpha, beta or weight the Param is."""
     owners = [
         position
@@ -159,7 +161,7 @@ def _owner(reading: ModelReading, param: Any) -> int | None:
 
 
 def _assemble(
-    reading: ModelReading, param: Any, tracer: _Tracer, segments: list[Segment]
+    reading: ModelReading, param: ParamData, tracer: _Tracer, segments: list[Segment]
 ) -> Frontier:
     owner, rows, goals = _owner(reading, param), [], {}
     for position, segment in enumerate(segments):

@@ -20,6 +20,7 @@ from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
 from pyomo_gp._lp.faces import optimal_duals, optimal_plans
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.tables import labelled
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
@@ -27,7 +28,7 @@ from pyomo_gp._solving.figures import figures_of
 from pyomo_gp._solving.stages import ArrayStages
 
 
-def price_ranges(m: Any, goals: Iterable[Any] | None = None) -> pd.DataFrame:
+def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFrame:
     """Each goal's price over all optimal duals, and the targets for which the price holds.
 
     ``price_min`` is the objective's rate as the target falls and ``price_max`` as it rises (the

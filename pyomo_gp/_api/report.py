@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from pyomo_gp._lp.cleaning import Judged, clean
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.assemble import assemble
 from pyomo_gp._results.result import Result
 from pyomo_gp._solvers.choice import SolverChoice
@@ -31,7 +31,7 @@ _NO_SUFFIX = (
 )
 
 
-def report(m: Any) -> Result:
+def report(m: BlockData) -> Result:
     """The ``Result`` of a model that the user solved, with the prices in ``m.dual``.
 
     The solution is checked; if it fails, the status is "uncertified" and a ``SolutionWarning``

@@ -18,14 +18,16 @@ from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
 from pyomo_gp._lp.cleaning import clean
 from pyomo_gp._lp.faces import optimal_plans
 from pyomo_gp._lp.scaling import choose_scaling
-from pyomo_gp._model_reader.components import active_objectives, check_is_model
+from pyomo_gp._model_reader.components import Criterion, active_objectives, check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.stage_model import DEFAULT_PRIORITIES
+from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.assemble import assemble, describe_efficiency
 from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._results.tables import reduced_costs
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solvers.spec import SolverSpec
 from pyomo_gp._solving.dominance import find_dominating_plan
 from pyomo_gp._solving.solution import Solution, with_plan
 from pyomo_gp._solving.stages import NoPlan, solve_stages
@@ -38,10 +40,10 @@ _INFLATED = (
 
 
 def solve(
-    m: Any,
-    solver: Any = "highs",
+    m: BlockData,
+    solver: SolverSpec = "highs",
     *,
-    priorities: Iterable[Any] | None = None,
+    priorities: Iterable[Criterion] | None = None,
     efficient: bool = False,
     route: str = "auto",
     time_limit: float | None = None,
@@ -118,7 +120,7 @@ def _warn(reading: ModelReading, solutions: list[Solution], solver: str) -> list
     return list(dict.fromkeys(notes))
 
 
-def check_efficiency(m: Any, solver: Any = "highs") -> Efficiency:
+def check_efficiency(m: BlockData, solver: SolverSpec = "highs") -> Efficiency:
     """Say whether a plan dominates the one that the model's variables hold; change nothing.
 
     A dominating plan must also be no worse on the model's active objectives.
@@ -167,7 +169,7 @@ def _places_to_search(solution: Solution) -> Iterator[problem.LP]:
         yield optimal_plans(DualCheck(primal, solution.y))
 
 
-def _ranking(model: Any, priorities: Any) -> list[Any] | None:
+def _ranking(model: BlockData, priorities: Any) -> list[Any] | None:
     if priorities is None:
         return None if active_objectives(model) else model.__dict__.get(DEFAULT_PRIORITIES)
     if hasattr(priorities, "is_indexed") or isinstance(priorities, str | Mapping | set | frozenset):

@@ -29,10 +29,12 @@ from pyomo_gp._lp import problem
 from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import Snapshot, restoring
+from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 from pyomo_gp._results import tables
 from pyomo_gp._results.display import Printable
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solvers.spec import SolverSpec
 from pyomo_gp._solving.points import Point, solve_points
 
 INVALID = "invalid"
@@ -75,9 +77,9 @@ class Sweep(Printable):
 
 
 def sweep(
-    m: Any,
+    m: BlockData,
     *axes: tuple[Any, Iterable[float]],
-    solver: Any = "highs",
+    solver: SolverSpec = "highs",
     executor: Any = None,
     route: str = "auto",
     time_limit: float | None = None,
@@ -114,10 +116,10 @@ def sweep(
     return _assemble(params, grid, done, goals, variables, interrupted, is_mip)
 
 
-def _grid(model: Any, axes: Sequence[Any]) -> tuple[list[Any], Grid]:
+def _grid(model: BlockData, axes: Sequence[Any]) -> tuple[list[Any], Grid]:
     if not axes or not all(isinstance(axis, tuple | list) and len(axis) == 2 for axis in axes):
         raise ModelError("sweep needs (param, values) pairs, as in (m.plan.alpha, [0, 0.5, 1]).")
-    params: list[Any] = []
+    params: list[ParamData] = []
     lists = []
     for param, values in axes:
         check_param(model, param)
@@ -198,7 +200,7 @@ def _collect(run: Any, total: int, progress: bool) -> tuple[dict[int, Point], bo
 
 
 def _sweep_as_it_is(
-    model: Any, params: list[Any], grid: Grid, choice: SolverChoice, progress: bool
+    model: BlockData, params: list[ParamData], grid: Grid, choice: SolverChoice, progress: bool
 ) -> Sweep:
     """A nonlinear model has no arrays to reuse, so each point is a solve of its own."""
     results = {}
@@ -235,7 +237,7 @@ def _sweep_as_it_is(
 
 
 def _assemble(
-    params: list[Any],
+    params: list[ParamData],
     grid: Grid,
     done: dict[int, Point],
     goals: pd.DataFrame,

@@ -15,11 +15,12 @@ from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import restoring
 from pyomo_gp._pyomo_tools.linear_terms import is_number
+from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solving.points import Study
 
 
-def check_param(model: Any, param: Any) -> None:
+def check_param(model: BlockData, param: ParamData) -> None:
     name = getattr(param, "name", repr(param))
     if getattr(param, "ctype", None) is not Param or not param.parent_component().mutable:
         raise ModelError(
@@ -33,7 +34,9 @@ def check_param(model: Any, param: Any) -> None:
 
 
 class SweptParams:
-    def __init__(self, reading: ModelReading, params: Sequence[Any], choice: SolverChoice) -> None:
+    def __init__(
+        self, reading: ModelReading, params: Sequence[ParamData], choice: SolverChoice
+    ) -> None:
         self._reading, self._params = reading, params
         self._ids = {id(param) for param in params}
         self._seen: set[int] = set()

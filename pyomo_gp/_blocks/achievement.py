@@ -113,7 +113,7 @@ class Achievement(PlanBlock):
 
     def _term_keys(self, index: Index, member: AchievementDefinition) -> list[Index]:
         """Add an entry to the Set ``terms`` for each of a member's terms."""
-        names: list[Any] = names_of(member.terms)
+        names: list[Index] = [*names_of(member.terms)]
         if len(set(names)) < len(names):  # namesakes on blocks that are not attached yet
             names = [f"{name}#{position}" for position, name in enumerate(names, start=1)]
         self.terms = Set(initialize=names, dimen=1)

@@ -9,9 +9,12 @@ from pyomo.core.base.initializer import Initializer
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._blocks.base import PlanBlock, block_error
+from pyomo_gp._pyomo_tools.types import ByIndex, Index
 
 
-def by_index(block: PlanBlock, given: Any, keyword: str, lists: bool = False) -> Callable[..., Any]:
+def by_index(
+    block: PlanBlock, given: ByIndex, keyword: str, lists: bool = False
+) -> Callable[..., Any]:
     """The lookup for one keyword; ``lists`` says that a list is one value."""
     if type(given).__name__ == "Series":
         if not given.index.is_unique:
@@ -22,7 +25,7 @@ def by_index(block: PlanBlock, given: Any, keyword: str, lists: bool = False) ->
     is_component = hasattr(given, "is_indexed")
     if isinstance(given, Mapping) or (is_component and given.is_indexed()):
 
-        def look_up(index: Any) -> Any:
+        def look_up(index: Index) -> Any:
             try:
                 return given[index]
             except (KeyError, ValueError):

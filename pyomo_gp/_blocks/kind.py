@@ -80,7 +80,7 @@ class Kind:
         """What to keep for every member of a block that is being declared; None for nothing."""
         return None
 
-    def aim(self, draft: Draft, target: Any, at_least: bool, at_most: bool) -> Datum:
+    def aim(self, draft: Draft, target: Datum, at_least: bool, at_most: bool) -> Datum:
         """Set a member's targets from one of ``target_type``; return the size that scales use."""
         raise NotImplementedError
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from pyomo.core.expr import identify_variables
 
 from pyomo_gp._blocks.base import is_infinite, positive_part
 from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, current_value, is_number, linear_parts
+from pyomo_gp._pyomo_tools.types import Datum, Expr, Variable
 
 
-def reach(expression: Any) -> tuple[Any, Any]:
+def reach(expression: Expr) -> tuple[Datum, Datum]:
     """The interval, infinite where unbounded; mutable Params stay live if it is linear."""
     try:
         pairs, constant = linear_parts(expression)
@@ -37,7 +37,7 @@ def reach(expression: Any) -> tuple[Any, Any]:
     )
 
 
-def _interval(variable: Any) -> tuple[Any, Any]:
+def _interval(variable: Variable) -> tuple[Datum, Datum]:
     lower, upper = variable.bounds
     if variable.fixed and (lower is None or upper is None):
         return variable.value, variable.value
@@ -47,11 +47,11 @@ def _interval(variable: Any) -> tuple[Any, Any]:
     )
 
 
-def unbounded_variables(expression: Any) -> list[str]:
+def unbounded_variables(expression: Expr) -> list[str]:
     return [v.name for v in identify_variables(expression, include_fixed=False) if None in v.bounds]
 
 
-def exceeds(needed: Any, assumed: Any) -> bool:
+def exceeds(needed: Datum, assumed: Datum) -> bool:
     """Whether a bound derived now is larger than the one built into the model."""
     now, then = current_value(needed), current_value(assumed)
     return now is not None and then is not None and now > then + 1e-9 * abs(then)

@@ -16,6 +16,7 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.linear_terms import has_variables, is_number
+from pyomo_gp._pyomo_tools.types import Datum, Expr
 
 _FORMS = "Write f >= b, f <= b, f == b or (low, f, high)"
 
@@ -49,12 +50,12 @@ class NoRelation(Exception):
 class Relation(NamedTuple):
     """``low <= body <= high``; an end that is None is not wanted."""
 
-    low: Any
-    body: Any
-    high: Any
+    low: Datum
+    body: Expr
+    high: Datum
 
 
-def split_relation(relation: Any, as_shortfall: bool = False) -> Relation:
+def split_relation(relation: Expr, as_shortfall: bool = False) -> Relation:
     """Read a relation.
 
     Pyomo stores ``a >= b`` as ``b <= a``, so with variables on both sides the direction is
@@ -74,7 +75,7 @@ def split_relation(relation: Any, as_shortfall: bool = False) -> Relation:
     return _split_sides(left, right, kind is EqualityExpression, as_shortfall)
 
 
-def _split_sides(left: Any, right: Any, equal: bool, as_shortfall: bool) -> Relation:
+def _split_sides(left: Expr, right: Expr, equal: bool, as_shortfall: bool) -> Relation:
     left_varies, right_varies = _may_vary(left), _may_vary(right)
     if left_varies and right_varies:
         left_varies, right_varies = has_variables(left), has_variables(right)
@@ -102,7 +103,7 @@ def _split_tuple(parts: tuple[Any, ...]) -> Relation:
     return Relation(*parts)
 
 
-def _may_vary(side: Any) -> bool:
+def _may_vary(side: Expr) -> bool:
     return side.__class__ not in native_numeric_types and side.is_potentially_variable()
 
 
@@ -117,7 +118,7 @@ def _not_a_relation(found: Any) -> str:
     return f"'{found}' is no relation. {_FORMS}."
 
 
-def find_flaw(expression: Any) -> str | None:
+def find_flaw(expression: Expr) -> str | None:
     """What makes an expression unfit for a goal, if anything."""
     pending = [expression] if getattr(expression, "is_expression_type", bool)() else []
     while pending:

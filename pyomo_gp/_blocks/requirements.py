@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from enum import Enum
-from typing import Any
 
 from pyomo_gp._pyomo_tools.linear_terms import current_value
+from pyomo_gp._pyomo_tools.types import Datum
 
 
 class Must(Enum):
@@ -43,7 +43,7 @@ class Must(Enum):
         return number >= 0
 
 
-def complaint(item: Any, must: Must, role: str, needs_value: bool) -> str | None:
+def complaint(item: Datum, must: Must, role: str, needs_value: bool) -> str | None:
     """What is wrong with a number or expression, if anything."""
     number = current_value(item)
     if number is None:

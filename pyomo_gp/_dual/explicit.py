@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from pyomo.core import (
     Constraint,
@@ -33,12 +31,15 @@ from pyomo_gp._model_reader.components import the_objective
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.linear_terms import is_number
+from pyomo_gp._pyomo_tools.types import BlockData, Component, Row, Variable
 
 _DOMAINS = {1: NonNegativeReals, 0: Reals, -1: NonPositiveReals}
 _ENDINGS = {LOWER: "_lower", BOTH: "_fixed", UPPER: "_upper"}
 
 
-def dual_of_model(model: Any, live_params: bool = False, fix_integers: bool = False) -> Any:
+def dual_of_model(
+    model: BlockData, live_params: bool = False, fix_integers: bool = False
+) -> BlockData:
     reading = ModelReading(model)
     numeric = reading.numeric(measure=not live_params)
     lp = numeric.lp()
@@ -56,7 +57,7 @@ def dual_of_model(model: Any, live_params: bool = False, fix_integers: bool = Fa
 
 def build_dual(
     reading: ModelReading, numeric: NumericModel, lp: LP, duals: Array | None, live: bool = False
-) -> Any:
+) -> BlockData:
     """The dual of ``lp``, its variables holding ``duals`` (in the user's sense) if given."""
     sign = int(numeric.signs[0])
     with paused_collection():
@@ -85,13 +86,13 @@ def build_dual(
 
 
 def _add_multipliers(
-    mirror: Mirror, layout: Dual, owners: list[Any], signs: Array, sides: list[int]
-) -> list[Any]:
+    mirror: Mirror, layout: Dual, owners: list[Component], signs: Array, sides: list[int]
+) -> list[Variable]:
     """A row's only multiplier takes its name; all others add the side that they price."""
     owner = layout.rows.owner
     is_only = (np.bincount(owner)[owner] == 1).tolist() + [False] * len(layout.columns)
     endings = ["" if only else _ENDINGS[side] for only, side in zip(is_only, sides, strict=True)]
-    multipliers: list[Any] = [None] * len(owners)
+    multipliers: list[Variable] = [None] * len(owners)
     for component, ending, positions, indices in grouped(owners, endings):
         own = signs[positions]
         uniform = bool((own == own[0]).all())
@@ -105,8 +106,12 @@ def _add_multipliers(
 
 
 def _add_rows(
-    mirror: Mirror, variables: list[Any], data: Coefficients, multipliers: list[Any], sign: int
-) -> list[Any]:
+    mirror: Mirror,
+    variables: list[Variable],
+    data: Coefficients,
+    multipliers: list[Variable],
+    sign: int,
+) -> list[Row]:
     terms = [
         multipliers[k]
         if entry.__class__ is float and entry == 1
@@ -114,7 +119,7 @@ def _add_rows(
         for k, entry in zip(data.multipliers, data.entries, strict=True)
     ]
     senses = (sign * (data.layout.at_most * 1 - data.layout.at_least)).tolist()
-    rows: list[Any] = [None] * len(variables)
+    rows: list[Row] = [None] * len(variables)
     for component, _, positions, indices in grouped(variables, [""] * len(variables)):
         created = mirror.add(component, "", Constraint(*index_sets(component, indices)))
         for column, index in zip(positions, indices, strict=True):
@@ -129,7 +134,7 @@ def _add_rows(
 
 
 def _set_values(
-    multipliers: list[Any], data: Coefficients, lp: LP, duals: Array | None, sign: int
+    multipliers: list[Variable], data: Coefficients, lp: LP, duals: Array | None, sign: int
 ) -> None:
     layout = data.layout
     if duals is None:

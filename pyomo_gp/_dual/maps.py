@@ -8,6 +8,7 @@ from typing import Any
 from pyomo.common.collections import ComponentMap
 
 from pyomo_gp._errors import ModelError
+from pyomo_gp._pyomo_tools.types import BlockData, Component
 
 
 class DualMaps:
@@ -15,7 +16,7 @@ class DualMaps:
 
     def __init__(
         self,
-        primal: Any,
+        primal: Component,
         multipliers: tuple[list[Any], list[Any], list[int]],
         rows: tuple[list[Any], list[Any]],
     ) -> None:
@@ -42,11 +43,11 @@ class DualMaps:
         return ComponentMap(zip(*reversed(self.rows), strict=True))
 
 
-def attach_maps(dual: Any, maps: DualMaps) -> None:
+def attach_maps(dual: BlockData, maps: DualMaps) -> None:
     dual.private_data()["maps"] = maps
 
 
-def maps_of(dual: Any) -> DualMaps:
+def maps_of(dual: BlockData) -> DualMaps:
     maps = dual.private_data().get("maps") if hasattr(dual, "private_data") else None
     if maps is None:
         raise ModelError(

@@ -8,15 +8,17 @@ from typing import Any
 from pyomo.core import Any as AnyIndex
 from pyomo.core import Block, ConcreteModel, Set
 
+from pyomo_gp._pyomo_tools.types import Component, Index
+
 
 class Mirror:
-    def __init__(self, primal: Any) -> None:
+    def __init__(self, primal: Component) -> None:
         self.model = ConcreteModel(name=f"dual of {primal.name}")
         self._primal = primal
         self._blocks = {id(primal): self.model}
         self._outside: Any = None
 
-    def _block(self, original: Any) -> Any:
+    def _block(self, original: Component) -> Any:
         if original is None:  # above the primal, which is itself a block
             if self._outside is None:
                 self._outside = Block()
@@ -36,7 +38,7 @@ class Mirror:
                 self._blocks[id(original)] = self._blocks[id(container)][original.index()]
         return self._blocks[id(original)]
 
-    def add(self, original: Any, ending: str, component: Any) -> Any:
+    def add(self, original: Component, ending: str, component: Component) -> Any:
         """Add the counterpart of a primal component, under its name plus an ending."""
         parent = original.parent_block()
         block = self._block(parent)
@@ -66,7 +68,7 @@ def grouped(
     return list(groups.values())
 
 
-def index_sets(component: Any, indices: list[Any]) -> tuple[Any, ...]:
+def index_sets(component: Component, indices: list[Index]) -> tuple[Any, ...]:
     if not component.is_indexed():
         return ()
     dimension = component.index_set().dimen

@@ -8,6 +8,7 @@ from pyomo.core import Transformation, TransformationFactory, value
 
 from pyomo_gp._dual.maps import maps_of
 from pyomo_gp._errors import ModelError, suggestion
+from pyomo_gp._pyomo_tools.types import BlockData, Component, Row, Variable
 
 _SIDES = {"lower": 1, "upper": -1}
 _OPTIONS = ("live_params", "fix_integers")
@@ -17,7 +18,7 @@ _OPTIONS = ("live_params", "fix_integers")
 class DualTransformation(Transformation):
     """Builds the explicit dual of any LP, and maps between the two models."""
 
-    def create_using(self, model: Any, **options: Any) -> Any:
+    def create_using(self, model: BlockData, **options: Any) -> BlockData:
         """The dual, a new ConcreteModel whose components are named after the primal's.
 
         Its variables hold what ``model.dual`` held. ``live_params=True`` keeps the primal's
@@ -34,12 +35,12 @@ class DualTransformation(Transformation):
 
         return dual_of_model(model, **options)
 
-    def apply_to(self, model: Any, **options: Any) -> None:
+    def apply_to(self, model: BlockData, **options: Any) -> None:
         raise ModelError(
             "gp.dual builds a new model and leaves the primal alone. Use create_using."
         )
 
-    def get_dual_var(self, dual: Any, primal: Any, side: str | None = None) -> Any:
+    def get_dual_var(self, dual: BlockData, primal: Component, side: str | None = None) -> Variable:
         """The multiplier of a constraint or of a variable's bound; ``side`` picks one of two."""
         sides = _look_up(maps_of(dual).multipliers_of, primal, "has no multiplier in this dual")
         if side is None and len(sides) == 1:
@@ -52,25 +53,25 @@ class DualTransformation(Transformation):
             )
         return found
 
-    def get_price(self, dual: Any, primal: Any) -> float:
+    def get_price(self, dual: BlockData, primal: Component) -> float:
         """A constraint's dual value, as a suffix would hold it: the sum of its multipliers."""
         sides = _look_up(maps_of(dual).multipliers_of, primal, "has no multiplier in this dual")
         return sum(value(multiplier) for multiplier in sides.values())
 
-    def get_primal_constraint(self, dual: Any, dual_var: Any) -> Any:
+    def get_primal_constraint(self, dual: BlockData, dual_var: Variable) -> Component:
         """The constraint that a multiplier prices, or the variable whose bound it prices."""
         return _look_up(maps_of(dual).owner_of, dual_var, "is no variable of this dual")
 
-    def get_dual_constraint(self, dual: Any, primal_var: Any) -> Any:
+    def get_dual_constraint(self, dual: BlockData, primal_var: Variable) -> Row:
         """The dual row of a variable."""
         return _look_up(maps_of(dual).row_of, primal_var, "has no row in this dual")
 
-    def get_primal_var(self, dual: Any, dual_constraint: Any) -> Any:
+    def get_primal_var(self, dual: BlockData, dual_constraint: Row) -> Variable:
         """The variable of a dual row."""
         return _look_up(maps_of(dual).variable_of, dual_constraint, "is no row of this dual")
 
 
-def _look_up(mapping: Any, component: Any, problem: str) -> Any:
+def _look_up(mapping: Any, component: Component, problem: str) -> Any:
     if component not in mapping:
         raise ModelError(
             f"'{getattr(component, 'name', component)}' {problem}. "

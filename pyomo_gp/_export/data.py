@@ -12,6 +12,7 @@ import pandas as pd
 
 from pyomo_gp._api.compare import Comparison
 from pyomo_gp._export.files import replacing
+from pyomo_gp._results.display import paragraphs_of
 from pyomo_gp._results.result import Result
 
 FORMAT_VERSION = 1
@@ -70,7 +71,7 @@ def write_json(
             "passed": certificate.passed,
             **{k: _plain(v) for k, v in asdict(certificate).items()},
         },
-        "findings": result._paragraphs(),
+        "findings": paragraphs_of(result),
         **{name: _records(table) for name, table in result_tables(result, comparison).items()},
     }
     with replacing(path) as scratch:
@@ -87,7 +88,7 @@ def write_xlsx(
     book = openpyxl.Workbook()
     summary = book.active
     summary.title = "summary"
-    lines = [line for paragraph in result._paragraphs() for line in paragraph.split("\n")]
+    lines = [line for paragraph in paragraphs_of(result) for line in paragraph.split("\n")]
     for cells in (*_headline(result, comparison).items(), (), *([line] for line in lines)):
         _append(summary, cells)
     summary.column_dimensions["A"].width = summary.column_dimensions["B"].width = 16

@@ -15,7 +15,8 @@ from pyomo_gp._api.compare import Comparison
 from pyomo_gp._api.frontier import Frontier
 from pyomo_gp._export.data import result_tables
 from pyomo_gp._export.files import replacing
-from pyomo_gp._results.display import paragraphs_html, table_html, tidy
+from pyomo_gp._results.canvas import figure_size
+from pyomo_gp._results.display import paragraphs_html, paragraphs_of, table_html, tables_of, tidy
 from pyomo_gp._results.result import Result
 
 _MOST_ROWS = 500
@@ -65,7 +66,7 @@ def write_html(
     """Write the finding, then pictures (if matplotlib is installed), tables and the comparison."""
     parts = [
         f"<h1>{html.escape(title)}</h1>",
-        f'<div class="finding">{paragraphs_html(result._paragraphs())}</div>',
+        f'<div class="finding">{paragraphs_html(paragraphs_of(result))}</div>',
         "<h2>Pictures</h2>",
         *_pictures(result, frontier),
         "<h2>Tables</h2>",
@@ -83,8 +84,8 @@ def write_html(
             parts += [f'<h3>{heading}</h3><p class="hint">{hint}</p>', _table(tidy(table))]
     for heading, extra in (("The frontier", frontier), ("The dual comparison", comparison)):
         if extra is not None:
-            parts += [f"<h2>{heading}</h2>", paragraphs_html(extra._paragraphs())]
-            parts += [_table(table) for table in extra._shown_tables()]
+            parts += [f"<h2>{heading}</h2>", paragraphs_html(paragraphs_of(extra))]
+            parts += [_table(table) for table in tables_of(extra)]
     page = (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -111,7 +112,7 @@ def _pictures(result: Result, frontier: Frontier | None) -> Iterator[str]:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    from pyomo_gp import plot
+    import pyomo_gp.plot as plot
 
     drawings: list[tuple[Any, Any, int]] = []
     if len(result.goals):
@@ -123,7 +124,7 @@ def _pictures(result: Result, frontier: Frontier | None) -> Iterator[str]:
     if frontier is not None and len(frontier.goals):
         drawings += [(plot.frontier, frontier, 0), (plot.price_paths, frontier, 0)]
     for draw, subject, rows in drawings:
-        figure = Figure(figsize=plot._size(rows), layout="constrained")
+        figure = Figure(figsize=figure_size(rows), layout="constrained")
         ax, image = draw(subject, figure.subplots()), io.BytesIO()
         # The browser sets the text, so it finds glyphs that matplotlib's font lacks.
         with (

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 Array = NDArray[Any]
+Matrix: TypeAlias = Array | sparse.sparray
 
 OPTIMAL = "optimal"
 FEASIBLE = "feasible"
@@ -67,7 +68,7 @@ class LP:
     def with_cost(self, cost: Array) -> LP:
         return replace(self, cost=cost)
 
-    def with_rows(self, rows: Any, lower: Array, upper: Array) -> LP:
+    def with_rows(self, rows: Matrix, lower: Array, upper: Array) -> LP:
         return replace(
             self,
             matrix=sparse.vstack([self.matrix, sparse.csr_array(rows)], format="csr"),
@@ -75,7 +76,7 @@ class LP:
             row_upper=np.concatenate([self.row_upper, upper]),
         )
 
-    def with_columns(self, columns: Any, lower: Array, upper: Array) -> LP:
+    def with_columns(self, columns: Matrix, lower: Array, upper: Array) -> LP:
         """With more continuous columns, at no cost."""
         return LP(
             sparse.hstack([self.matrix, sparse.csr_array(columns)], format="csr"),

@@ -12,6 +12,7 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._blocks.base import Member, PlanBlock
 from pyomo_gp._errors import ModelError, NotLinearError, listing
+from pyomo_gp._pyomo_tools.types import Row
 
 Criterion: TypeAlias = PlanBlock | Member | Objective | NumericValue
 """What can be optimised: an achievement, an Objective or an expression."""
@@ -30,14 +31,14 @@ _REMEDIES = {
 }
 
 
-def check_is_model(model: Any) -> None:
+def check_is_model(model: BlockData) -> None:
     if not isinstance(model, BlockData):
         raise ModelError(f"The model is a {type(model).__name__}. Give a Pyomo ConcreteModel.")
     if not model.parent_component().is_constructed():
         raise ModelError(f"The model '{model.name}' is abstract. Call create_instance() first.")
 
 
-def refuse_unknown_components(model: Any, allow_sos: bool = False) -> None:
+def refuse_unknown_components(model: BlockData, allow_sos: bool = False) -> None:
     special_sets = []
     ctypes = {
         component.ctype
@@ -63,15 +64,15 @@ def refuse_unknown_components(model: Any, allow_sos: bool = False) -> None:
         )
 
 
-def active_rows(model: Any) -> list[Any]:
+def active_rows(model: BlockData) -> list[Row]:
     return list(model.component_data_objects(Constraint, active=True))
 
 
-def active_objectives(model: Any) -> list[Any]:
+def active_objectives(model: BlockData) -> list[Objective]:
     return list(model.component_data_objects(Objective, active=True))
 
 
-def the_objective(model: Any) -> Any:
+def the_objective(model: BlockData) -> Objective:
     objectives = active_objectives(model)
     if not objectives:
         raise ModelError(
@@ -87,7 +88,7 @@ def the_objective(model: Any) -> Any:
     return objectives[0]
 
 
-def as_objective(item: Any) -> tuple[str, Any, int]:
+def as_objective(item: Criterion) -> Ranked:
     """The name, expression and sign of an achievement, an Objective or an expression."""
     if isinstance(item, PlanBlock) and item.component("achievement") is not None:
         return item.name, item.achievement, 1
@@ -101,7 +102,7 @@ def as_objective(item: Any) -> tuple[str, Any, int]:
     )
 
 
-def all_blocks(model: Any) -> Iterator[Any]:
+def all_blocks(model: BlockData) -> Iterator[BlockData]:
     """Every block, active or not and of any type, in the order declared."""
     yield model
     for component in model.component_map().values():
@@ -113,7 +114,7 @@ def all_blocks(model: Any) -> Iterator[Any]:
                     yield from all_blocks(block)
 
 
-def in_our_blocks(items: Sequence[Any]) -> Any:
+def in_our_blocks(items: Sequence[Any]) -> np.ndarray:
     """A mask of the variables or rows that belong to goals and achievements."""
     components = [item.parent_component() for item in items]
     distinct = dict(zip(map(id, components), components, strict=True))
@@ -121,6 +122,6 @@ def in_our_blocks(items: Sequence[Any]) -> Any:
     return np.fromiter(map(ours.__getitem__, map(id, components)), dtype=bool)
 
 
-def suffix_named(model: Any, name: str) -> Any:
+def suffix_named(model: BlockData, name: str) -> Suffix | None:
     component = model.component(name)
     return component if isinstance(component, Suffix) else None

@@ -14,7 +14,9 @@ from pyomo.core import Model, Var, value
 from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP
 from pyomo_gp._lp.problem import Array
+from pyomo_gp._model_reader.components import Criterion, Ranked
 from pyomo_gp._pyomo_tools.linear_terms import ONE, LinearTerms, NonlinearTerm
+from pyomo_gp._pyomo_tools.types import BlockData, Datum, Expr, Row, Variable
 
 
 class ExpressionReader:
@@ -27,13 +29,13 @@ class ExpressionReader:
 
     def __init__(
         self,
-        model: Any,
-        rows: Sequence[Any],
-        objectives: Sequence[tuple[str, Any, int]] = (),
+        model: BlockData,
+        rows: Sequence[Row],
+        objectives: Sequence[Ranked] = (),
         *,
-        free_rows: Sequence[Any] = (),
-        extras: Sequence[Any] = (),
-        also: Iterable[Any] = (),
+        free_rows: Sequence[Row] = (),
+        extras: Sequence[Expr] = (),
+        also: Iterable[Variable] = (),
         watched: Mapping[int, int] | None = None,
         linearise: bool = False,
     ) -> None:
@@ -52,7 +54,9 @@ class ExpressionReader:
         self._read_bounds()
         self._forms = self._assemble()
 
-    def _read(self, objectives: Sequence[Any], extras: Sequence[Any]) -> list[tuple[Any, Any]]:
+    def _read(
+        self, objectives: Sequence[Criterion], extras: Sequence[Expr]
+    ) -> list[tuple[Any, Any]]:
         bounds, add, row = [], self.terms.add, 0
         try:
             for constraint in self.constraints:
@@ -85,7 +89,7 @@ class ExpressionReader:
                 plain[position], factors[position] = self.terms.times(1.0, ONE, _plain(item))
         return Numbers(np.array(plain, dtype=float), factors)
 
-    def _order_variables(self, model: Any, also: Iterable[Any]) -> list[Any]:
+    def _order_variables(self, model: BlockData, also: Iterable[Variable]) -> list[Variable]:
         found = [*self.terms.variables, *also]
         waiting = dict(zip(map(id, found), found, strict=True))
         ordered = [
@@ -123,7 +127,7 @@ class ExpressionReader:
         self._lower, self._upper = self.numbers(lower, -math.inf), self.numbers(upper, math.inf)
         self._integer = np.array(integer, dtype=bool)
 
-    def columns(self, variables: Iterable[Any]) -> Array:
+    def columns(self, variables: Iterable[Variable]) -> Array:
         return np.fromiter(map(self.column_of.__getitem__, map(id, variables)), dtype=np.intp)
 
     def _assemble(self) -> Forms:
@@ -235,7 +239,7 @@ def _table(records: Sequence[tuple[Any, ...]], width: int) -> Array:
     return flat.reshape(-1, width).T
 
 
-def _plain(bound: Any) -> Any:
+def _plain(bound: Datum) -> Any:
     """Worked out, if it is only the larger or smaller of a bound and its domain's."""
     if bound.__class__ in native_numeric_types or not bound.is_expression_type():
         return bound
@@ -244,7 +248,7 @@ def _plain(bound: Any) -> Any:
     return bound
 
 
-def _step(variable: Any) -> bool:
+def _step(variable: Variable) -> bool:
     """Whether a variable is an integer."""
     step = variable.domain.get_interval()[2]
     if step == 0 or variable.is_integer() and step == 1:
@@ -255,7 +259,7 @@ def _step(variable: Any) -> bool:
     )
 
 
-def _evaluate(leaf: Any) -> float:
+def _evaluate(leaf: Expr) -> float:
     try:
         number = value(leaf, exception=False)
         if number is None:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from pyomo.core.staleflag import StaleFlagManager
@@ -16,6 +15,7 @@ from pyomo_gp._goal_arrays.layout import ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array, finite_or_zero
 from pyomo_gp._model_reader.components import (
+    Criterion,
     active_rows,
     as_objective,
     check_is_model,
@@ -29,14 +29,17 @@ from pyomo_gp._model_reader.inventory import Inventory
 from pyomo_gp._model_reader.snapshot import restoring, undone_on_failure
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import data_names, member_names, names_of
-from pyomo_gp._pyomo_tools.types import ParamData
+from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 
 
 class ModelReading:
     """``objectives`` default to the model's own. ``linearise`` reads tangents at the values."""
 
     def __init__(
-        self, model: Any, objectives: Sequence[Any] | None = None, linearise: bool = False
+        self,
+        model: BlockData,
+        objectives: Sequence[Criterion] | None = None,
+        linearise: bool = False,
     ) -> None:
         check_is_model(model)
         refuse_unknown_components(model, allow_sos=linearise)
@@ -109,10 +112,10 @@ class ModelReading:
     def mix_names(self) -> list[str]:
         return [member_names(block, [index])[0] for block, index in self.inventory.mixes]
 
-    def variable_names(self, columns: Any) -> list[str]:
+    def variable_names(self, columns: Iterable[int]) -> list[str]:
         return data_names(self.variables[column] for column in columns)
 
-    def row_names(self, rows: Any) -> list[str]:
+    def row_names(self, rows: Iterable[int]) -> list[str]:
         return data_names(self.constraints[row] for row in rows)
 
     def current_point(self, numeric: NumericModel, needed: Array | None = None) -> Array:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from pyomo.core import Var
 
 from pyomo_gp._model_reader.components import all_blocks, suffix_named
+from pyomo_gp._pyomo_tools.types import BlockData, ParamData, Variable
 
 
 @contextmanager
-def restoring(params: Sequence[Any]) -> Iterator[None]:
+def restoring(params: Sequence[ParamData]) -> Iterator[None]:
     """Give Params their values back afterwards, whatever happens."""
     before = [param.value for param in params]
     try:
@@ -25,7 +25,7 @@ def restoring(params: Sequence[Any]) -> Iterator[None]:
 class Snapshot:
     """The values of some variables, or of all, and of the price suffixes."""
 
-    def __init__(self, model: Any, variables: Sequence[Any] | None = None) -> None:
+    def __init__(self, model: BlockData, variables: Sequence[Variable] | None = None) -> None:
         if variables is None:
             variables = [
                 variable
@@ -45,7 +45,9 @@ class Snapshot:
 
 
 @contextmanager
-def undone_on_failure(model: Any, variables: Sequence[Any] | None = None) -> Iterator[None]:
+def undone_on_failure(
+    model: BlockData, variables: Sequence[Variable] | None = None
+) -> Iterator[None]:
     """Give variables and price suffixes their values back if the body does not finish."""
     saved = Snapshot(model, variables)
     try:

@@ -9,13 +9,14 @@ from typing import Any
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Block, Constraint, Expression, Objective, maximize, minimize
 
-from pyomo_gp._model_reader.components import active_objectives, suffix_named
+from pyomo_gp._model_reader.components import Ranked, active_objectives, suffix_named
+from pyomo_gp._pyomo_tools.types import BlockData
 
 DEFAULT_PRIORITIES = "_pyomo_gp_priorities"
 """The attribute in which a model read from a table keeps its ranking."""
 
 
-def stage_block(objectives: Sequence[tuple[str, Any, int]], limits: Sequence[float]) -> Any:
+def stage_block(objectives: Sequence[Ranked], limits: Sequence[float]) -> BlockData:
     """A block with the objective that follows the given limits, and a lock for each of them."""
     block = Block(concrete=True)
     priorities = range(1, len(limits) + 1)
@@ -31,11 +32,11 @@ def stage_block(objectives: Sequence[tuple[str, Any, int]], limits: Sequence[flo
 
 
 def build_stage_model(
-    model: Any,
-    objectives: Sequence[tuple[str, Any, int]],
+    model: BlockData,
+    objectives: Sequence[Ranked],
     limits: Sequence[list[float]],
     stage: int,
-) -> Any:
+) -> BlockData:
     memo: dict[Any, Any] = {}
     twin = model.clone(memo)
     for objective in active_objectives(twin):

@@ -28,6 +28,8 @@ from pyomo.core.expr import (
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, reverse_ad
 from pyomo.repn import generate_standard_repn
 
+from pyomo_gp._pyomo_tools.types import Datum, Expr, Variable
+
 ONE = 0
 """The position of the factor, and of the leaf, that is always 1."""
 
@@ -36,18 +38,18 @@ class NonlinearTerm(Exception):
     """The expression being read is not linear."""
 
 
-def is_number(item: Any) -> bool:
+def is_number(item: Datum) -> bool:
     return item.__class__ in native_numeric_types
 
 
-def has_variables(expression: Any) -> bool:
+def has_variables(expression: Expr) -> bool:
     """Whether any variable, fixed or not, occurs in the expression."""
     if is_number(expression) or not expression.is_potentially_variable():
         return False
     return next(identify_variables(expression, include_fixed=True), None) is not None
 
 
-def current_value(expression: Any) -> float | None:
+def current_value(expression: Expr) -> float | None:
     """The value now: None while a Param has none, NaN if it cannot be computed."""
     try:
         number = value(expression, exception=False)
@@ -68,7 +70,7 @@ class LinearTerms:
     def __init__(
         self, watched: Mapping[int, int] | None = None, deferred: int = 0, linearise: bool = False
     ) -> None:
-        self.variables: list[Any] = []
+        self.variables: list[Variable] = []
         self.numbers: list[float] = []
         # (end position in the two lists above, row, number, factor), shared by a run of terms
         self.runs: list[tuple[int, int, float, int]] = []
@@ -84,7 +86,7 @@ class LinearTerms:
         self._leaf_positions: dict[int, int] = {}
         self._factor_positions: dict[tuple[int, int], int] = {}
 
-    def times(self, number: float, factor: int, fixed: Any) -> tuple[float, int]:
+    def times(self, number: float, factor: int, fixed: Datum) -> tuple[float, int]:
         """Multiply ``number * factor`` by an expression without free variables."""
         if fixed.__class__ in native_numeric_types:
             return number * fixed, factor
@@ -110,7 +112,7 @@ class LinearTerms:
             first = self._extend(first, leaf)
         return first
 
-    def product(self, number: float, factor: int) -> Any:
+    def product(self, number: float, factor: int) -> Datum:
         """``number * factor`` as a Pyomo expression."""
         result: Any = number
         while factor != ONE:
@@ -118,7 +120,7 @@ class LinearTerms:
             result = result * self.leaves[leaf]
         return result
 
-    def add(self, row: int, expression: Any) -> None:
+    def add(self, row: int, expression: Expr) -> None:
         """Read one expression; raise NonlinearTerm if it is not linear."""
         variables, numbers = self.variables, self.numbers
         watched, deferred = self._watched, self._deferred
@@ -170,7 +172,7 @@ class LinearTerms:
                     for coefficient, part in self._split(node, row, number, factor)
                 )
 
-    def _split(self, node: Any, row: int, number: float, factor: int) -> list[tuple[Any, Any]]:
+    def _split(self, node: Expr, row: int, number: float, factor: int) -> list[tuple[Datum, Expr]]:
         """The node as a sum of (coefficient, simpler expression)."""
         if isinstance(node, NegationExpression):
             return [(-1, node.arg(0))]
@@ -204,7 +206,9 @@ class LinearTerms:
             raise NonlinearTerm
         return self._tangent(node, row, number, factor)
 
-    def _tangent(self, node: Any, row: int, number: float, factor: int) -> list[tuple[Any, Any]]:
+    def _tangent(
+        self, node: Expr, row: int, number: float, factor: int
+    ) -> list[tuple[Datum, Expr]]:
         variables = list(identify_variables(node, include_fixed=True))
         try:
             slopes = reverse_ad(node)
@@ -218,11 +222,11 @@ class LinearTerms:
         return [(intercept, 1), *((slopes[variable], variable) for variable in variables)]
 
 
-def cannot_vary(expression: Any) -> bool:
+def cannot_vary(expression: Expr) -> bool:
     return is_number(expression) or not expression.is_potentially_variable()
 
 
-def _is_fixed(expression: Any) -> bool:
+def _is_fixed(expression: Expr) -> bool:
     """Pyomo's is_fixed() would also say so of a product with a Param that is 0 for now."""
     if cannot_vary(expression):
         return True
@@ -231,7 +235,7 @@ def _is_fixed(expression: Any) -> bool:
     return all(map(_is_fixed, expression.args))
 
 
-def linear_parts(expression: Any) -> tuple[list[tuple[Any, Any]], Any]:
+def linear_parts(expression: Expr) -> tuple[list[tuple[Datum, Variable]], Datum]:
     """The (coefficient, variable) pairs and the constant, with mutable Params kept."""
     terms = LinearTerms()
     terms.add(0, expression)

@@ -7,21 +7,23 @@ from typing import Any
 
 from pyomo.core.base.component_namer import index_repr
 
+from pyomo_gp._pyomo_tools.types import Component, Index
+
 _BY_INDEX = "_pyomo_gp_named_by_index"
 _LABEL = "_pyomo_gp_label"
 
 
-def set_label(component: Any, label: str) -> None:
+def set_label(component: Component, label: str) -> None:
     """Show a scalar component under the name that a spreadsheet gave it."""
     setattr(component, _LABEL, label)
 
 
-def name_by_index(component: Any) -> None:
+def name_by_index(component: Component) -> None:
     """Show the members of a component by their index alone, as a spreadsheet named them."""
     setattr(component, _BY_INDEX, True)
 
 
-def member_names(component: Any, indices: Iterable[Any], plain: bool = True) -> list[str]:
+def member_names(component: Component, indices: Iterable[Index], plain: bool = True) -> list[str]:
     """The names of some members of one component."""
     if plain and component.__dict__.get(_BY_INDEX):
         return [str(index) for index in indices]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any, TypeAlias
 
 from pyomo.core.base.block import BlockData
@@ -22,5 +22,8 @@ Datum: TypeAlias = NumericValue
 """A number, or an expression of Params alone."""
 Index: TypeAlias = Hashable
 """A member's index; None for the only member of a scalar component."""
-ByIndex: TypeAlias = Datum | Mapping[Index, Any] | Callable[..., Any]
-"""One value for all members, or a dict, Series, Param or rule that gives one for each."""
+ByIndex: TypeAlias = Any
+"""One value for all members, or a dict, Series, Param or rule that gives one for each.
+
+These share no type, and are told apart by what they can do.
+"""

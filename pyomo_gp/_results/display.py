@@ -74,15 +74,24 @@ class Printable:
     def _shown_tables(self) -> list[pd.DataFrame]:
         raise NotImplementedError
 
-    def _text(self, most: int | None) -> str:
-        tables = (table_text(table, most) for table in self._shown_tables() if len(table))
-        return "\n\n".join(["\n".join(self._paragraphs()), *tables])
-
     def __str__(self) -> str:
-        return self._text(MOST_ROWS)
+        return text_of(self, MOST_ROWS)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        tables = (table_html(table) for table in self._shown_tables() if len(table))
+        tables = map(table_html, tables_of(self))
         return paragraphs_html(self._paragraphs()) + "".join(tables)
+
+
+def paragraphs_of(item: Printable) -> list[str]:
+    return item._paragraphs()
+
+
+def tables_of(item: Printable) -> list[pd.DataFrame]:
+    return [table for table in item._shown_tables() if len(table)]
+
+
+def text_of(item: Printable, most: int | None) -> str:
+    tables = (table_text(table, most) for table in tables_of(item))
+    return "\n\n".join(["\n".join(paragraphs_of(item)), *tables])

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Collection
 
 import pandas as pd
 
 from pyomo_gp._errors import listing
 from pyomo_gp._lp import problem
-from pyomo_gp._results.display import number, tidy
-
-if TYPE_CHECKING:
-    from pyomo_gp._results.result import Result
+from pyomo_gp._results.display import number, paragraphs_of, tidy
+from pyomo_gp._results.facts import Facts
 
 _MOST_MISSES = 6
 _MOST_NODES = 5
@@ -24,12 +22,13 @@ _OPENINGS = {
 INTEGER_POLICY = "The model has integers: prices are those of the LP with the integers fixed."
 
 
-def findings(result: Result) -> list[str]:
+def findings(result: Facts, unsplit: Collection[str]) -> list[str]:
+    """``unsplit`` names the nodes whose score is no mix of penalties."""
     paragraphs = [_headline(result), *result.notes, *_misses(result.goals)]
     if result.status != problem.UNCERTIFIED:
-        paragraphs += _restrictions(result) + _balance(result)
+        paragraphs += _restrictions(result) + _balance(result, unsplit)
     if result.efficiency is not None:
-        paragraphs += result.efficiency._paragraphs()
+        paragraphs += paragraphs_of(result.efficiency)
     if result.integers_fixed:
         paragraphs.append(INTEGER_POLICY)
     if result.certificate is not None:
@@ -37,7 +36,7 @@ def findings(result: Result) -> list[str]:
     return paragraphs
 
 
-def _headline(result: Result) -> str:
+def _headline(result: Facts) -> str:
     opening = _OPENINGS[result.status]
     if len(result.stages) > 1:
         reached = ", ".join(map(number, result.stages["achieved"]))
@@ -65,7 +64,7 @@ def _misses(goals: pd.DataFrame) -> list[str]:
     return ["\n".join([f"{len(missed):,} of {len(goals):,} goals {verb} missed{most}:", *lines])]
 
 
-def _restrictions(result: Result) -> list[str]:
+def _restrictions(result: Facts) -> list[str]:
     if not len(result.goals):
         return []
     if result.stage_goals["target_price"].isna().all():
@@ -102,7 +101,7 @@ def _restricting_targets(goals: pd.DataFrame, subject: str, sign: int) -> list[s
     return sentences
 
 
-def _balance(result: Result) -> list[str]:
+def _balance(result: Facts, unsplit: Collection[str]) -> list[str]:
     paragraphs = [
         f"{name}: {_split(level.beta, 'node scores', 'score', level.total, level.worst)}"
         for name, level in result.levels.head(_MOST_NODES).iterrows()
@@ -112,7 +111,7 @@ def _balance(result: Result) -> list[str]:
         nodes = nodes.loc[nodes["effective_weight"].abs().fillna(0).nlargest(_MOST_NODES).index]
         paragraphs.append(f"The {_MOST_NODES} weightiest of {len(result.nodes):,} nodes:")
     for name, node in nodes.iterrows():
-        if name not in result._counting_nodes:
+        if name not in unsplit:
             paragraphs.append(
                 f"{name}: {_split(node.alpha, 'penalties', 'one', node.total, node.worst)}"
             )

@@ -11,13 +11,14 @@ from typing import Any
 
 from pyomo_gp._errors import ModelError
 from pyomo_gp._solvers.highs import Highs
+from pyomo_gp._solvers.spec import SolverSpec
 
 ROUTES = ("auto", "primal", "dual")
 
 
 @dataclass(frozen=True)
 class SolverChoice:
-    solver: Any = "highs"
+    solver: SolverSpec = "highs"
     route: str = "auto"
     time_limit: float | None = None
     options: Mapping[str, Any] | None = None

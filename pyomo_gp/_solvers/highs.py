@@ -10,6 +10,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
@@ -133,7 +134,7 @@ class Highs:
             return None
         return bool(basis and basis.valid and highs.setBasis(basis) == highspy.HighsStatus.kOk)
 
-    def extend(self, lp: LP, columns: Any) -> None:
+    def extend(self, lp: LP, columns: sparse.csc_array) -> None:
         """Turn the last problem into ``lp`` by adding its last columns, keeping the basis."""
         new = slice(lp.shape[1] - columns.shape[1], None)
         if self._loaded is not None:
@@ -183,7 +184,7 @@ def _where(mask: Array) -> Array:
     return np.flatnonzero(mask).astype(np.int32)
 
 
-def _same_matrix(first: Any, second: Any) -> bool:
+def _same_matrix(first: sparse.csr_array, second: sparse.csr_array) -> bool:
     parts = ("indptr", "indices", "data")
     return first is second or all(
         np.array_equal(getattr(first, part), getattr(second, part)) for part in parts

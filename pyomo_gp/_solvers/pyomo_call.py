@@ -14,6 +14,8 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from pyomo_gp._errors import SolverError, suggestion
 from pyomo_gp._lp import problem
+from pyomo_gp._pyomo_tools.types import BlockData
+from pyomo_gp._solvers.spec import SolverSpec
 
 _STATUSES = {
     "optimal": problem.OPTIMAL,
@@ -38,7 +40,7 @@ _ONE_AT_A_TIME = threading.RLock()
 class PyomoSolver:
     """A Pyomo solver, given by name or as an object, with the options for each call."""
 
-    def __init__(self, solver: Any, options: Mapping[str, Any] | None, tee: bool) -> None:
+    def __init__(self, solver: SolverSpec, options: Mapping[str, Any] | None, tee: bool) -> None:
         self._options, self._tee = dict(options or {}), tee
         self._solver = _find(solver) if isinstance(solver, str) else self._adopt(solver)
         known_as = getattr(solver, "name", None) or type(solver).__name__
@@ -50,7 +52,7 @@ class PyomoSolver:
         # SCIP raises if the suffix exists at all.
         self.gives_duals = "scip" not in self._family.replace("scipy", "")
 
-    def _adopt(self, solver: Any) -> Any:
+    def _adopt(self, solver: SolverSpec) -> Any:
         if not callable(getattr(solver, "solve", None)):
             raise SolverError(f"solver={solver!r} is no solver. Give a Pyomo solver or its name.")
         module = type(solver).__module__
@@ -72,7 +74,7 @@ class PyomoSolver:
         return _find(name)
 
     def run(
-        self, model: Any, seconds: float, strict: bool = False, **extra: Any
+        self, model: BlockData, seconds: float, strict: bool = False, **extra: Any
     ) -> tuple[str, Any]:
         """Solve without loading; return our status and Pyomo's results."""
         options: dict[str, Any] = {
@@ -106,7 +108,7 @@ class PyomoSolver:
         status = _STATUSES.get(str(results.solver.termination_condition), problem.FAILED)
         return status, results
 
-    def solve_and_load(self, model: Any, seconds: float) -> tuple[str, str]:
+    def solve_and_load(self, model: BlockData, seconds: float) -> tuple[str, str]:
         """Our status, FAILED if there is no plan to load, and the solver's own word."""
         status, results = self.run(model, seconds)
         if status not in problem.WITHOUT_A_PLAN and not load(model, results):
@@ -114,7 +116,7 @@ class PyomoSolver:
         return status, str(results.solver.termination_condition)
 
 
-def load(model: Any, results: Any) -> bool:
+def load(model: BlockData, results: Any) -> bool:
     """Load the solution of some results, if they hold one."""
     if not len(results.solution):
         return False
@@ -137,14 +139,14 @@ def _find(name: str) -> Any:
     return _available(solver, name)
 
 
-def _is_available(solver: Any) -> bool:
+def _is_available(solver: SolverSpec) -> bool:
     try:
         return not hasattr(solver, "available") or bool(solver.available(exception_flag=False))
     except RuntimeError:
         return False
 
 
-def _available(solver: Any, name: str) -> Any:
+def _available(solver: SolverSpec, name: str) -> Any:
     with _ONE_AT_A_TIME, LoggingIntercept(module="pyomo"):
         if _is_available(solver):
             return solver
@@ -156,7 +158,7 @@ def _available(solver: Any, name: str) -> Any:
 
 
 @contextmanager
-def _with_options(solver: Any, options: Mapping[str, Any]) -> Iterator[None]:
+def _with_options(solver: SolverSpec, options: Mapping[str, Any]) -> Iterator[None]:
     """Set options for one call: Pyomo's per-call options and settings stick to some solvers."""
     own, config = getattr(solver, "options", {}), getattr(solver, "config", None)
     before = {name: own[name] for name in options if name in own}

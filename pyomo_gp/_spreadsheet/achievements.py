@@ -8,11 +8,14 @@ from typing import Any
 from pyomo_gp._blocks.mix import Chebyshev, Extended, Level, Network, Weighted
 from pyomo_gp._errors import TableError
 from pyomo_gp._pyomo_tools.names import set_label
+from pyomo_gp._pyomo_tools.types import BlockData, Datum
 from pyomo_gp._spreadsheet.records import Contents, Record
 
 
 class AchievementBuilder:
-    def __init__(self, block: Any, contents: Contents, variant: str | None, alpha: Any) -> None:
+    def __init__(
+        self, block: BlockData, contents: Contents, variant: str | None, alpha: Datum
+    ) -> None:
         self._block, self._sheet, self._goals = block, contents.sheet, contents.goals
         self._variant, self._alpha = variant, alpha
 
@@ -52,7 +55,7 @@ class AchievementBuilder:
                 raise self._sheet.error(record.row, column, problem)
         return filled[0].cells[column] if filled else default
 
-    def _add(self, name: str, achievement: Any, label: str | None = None) -> Any:
+    def _add(self, name: str, achievement: BlockData, label: str | None = None) -> Any:
         name = re.sub(r"\W", "_", name)
         while name in self._block.__dict__:
             name += "_"

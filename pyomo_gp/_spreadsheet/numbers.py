@@ -10,7 +10,7 @@ from functools import lru_cache
 from numbers import Real
 from typing import Any
 
-from pyomo_gp._spreadsheet.sheet import Sheet, Unreadable
+from pyomo_gp._spreadsheet.sheet import Cell, RowLabel, Sheet, Unreadable
 
 _CURRENCY = re.compile(r"^([+-]?) ?[$€£¥₹] ?| ?[$€£¥₹]$")
 _GIVE_DECIMAL = "Give decimal='.' or decimal=',' (--decimal)."
@@ -68,7 +68,7 @@ class NumberReader:
             )
         self._mark = next(iter(witnesses), None)
 
-    def read(self, row: Any, column: str, cell: Any, hint: str = "") -> float:
+    def read(self, row: RowLabel, column: str, cell: Cell, hint: str = "") -> float:
         if isinstance(cell, str):
             number = self._read_text(row, column, cell, hint)
         elif isinstance(cell, Unreadable):
@@ -84,7 +84,7 @@ class NumberReader:
             raise self._sheet.error(row, column, f"{cell} is not finite. Type a finite number.")
         return number
 
-    def _read_text(self, row: Any, column: str, text: str, hint: str) -> float:
+    def _read_text(self, row: RowLabel, column: str, text: str, hint: str) -> float:
         readings = _readings(text)
         if not readings and re.fullmatch(r"0\d+(\.\d*)?", text):
             problem = (

@@ -15,6 +15,7 @@ from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.stage_model import DEFAULT_PRIORITIES
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import member_names, name_by_index
+from pyomo_gp._pyomo_tools.types import BlockData, Datum
 from pyomo_gp._spreadsheet.achievements import AchievementBuilder
 from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, read_header
 from pyomo_gp._spreadsheet.records import AT_LEAST, AT_MOST, BETWEEN, Contents, Record, RecordReader
@@ -27,16 +28,16 @@ def read_table(
     source: Any,
     *,
     variant: str | None = None,
-    alpha: Any = None,
-    scale: Any = "percentage",
-    model: Any = None,
+    alpha: Datum = None,
+    scale: Datum | str = "percentage",
+    model: BlockData = None,
     name: str = "table",
     variables: Any = None,
     ignore: Iterable[str] = (),
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-) -> Any:
+) -> BlockData:
     """Read a DataFrame, or a CSV or xlsx file, with one row per goal.
 
     Parameters
@@ -92,7 +93,7 @@ def _known_variables(variables: Any) -> dict[str, Any]:
     return dict.fromkeys([variables] if isinstance(variables, str) else map(str, variables))
 
 
-def _new_variables(model: Any, contents: Contents) -> dict[str, Any]:
+def _new_variables(model: BlockData, contents: Contents) -> dict[str, Any]:
     model.x = Var(contents.variables, bounds=(0, None))
     name_by_index(model.x)
     settings = {kind: said for kind, (_, said) in contents.settings.items()}
@@ -114,12 +115,12 @@ def _new_variables(model: Any, contents: Contents) -> dict[str, Any]:
 
 
 def _attach(
-    model: Any,
+    model: BlockData,
     name: str,
     contents: Contents,
     known: dict[str, Any],
     variant: str | None,
-    alpha: Any,
+    alpha: Datum,
 ) -> Any:
     check_is_model(model)
     if hasattr(model, name):
@@ -137,7 +138,7 @@ def _attach(
     return block
 
 
-def _find_variables(model: Any, contents: Contents, known: dict[str, Any]) -> dict[str, Any]:
+def _find_variables(model: BlockData, contents: Contents, known: dict[str, Any]) -> dict[str, Any]:
     """Each heading as ``variables=`` maps it, or else as the name or index of a variable."""
     by_name: dict[str, list[Any]] = {}
     by_index: dict[str, list[Any]] = {}
@@ -170,16 +171,20 @@ def _find_variables(model: Any, contents: Contents, known: dict[str, Any]) -> di
     return found
 
 
-def _component_named(model: Any, heading: str) -> Any:
+def _component_named(model: BlockData, heading: str) -> Any:
     component = model.component(heading)
     varies = isinstance(component, NumericValue) and component.is_potentially_variable()
     return component if varies else None
 
 
 def _fill(
-    block: Any, contents: Contents, variables: dict[str, Any], variant: str | None, alpha: Any
+    block: BlockData,
+    contents: Contents,
+    variables: dict[str, Any],
+    variant: str | None,
+    alpha: Datum,
 ) -> list[Any]:
-    def relation(record: Record, target: Any) -> Any:
+    def relation(record: Record, target: Datum) -> Any:
         terms = [number * variables[heading] for heading, number in record.coefficients.items()]
         body = sum(terms, LinearExpression([]))
         if record.sense == BETWEEN:

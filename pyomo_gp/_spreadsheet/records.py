@@ -8,9 +8,10 @@ from typing import Any
 from pyomo_gp._blocks.definition import PERCENTAGE, scale_names
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._errors import TableError, suggestion
+from pyomo_gp._pyomo_tools.types import Datum
 from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, NUMERIC, Columns
 from pyomo_gp._spreadsheet.numbers import NumberReader
-from pyomo_gp._spreadsheet.sheet import Sheet, Unreadable, as_keyword
+from pyomo_gp._spreadsheet.sheet import Cell, RowLabel, Sheet, Unreadable, as_keyword
 
 AT_LEAST, AT_MOST, EXACTLY, BETWEEN = ">=", "<=", "==", "between"
 VARIABLE_ROWS = ("lower", "upper", "integer", "binary")
@@ -36,7 +37,7 @@ _CONDITIONS = {
 class Record:
     """A goal or a hard constraint. ``cells`` has the keywords that were filled in."""
 
-    row: Any
+    row: RowLabel
     name: str
     sense: str
     coefficients: dict[str, float]
@@ -54,7 +55,9 @@ class Contents:
 
 
 class RecordReader:
-    def __init__(self, sheet: Sheet, columns: Columns, decimal: str | None, scale: Any) -> None:
+    def __init__(
+        self, sheet: Sheet, columns: Columns, decimal: str | None, scale: Datum | str
+    ) -> None:
         self._sheet, self._columns, self._default_scale = sheet, columns, scale
         width = len(sheet.header[1])
         self._rows = [(row, cells + [None] * (width - len(cells))) for row, cells in sheet.rows]
@@ -129,7 +132,7 @@ class RecordReader:
             raise TableError(f"{self._sheet.origin} has no goal. Add a row under the header.")
         return contents
 
-    def _sense(self, row: Any, cell: Any) -> str:
+    def _sense(self, row: RowLabel, cell: Cell) -> str:
         word = "".join(str(cell).casefold().split()).removeprefix("'").replace("_", "")
         if cell is None or word not in _SENSES:
             found = "the cell is empty" if cell is None else f"'{cell}' is no sense"
@@ -141,11 +144,11 @@ class RecordReader:
             )
         return _SENSES[word]
 
-    def _refuse_filled(self, row: Any, keywords: dict[str, Any], reason: str) -> None:
+    def _refuse_filled(self, row: RowLabel, keywords: dict[str, Any], reason: str) -> None:
         for column in keywords:
             raise self._sheet.error(row, column, f"{reason}. Leave this cell empty.")
 
-    def _setting(self, row: Any, variable: str, cell: Any, kind: str) -> Any:
+    def _setting(self, row: RowLabel, variable: str, cell: Cell, kind: str) -> Any:
         word = as_keyword(cell)
         if kind in ("lower", "upper"):
             return None if word in _NO_BOUND else self._numbers.read(row, variable, cell)
@@ -155,7 +158,7 @@ class RecordReader:
             )
         return _MARKS[word]
 
-    def _coefficients(self, row: Any, entries: dict[str, Any]) -> dict[str, float]:
+    def _coefficients(self, row: RowLabel, entries: dict[str, Any]) -> dict[str, float]:
         numbers = {
             v: self._numbers.read(row, v, cell, IF_NO_VARIABLE) for v, cell in entries.items()
         }
@@ -166,7 +169,7 @@ class RecordReader:
             )
         return {variable: number for variable, number in numbers.items() if number}
 
-    def _targets(self, row: Any, sense: str, keywords: dict[str, Any]) -> dict[str, Any]:
+    def _targets(self, row: RowLabel, sense: str, keywords: dict[str, Any]) -> dict[str, Any]:
         targets = {}
         for column in ("target", "target_high")[: 2 if sense == BETWEEN else 1]:
             if column not in keywords:
@@ -216,6 +219,6 @@ class RecordReader:
                 )
 
 
-def _label(cell: Any) -> str:
+def _label(cell: Cell) -> str:
     """A name; 1 and 1.0 are the same one, as spreadsheets do not tell them apart."""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from pyomo_gp._errors import TableError
 
@@ -17,8 +17,11 @@ HEADER_SEARCH = 100  # rows
 
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\u2060\ufeff]")
 
-Row = tuple[Any, list[Any]]
-"""A row's number or label, and its cells: None, text, or whatever else the source holds."""
+Cell: TypeAlias = Any
+"""None, text, or whatever else the source holds."""
+RowLabel: TypeAlias = Hashable
+"""A row's number, or its label in a DataFrame."""
+Row: TypeAlias = tuple[RowLabel, list[Cell]]
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,12 @@ class Sheet:
     rows: list[Row]
     commas_separate: bool = False
 
-    def error(self, row: Any, column: str | None, problem: str) -> TableError:
+    def error(self, row: RowLabel, column: str | None, problem: str) -> TableError:
         place = f", column '{column}'" if column is not None else ""
         return TableError(f"{self.origin}, row {row}{place}: {problem}")
 
 
-def clean(cell: Any) -> Any:
+def clean(cell: Cell) -> Any:
     """Text without stray spaces or invisible characters; None if that leaves nothing."""
     if not isinstance(cell, str):
         return cell
@@ -49,7 +52,7 @@ def clean(cell: Any) -> Any:
     return " ".join(cell.split()) or None
 
 
-def as_keyword(cell: Any) -> str:
+def as_keyword(cell: Cell) -> str:
     return re.sub(r"[ _-]+", "_", (clean(str(cell)) or "").casefold())
 
 

@@ -1,0 +1,81 @@
+"""What a result holds, without the words that describe it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pyomo_gp._errors import listing
+from pyomo_gp._lp.certificate import Certificate
+from pyomo_gp._results.display import Printable, number
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Efficiency(Printable):
+    """Whether another plan is as good on every goal and better on one.
+
+    ``goals`` has each goal's value ``before`` and ``after``, and its scaled ``gain``;
+    ``variables`` is the plan after. ``unbounded`` names the goals that can gain without limit,
+    which ``gain`` leaves out. ``complete`` is False if a limit stopped the search.
+    """
+
+    dominated: bool
+    gain: float
+    unbounded: list[str]
+    goals: pd.DataFrame
+    variables: pd.Series
+    complete: bool = True
+    _adopted: bool = False
+
+    def _paragraphs(self) -> list[str]:
+        gained = self.goals[self.goals["gain"] > 0].sort_values("gain", ascending=False)
+        moves = listing(
+            (
+                f"{name} from {number(g.before)} to {number(g.after)}"
+                for name, g in gained.iterrows()
+            ),
+            4,
+        )
+        paragraphs = []
+        if len(gained):
+            lead = (
+                "The first optimum was dominated; this"
+                if self._adopted
+                else "It is dominated; another"
+            )
+            paragraphs.append(
+                f"Efficiency: {lead} plan moves {moves}, a scaled gain of {number(self.gain)}, "
+                "with no goal worse. A two-sided goal gains only by coming closer."
+            )
+        if self.unbounded:
+            paragraphs.append(
+                f"Efficiency: no plan is efficient, as the gain of {listing(self.unbounded)} is "
+                "unbounded. A bound or hard constraint is probably missing."
+            )
+        if not self.complete:
+            paragraphs.append("Efficiency: a limit stopped the search, so more may be gained.")
+        return paragraphs or ["Efficiency: no plan dominates this one."]
+
+    def _shown_tables(self) -> list[pd.DataFrame]:
+        return [self.goals[self.goals["gain"] > 0]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Facts:
+    objective: float
+    status: str
+    certificate: Certificate | None
+    goals: pd.DataFrame
+    nodes: pd.DataFrame
+    levels: pd.DataFrame
+    constraints: pd.DataFrame
+    variables: pd.DataFrame
+    stages: pd.DataFrame
+    stage_goals: pd.DataFrame
+    locks: pd.DataFrame
+    efficiency: Efficiency | None
+    integers_fixed: bool
+    bound: float | None
+    route: str | None
+    notes: list[str]
