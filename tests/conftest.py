@@ -2,7 +2,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
-from solvers import CORE, EVERY, WITH_SUFFIX, need
+from solver_tools import CORE, EVERY, WITH_SUFFIX, need
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from models import DUAL
 from scipy import sparse
-from solvers import solve_plainly
+from solver_tools import solve_plainly
 
 import pyomo_gp as gp
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from models import close, host, minimise, scaled_manufacturing
 from oracle import network_model, optimum, random_spec, seeds
-from solvers import Faulty, solve_plainly
+from solver_tools import Faulty, solve_plainly
 
 import pyomo_gp as gp
 

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from models import GOALS, close, host, minimise, printed
 from pyomo.gdp import Disjunct, Disjunction
-from solvers import need, solve_plainly
+from solver_tools import need, solve_plainly
 
 import pyomo_gp as gp
 

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 import pytest
 from models import DUAL, close, host, minimise
-from solvers import need
+from solver_tools import need
 
 import pyomo_gp as gp
 

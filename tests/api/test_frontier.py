@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from models import close, host, minimise, printed
 from oracle import extended_model, integer_plans, optimum, random_spec, seeds
-from solvers import solve_plainly
+from solver_tools import solve_plainly
 
 import pyomo_gp as gp
 

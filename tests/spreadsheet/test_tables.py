@@ -13,7 +13,7 @@ from models import close, host, printed
 
 import pyomo_gp as gp
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 CLEAN = (EXAMPLES / "manufacturing.csv").read_text()
 NAMES = ["labour", "profit", "stock A", "stock B"]
 

@@ -12,7 +12,7 @@ from models import DUAL, close, host, minimise, printed
 from oracle import seeds
 from pyomo.gdp import Disjunction
 from scipy.optimize import Bounds, LinearConstraint, milp
-from solvers import solve_plainly
+from solver_tools import solve_plainly
 
 import pyomo_gp as gp
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from models import close, host, minimise, scaled_manufacturing
 from oracle import extended_model, optimum, random_spec, seeds
-from solvers import solve_plainly
+from solver_tools import solve_plainly
 
 import pyomo_gp as gp
 

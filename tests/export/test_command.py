@@ -9,7 +9,7 @@ from models import close
 
 from pyomo_gp._cli import main
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 TABLE = str(EXAMPLES / "manufacturing.csv")
 CLEAN = Path(TABLE).read_text()
 

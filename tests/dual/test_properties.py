@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from models import DUAL, close, minimise
 from oracle import extended_model, goals_only, network_model, optimum, random_spec, seeds
-from solvers import solve_plainly
+from solver_tools import solve_plainly
 
 import pyomo_gp as gp
 

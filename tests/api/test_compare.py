@@ -4,7 +4,7 @@ import manufacturing
 import pyomo.environ as pyo
 import pytest
 from models import close, host, minimise, printed, scaled_manufacturing
-from solvers import solve_plainly
+from solver_tools import solve_plainly
 
 import pyomo_gp as gp
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from models import DUAL, close, host, minimise
 from oracle import goals_only, integer_plans, mix, random_spec, seeds
 from scipy.optimize import linprog
-from solvers import solve_plainly
+from solver_tools import solve_plainly
 
 import pyomo_gp as gp
 

@@ -14,7 +14,7 @@ import pytest
 import pyomo_gp as gp
 from pyomo_gp._cli import main
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = {
     "manufacturing.py": ["objective 1.083", "objective 0.4.", "objective 0.5886", "identical"],

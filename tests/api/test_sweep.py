@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 import pytest
 from models import close, host, minimise, printed
 from oracle import extended_model, optimum, random_spec
-from solvers import Faulty, raising, solve_plainly
+from solver_tools import Faulty, raising, solve_plainly
 
 import pyomo_gp as gp
 

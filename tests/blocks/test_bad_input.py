@@ -4,7 +4,7 @@ import manufacturing
 import pyomo.environ as pyo
 import pytest
 from models import DUAL, host, minimise, printed
-from solvers import Faulty, raising
+from solver_tools import Faulty, raising
 
 import pyomo_gp as gp
 

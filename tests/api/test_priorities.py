@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from models import DUAL, close, host, printed, scaled_manufacturing
 from oracle import goals_only, integer_plans, mix, optimum, random_spec, seeds
-from solvers import solve_plainly
+from solver_tools import solve_plainly
 
 import pyomo_gp as gp
 

@@ -9,7 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from models import close, host, minimise, scaled_manufacturing
 from oracle import seeds
-from solvers import solve_plainly
+from solver_tools import solve_plainly
 
 import pyomo_gp as gp
 

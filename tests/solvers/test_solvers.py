@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from models import DUAL, close, host, minimise, printed, scaled_manufacturing
 from oracle import integer_plans, network_model, random_spec
-from solvers import need, solve_plainly
+from solver_tools import need, solve_plainly
 
 import pyomo_gp as gp
 from pyomo_gp._lp.problem import Answer
