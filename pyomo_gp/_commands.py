@@ -7,9 +7,9 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import pyomo_plot as plot
 from pyomo.core import Block, Suffix
 
+import pyomo_gp.plot as plot
 from pyomo_gp._api.compare import compare_duals
 from pyomo_gp._api.frontier import frontier as trace
 from pyomo_gp._api.solve import solve as optimise
@@ -53,7 +53,7 @@ def _extension(path: str, known: tuple[str, ...]) -> str:
 def solve(options: Namespace) -> tuple[str, bool]:
     outputs = options.html, options.xlsx, options.json
     m = _read(options, *outputs)
-    if SolverChoice(options.solver).backend().gives_duals:
+    if SolverChoice(options.solver).backend().record.gives_duals:
         m.dual = Suffix(direction=Suffix.IMPORT)  # so that the comparison is of this very plan
     result = optimise(m, options.solver, efficient=options.efficient, time_limit=options.time_limit)
     proved = result.status == "optimal"

@@ -24,7 +24,7 @@ from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._results.tables import labelled
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solvers.spec import SolverSpec
+from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solving.stages import NoPlan
 
 IDENTICAL, ALTERNATIVE, MISMATCH, NO_SUFFIX = "identical", "alternative", "mismatch", "no suffix"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from pyomo_gp._api.stage_solvers import NonlinearStages
 from pyomo_gp._errors import InfeasibleError, SolverError, UnboundedError, listing
 from pyomo_gp._lp import problem
@@ -23,12 +25,16 @@ def solve_or_explain(stages: ArrayStages, reading: ModelReading, where: str = ""
 
 
 def explain(
-    reading: ModelReading | NonlinearStages, failure: NoPlan, solver: str, where: str = ""
+    reading: ModelReading | NonlinearStages,
+    failure: NoPlan,
+    solver: str,
+    where: str = "",
+    seconds: float = math.inf,
 ) -> Exception:
     outcome = failure.outcome
     if outcome.status == problem.INFEASIBLE:
         if isinstance(reading, ModelReading) and failure.lp is not None:
-            return _infeasible(reading, failure.lp)
+            return _infeasible(reading, failure.lp, seconds)
         return InfeasibleError(f"'{solver}' finds the model infeasible. {_RELAX}")
     name = reading.objectives[failure.stage][0]
     subject = (
@@ -77,20 +83,33 @@ def doubts(reading: ModelReading, solution: Solution) -> list[str]:
     return found
 
 
-def _infeasible(reading: ModelReading, lp: LP) -> InfeasibleError:
-    rows, columns, only_in_integers = find_conflict(lp)
+def _infeasible(reading: ModelReading, lp: LP, seconds: float) -> InfeasibleError:
+    rows, columns, only_in_integers = find_conflict(lp, seconds)
     # The blocks' own rows are named only if nothing else is, as users cannot relax them.
     host_rows = [row for row in rows if reading.host_rows[row]]
     own_rows = sorted(set(rows) - set(host_rows))
     fixed = lp.lower == lp.upper
     columns = [column for column in columns if reading.host_columns[column] or fixed[column]]
-    conflict = [
-        *reading.row_names(sorted(host_rows)),
-        *(f"bounds of {name}" for name in reading.variable_names(sorted(columns))),
+    families: dict[int, list[str]] = {}
+    members = [
+        *(reading.constraints[r] for r in sorted(host_rows)),
+        *(reading.variables[c] for c in sorted(columns)),
+    ]
+    names = reading.row_names(sorted(host_rows))
+    names += [f"bounds of {name}" for name in reading.variable_names(sorted(columns))]
+    for member, name in zip(members, names, strict=True):
+        families.setdefault(id(member.parent_component()), []).append(name)
+    smallest_first = sorted(families.values(), key=len)
+    conflict = [name for family in smallest_first for name in family]
+    shown = [
+        ", ".join(family)
+        if len(family) <= 3
+        else f"{family[0]} and {len(family) - 1:,} more of its family"
+        for family in smallest_first
     ]
     message = "The model is infeasible: its hard constraints admit no plan"
     message += " in whole numbers." if only_in_integers else "."
     if conflict:
         through = f" (through {listing(reading.row_names(own_rows), 4)})" if own_rows else ""
-        message += f" These clash: {listing(conflict, 12)}{through}."
+        message += f" These clash: {listing(shown, 12)}{through}."
     return InfeasibleError(f"{message} {_RELAX}", conflict)

@@ -24,7 +24,7 @@ from pyomo_gp._results import tables
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.spec import SolverSpec
+from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solving.envelope import Probe, Segment, trace
 from pyomo_gp._solving.figures import Figures, figures_of
 from pyomo_gp._solving.solution import Solution

@@ -27,7 +27,7 @@ from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._results.tables import reduced_costs
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solvers.spec import SolverSpec
+from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solving.dominance import find_dominating_plan
 from pyomo_gp._solving.solution import Solution, with_plan
 from pyomo_gp._solving.stages import NoPlan, solve_stages
@@ -46,7 +46,8 @@ def solve(
     priorities: Iterable[Criterion] | None = None,
     efficient: bool = False,
     route: str = "auto",
-    time_limit: float | None = None,
+    time_limit: float | Sequence[float] | None = None,
+    warmstart: bool = False,
     options: Mapping[str, Any] | None = None,
     tee: bool = False,
     abs_tolerance: float | Sequence[float] = 0.0,
@@ -68,9 +69,12 @@ def solve(
     route
         "primal", "dual" (the compact dual, where the model has one) or "auto".
     time_limit
-        Seconds for all the solver's searches together.
+        Seconds for all the solver's searches together, shared out among the priorities; or a list
+        with the seconds for each.
+    warmstart
+        Start a model with integers from its variables' values.
     options, tee
-        The solver's own options, and whether to show its log.
+        The solver's own options, in the model's units, and whether to show its log.
     abs_tolerance, rel_tolerance
         How much of a priority's optimum later ones may give up: one number, or one for each.
         The larger of the two applies.
@@ -86,14 +90,15 @@ def solve(
     count = len(ranking) if ranking else 1
     absolute = _per_stage(abs_tolerance, count, "abs_tolerance")
     relative = _per_stage(rel_tolerance, count, "rel_tolerance")
-    with stage_solver(m, ranking, choice) as stages:
+    with stage_solver(m, ranking, choice, warmstart) as stages:
         if efficient and isinstance(stages, NonlinearStages):
             raise NotLinearError(f"efficient=True cannot be used: {stages.why}")
         try:
             solutions = solve_stages(stages, absolute, relative)
         except NoPlan as failure:
             subject = stages.reading if isinstance(stages, LinearStages) else stages
-            raise explain(subject, failure, stages.solver_name) from None
+            seconds = stages.choice.seconds_left()
+            raise explain(subject, failure, stages.solver_name, seconds=seconds) from None
         reading, efficiency = stages.reading, None
         if efficient and isinstance(stages, LinearStages):
             efficiency = _make_efficient(reading, solutions, stages.optimiser)

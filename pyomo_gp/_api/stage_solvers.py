@@ -7,10 +7,13 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 from pyomo.common.modeling import unique_component_name
-from pyomo.core import Suffix, Var
+from pyomo.core import Block, Suffix, Var
+from pyomo.core.expr import identify_variables
+from pyomo.repn import generate_standard_repn
 
 from pyomo_gp._errors import NotLinearError, SolverError, listing, warn_about_solution
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
+from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck
 from pyomo_gp._lp.problem import LP, Array
@@ -18,7 +21,10 @@ from pyomo_gp._lp.scaling import no_scaling
 from pyomo_gp._model_reader.components import (
     Criterion,
     active_objectives,
+    active_rows,
+    all_blocks,
     as_objective,
+    refuse_unknown_components,
     suffix_named,
     the_objective,
 )
@@ -26,10 +32,12 @@ from pyomo_gp._model_reader.inventory import Inventory
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import undone_on_failure
 from pyomo_gp._model_reader.stage_model import stage_block
-from pyomo_gp._pyomo_tools.types import BlockData
+from pyomo_gp._pyomo_tools.linear_terms import is_number
+from pyomo_gp._pyomo_tools.types import BlockData, Expr, Variable
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solvers.outcome import Outcome
+from pyomo_gp._solvers.settings import Request
 from pyomo_gp._solving.solution import Solution
 from pyomo_gp._solving.stages import ArrayStages, NoPlan, locked
 
@@ -39,9 +47,16 @@ NOT_LINEAR = (
 
 
 class LinearStages(ArrayStages):
-    def __init__(self, reading: ModelReading, choice: SolverChoice) -> None:
-        super().__init__(reading.numeric(), Optimiser(choice))
-        self.reading, self.objectives = reading, reading.objectives
+    def __init__(self, reading: ModelReading, choice: SolverChoice, warm: bool) -> None:
+        super().__init__(reading.numeric(), Optimiser(choice.started()))
+        self.reading, self.objectives, lp = reading, reading.objectives, self.numeric.constraints
+        if warm and lp.is_mip:
+            x = np.array([variable.value for variable in reading.variables], dtype=float)
+            x = np.clip(np.where(lp.integer, np.round(x), x), lp.lower, lp.upper)
+            if not np.isnan(x[reading.host_columns]).any():
+                self.start = settle(self.numeric, np.nan_to_num(x))
+            elif not np.isnan(x[lp.integer]).all():
+                self.start = np.where(lp.integer, x, np.nan)
 
 
 class NonlinearStages:
@@ -52,47 +67,65 @@ class NonlinearStages:
     reading: ModelReading
 
     def __init__(
-        self, model: BlockData, ranking: Sequence[Criterion] | None, choice: SolverChoice, why: str
+        self,
+        model: BlockData,
+        ranking: Sequence[Criterion] | None,
+        choice: SolverChoice,
+        warm: bool,
+        why: str,
     ) -> None:
         self._model, self._ranking, self.why = model, ranking or [the_objective(model)], why
         self.objectives = [as_objective(item) for item in self._ranking]
-        self.count, self.choice, self._solver = len(self.objectives), choice, choice.pyomo_solver()
-        self.solver_name = self._solver.name
+        self.count, self._solver, self._warm = len(self.objectives), choice.pyomo_solver(), warm
+        self.solver_name, self.choice = self._solver.name, choice.started()
+        refuse_unknown_components(model, True, self._solver.record.takes_disjunctions)
         Inventory(model)  # checks the blocks' data
 
     def level(self, solution: Solution) -> tuple[float, float]:
         size = float(np.abs(solution.lp.cost) @ np.abs(solution.x)) + 0.01
         return solution.numeric.signs[solution.stage] * solution.objective, size
 
-    def solve(self, limits: Array, last: Solution | None) -> Solution:
+    def solve(self, limits: Array, last: Solution | None, choice: SolverChoice) -> Solution:
         model, stage, solver = self._model, len(limits), self._solver
         signs = np.array([sign for _, _, sign in self.objectives[:stage]])
-        block = stage_block(self.objectives, (signs * limits).tolist())
-        variables = model.component_data_objects(Var)
-        priced = solver.gives_duals and all(v.fixed or v.is_continuous() for v in variables)
-        with _staged(model, block, priced) as suffix:
+        objectives, bounds = list(self.objectives), signs * limits
+        for earlier, (name, expression, sign) in enumerate(objectives[:stage]):
+            # Solvers relax a row by a share of its bound, so a constant must not reach that.
+            parts = generate_standard_repn(expression, quadratic=False)
+            bounds[earlier], parts.constant = bounds[earlier] - parts.constant, 0
+            objectives[earlier] = name, parts.to_expression(), sign
+        block = stage_block(objectives, bounds.tolist())
+        is_mip, idle = _integers(model, [expression for _, expression, _ in self.objectives])
+        if is_mip and not solver.record.takes_integers:
+            raise SolverError(f"'{solver.name}' cannot solve a model with integers. Try 'mindtpy'.")
+        is_priced, is_warm = (
+            solver.record.gives_duals and not is_mip,
+            is_mip and bool(self._warm or last),
+        )
+        request = Request(choice.seconds_left(), warm=is_warm, extra=solver.record.for_duals)
+        with _staged(model, block, is_priced, idle) as suffix:
             try:
-                status, message = solver.solve_and_load(model, self.choice.seconds_left())
+                word, is_loaded, _, status = solver.run(model, request)
             except SolverError as error:
                 raise SolverError(
                     f"{error} The model went to it as it is, because {self.why}"
                 ) from error
-            if status in problem.WITHOUT_A_PLAN:
-                raise NoPlan(Outcome(status, message=message), stage, None)
+            is_stopped = status in (problem.TIME_LIMIT, problem.FEASIBLE)
+            if status in problem.WITHOUT_A_PLAN or not (is_loaded or (is_stopped and last)):
+                raise NoPlan(Outcome(status, message=word), stage, None)
             of_locks = [suffix.get(lock, np.nan) for lock in block.lock.values()]
             prices = {id(row): y for row, y in suffix.items() if row.parent_block() is not block}
         self.reading = reading = ModelReading(model, self._ranking, linearise=True)
         numeric = reading.numeric(measure=False)
-        # Writers leave constant rows out, and with them their duals of 0.
-        duals = [prices.get(id(row), 0.0) for row in reading.constraints]
-        y = np.concatenate([duals, signs * of_locks]) if prices else None
+        duals = reading.known_duals(numeric, [prices.get(id(row)) for row in reading.constraints])
+        y = np.concatenate([duals, signs * np.array(of_locks, dtype=float)]) if prices else None
         lp = locked(numeric, limits - numeric.offsets[:stage])
         return tangent_solution(reading, numeric, stage, lp, y, status)
 
 
 @contextmanager
 def stage_solver(
-    model: BlockData, ranking: Sequence[Criterion] | None, choice: SolverChoice
+    model: BlockData, ranking: Sequence[Criterion] | None, choice: SolverChoice, warm: bool
 ) -> Iterator[LinearStages | NonlinearStages]:
     """The one that suits the model, which is as it was if the body fails."""
     try:
@@ -100,10 +133,23 @@ def stage_solver(
     except NotLinearError as error:
         why = str(error)
     else:
-        yield LinearStages(reading, choice.started())
+        yield LinearStages(reading, choice, warm)
         return
     with undone_on_failure(model):
-        yield NonlinearStages(model, ranking, choice.started(), why)
+        yield NonlinearStages(model, ranking, choice, warm, why)
+
+
+def _integers(model: BlockData, objectives: list[Expr]) -> tuple[bool, list[Variable]]:
+    """Whether an active row or objective holds an unfixed integer; if not, the others."""
+    every = (
+        v for b in all_blocks(model) for v in b.component_data_objects(Var, descend_into=False)
+    )
+    integers = [v for v in every if not (v.fixed or v.is_continuous())]
+    rows = active_rows(model) if integers else []
+    parts = (e for e in (*objectives, *(row.expr for row in rows)) if not is_number(e))
+    is_mip = any(not v.is_continuous() for e in parts for v in identify_variables(e, False))
+    is_mip |= any(block.active and block.ctype is not Block for block in all_blocks(model))
+    return is_mip, [] if is_mip else integers
 
 
 def tangent_solution(
@@ -115,6 +161,7 @@ def tangent_solution(
     status: str,
 ) -> Solution:
     """The solution of a nonlinear model, read through its tangents at the variables' values."""
+    numeric.noise = TOLERANCE  # an interior point never quite reaches a target
     check = PrimalCheck(lp, x := reading.current_point(numeric))
     # Nonlinear solvers work to absolute tolerances near 1e-6.
     excess = np.maximum(lp.row_lower - check.activity, check.activity - lp.row_upper)
@@ -133,14 +180,22 @@ def tangent_solution(
 
 
 @contextmanager
-def _staged(model: BlockData, block: BlockData, priced: bool) -> Iterator[Suffix]:
+def _staged(
+    model: BlockData, block: BlockData, priced: bool, idle: list[Variable]
+) -> Iterator[Suffix]:
     """For one solve, put a stage's block in place of the objectives, with an empty suffix."""
     with ExitStack() as undo:
+        for variable in idle:  # some solvers refuse a model for an integer that nothing uses
+            undo.callback(variable.set_value, variable.value, skip_validation=True)
+            undo.callback(variable.unfix)
+            variable.fix(variable.value or 0, skip_validation=True)
         for objective in active_objectives(model):
             objective.deactivate()
             undo.callback(objective.activate)
         model.add_component(unique_component_name(model, "pyomo_gp_stage"), block)
         undo.callback(model.del_component, block)
+        if "dual" in vars(model) and model.component("dual") is None:  # such as m.dual = None
+            undo.callback(setattr, model, "dual", vars(model).pop("dual"))
         suffix = suffix_named(model, "dual")
         if suffix is None:
             suffix = Suffix(direction=Suffix.LOCAL)

@@ -34,7 +34,7 @@ from pyomo_gp._results import tables
 from pyomo_gp._results.display import Printable
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.spec import SolverSpec
+from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solving.points import Point, solve_points
 
 INVALID = "invalid"

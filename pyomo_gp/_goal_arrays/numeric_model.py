@@ -35,6 +35,10 @@ class Scores(NamedTuple):
 
 
 class NumericModel:
+    """A model's arrays at given Param values."""
+
+    noise = 0.0  # a scaled miss that the solver cannot tell from none
+
     def __init__(self, symbolic: ParametricModel, leaves: Array) -> None:
         self.symbolic, self.goals, self.mixes = symbolic, symbolic.goals, symbolic.mixes
         self.factors = factors = symbolic.lp.factors.at(leaves)
@@ -112,7 +116,9 @@ class NumericModel:
         low, high = self.low - shift, self.high - shift
         size = self.value_size(x)
         under, over = (
-            _miss(gap, x[column], size, np.abs(target), self.scale) * present
+            _miss(gap, x[column], size, np.abs(target), self.scale)
+            * present
+            * (gap > self.noise * (self.scale + 0.01 * size))
             for gap, column, target in (
                 (low - value, goals.under, low),
                 (value - high, goals.over, high),

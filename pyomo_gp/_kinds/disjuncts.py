@@ -49,7 +49,7 @@ class InDisjunct(Kind):
     found = joins
 
     def variables(self, use: Use) -> Iterable[Variable]:
-        return [d.binary_indicator_var for d in _disjuncts(use.block) if self.keeps_on(d)]
+        return [d.binary_indicator_var for d in _disjuncts(use.block)]
 
     def lay_out(self, uses: list[Use], lookup: Lookup) -> KindArrays:
         pairs = [(use.slot, indicator) for use in uses for indicator in self.variables(use)]

@@ -51,6 +51,8 @@ class LP:
     elastic: Elastic = NO_ELASTIC_ROWS
     own: Array | None = None
     offset: float = 0.0
+    sense: int = 0  # 1 or -1 if the solver must see the objective as the user wrote it
+    start: Array | None = None  # for a MIP; NaN where there is no value
 
     @property
     def own_sizes(self) -> Array:
@@ -66,7 +68,7 @@ class LP:
         return bool(self.integer.any())
 
     def with_cost(self, cost: Array) -> LP:
-        return replace(self, cost=cost)
+        return replace(self, cost=cost, offset=0.0, sense=0)
 
     def with_rows(self, rows: Matrix, lower: Array, upper: Array) -> LP:
         return replace(
@@ -109,6 +111,8 @@ class LP:
         whole = np.round(x)
         return replace(
             self.relaxed(),
+            sense=0,
+            offset=0.0,
             lower=np.where(self.integer, whole, self.lower),
             upper=np.where(self.integer, whole, self.upper),
         )

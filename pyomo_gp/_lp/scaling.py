@@ -95,7 +95,9 @@ class Scaling:
             np.where(fixed, 0.0, cost),
             lp.integer & ~(fixed & (lp.integer & ~fixed).any()),
             lp.elastic,
-            offset=lp.offset * self.objective,
+            offset=_constant(lp) * self.objective,
+            sense=lp.sense,
+            start=None if lp.start is None else np.where(fixed, 0.0, lp.start / self.column),
         )
 
     def undo(self, lp: LP, answer: Answer) -> Answer:
@@ -109,16 +111,17 @@ class Scaling:
             answer,
             x=x,
             y=None if answer.y is None else answer.y * self.price,
-            bound=None if answer.bound is None else answer.bound / self.objective - lp.offset,
+            bound=None if answer.bound is None else answer.bound / self.objective - _constant(lp),
         )
 
-    def magnified(self, values: float, costs: float, integer: Array) -> Scaling:
+    def magnified(self, values: float, costs: float, lp: LP) -> Scaling:
         """Larger values and costs, which tightens any solver's absolute tolerances."""
         values, costs = (2.0 ** round(math.log2(factor)) for factor in (values, costs))
+        costs = 1 / values if lp.sense else costs
         return replace(
             self,
             row=self.row * values,
-            column=np.where(integer, self.column, self.column / values),
+            column=np.where(lp.integer, self.column, self.column / values),
             weight=self.weight * values * costs,
             price=self.price / costs,
             objective=self.objective * values * costs,
@@ -135,6 +138,11 @@ def spread(*arrays: Array) -> float:
     sizes = np.abs(np.concatenate(arrays))
     sizes = sizes[(sizes > 0) & (sizes < np.inf)]
     return float(max(np.log2(sizes.max()), -np.log2(sizes.min()))) if len(sizes) else 0.0
+
+
+def _constant(lp: LP) -> float:
+    """The objective's constant. The fixed variables' costs join it if the user's options count."""
+    return lp.offset + abs(lp.sense) * inner(lp.cost, np.where(lp.lower == lp.upper, lp.lower, 0.0))
 
 
 def _prohibitive(lp: LP) -> Array:
@@ -342,7 +350,10 @@ def unresolved_cost(lp: LP, x: Array) -> float:
 
 def _with_objective(lp: LP, units: Scaling) -> Scaling:
     """Give each part's costs a mean near 1, or more if that would swallow the small ones."""
-    scaled, height, live = units.apply(lp), lp.shape[0], lp.lower < lp.upper
+    height, live = lp.shape[0], lp.lower < lp.upper
+    if lp.sense:
+        return replace(units, weight=live * 1.0)
+    scaled = units.apply(lp)
     label = _parts(scaled)
     part, count = label[height:], label.max(initial=0) + 1
     counted = live

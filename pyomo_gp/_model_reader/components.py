@@ -23,6 +23,7 @@ _HARMLESS = {
     "Block", "BooleanVar", "BuildAction", "BuildCheck", "Constraint", "Expression",
     "ExternalFunction", "Objective", "Param", "Port", "RangeSet", "Set", "SetOf", "Suffix", "Var",
 }  # fmt: skip
+_LOGIC = ("Disjunct", "Disjunction", "LogicalConstraint")
 _REMEDIES = {
     "Disjunct": "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first.",
     "Disjunction": "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first.",
@@ -38,7 +39,9 @@ def check_is_model(model: BlockData) -> None:
         raise ModelError(f"The model '{model.name}' is abstract. Call create_instance() first.")
 
 
-def refuse_unknown_components(model: BlockData, allow_sos: bool = False) -> None:
+def refuse_unknown_components(
+    model: BlockData, allow_sos: bool = False, allow_logic: bool = False
+) -> None:
     special_sets = []
     ctypes = {
         component.ctype
@@ -47,14 +50,14 @@ def refuse_unknown_components(model: BlockData, allow_sos: bool = False) -> None
     }
     for ctype in sorted(ctypes, key=lambda kind: kind.__name__):
         kind = ctype.__name__
-        if kind in _HARMLESS:
+        if kind in _HARMLESS or (allow_logic and kind in _LOGIC):
             continue
         names = [item.name for item in model.component_data_objects(ctype, active=True)]
         if ctype is SOSConstraint:
             special_sets = names
         elif names:
             remedy = _REMEDIES.get(kind, "Transform it into constraints, or deactivate it.")
-            raise ModelError(
+            raise (NotLinearError if kind in _LOGIC else ModelError)(
                 f"The active {kind} {listing(map(repr, names))} is no row of an LP. {remedy}"
             )
     if special_sets and not allow_sos:

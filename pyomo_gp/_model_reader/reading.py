@@ -42,8 +42,8 @@ class ModelReading:
         linearise: bool = False,
     ) -> None:
         check_is_model(model)
-        refuse_unknown_components(model, allow_sos=linearise)
-        self.model = model
+        refuse_unknown_components(model, linearise, linearise)
+        self.model, self.is_tangent = model, linearise
         self.objectives = [
             as_objective(item)
             for item in ([the_objective(model)] if objectives is None else objectives)
@@ -137,9 +137,15 @@ class ModelReading:
         suffix = suffix_named(self.model, "dual")
         if suffix is None or not len(suffix):
             return None
-        lp = numeric.constraints
-        duals = np.array([suffix.get(row) for row in self.constraints], dtype=float)
-        unfixed = abs(lp.matrix) @ (lp.lower < lp.upper).astype(float) > 0
+        return self.known_duals(numeric, [suffix.get(row) for row in self.constraints])
+
+    def known_duals(self, numeric: NumericModel, given: list[float | None]) -> Array:
+        """NaN where a solver gave none, but 0 for the rows that no writer sends to it."""
+        lp, duals = numeric.constraints, np.array(given, dtype=float)
+        entries, unfixed = self.symbolic.lp.rows, np.zeros(len(duals), dtype=bool)
+        # A tangent that is flat here does not make its row a constant one.
+        is_live = self.is_tangent | (entries.values.at(numeric.factors) != 0)
+        unfixed[entries.row[np.append(lp.lower < lp.upper, False)[entries.column] & is_live]] = True
         has_price = unfixed & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))
         return np.where(has_price, duals, finite_or_zero(duals))
 

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo_gp._errors import ModelError
 from pyomo_gp._solvers.highs import Highs
-from pyomo_gp._solvers.spec import SolverSpec
+from pyomo_gp._solvers.records import SolverSpec
+
+if TYPE_CHECKING:
+    from pyomo_gp._solvers.pyomo_call import PyomoSolver
+    from pyomo_gp._solvers.through_pyomo import ThroughPyomo
 
 ROUTES = ("auto", "primal", "dual")
 
@@ -20,51 +24,64 @@ ROUTES = ("auto", "primal", "dual")
 class SolverChoice:
     solver: SolverSpec = "highs"
     route: str = "auto"
-    time_limit: float | None = None
+    time_limit: float | Sequence[float] | None = None
     options: Mapping[str, Any] | None = None
     tee: bool = False
     deadline: float = field(default=math.inf, repr=False)
+    is_limited: bool = field(default=True, repr=False)  # whether the user's limits apply
 
     def __post_init__(self) -> None:
         if self.route not in ROUTES:
             raise ModelError(f"route={self.route!r} is unknown. Give one of {', '.join(ROUTES)}.")
-        limit = self.time_limit
-        if limit is not None and not (isinstance(limit, Real) and limit > 0):
+        if not all(isinstance(limit, Real) and limit > 0 for limit in self._limits or [0]):
             raise ModelError(
-                f"time_limit={limit!r} is not valid. Give a positive number of seconds."
+                f"time_limit={self.time_limit!r} is not valid. Give a positive number of seconds, "
+                "or a list with one for each priority."
             )
         if self.options is not None and not isinstance(self.options, Mapping):
             raise ModelError(f"options={self.options!r} is not valid. Give a dict.")
 
     @property
-    def is_direct(self) -> bool:
-        """Whether the arrays go straight to highspy."""
-        return isinstance(self.solver, str) and self.solver == "highs"
+    def _limits(self) -> list[float]:
+        limit = math.inf if self.time_limit is None else self.time_limit
+        return list(limit) if isinstance(limit, Iterable) else [limit]
 
     def started(self) -> SolverChoice:
         """With the time limit counting from now."""
-        if self.time_limit is None:
-            return self
-        return replace(self, deadline=time.monotonic() + self.time_limit)
+        return replace(self, deadline=time.monotonic() + sum(self._limits))
+
+    def for_stage(self, stage: int, count: int) -> SolverChoice:
+        """With a stage's own limit, or else an equal share of the time that is left."""
+        if not isinstance(self.time_limit, Iterable):
+            return self.within(self.seconds_left() / (count - stage))
+        if len(self._limits) != count:
+            raise ModelError(
+                f"time_limit={self.time_limit!r} is not valid. Give one number, or a list with one "
+                f"for each of the {count} priorities."
+            )
+        return replace(self, deadline=time.monotonic() + self._limits[stage])
 
     def within(self, seconds: float) -> SolverChoice:
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 
     def without_limit(self) -> SolverChoice:
-        return replace(self, time_limit=None, deadline=math.inf)
+        return replace(self, time_limit=None, deadline=math.inf, is_limited=False)
 
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 1e-6)
 
-    def pyomo_solver(self) -> Any:
+    def pyomo_solver(self) -> PyomoSolver:
         # Imported late: loading every Pyomo plugin is slow, and HiGHS needs none.
         from pyomo_gp._solvers.pyomo_call import PyomoSolver
 
         return PyomoSolver(self.solver, self.options, self.tee)
 
-    def backend(self) -> Any:
-        if self.is_direct:
-            return Highs(self.options, self.tee)
+    def backend(self) -> Highs | ThroughPyomo:
+        if isinstance(self.solver, str) and self.solver == "highs":
+            return Highs(self.options, self.tee, self.is_limited)
         from pyomo_gp._solvers.through_pyomo import ThroughPyomo
 
-        return ThroughPyomo(self.pyomo_solver())
+        solver = self.pyomo_solver()
+        if (options := solver.as_highs_options()) is not None:
+            return Highs(options, solver.tee, self.is_limited)
+        return ThroughPyomo(solver, self.is_limited)

@@ -16,7 +16,7 @@ from pyomo_gp._lp.problem import LP, Array, magnitudes
 from pyomo_gp._lp.scaling import choose_scaling, no_scaling
 from pyomo_gp._solvers.highs import Highs, Method
 
-_FILTER_SECONDS = 10.0
+_CONFLICT_SECONDS = 1.0, 20.0  # the least and the most
 
 
 def _without_costs(lp: LP) -> LP:
@@ -87,7 +87,7 @@ def _unavoidable_violators(scaled: LP, seconds: float = math.inf) -> Array:
     return np.flatnonzero((answer.y != 0) & (cost @ answer.x > TOLERANCE))
 
 
-def find_conflict(lp: LP) -> tuple[list[int], list[int], bool]:
+def find_conflict(lp: LP, seconds: float) -> tuple[list[int], list[int], bool]:
     """A few rows and column bounds that clash, and whether they do so only in integers."""
     rows, columns = contradictions(lp)
     if rows or columns:
@@ -95,17 +95,20 @@ def find_conflict(lp: LP) -> tuple[list[int], list[int], bool]:
     lp = _without_costs(lp)
     fixed, units = lp.lower == lp.upper, choose_scaling(lp)
     scaled = units.apply(lp)
-    if lp.is_mip and _feasibility(scaled.relaxed()) != problem.INFEASIBLE:
-        return _drop_rows_while_infeasible(scaled), [], True
-    rows, columns = Highs().conflict(scaled.relaxed())
-    rows = rows or _unavoidable_violators(scaled).tolist()
+    seconds = float(np.clip(seconds, *_CONFLICT_SECONDS))
+    deadline = time.monotonic() + seconds
+    if lp.is_mip and _feasibility(scaled.relaxed(), seconds) == problem.OPTIMAL:
+        return _drop_rows_while_infeasible(scaled, deadline), [], True
+    # The quick search comes first, as the one for the fewest rows may run out of time.
+    violators = _unavoidable_violators(scaled, seconds).tolist()
+    rows, columns = Highs().conflict(scaled.relaxed(), max(deadline - time.monotonic(), 0.1))
+    rows = rows or violators
     held = np.unique(lp.matrix[rows].indices)
     return rows, sorted({*columns, *held[fixed[held]].tolist()}), False
 
 
-def _drop_rows_while_infeasible(lp: LP) -> list[int]:
+def _drop_rows_while_infeasible(lp: LP, deadline: float) -> list[int]:
     """A deletion filter, on ever smaller groups of rows, for as long as there is time."""
-    deadline = time.monotonic() + _FILTER_SECONDS
     keep = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
     size = max(int(keep.sum()), 2)
     while size > 1:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,9 @@ from scipy import sparse
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import LP, Answer, Array
+from pyomo_gp._solvers.interrupts import deferring_interrupts
+from pyomo_gp._solvers.records import HIGHS, Options
+from pyomo_gp._solvers.settings import Request, Settings
 
 _Status = highspy.HighsModelStatus
 _STATUSES = {
@@ -27,9 +30,14 @@ _STATUSES = {
     _Status.kSolutionLimit: problem.FEASIBLE,
     _Status.kObjectiveTarget: problem.FEASIBLE,
 }
-_DEFAULTS = {"small_matrix_value": 1e-12, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-9}
+_DEFAULTS = {"small_matrix_value": 1e-12, "mip_feasibility_tolerance": 1e-6}
+_Callback = highspy.cb.HighsCallbackType
+_INTERRUPTS = (
+    _Callback.kCallbackSimplexInterrupt,
+    _Callback.kCallbackIpmInterrupt,
+    _Callback.kCallbackMipInterrupt,
+)
 _SIMPLEX = {"choose": 0, "dual": 1, "primal": 4}
-_CONFLICT_SECONDS = 20.0
 
 
 def _dismiss_workers() -> None:
@@ -55,16 +63,21 @@ class Method:
 class Highs:
     """One HiGHS instance that is told only what changed since the last problem."""
 
-    name = "highs"
-    gives_duals = True
-    resolution = 0.0  # the share of a MIP's objective within which it stops searching
+    name, record = "highs", HIGHS
 
-    def __init__(self, options: Mapping[str, Any] | None = None, tee: bool = False) -> None:
-        self._highs = highspy.Highs()
-        self._options = dict(options or {})
+    def __init__(
+        self, options: Options | None = None, tee: bool = False, is_limited: bool = True
+    ) -> None:
+        self._highs, self._is_limited = highspy.Highs(), is_limited
+        self.settings = Settings(
+            HIGHS, {name.lower(): item for name, item in (options or {}).items()}
+        )
         self._loaded: LP | None = None
-        self._set({"output_flag": bool(tee), **_DEFAULTS})
-        self._set(self._options)
+        self._set({"output_flag": bool(tee)})
+        self._usual = {
+            name: self._highs.getOptionValue(name)[1] for name in self.settings.options(Request())
+        }
+        self._set(self.settings.options(Request()))
 
     def _set(self, options: Mapping[str, Any]) -> None:
         for name, setting in options.items():
@@ -82,33 +95,58 @@ class Highs:
         warm = self._load(lp)
         if warm is None:
             return Answer(problem.FAILED, message="HiGHS refused the numbers of the model")
+        request = Request(seconds, method.strict, bool(lp.sense), self._is_limited)
         settings: dict[str, Any] = {
+            **self._usual,
+            **_DEFAULTS,
             # The limit counts from the instance's first run, except for a MIP.
-            "time_limit": seconds + (0.0 if lp.is_mip else highs.getRunTime()),
+            "time_limit": self.settings.seconds(request)
+            + (0.0 if lp.is_mip else highs.getRunTime()),
             "solver": "ipm" if method.interior and not warm and not lp.is_mip else "choose",
             "simplex_strategy": _SIMPLEX[method.warm_simplex if warm else "dual"],
             "presolve": "choose" if method.presolve else "off",
-            "mip_feasibility_tolerance": 1e-9 if method.strict else 1e-6,
+            **self.settings.options(request),
         }
-        self._set({name: item for name, item in settings.items() if name not in self._options})
-        if "threads" in self._options:
+        self._set(settings)
+        if "threads" in settings:
             _dismiss_workers()  # HiGHS refuses to run if an earlier solve chose another number
-        highs.run()
+        if lp.is_mip and lp.start is not None:
+            known = _where(~np.isnan(lp.start))
+            highs.setSolution(len(known), known, lp.start[known])
+        self._interruptibly(highs.run)
+        sign = lp.sense or 1
         reported = highs.getModelStatus()
         solution = highs.getSolution()
         return Answer(
             _STATUSES.get(reported, problem.FAILED),
             np.array(solution.col_value) if solution.value_valid else None,
-            np.array(solution.row_dual) if solution.dual_valid and not lp.is_mip else None,
-            highs.getInfo().mip_dual_bound if lp.is_mip else None,
+            sign * np.array(solution.row_dual) if solution.dual_valid and not lp.is_mip else None,
+            sign * highs.getInfo().mip_dual_bound if lp.is_mip else None,
             highs.modelStatusToString(reported),
         )
+
+    def _interruptibly(self, run: Callable[[], Any]) -> Any:
+        """Python sees Ctrl-C only while it runs, so HiGHS calls back to it."""
+        with deferring_interrupts() as pressed:
+
+            def look(kind: int, message: str, state: Any, orders: Any, own: None) -> None:
+                orders.user_interrupt = bool(pressed)
+
+            self._highs.setCallback(look, None)
+            for kind in _INTERRUPTS:
+                self._highs.startCallback(kind)
+            return run()
 
     def _load(self, lp: LP) -> bool | None:
         """Hand over the problem; return whether a basis survives, or None on refusal."""
         highs, old, self._loaded = self._highs, self._loaded, lp
         related = old is not None and old.shape == lp.shape and not lp.is_mip and not old.is_mip
-        if old is not None and related and _same_matrix(old.matrix, lp.matrix):
+        if (
+            old is not None
+            and related
+            and not (lp.sense or old.sense)
+            and _same_matrix(old.matrix, lp.matrix)
+        ):
             self._change(old, lp)
             return highs.getBasis().valid
         basis = highs.getBasis() if related else None
@@ -117,9 +155,9 @@ class Highs:
             *reversed(lp.shape),
             matrix.nnz,
             int(highspy.MatrixFormat.kRowwise),
-            int(highspy.ObjSense.kMinimize),
-            lp.offset,
-            lp.cost,
+            int(highspy.ObjSense.kMaximize if lp.sense < 0 else highspy.ObjSense.kMinimize),
+            (lp.sense or 1) * lp.offset,
+            (lp.sense or 1) * lp.cost,
             lp.lower,
             lp.upper,
             lp.row_lower,
@@ -161,7 +199,7 @@ class Highs:
         ):
             highs.changeRowsBounds(len(moved), moved, new.row_lower[moved], new.row_upper[moved])
 
-    def conflict(self, lp: LP) -> tuple[list[int], list[int]]:
+    def conflict(self, lp: LP, seconds: float) -> tuple[list[int], list[int]]:
         """The rows, and the columns' bounds, of an irreducible infeasible subset of an LP."""
         self._load(lp)
         strategy = highspy.IisStrategy
@@ -169,10 +207,11 @@ class Highs:
             {
                 "iis_strategy": int(strategy.kIisStrategyFromLp)
                 | int(strategy.kIisStrategyIrreducible),
-                "iis_time_limit": _CONFLICT_SECONDS,
+                "iis_time_limit": seconds,
+                "time_limit": seconds,
             }
         )
-        status, subset = self._highs.getIis()
+        status, subset = self._interruptibly(self._highs.getIis)
         if status == highspy.HighsStatus.kError or not subset.valid_:
             return [], []
         free = int(highspy.IisBoundStatus.kIisBoundStatusFree)

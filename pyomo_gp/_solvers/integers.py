@@ -41,7 +41,7 @@ class _Run:
 
     @property
     def is_closed(self) -> bool:
-        return abs(self.gap) <= TOLERANCE * self.gap_size
+        return bool(abs(self.gap) <= TOLERANCE * self.gap_size)
 
 
 class IntegerSearch:
@@ -92,7 +92,7 @@ class IntegerSearch:
             exact = self._try(lp, units) if wide is not None and not giants.any() else root
             gap = self._branch(wide or lp, giants)
             return gap if math.isfinite(gap) else self._gap_to(exact)
-        larger = units.magnified(_MAGNIFICATION, _MAGNIFICATION, lp.integer)
+        larger = units.magnified(_MAGNIFICATION, _MAGNIFICATION, lp)
         for scaling in (larger, no_scaling(lp), choose_scaling(lp, wary=False)):
             if self._settles(gap := min(gap, self._gap_to(self._try(lp, scaling)), key=abs)):
                 return gap
@@ -109,7 +109,7 @@ class IntegerSearch:
         run = self._priced(units, self._call(lp, units, strict))
         if run.plan is not None and run.answer.status == problem.OPTIMAL and not self._stop:
             cost = inner(lp.cost * (units.weight > 0), run.plan.point)
-            if self._resolution * abs(cost) > TOLERANCE * run.gap_size:
+            if not lp.sense and self._resolution * abs(cost) > TOLERANCE * run.gap_size:
                 # The solver prunes by a share of the objective, so let it see one near 0.
                 centred = replace(lp, offset=-cost)
                 return self._priced(units, self._call(centred, units, strict))
@@ -123,9 +123,10 @@ class IntegerSearch:
         searched = self._lp.with_cost(self._lp.cost * (units.weight > 0))
         bound = -math.inf if answer.bound is None else answer.bound
         claimed = inner(searched.cost, answer.x) - bound
-        if answer.status == problem.OPTIMAL and math.inf > claimed > _ROUNDING * (
-            sum(objective_sizes(searched, answer.x)) or math.inf
-        ):
+        rounding = _ROUNDING * (sum(objective_sizes(searched, answer.x)) or math.inf)
+        if self._lp.sense:  # the user's options may allow a gap, however small
+            rounding = TOLERANCE * integer_gap_size(searched, answer.x)
+        if answer.status == problem.OPTIMAL and math.inf > claimed > rounding:
             self._stop = problem.FEASIBLE
         plan = self._price(self._lp, answer.x)
         if plan.status == problem.UNBOUNDED:

@@ -124,7 +124,7 @@ class Optimiser:
 
     def _scale(self, lp: LP) -> tuple[LP, Scaling, bool]:
         """The scaled LP, its scaling, and whether that was made for this very LP."""
-        if self._last is not None and self._last[0].shape == lp.shape:
+        if self._last is not None and self._last[0].shape == lp.shape and not lp.sense:
             last, last_scaled, units, allowed = self._last
             same_matrix = lp.matrix is last.matrix
             scaled = units.apply(lp, last_scaled.matrix if same_matrix else None)
@@ -144,7 +144,8 @@ class Optimiser:
         )
         if answer.status not in problem.WITHOUT_A_PLAN:
             return units.undo(lp, answer)
-        if lp.is_mip and (strict or answer.status == problem.INFEASIBLE):
+        is_infeasible = answer.status == problem.INFEASIBLE
+        if (lp.is_mip and strict) or (is_infeasible and (lp.is_mip or self.routes.is_direct)):
             return Answer(answer.status, message=answer.message)
         return Answer(why_no_optimum(scaled, self.choice.seconds_left()), message=answer.message)
 
@@ -192,7 +193,7 @@ def _magnified(lp: LP, units: Scaling, failed: Outcome) -> Scaling:
         rows = np.maximum(dual.row_signs, dual.row_slackness) > TOLERANCE
         reduced = dual.reduced * units.column * units.weight
         costs = factor(np.abs(np.concatenate([reduced[columns], (failed.y / units.price)[rows]])))
-    return units.magnified(values, costs, lp.integer)
+    return units.magnified(values, costs, lp)
 
 
 def _bounds(lp: LP) -> int:

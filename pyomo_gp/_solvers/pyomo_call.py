@@ -2,132 +2,253 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.appsi import base as appsi
+from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.results import legacy_termination_condition_map
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from pyomo_gp._errors import SolverError, suggestion
 from pyomo_gp._lp import problem
 from pyomo_gp._pyomo_tools.types import BlockData
-from pyomo_gp._solvers.spec import SolverSpec
+from pyomo_gp._solvers.interrupts import guarding_interrupts
+from pyomo_gp._solvers.records import Options, SolverSpec, record_of
+from pyomo_gp._solvers.settings import Request, Settings
 
 _STATUSES = {
-    "optimal": problem.OPTIMAL,
-    "globallyOptimal": problem.OPTIMAL,
-    "locallyOptimal": problem.OPTIMAL,
+    **dict.fromkeys(("optimal", "globallyOptimal", "locallyOptimal"), problem.OPTIMAL),
+    **dict.fromkeys(("maxIterations", "maxEvaluations", "feasible"), problem.FEASIBLE),
+    "intermediateNonInteger": problem.FEASIBLE,
     "infeasible": problem.INFEASIBLE,
     "unbounded": problem.UNBOUNDED,
     "maxTimeLimit": problem.TIME_LIMIT,
-    "maxIterations": problem.FEASIBLE,
-    "maxEvaluations": problem.FEASIBLE,
-    "feasible": problem.FEASIBLE,
-    "intermediateNonInteger": problem.FEASIBLE,
 }
-# Pyomo's own timelimit= kills the first two a second late, and does not reach the third.
-_TIME_OPTIONS = {"glpk": "tmlim", "cbc": "sec", "gurobi": "TimeLimit"}
-# The default gaps of these are wider than the certificate allows.
-_GAP_OPTIONS = {"highs": "mip_rel_gap", "gurobi": "MIPGap"}
+_GAP_SETTINGS = ("rel_gap", "abs_gap", "mip_gap")
 # Pyomo's temporary files and captured output are shared by all threads.
 _ONE_AT_A_TIME = threading.RLock()
+
+
+class Reply(NamedTuple):
+    """``word`` is Pyomo's termination condition; the bounds are those that the solver gave."""
+
+    word: str
+    is_loaded: bool
+    bounds: tuple[Any, Any] = (None, None)
+    status: str = problem.FAILED
 
 
 class PyomoSolver:
     """A Pyomo solver, given by name or as an object, with the options for each call."""
 
-    def __init__(self, solver: SolverSpec, options: Mapping[str, Any] | None, tee: bool) -> None:
-        self._options, self._tee = dict(options or {}), tee
-        self._solver = _find(solver) if isinstance(solver, str) else self._adopt(solver)
+    def __init__(self, solver: SolverSpec, options: Options | None, tee: bool) -> None:
         known_as = getattr(solver, "name", None) or type(solver).__name__
         self.name = solver if isinstance(solver, str) else str(known_as)
-        lineage = [self.name, *(kind.__name__ for kind in type(self._solver).__mro__)]
-        self._family = " ".join(lineage).lower()
-        self.is_cbc = "cbc" in self._family
-        self.resolution = 1e-7 if "glpk" in self._family else 1e-10
-        # SCIP raises if the suffix exists at all.
-        self.gives_duals = "scip" not in self._family.replace("scipy", "")
-
-    def _adopt(self, solver: SolverSpec) -> Any:
-        if not callable(getattr(solver, "solve", None)):
-            raise SolverError(f"solver={solver!r} is no solver. Give a Pyomo solver or its name.")
-        module = type(solver).__module__
-        if isinstance(solver, PersistentSolver):
-            # A twin, as set_instance would take the user's model out of theirs.
-            name, own = (
-                solver.name if solver.name in pyo.SolverFactory else solver.type,
-                solver.options,
-            )
-        elif module.startswith("pyomo.contrib.solver.solvers"):
-            name, own = solver.name, solver.config.solver_options
-            name = f"{name}_v2" if f"{name}_v2" in pyo.SolverFactory else name
-        elif module.startswith("pyomo.contrib.appsi.solvers"):
-            family = type(solver).__name__.lower()
-            name, own = f"appsi_{family}", getattr(solver, f"{family}_options")
-        else:
-            return _available(solver, getattr(solver, "name", type(solver).__name__))
-        self._options = {**dict(own.items()), **self._options}
-        return _find(name)
-
-    def run(
-        self, model: BlockData, seconds: float, strict: bool = False, **extra: Any
-    ) -> tuple[str, Any]:
-        """Solve without loading; return our status and Pyomo's results."""
-        options: dict[str, Any] = {
-            option: 0.0 for key, option in _GAP_OPTIONS.items() if key in self._family
+        self._solver = found = (
+            _find(solver) if isinstance(solver, str) else _adopt(solver, self.name)
+        )
+        self.record, config = record_of(found, self.name), getattr(found, "config", None)
+        self.tee = tee or any(getattr(config, name, False) for name in ("tee", "stream_solver"))
+        own = _options_of(found)
+        self._gaps = {
+            n: gap for n in _GAP_SETTINGS if (gap := getattr(config, n, None)) is not None
         }
-        options = {
-            k: v for k, v in options.items() if k not in getattr(self._solver, "options", {})
+        # The gaps of a config count as options, but reach the solver by themselves.
+        sources = self._gaps, dict(own.items()), options
+        self.settings = Settings(self.record, *sources, seconds=getattr(config, "time_limit", None))
+
+    def as_highs_options(self) -> dict[str, Any] | None:
+        """The options for highspy, if this is one of Pyomo's own interfaces to it."""
+        kinds = type(self._solver).__mro__
+        if self.record.pattern != "highs" or any(
+            not k.__module__.startswith("pyomo.") for k in kinds[:-1] if k.__module__ != "abc"
+        ):
+            return None
+        names = {"rel_gap": "mip_rel_gap", "mip_gap": "mip_rel_gap", "abs_gap": "mip_abs_gap"}
+        given = self.settings.options(Request())
+        options = {names.get(n, n): v for n, v in given.items() if self.record.no_gap.get(n) != v}
+        threads = getattr(self._solver.config, "threads", None)
+        return {
+            **({"threads": threads} if threads else {}),
+            **options,
+            "time_limit": self.settings.seconds(Request()),
         }
-        if strict and "glpk" in self._family:
-            # GLPK's tolerance follows the largest cost, so only exact arithmetic tightens it.
-            options["xcheck"] = ""
-        keywords: dict[str, Any] = {"load_solutions": False, "tee": self._tee}
-        if math.isfinite(seconds):
-            key = next((key for key in _TIME_OPTIONS if key in self._family), None)
-            if key is None:
-                keywords["timelimit"] = seconds
-            else:
-                options[_TIME_OPTIONS[key]] = (
-                    max(math.ceil(seconds), 1) if key == "glpk" else seconds
-                )
+
+    def run(self, model: BlockData, request: Request) -> Reply:
+        """Solve, and load the plan and any duals unless the solver says that there is none."""
+        suffix = model.component("dual")
+        is_priced = isinstance(suffix, pyo.Suffix) and suffix.import_enabled()
+        started, seconds = time.monotonic(), self.settings.seconds(request)
+        halt = self.record.interrupt
+        stop = None if halt is None else lambda: halt(self._native())
         try:
-            with _ONE_AT_A_TIME, _with_options(self._solver, {**options, **extra, **self._options}):
-                if isinstance(self._solver, PersistentSolver):
-                    self._solver.set_instance(model)
-                results = self._solver.solve(model, **keywords)
+            with _ONE_AT_A_TIME, guarding_interrupts(stop):
+                reply = self._call(model, request, seconds)
         except Exception as error:
+            self._raise_if_interrupted()
+            if is_priced:  # some solvers fail only because they are asked for duals
+                suffix.direction, left = pyo.Suffix.LOCAL, seconds - (time.monotonic() - started)
+                return self.run(model, replace(request, seconds=max(left, 1.0), extra={}))
             raise SolverError(
                 f"The solver '{self.name}' failed: {type(error).__name__}: {error}. "
                 "Check that it handles this kind of model; tee=True shows its log."
             ) from error
-        status = _STATUSES.get(str(results.solver.termination_condition), problem.FAILED)
-        return status, results
+        self._raise_if_interrupted(reply.word)
+        status = _STATUSES.get(reply.word, problem.FAILED)
+        # Several interfaces report a limit as an error, or do not say which it was.
+        if (
+            status in (problem.FAILED, problem.FEASIBLE)
+            and time.monotonic() - started > 0.95 * seconds
+        ):
+            status = problem.TIME_LIMIT
+        elif (
+            status == problem.FAILED and self.settings.has_limits and "nfeasible" not in reply.word
+        ):
+            status = problem.FEASIBLE if reply.is_loaded or "Value" not in reply.word else status
+        return reply._replace(status=status)
 
-    def solve_and_load(self, model: BlockData, seconds: float) -> tuple[str, str]:
-        """Our status, FAILED if there is no plan to load, and the solver's own word."""
-        status, results = self.run(model, seconds)
-        if status not in problem.WITHOUT_A_PLAN and not load(model, results):
-            status = problem.FAILED
-        return status, str(results.solver.termination_condition)
+    def _native(self) -> Any:
+        """The model in the solver's own library, to which Pyomo gives no public way."""
+        held = (getattr(self._solver, name, None) for name in ("_solver_model", "_xp_prob"))
+        return next((model for model in held if model is not None), None)
+
+    def _raise_if_interrupted(self, word: str = "") -> None:
+        was_interrupted, is_caught = self.record.was_interrupted, word == "userInterrupt"
+        # Pyomo's older interfaces report Ctrl-C as an error like any other.
+        native = self._native()
+        if was_interrupted and native is not None and word not in _STATUSES:
+            with suppress(Exception):
+                is_caught |= was_interrupted(native)
+        if is_caught:
+            raise KeyboardInterrupt
+
+    def _call(self, model: BlockData, request: Request, seconds: float) -> Reply:
+        solver, record = self._solver, self.record
+        options = {n: v for n, v in self.settings.options(request).items() if n not in self._gaps}
+        limit = seconds if math.isfinite(seconds) else None
+        if isinstance(solver, SolverBase) and not _overrides_legacy_solve(solver):
+            return self._call_new(model, options, limit, request.warm)
+        if hasattr(solver, "CONFIG") and not hasattr(solver, "options"):
+            return self._call_meta(model, options, limit)
+        keywords: dict[str, Any] = {"load_solutions": False, "tee": self.tee}
+        if limit is not None and record.time_options:
+            # Pyomo's own timelimit= kills some solvers a second late, and does not reach others.
+            options[record.time_options[0]] = math.ceil(limit) if record.whole_seconds else limit
+        elif limit is not None:
+            keywords["timelimit"] = limit
+        is_appsi = isinstance(solver, appsi.Solver)
+        if request.warm and (is_appsi or getattr(solver, "warm_start_capable", bool)()):
+            keywords["warmstart"] = True
+        with _with_options(solver, options):
+            if isinstance(solver, PersistentSolver):
+                solver.set_instance(model)
+            results = solver.solve(model, **keywords)
+        word = str(results.solver.termination_condition)
+        has_plan = len(results.solution) > 0 and "nfeasible" not in word and word != "unbounded"
+        if has_plan:
+            # We judge the status ourselves; Pyomo would warn of it or refuse.
+            results.solver.status = pyo.SolverStatus.ok
+            with LoggingIntercept(module="pyomo.core"):
+                model.solutions.load_from(results)
+        return Reply(word, has_plan, (results.problem.lower_bound, results.problem.upper_bound))
+
+    def _call_new(
+        self, model: BlockData, options: Options, limit: float | None, warm: bool
+    ) -> Reply:
+        solver = self._solver
+        keywords = {
+            name: warm for name in ("warmstart", "warmstart_discrete_vars") if name in solver.config
+        }
+        native: SolverSpec = (
+            super(LegacySolverWrapper, solver)
+            if isinstance(solver, LegacySolverWrapper)
+            else solver
+        )
+        with _with_options(solver, options):
+            results = native.solve(
+                model,
+                time_limit=limit,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+                **keywords,
+                **({"tee": True} if self.tee and not solver.config.tee else {}),
+            )
+        condition = results.termination_condition
+        word = (
+            "userInterrupt"
+            if condition.name == "interrupted"
+            else str(legacy_termination_condition_map[condition])
+        )
+        has_plan = results.solution_status.name != "noSolution" and word not in (
+            "infeasible",
+            "unbounded",
+        )
+        if has_plan:
+            results.solution_loader.load_vars()
+            if (
+                isinstance(suffix := model.component("dual"), pyo.Suffix)
+                and suffix.import_enabled()
+            ):
+                with suppress(Exception):  # each interface has its own error for "no duals"
+                    suffix.update(results.solution_loader.get_duals().items())
+        return Reply(word, has_plan, (results.objective_bound, results.objective_bound))
+
+    def _call_meta(self, model: BlockData, options: Options, limit: float | None) -> Reply:
+        """Solvers that drive others take options as keywords, and load the plan themselves."""
+        solver, keywords = self._solver, {"tee": self.tee, **options}
+        if limit is not None:
+            own = options.get("time_limit") or math.inf
+            keywords["time_limit"] = max(math.ceil(min(limit, own)), 1)
+        for name in {"tee", "time_limit"} - {*solver.CONFIG, *options}:
+            keywords.pop(name, None)
+        results = solver.solve(model, **keywords)
+        word = "feasible" if results is None else str(results.solver.termination_condition)
+        has_plan = word in _STATUSES and _STATUSES[word] not in problem.WITHOUT_A_PLAN
+        return Reply(
+            word,
+            has_plan,
+            (results.problem.lower_bound, results.problem.upper_bound) if results else (None, None),
+        )
 
 
-def load(model: BlockData, results: Any) -> bool:
-    """Load the solution of some results, if they hold one."""
-    if not len(results.solution):
-        return False
-    # We have judged the status already; Pyomo would warn of it or refuse.
-    results.solver.status = pyo.SolverStatus.ok
-    with _ONE_AT_A_TIME, LoggingIntercept(module="pyomo.core"):
-        model.solutions.load_from(results)
-    return True
+def _overrides_legacy_solve(solver: SolverSpec) -> bool:
+    is_wrapped = isinstance(solver, LegacySolverWrapper)
+    return (
+        is_wrapped
+        and type(solver).solve is not LegacySolverWrapper.solve
+        and not type(solver).__module__.startswith("pyomo")
+    )
 
 
-def _find(name: str) -> Any:
+def _options_of(solver: SolverSpec) -> Any:
+    is_new = isinstance(solver, SolverBase)
+    return solver.config.solver_options if is_new else getattr(solver, "options", {})
+
+
+def _adopt(solver: SolverSpec, name: str) -> SolverSpec:
+    if not callable(getattr(solver, "solve", None)):
+        raise SolverError(f"solver={solver!r} is no solver. Give a Pyomo solver or its name.")
+    if isinstance(solver, PersistentSolver):
+        solver = copy.copy(solver)  # set_instance would take the user's model out of theirs
+    elif isinstance(solver, appsi.Solver) and not isinstance(solver, appsi.LegacySolverInterface):
+        kind = type(solver)
+        bases, module = (appsi.LegacySolverInterface, kind), {"__module__": kind.__module__}
+        twin: SolverSpec = object.__new__(type(kind.__name__, bases, module))
+        twin.__dict__.update(vars(solver))
+        solver = twin
+    return _available(solver, name)
+
+
+def _find(name: str) -> SolverSpec:
     with _ONE_AT_A_TIME, LoggingIntercept(module="pyomo"):
         solver = pyo.SolverFactory(name)
         # Pyomo takes an unknown name for an executable that reads NL files.
@@ -140,13 +261,16 @@ def _find(name: str) -> Any:
 
 
 def _is_available(solver: SolverSpec) -> bool:
+    if not hasattr(solver, "available"):
+        return True
     try:
-        return not hasattr(solver, "available") or bool(solver.available(exception_flag=False))
+        is_new = isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper)
+        return bool(solver.available() if is_new else solver.available(exception_flag=False))
     except RuntimeError:
         return False
 
 
-def _available(solver: SolverSpec, name: str) -> Any:
+def _available(solver: SolverSpec, name: str) -> SolverSpec:
     with _ONE_AT_A_TIME, LoggingIntercept(module="pyomo"):
         if _is_available(solver):
             return solver
@@ -158,21 +282,24 @@ def _available(solver: SolverSpec, name: str) -> Any:
 
 
 @contextmanager
-def _with_options(solver: SolverSpec, options: Mapping[str, Any]) -> Iterator[None]:
-    """Set options for one call: Pyomo's per-call options and settings stick to some solvers."""
-    own, config = getattr(solver, "options", {}), getattr(solver, "config", None)
-    before = {name: own[name] for name in options if name in own}
-    sticky = ("tee", "load_solutions", "time_limit", "raise_exception_on_nonoptimal_result")
+def _with_options(solver: SolverSpec, options: Options) -> Iterator[None]:
+    """Set exactly these options for one call: Pyomo's per-call ones stick to some solvers."""
+    config = getattr(solver, "config", None)
+    own = _options_of(solver)
+    sticky = ("tee", "load_solutions", "load_solution", "stream_solver", "time_limit", "warmstart")
     settings = {name: getattr(config, name) for name in sticky if hasattr(config, name)}
-    try:
-        for name, setting in options.items():
+
+    def replace_all(items: Options) -> None:
+        for name in list(own):
+            del own[name]
+        for name, setting in items.items():
             own[name] = setting
+
+    before = dict(own.items())
+    try:
+        replace_all(options)
         yield
     finally:
-        for name in options:
-            if name in before:
-                own[name] = before[name]
-            elif name in own:
-                del own[name]
+        replace_all(before)
         for name, setting in settings.items():
             setattr(solver.config, name, setting)

@@ -9,7 +9,7 @@ from pyomo_gp._lp.compact import CompactDual
 from pyomo_gp._lp.dual import Dual
 from pyomo_gp._lp.problem import LP, Answer
 from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.highs import Method
+from pyomo_gp._solvers.highs import Highs, Method
 from pyomo_gp._solvers.sifting import Sifter
 
 _SMALL = 200  # rows; below this every route is instant
@@ -23,15 +23,21 @@ class Routes:
     def __init__(self, choice: SolverChoice) -> None:
         self._backend = choice.backend()
         self._sifter: Sifter | None = None
-        self.resolution: float = self._backend.resolution
+        self.resolution, self.settings = self._backend.record.resolution, self._backend.settings
+        self.is_direct = isinstance(self._backend, Highs)
         self._compact: CompactDual | None = None
         self.solver_name: str = self._backend.name
         self.solver_gave_duals = True
 
     def prefers_dual(self, lp: LP, choice: SolverChoice) -> bool:
-        if choice.route == "primal" or lp.is_mip or not self._backend.gives_duals:
+        if (
+            choice.route == "primal"
+            or lp.is_mip
+            or lp.sense
+            or not self._backend.record.gives_duals
+        ):
             return False
-        if choice.route == "auto" and (not choice.is_direct or lp.shape[0] < _SMALL):
+        if choice.route == "auto" and (not self.is_direct or lp.shape[0] < _SMALL):
             return False
         if not len(lp.elastic.row):
             return False
@@ -58,9 +64,10 @@ class Routes:
     def through_dual(self, lp: LP, choice: SolverChoice) -> Answer:
         compact = self._compact_form(lp)
         dual, seconds = compact.as_lp(lp.cost), choice.seconds_left()
-        if not choice.is_direct:
+        if self._sifter is None and isinstance(highs := choice.backend(), Highs):
+            self._sifter = Sifter(highs)
+        if self._sifter is None:
             return compact.recover(self._backend.solve(dual, seconds))
-        self._sifter = self._sifter or Sifter(choice.backend())
         return compact.recover(
             self._sifter.solve(dual, compact.optional, seconds, self._method(lp))
         )
@@ -68,8 +75,6 @@ class Routes:
     def through_primal(self, lp: LP, choice: SolverChoice, careful: bool) -> Answer:
         method = Method(strict=True) if careful else self._method(lp)
         answer = self._backend.solve(lp, choice.seconds_left(), method)
-        if answer.status == problem.FEASIBLE and choice.seconds_left() < 0.01:
-            return replace(answer, status=problem.TIME_LIMIT)  # GLPK does not say why it stopped
         if answer.status != problem.OPTIMAL or answer.y is not None or lp.is_mip:
             return answer
         # A solver without duals solves the dual model for them.

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
+from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.dual import BOTH, LOWER, Multipliers
-from pyomo_gp._lp.problem import LP, Answer
+from pyomo_gp._lp.problem import LP, Answer, Array, inner
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
+from pyomo_gp._pyomo_tools.types import BlockData, Expr
 from pyomo_gp._solvers.highs import Method
-from pyomo_gp._solvers.pyomo_call import PyomoSolver, load
+from pyomo_gp._solvers.pyomo_call import PyomoSolver
+from pyomo_gp._solvers.settings import Request
 
 _INFINITE = 1e20
 _IRRATIONAL = math.sqrt(2)
@@ -25,24 +27,30 @@ _IRRATIONAL = math.sqrt(2)
 class ThroughPyomo:
     """Has the interface of ``Highs``."""
 
-    def __init__(self, solver: PyomoSolver) -> None:
-        self._solver = solver
-        self.name, self.gives_duals = solver.name, solver.gives_duals
-        self.resolution = solver.resolution
+    def __init__(self, solver: PyomoSolver, is_limited: bool) -> None:
+        self._solver, self._is_limited = solver, is_limited
+        self.name, self.record, self.settings = solver.name, solver.record, solver.settings
 
     def solve(self, lp: LP, seconds: float = math.inf, method: Method | None = None) -> Answer:
-        deadline = time.monotonic() + seconds
-        answer = self._solve(lp, seconds, strict=bool(method and method.strict))
-        if not (self._solver.is_cbc and lp.is_mip and answer.status == problem.INFEASIBLE):
+        if lp.is_mip and not self.record.takes_integers:
+            raise SolverError(f"'{self.name}' cannot solve a model with integers. Use 'highs'.")
+        deadline, is_warm = time.monotonic() + seconds, lp.is_mip and lp.start is not None
+        request = Request(
+            seconds, bool(method and method.strict), bool(lp.sense), self._is_limited, is_warm
+        )
+        answer = self._solve(lp, request)
+        if not (self.record.second_opinion and lp.is_mip and answer.status == problem.INFEASIBLE):
             return answer
         # CBC's preprocessing calls some feasible models infeasible. Without it, CBC takes round
         # costs to mean a whole objective, and cuts off the optimum.
-        seconds = max(deadline - time.monotonic(), 1e-6)
-        odd = replace(lp, cost=lp.cost * _IRRATIONAL, offset=lp.offset * _IRRATIONAL)
-        answer = self._solve(odd, seconds, preprocess="off")
-        return answer if answer.bound is None else replace(answer, bound=answer.bound / _IRRATIONAL)
+        seconds, factor = max(deadline - time.monotonic(), 1e-6), 1.0 if lp.sense else _IRRATIONAL
+        odd = replace(lp, cost=lp.cost * factor, offset=lp.offset * factor)
+        answer = self._solve(
+            odd, replace(request, seconds=seconds, extra=self.record.second_opinion)
+        )
+        return answer if answer.bound is None else replace(answer, bound=answer.bound / factor)
 
-    def _solve(self, lp: LP, seconds: float, **settings: Any) -> Answer:
+    def _solve(self, lp: LP, request: Request) -> Answer:
         filled = np.diff(lp.matrix.indptr) > 0
         has_lower, has_upper = (
             filled & (lp.row_lower > -_INFINITE),
@@ -52,26 +60,37 @@ class ThroughPyomo:
         rows = Multipliers.of(has_lower, has_upper, filled & (lp.row_lower == lp.row_upper))
         with paused_collection():
             model = _build(lp, rows)
-        if self.gives_duals and not lp.is_mip:
+        if self.record.gives_duals and not lp.is_mip:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        status, results = self._solver.run(model, seconds, **settings)
-        message = str(results.solver.termination_condition)
-        if status in (problem.INFEASIBLE, problem.UNBOUNDED, problem.FAILED):
-            return Answer(status, message=message)
-        if not load(model, results):
-            return Answer(status, message=message)
+        word, is_loaded, bounds, status = self._solver.run(model, request)
+        if status in problem.WITHOUT_A_PLAN or not is_loaded:
+            return Answer(status, message=word)
+        sign = lp.sense or 1
         x = np.array([variable.value or 0.0 for variable in model.x.values()], dtype=float)
         if lp.is_mip:
-            bound = _bound(results, status, float(lp.cost @ x) + lp.offset)
-            return Answer(status, x, None, bound, message)
-        if not self.gives_duals or not len(model.dual):
-            return Answer(status, x, message=message)
-        duals = np.array([model.dual.get(row, 0.0) for row in model.row.values()], dtype=float)
-        y = np.bincount(rows.owner, duals, lp.shape[0]).astype(float)
-        return Answer(status, x, y, None, message)
+            bound = self._bound(bounds[sign < 0], sign, status, inner(lp.cost, x) + lp.offset)
+            is_unproved = bound is None and status == problem.OPTIMAL
+            return Answer(problem.FEASIBLE if is_unproved else status, x, None, bound, word)
+        if not len(getattr(model, "dual", ())):
+            return Answer(status, x, message=word)
+        # Some solvers list only the duals that are not 0. The check proves these, or fails.
+        duals = np.array([model.dual.get(row) or 0.0 for row in model.row.values()], dtype=float)
+        return Answer(
+            status, x, sign * np.bincount(rows.owner, duals, lp.shape[0]) + 0.0, None, word
+        )
+
+    def _bound(self, reported: object, sign: int, status: str, objective: float) -> float | None:
+        """The solver's bound. Without one, only "optimal" with no gap allowed stands for it."""
+        is_closed = status == problem.OPTIMAL and not self.settings.allows_gap
+        if not (isinstance(reported, int | float) and math.isfinite(reported)):
+            return objective if is_closed and self.record.closes_gap else None
+        bound = sign * float(reported)
+        is_echo = self.record.bound_is_plan and math.isclose(bound, objective, rel_tol=1e-7)
+        is_valid = bound <= objective + 1e-5 * abs(objective) + 1e-5 or is_closed
+        return bound if is_valid and (is_closed or not is_echo) else None
 
 
-def _build(lp: LP, rows: Multipliers) -> Any:
+def _build(lp: LP, rows: Multipliers) -> BlockData:
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(lp.shape[1]))
     variables = list(model.x.values())
@@ -84,7 +103,11 @@ def _build(lp: LP, rows: Multipliers) -> Any:
             upper if upper < _INFINITE else None,
         )
 
-    def linear(indices: Any, numbers: Any) -> Any:
+    for column in np.flatnonzero(~np.isnan(lp.start)) if lp.is_mip and lp.start is not None else ():
+        assert lp.start is not None
+        variables[column].set_value(float(lp.start[column]), skip_validation=True)
+
+    def linear(indices: Array, numbers: Array) -> Expr:
         chosen = [variables[index] for index in indices.tolist()]
         return LinearExpression(linear_coefs=numbers.tolist(), linear_vars=chosen)
 
@@ -98,19 +121,11 @@ def _build(lp: LP, rows: Multipliers) -> Any:
         )
     model.row = pyo.Constraint(range(len(rows)), rule=relations)
     priced = np.flatnonzero(lp.cost)
-    cost = linear(priced, lp.cost[priced])
+    cost = linear(priced, (sign := lp.sense or 1) * lp.cost[priced])
     if not len(rows) or not len(priced):
         # File formats want a row and a cost.
         model.filler = pyo.Var(bounds=(0, 1))
         model.filler_row = pyo.Constraint(expr=model.filler >= 0)
-        cost = cost + model.filler
-    model.cost = pyo.Objective(expr=cost + lp.offset)
+        cost = cost + sign * model.filler
+    model.cost = pyo.Objective(expr=cost + sign * lp.offset, sense=sign)
     return model
-
-
-def _bound(results: Any, status: str, objective: float) -> float:
-    """The solver's bound; one that reports none but says optimal is taken at its word."""
-    bound = results.problem.lower_bound
-    if isinstance(bound, int | float) and math.isfinite(bound):
-        return float(bound)
-    return objective if status == problem.OPTIMAL else -math.inf

@@ -51,7 +51,7 @@ def settle_outcome(
     """The solution, or None if the outcome leads to no feasible plan."""
     x = outcome.x
     if x is None:
-        if outcome.status != problem.TIME_LIMIT:
+        if outcome.status not in (problem.TIME_LIMIT, problem.FEASIBLE):
             return None
         # Deviations absorb any miss, so this is a plan unless hard constraints forbid it.
         x = np.clip(0.0, lp.lower, lp.upper)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
 from typing import Protocol
 
 import numpy as np
@@ -40,7 +42,7 @@ class StageSolver(Protocol):
     def slacks(self) -> Sequence[float]:
         """The shares of their sizes by which the locks may be loosened, in turn."""
 
-    def solve(self, limits: Array, last: Solution | None) -> Solution:
+    def solve(self, limits: Array, last: Solution | None, choice: SolverChoice) -> Solution:
         """Solve the stage after those with the given limits, or raise NoPlan."""
 
     def level(self, solution: Solution) -> tuple[float, float]:
@@ -51,6 +53,7 @@ class ArrayStages:
     """Solves the stages of a linear model."""
 
     slacks = LOCK_SLACKS
+    start: Array | None = None  # for the first stage of a MIP; NaN where there is no value
 
     def __init__(self, numeric: NumericModel, optimiser: Optimiser) -> None:
         self.numeric, self.optimiser, self.count = numeric, optimiser, len(numeric.signs)
@@ -64,16 +67,22 @@ class ArrayStages:
     def level(self, solution: Solution) -> tuple[float, float]:
         return inner(solution.lp.cost, solution.x), sum(objective_sizes(solution.lp, solution.x))
 
-    def solve(self, limits: Array, last: Solution | None) -> Solution:
+    def solve(self, limits: Array, last: Solution | None, choice: SolverChoice) -> Solution:
         numeric, optimiser, stage = self.numeric, self.optimiser, len(limits)
-        optimiser.choice, lp = self.choice, locked(numeric, limits)
-        outcome = optimiser.solve(lp)
+        lp, start = locked(numeric, limits), last.x if last else self.start
+        given = replace(lp, start=start)
+        if optimiser.routes.settings.reads_objective:
+            given = replace(given, sense=int(numeric.signs[stage]), offset=numeric.offsets[stage])
+        optimiser.choice = choice
+        outcome = optimiser.solve(given)
+        optimiser.choice = self.choice
         solution = settle_outcome(numeric, stage, lp, outcome, optimiser)
-        is_stopped = outcome.status in (problem.TIME_LIMIT, problem.FEASIBLE)
-        if last and is_stopped and (not solution or inner(lp.cost, solution.x - last.x) > 0):
-            solution = settle_outcome(
-                numeric, stage, lp, Outcome(outcome.status, last.x), optimiser
-            )
+        if start is not None and outcome.status in (problem.TIME_LIMIT, problem.FEASIBLE):
+            # A limit never leaves the plan worse than the one that the search began with.
+            x = start if last else optimiser.price(lp, np.nan_to_num(start)).x
+            kept = Outcome(outcome.status, x, bound=outcome.bound)
+            if x is not None and (not solution or inner(lp.cost, solution.x - x) > 0):
+                solution = settle_outcome(numeric, stage, lp, kept, optimiser) or solution
         if solution is None:
             raise NoPlan(outcome, stage, lp)
         return solution
@@ -89,16 +98,16 @@ def solve_stages(
     solver: StageSolver, absolute: Sequence[float] = (), relative: Sequence[float] = ()
 ) -> list[Solution]:
     """``absolute`` and ``relative`` are what each stage may give up to later ones."""
-    solutions, slacks = [solver.solve(np.zeros(0), None)], list(solver.slacks)
+    solutions, slacks = [_first_stage(solver)], list(solver.slacks)
     limits, sizes = np.zeros((2, solver.count))
     for stage in range(1, solver.count):
-        last = solutions[-1]
+        last, choice = solutions[-1], solver.choice.for_stage(stage, solver.count)
         limits[stage - 1], sizes[stage - 1] = solver.level(last)
         if absolute:
             limits[stage - 1] += max(absolute[stage - 1], relative[stage - 1] * abs(last.objective))
         while len(solutions) == stage:
             try:
-                solution = solver.solve((limits + slacks[0] * sizes)[:stage], last)
+                solution = solver.solve((limits + slacks[0] * sizes)[:stage], last, choice)
                 if solution.status != problem.UNCERTIFIED or len(slacks) == 1:
                     solutions.append(solution)
                     continue
@@ -112,6 +121,18 @@ def solve_stages(
             slacks.pop(0)
             logger.info("Stage %d: loosening the locks by %g.", stage + 1, slacks[0])
     return solutions
+
+
+def _first_stage(solver: StageSolver) -> Solution:
+    choice = solver.choice
+    try:
+        return solver.solve(np.zeros(0), None, choice.for_stage(0, solver.count))
+    except NoPlan as failure:
+        is_shared = solver.count > 1 and isinstance(choice.time_limit, Real)
+        if failure.outcome.status != problem.TIME_LIMIT or not is_shared:
+            raise
+    # Without a plan, the time kept for later stages is of no use to them.
+    return solver.solve(np.zeros(0), None, choice)
 
 
 def lock_rates(solution: Solution) -> Array:

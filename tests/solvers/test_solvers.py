@@ -6,7 +6,7 @@ import manufacturing
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from models import DUAL, close, host, minimise, printed, scaled_manufacturing
+from models import DUAL, close, host, market_split, minimise, printed, scaled_manufacturing
 from oracle import integer_plans, network_model, random_spec
 from solver_tools import need, solve_plainly
 
@@ -56,10 +56,10 @@ def test_a_lost_search_for_a_feasible_point(floor, monkeypatch):
 def test_cbcs_second_solve_finds_the_optimum(monkeypatch):
     run = PyomoSolver.run
 
-    def doubting(solver, model, *arguments, **settings):
-        status, results = run(solver, model, *arguments, **settings)
-        is_first = model.x[0].is_integer() and "preprocess" not in settings
-        return "infeasible" if is_first else status, results
+    def doubting(solver, model, request):
+        reply = run(solver, model, request)
+        is_first = model.x[0].is_integer() and "preprocess" not in request.extra
+        return reply._replace(status="infeasible") if is_first else reply
 
     monkeypatch.setattr(PyomoSolver, "run", doubting)
     # With round costs, CBC would cut off this model's optimum.
@@ -140,17 +140,6 @@ def test_the_dual_of_an_integer_model():
         close(solve_plainly(DUAL.create_using(m, fix_integers=True, live_params=live)), 1.675)
     m.x.fix()
     close(solve_plainly(DUAL.create_using(m)), 1.675)
-
-
-def market_split():
-    """Far too hard to prove in seconds, though any choice is a plan."""
-    rows = np.random.default_rng(0).integers(0, 100, (7, 60)).tolist()
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(range(60), within=pyo.Binary)
-    m.goal = gp.Goal(
-        range(7), rule=lambda m, q: pyo.sum_product(rows[q], m.x, index=m.x) == sum(rows[q]) // 2
-    )
-    return minimise(m, gp.Weighted(goals=[m.goal]))
 
 
 def test_a_time_limit_gives_the_best_plan_found(any_solver):

@@ -45,3 +45,32 @@ def close(actual, expected, tolerance=1e-6):
     np.testing.assert_allclose(
         np.asarray(actual, dtype=float), expected, rtol=tolerance, atol=tolerance / 10
     )
+
+
+def market_split(planted=None):
+    """Far too hard to prove in seconds, though any choice is a plan. ``planted`` meets all."""
+    rows = np.random.default_rng(0).integers(0, 100, (7, 60))
+    targets = (rows.sum(axis=1) // 2 if planted is None else rows @ planted).tolist()
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(60), within=pyo.Binary)
+    m.goal = gp.Goal(
+        range(7), rule=lambda m, q: pyo.sum_product(rows[q].tolist(), m.x, index=m.x) == targets[q]
+    )
+    return minimise(m, gp.Weighted(goals=[m.goal]))
+
+
+def knapsack(constant=0):
+    """Many plans lie within a usual gap of the best, which dynamic programming finds."""
+    rng = np.random.default_rng(1)
+    sizes = rng.integers(1000, 9999, 30).tolist()
+    worths, room = (100 * np.array(sizes) + rng.integers(0, 300, 30)).tolist(), sum(sizes) // 2
+    best = np.zeros(room + 1)
+    for size, worth in zip(sizes, worths, strict=True):
+        best[size:] = np.maximum(best[size:], best[:-size] + worth)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(30), within=pyo.Binary)
+    m.room = pyo.Constraint(expr=pyo.sum_product(sizes, m.x, index=m.x) <= room)
+    m.worth = pyo.Objective(
+        expr=pyo.sum_product(worths, m.x, index=m.x) + constant, sense=pyo.maximize
+    )
+    return m, best[-1] + constant

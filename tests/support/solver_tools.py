@@ -1,9 +1,13 @@
 """The solvers that the tests run on, and ways to call them without pyomo_gp."""
 
+from contextlib import suppress
 from functools import cache
 
 import pyomo.environ as pyo
 import pytest
+
+with suppress(ImportError):
+    import pyomo_pounce  # noqa: F401 (registers the solver)
 
 CORE = ["highs", "glpk", "cbc"]
 WITH_SUFFIX = [*CORE, "appsi_highs", "gurobi_direct"]
