@@ -37,6 +37,8 @@ class Goal(PlanBlock):
     steps
         ``(threshold, slope)`` pairs: beyond each threshold of the scaled deviation, the
         penalty rises ``slope`` times as fast as at first.
+    max_miss
+        A hard limit on the scaled deviation, given like the weights.
 
     Attributes
     ----------

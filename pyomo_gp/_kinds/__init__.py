@@ -1,10 +1,11 @@
 """The kinds of goals and achievements, one a file. Importing this registers them."""
 
 from pyomo_gp._blocks.kind import register
-from pyomo_gp._kinds import between, disjuncts, one_of, steps, unmet, zero_one
+from pyomo_gp._kinds import between, disjuncts, max_miss, one_of, steps, unmet, zero_one
 
 register(
     steps.Steps(),
+    max_miss.MaxMiss(),
     one_of.Choice(),
     between.Concession(),
     disjuncts.InDisjunct(),
