@@ -7,6 +7,8 @@ import logging
 import warnings
 from collections.abc import Iterable, Sequence
 
+NO_KERNEL = "pyomo.kernel is not supported. Build the model with pyomo.environ's ConcreteModel."
+
 logger = logging.getLogger("pyomo_gp")
 logger.addHandler(logging.NullHandler())
 

@@ -7,6 +7,8 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from pyomo.core import Constraint
+
 from pyomo_gp._blocks import base, definition, member
 from pyomo_gp._blocks.base import BlockState, PlanBlock
 from pyomo_gp._blocks.mix import Chebyshev
@@ -35,6 +37,9 @@ class _Moved(ModuleType):
 
 class _Record:
     """Holds the fields of a class that is gone."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return Constraint.Skip  # as the rule of a goal's rows
 
 
 def _goal_member(goal: PlanBlock, index: Index, old: Any, bounds: Any) -> member.GoalDefinition:
@@ -92,5 +97,6 @@ def _upgrade(block: PlanBlock) -> bool:
 
 sys.modules.update((f"pyomo_gp.{name}", _Moved(f"pyomo_gp.{name}")) for name in _MOVED)
 vars(member).update(Definition=_Record, GoalMember=base.Member)
+vars(base).update(Prebuilt=_Record)
 vars(definition).update(Choice=_Record)
 base.UPGRADES.append(_upgrade)

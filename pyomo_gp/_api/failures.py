@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+
+import numpy as np
+from pyomo.common.modeling import unique_component_name
 
 from pyomo_gp._api.stage_solvers import NonlinearStages
 from pyomo_gp._errors import InfeasibleError, SolverError, UnboundedError, listing
@@ -88,8 +92,11 @@ def _infeasible(reading: ModelReading, lp: LP, seconds: float) -> InfeasibleErro
     # The blocks' own rows are named only if nothing else is, as users cannot relax them.
     host_rows = [row for row in rows if reading.host_rows[row]]
     own_rows = sorted(set(rows) - set(host_rows))
-    fixed = lp.lower == lp.upper
-    columns = [column for column in columns if reading.host_columns[column] or fixed[column]]
+    columns = [
+        column
+        for column in columns
+        if reading.host_columns[column] or np.isfinite(lp.upper[column]) and not lp.integer[column]
+    ]
     families: dict[int, list[str]] = {}
     members = [
         *(reading.constraints[r] for r in sorted(host_rows)),
@@ -112,4 +119,31 @@ def _infeasible(reading: ModelReading, lp: LP, seconds: float) -> InfeasibleErro
     if conflict:
         through = f" (through {listing(reading.row_names(own_rows), 4)})" if own_rows else ""
         message += f" These clash: {listing(shown, 12)}{through}."
-    return InfeasibleError(f"{message} {_RELAX}", conflict)
+    sizes = Counter(id(member.parent_component()) for member in members)
+    rows = sorted(
+        host_rows, key=lambda row: (sizes[id(reading.constraints[row].parent_component())], row)
+    )
+    remedy = (
+        f"{_RELAX[:-1]}: {_softening(reading, rows[0])}, and add it to an achievement."
+        if rows
+        else _RELAX
+    )
+    return InfeasibleError(f"{message} {remedy}", conflict)
+
+
+def _softening(reading: ModelReading, row: int) -> str:
+    """The line that turns a row's Constraint into a goal."""
+    part = component = reading.constraints[row].parent_component()
+    path = []
+    while part is not None and part is not reading.model:
+        index = "" if part.is_indexed() or part.index() is None else f"[{part.index()!r}]"
+        name = part.parent_component().getname()
+        path.append((f".{name}" if name.isidentifier() else f".component({name})") + index)
+        part = part.parent_block()
+    # A target of 0 has no percentage, and an inequality between variables has that target.
+    is_plain = all(
+        member.lb != 0 and member.ub != 0 for member in component.values() if member.active
+    )
+    scale = "" if is_plain else ', scale="none"'
+    name = unique_component_name(reading.model, "soft")
+    return f"m.{name} = gp.Goal(soften=m{''.join(reversed(path))}{scale})"

@@ -21,6 +21,7 @@ from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 from pyomo_gp._results import tables
+from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.choice import SolverChoice
@@ -36,7 +37,7 @@ _USE_SWEEP = "Use gp.sweep to solve it over a grid."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Frontier(Printable):
+class Frontier(ByComponent, Printable):
     """``segments`` has a row per plan, ``variables`` the plan, and ``goals`` its goals and prices.
 
     No plan is worse than the optimum by more than ``error_bound`` anywhere in its segment.
@@ -48,6 +49,8 @@ class Frontier(Printable):
     parameter: str
     error_bound: float
     solves: int
+    constraints: pd.DataFrame | None = None
+    _catalogue: Catalogue | None = None
 
     def _paragraphs(self) -> list[str]:
         count = len(self.segments)
@@ -163,7 +166,7 @@ def _owner(reading: ModelReading, param: ParamData) -> int | None:
 def _assemble(
     reading: ModelReading, param: ParamData, tracer: _Tracer, segments: list[Segment]
 ) -> Frontier:
-    owner, rows, goals = _owner(reading, param), [], {}
+    owner, rows, goals, limits = _owner(reading, param), [], {}, {}
     for position, segment in enumerate(segments):
         first, first_objective = tracer.figures(segment.plan, segment.start)
         last, last_objective = tracer.figures(segment.plan, segment.end)
@@ -179,14 +182,21 @@ def _assemble(
         for name in _AT_THE_ENDS:
             columns[f"{name}_start"], columns[f"{name}_end"] = first.goals[name], last.goals[name]
         goals[position] = columns, first.goal_present
+        ends = {"price_start": first.constraints["price"], "price_end": last.constraints["price"]}
+        limits[position] = {"value": first.constraints["value"], **ends}, None
     index = pd.RangeIndex(len(segments), name="segment")
     headings = ["start", "end", "worst", "total", "objective_start", "objective_end"]
     is_mip = bool(reading.symbolic.lp.integer.any())
     return Frontier(
         tables.labelled(pd.DataFrame(rows, index=index, columns=headings), is_mip),
-        tables.labelled(tables.stacked_goal_tables(reading.goal_names, "segment", goals), is_mip),
+        tables.labelled(tables.stacked_tables(reading.goal_names, "segment", goals), is_mip),
         tables.plan_table(reading, [segment.plan.x for segment in segments], index),
         param.name,
         max(tracer.unresolved, *(segment.error for segment in segments)),
         tracer.solves,
+        tables.labelled(
+            tables.stacked_tables(reading.host_constraints[1], "segment", limits, "constraint"),
+            is_mip,
+        ),
+        tables.catalogue_of(reading),
     )

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from pyomo_gp._api.solve import solve
+from pyomo_gp._api.stage_solvers import stage_solver
 from pyomo_gp._api.swept_params import SweptParams, check_param
 from pyomo_gp._errors import (
     InfeasibleError,
@@ -31,11 +31,13 @@ from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import Snapshot, restoring
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 from pyomo_gp._results import tables
+from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solving.points import Point, solve_points
+from pyomo_gp._solving.stages import NoPlan, solve_stages
 
 INVALID = "invalid"
 _LARGEST_BATCH = 64
@@ -51,14 +53,29 @@ Grid = Sequence[tuple[float, ...]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Printable):
-    """``points`` has a row per combination, ``variables`` its plan, and ``goals`` its goals."""
+class Sweep(ByComponent, Printable):
+    """What ``sweep`` found. ``sweep[component]`` gives one component's rows, under its own index.
+
+    Attributes
+    ----------
+    points : DataFrame
+        A row for each combination: the Params, objective, status, worst, total and message.
+    goals, constraints : DataFrame
+        A ``Result``'s tables, indexed by point and name.
+    variables : DataFrame
+        A row for each point's plan.
+    parameters : list of str
+        The Params' columns.
+    interrupted : bool
+    """
 
     points: pd.DataFrame
     goals: pd.DataFrame
     variables: pd.DataFrame
     parameters: list[str]
     interrupted: bool
+    constraints: pd.DataFrame | None = None
+    _catalogue: Catalogue | None = None
 
     def _paragraphs(self) -> list[str]:
         counts = ", ".join(
@@ -99,7 +116,7 @@ def sweep(
     if executor is not None and not isinstance(solver, str):
         raise ModelError("A solver object cannot go to an executor. Give the solver's name.")
     try:
-        reading = ModelReading(m)
+        reading = ModelReading(m, live=params)
         swept = SweptParams(reading, params, choice)
     except NotLinearError as error:
         if executor is not None:
@@ -108,12 +125,7 @@ def sweep(
 
     run = _in_turn(swept, grid) if executor is None else _on_executor(swept, grid, executor)
     done, interrupted = _collect(run, len(grid), progress)
-    index = pd.Index(list(done), name="point", dtype=int)
-    solved = {n: (p.goals, p.present) for n, p in done.items() if p.goals and p.present is not None}
-    goals = tables.stacked_goal_tables(reading.goal_names, "point", solved)
-    variables = tables.plan_table(reading, [point.x for point in done.values()], index)
-    is_mip = bool(reading.symbolic.lp.integer.any())
-    return _assemble(params, grid, done, goals, variables, interrupted, is_mip)
+    return _assemble(params, grid, done, dict.fromkeys(done, reading), interrupted)
 
 
 def _grid(model: BlockData, axes: Sequence[Any]) -> tuple[list[Any], Grid]:
@@ -122,7 +134,7 @@ def _grid(model: BlockData, axes: Sequence[Any]) -> tuple[list[Any], Grid]:
     params: list[ParamData] = []
     lists = []
     for param, values in axes:
-        check_param(model, param)
+        check_param(model, param, may_be_fixed=True)
         numbers = list(values) if isinstance(values, Iterable) else []
         if not numbers or not all(isinstance(number, Real) for number in numbers):
             raise ModelError(
@@ -203,22 +215,21 @@ def _sweep_as_it_is(
     model: BlockData, params: list[ParamData], grid: Grid, choice: SolverChoice, progress: bool
 ) -> Sweep:
     """A nonlinear model has no arrays to reuse, so each point is a solve of its own."""
-    results = {}
+    readings = {}
 
     def run() -> Iterator[tuple[int, Point]]:
         for number, values in enumerate(grid):
             try:
                 for param, setting in zip(params, values, strict=True):
                     param.set_value(setting)
-                result = solve(
-                    model, choice.solver, time_limit=choice.time_limit, options=choice.options
-                )
+                with stage_solver(model, None, choice, False) as stages:
+                    point = Point.of(solve_stages(stages)[-1])
+                readings[number] = stages.reading
+            except NoPlan as failure:
+                point = Point.without_plan(failure)
             except tuple(kind for kind, _ in _FAILURES) as error:
-                yield number, _failure(error)
-            else:
-                results[number] = result
-                penalties = {"penalty": result.goals["penalty"].to_numpy()}
-                yield number, Point(result.status, objective=result.objective, goals=penalties)
+                point = _failure(error)
+            yield number, point
 
     saved = Snapshot(model)
     try:
@@ -226,45 +237,54 @@ def _sweep_as_it_is(
             done, interrupted = _collect(run(), len(grid), progress)
     finally:
         saved.restore()
-    solved = {number: results[number] for number in done if number in results}
-    goals = tables.stacked_goal_tables([], "point", {})
-    if solved:
-        goals = pd.concat({number: r.goals for number, r in solved.items()}, names=["point"])
-    variables = pd.DataFrame({number: r.variables["value"] for number, r in solved.items()}).T
-    variables = variables.reindex(pd.Index(list(done), name="point"))
-    is_mip = any(result.integers_fixed for result in solved.values())
-    return _assemble(params, grid, done, goals, variables, interrupted, is_mip)
+    return _assemble(params, grid, done, readings, interrupted)
 
 
 def _assemble(
     params: list[ParamData],
     grid: Grid,
     done: dict[int, Point],
-    goals: pd.DataFrame,
-    variables: pd.DataFrame,
+    readings: dict[int, ModelReading],
     interrupted: bool,
-    is_mip: bool,
 ) -> Sweep:
-    outcomes: dict[str, list[Any]] = {
+    index, goals, rows, plans = pd.Index(list(done), name="point", dtype=int), [], [], []
+    catalogue, is_mip = None, False
+    for _, group in itertools.groupby(
+        (n for n in done if n in readings), lambda n: id(readings[n])
+    ):
+        points = {number: done[number] for number in group}
+        reading = readings[next(iter(points))]
+        of_goals = {n: (p.goals, p.present) for n, p in points.items() if p.goals}
+        of_rows = {n: (p.constraints, None) for n, p in points.items() if p.constraints}
+        goals.append(tables.stacked_tables(reading.goal_names, "point", of_goals))
+        rows.append(
+            tables.stacked_tables(reading.host_constraints[1], "point", of_rows, "constraint")
+        )
+        plans.append(
+            tables.plan_table(reading, [p.x for p in points.values()], pd.Index(list(points)))
+        )
+        catalogue, is_mip = tables.catalogue_of(reading), bool(reading.symbolic.lp.integer.any())
+    goal_table, row_table = (
+        pd.concat(parts or [tables.stacked_tables([], "point", {})]) for parts in (goals, rows)
+    )
+    penalties = [p.goals["penalty"] if p.goals else np.array([math.nan]) for p in done.values()]
+    outcomes = {
         "objective": [point.objective for point in done.values()],
         "status": [point.status for point in done.values()],
-        "worst": [
-            p.goals["penalty"].max(initial=0) if p.goals else math.nan for p in done.values()
-        ],
-        "total": [p.goals["penalty"].sum() if p.goals else math.nan for p in done.values()],
+        "worst": [own.max(initial=0) for own in penalties],
+        "total": [own.sum() for own in penalties],
         "message": [point.message for point in done.values()],
     }
-    taken = {*outcomes, *goals.columns, "point", "goal"}
+    taken = {*outcomes, *goal_table.columns, "point", "goal"}
     names = [f"param:{p.name}" if p.name in taken else p.name for p in params]
     settings = np.array(grid, dtype=float)
-    index = pd.Index(list(done), name="point", dtype=int)
-    points = pd.DataFrame(
-        {**dict(zip(names, settings[index].T, strict=True)), **outcomes}, index=index
+    point_table = pd.DataFrame(
+        {**dict(zip(names, settings[index].T, strict=True)), **outcomes}, index
     )
-    rows = goals.index.get_level_values("point").to_numpy(dtype=int)
+    of_point = goal_table.index.get_level_values("point").to_numpy(dtype=int)
     for position, name in enumerate(names):
-        goals.insert(position, name, settings[rows, position])
-    points, goals, variables = (
-        tables.labelled(table, is_mip) for table in (points, goals, variables)
-    )
-    return Sweep(points, goals, variables, names, interrupted)
+        goal_table.insert(position, name, settings[of_point, position])
+    variables = pd.concat(plans or [pd.DataFrame()]).reindex(index)
+    for table in (point_table, goal_table, variables, row_table):
+        tables.labelled(table, is_mip)
+    return Sweep(point_table, goal_table, variables, names, interrupted, row_table, catalogue)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Param
-from pyomo.core.expr.visitor import identify_mutable_parameters
+from pyomo.core import Param, Var
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 from pyomo_gp._blocks.base import check_again, state_of
 from pyomo_gp._errors import ModelError, NotLinearError
@@ -20,9 +20,15 @@ from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solving.points import Study
 
 
-def check_param(model: BlockData, param: ParamData) -> None:
+def check_param(model: BlockData, param: ParamData, may_be_fixed: bool = False) -> None:
     name = getattr(param, "name", repr(param))
-    if getattr(param, "ctype", None) is not Param or not param.parent_component().mutable:
+    kind = getattr(param, "ctype", None)
+    if kind is Var and may_be_fixed and not param.is_indexed():
+        if not param.fixed:
+            raise ModelError(
+                f"{name} is no mutable Param, and not fixed. Fix it, to sweep its value."
+            )
+    elif kind is not Param or not param.parent_component().mutable:
         raise ModelError(
             f"{name} is no mutable Param. Declare it with pyo.Param(mutable=True), or use a "
             "block's own, such as m.plan.alpha."
@@ -55,6 +61,7 @@ class SweptParams:
             for block in reading.inventory.blocks
             if (moved := [r for r in state_of(block).requirements if self._moves(r.item)])
         ]
+        reading.numeric(measure=False)  # refuses rows that were edited
         values = reading.leaves()
         # Measured Params follow the hard constraints, which any Param may move.
         moving = np.arange(len(leaves)) if reading.measured else self.dependent
@@ -64,6 +71,8 @@ class SweptParams:
         if is_number(item):
             return False
         params = [item] if item.is_parameter_type() else identify_mutable_parameters(item)
+        if item.is_potentially_variable():
+            params = [*params, *identify_variables(item)]
         found = self._ids.intersection(map(id, params))
         self._seen |= found
         return bool(found)

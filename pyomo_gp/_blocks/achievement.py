@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar
 
 from pyomo.core import Expression, Model, Param, Reals, Set
@@ -15,9 +15,14 @@ from pyomo_gp._blocks.base import (
     block_error,
     block_of,
     checked,
+    fits_index,
+    no_member,
+    output_of,
     state_of,
 )
+from pyomo_gp._blocks.discretisation import watch
 from pyomo_gp._blocks.goal import Goal
+from pyomo_gp._blocks.indexed_data import by_index
 from pyomo_gp._blocks.member import AchievementDefinition
 from pyomo_gp._blocks.requirements import Must, complaint
 from pyomo_gp._errors import ModelError
@@ -44,18 +49,56 @@ class Achievement(PlanBlock):
         # The decorator syntax passes the function as rule=.
         if terms is None:
             terms = keywords.pop("rule", None)
-        super().__init__(keywords, [_TIERS[self._TIER][0], *shares])
+        index = keywords.pop("index", None)
+        super().__init__(keywords, [_TIERS[self._TIER][0], *shares, "index"])
         terms = list(terms) if isinstance(terms, Iterator) else terms
-        self._state.arguments = {"terms": terms, **shares}
+        self._state.arguments = {"terms": terms, "index": index, **shares}
 
     def _build(self, **arguments: Any) -> None:
-        given = arguments.pop("terms")
-        if callable(given) and not isinstance(given, IndexedComponent_slice | PlanBlock):
-            given = given if hasattr(given, "is_indexed") else given(self.parent_block())
-        member = self._state.members[None] = AchievementDefinition(self._gather(given))
-        for name, share in arguments.items():
-            setattr(member, "weight" if name == "weight" else "share", self._add_share(name, share))
-        self.achievement = Expression(expr=self._combine(None, member))
+        index = arguments.get("index")
+        is_several = (
+            isinstance(index, tuple | list) and index and all(isinstance(s, Set) for s in index)
+        )
+        sets = () if index is None else index if is_several else (index,)
+        self.achievement = Expression(*sets, rule=no_member if sets else 0)
+        self._grow()
+        blocks = {id(b): b for member in self._state.members.values() for b, _ in member.terms}
+        watch(self, [self.achievement, *map(output_of, blocks.values())])
+
+    def _grow(self) -> None:
+        state, is_indexed = self._state, self.achievement.is_indexed()
+        given = state.arguments["terms"]
+        is_rule = callable(given) and not isinstance(given, IndexedComponent_slice | PlanBlock)
+        if (
+            is_rule
+            and not hasattr(given, "is_indexed")
+            or (is_indexed and isinstance(given, Mapping))
+        ):
+            terms_of = by_index(self, given, _TIERS[self._TIER][0])
+        else:
+            terms_of = lambda index: given  # noqa: E731
+        shares = {
+            n: self._share_rule(n, s)
+            for n, s in state.arguments.items()
+            if n not in ("terms", "index")
+        }
+        for index in self.achievement.index_set():
+            if (terms := terms_of(index)) is Goal.Skip:
+                continue
+            if index not in state.members:
+                state.members[index] = member = AchievementDefinition([])
+                for name, share_of in shares.items():
+                    setattr(member, "weight" if name == "weight" else "share", share_of(index))
+            member = state.members[index]
+            member.terms = self._gather(terms)
+            achievement = self._combine(index, member) if member.terms else 0
+            if index in state.parked:
+                state.parked[index] = achievement
+            else:
+                self.achievement[index] = achievement
+
+    def _sets(self) -> tuple[Set, ...]:
+        return (self.achievement.index_set(),) if self.achievement.is_indexed() else ()
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
         """Add a member's components, and return its achievement."""
@@ -67,9 +110,10 @@ class Achievement(PlanBlock):
 
     def _gather(self, given: Terms) -> list[tuple[PlanBlock, Index]]:
         keyword = _TIERS[self._TIER][0]
-        terms = [] if given is None else list(self._flatten(given))
-        if not terms:
+        listed = [] if given is None else list(self._flatten(given))
+        if not listed:
             raise block_error(self, f"{keyword}= is empty. List at least one.")
+        terms = [term for found in listed for term in found]
         seen = set()
         for block, index in terms:
             if (id(block), index) in seen:
@@ -78,16 +122,16 @@ class Achievement(PlanBlock):
             seen.add((id(block), index))
         return terms
 
-    def _flatten(self, item: Terms) -> Iterator[tuple[PlanBlock, Index]]:
+    def _flatten(self, item: Terms) -> Iterator[list[tuple[PlanBlock, Index]]]:
         if isinstance(item, IndexedComponent_slice):
             item = list(item)
         block = block_of(item)
         if isinstance(block, PlanBlock) and tier_of(block) == self._TIER - 1:
             self._check_same_model(block)
             found = addresses(item if isinstance(item, Member) else block)
-            if isinstance(item, Member) and not found:
+            if isinstance(item, Member) and not found and not fits_index(item):
                 raise block_error(self, f"a slice of '{block.name}' is empty. Check its index.")
-            yield from found
+            yield found
         elif isinstance(item, Iterable) and not (
             isinstance(item, str | Member) or hasattr(item, "is_indexed")
         ):
@@ -116,24 +160,38 @@ class Achievement(PlanBlock):
         names: list[Index] = [*names_of(member.terms)]
         if len(set(names)) < len(names):  # namesakes on blocks that are not attached yet
             names = [f"{name}#{position}" for position, name in enumerate(names, start=1)]
-        self.terms = Set(initialize=names, dimen=1)
-        return names
+        if self.component("terms") is None:
+            self.terms = Set(dimen=1 if index is None else None)
+        prefix = index if isinstance(index, tuple) else (index,)
+        keys: list[Index] = names if index is None else [(*prefix, name) for name in names]
+        self.terms.update(
+            [key for key in keys if key not in self.terms] if member.bounds or member.data else keys
+        )
+        return keys
 
-    def _add_share(self, name: str, given: ByIndex) -> Datum:
-        """Make a number a mutable Param; keep the user's own Param, without adopting it."""
+    def _share_rule(self, name: str, given: ByIndex) -> Callable[[Index], Datum]:
+        """Numbers become a mutable Param; the user's own Param is kept, without adopting it."""
         if given is None:
             raise block_error(self, f"{name}= is missing. {Must.BE_A_SHARE.value}")
-        if getattr(given, "is_indexed", bool)():
+        if getattr(given, "is_indexed", bool)() and not self._sets():
             raise block_error(self, f"{name} is the indexed '{given}'. Give one member of it.")
-        if callable(given) and not hasattr(given, "is_potentially_variable"):
-            given = given(self.parent_block())
-        share = checked(self, given, Must.BE_A_SHARE, name)
-        if is_number(share):
-            param = Param(initialize=share, mutable=True, within=Reals, validate=_ShareCheck(name))
-            self.add_component(name, param)
-        else:
-            self._state.borrowed[name] = share
-        return getattr(self, name)
+        look_up, is_shared = by_index(self, given, name), hasattr(given, "is_indexed")
+
+        def share_of(index: Index) -> Datum:
+            share = checked(self, look_up(index), Must.BE_A_SHARE, name, index)
+            if not is_number(share):
+                if is_shared or index is None:
+                    self._state.borrowed[name] = given if is_shared else share
+                return share
+            if self.component(name) is None:
+                check = _ShareCheck(name)
+                self.add_component(
+                    name, Param(*self._sets(), mutable=True, within=Reals, validate=check)
+                )
+            self.component(name)[index] = share
+            return self.component(name)[index]
+
+        return share_of
 
     def _borrowed(self, name: str) -> Datum | None:
         state = None if name[0] == "_" else getattr(self, "_state", None)
@@ -145,7 +203,12 @@ class Achievement(PlanBlock):
 
     def __setattr__(self, name: str, item: Any) -> None:
         share = self._borrowed(name)
-        if share is None:
+        own: Any = self.__dict__.get(name) if share is None else share
+        if name[0] != "_" and getattr(own, "ctype", None) is Param and own.is_indexed():
+            for index in list(own.sparse_keys()):
+                _ShareCheck(name)(self, item)
+                own[index] = item
+        elif share is None:
             PlanBlock.__setattr__(self, name, item)
         elif share.is_parameter_type():
             _ShareCheck(name)(self, item)

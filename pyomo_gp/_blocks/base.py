@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
-from pyomo.core import Constraint, value
+from pyomo.core import Expression, Set, Var, value
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.expr.numvalue import NumericValue
 
@@ -42,6 +42,8 @@ class BlockState:
     requirements: list[Requirement] = field(default_factory=list)
     parked: dict[Index, Expr] = field(default_factory=dict)  # what members that are off held
     borrowed: dict[str, Datum] = field(default_factory=dict)  # shares that are the user's Params
+    softened: dict[Index, Row] = field(default_factory=dict)  # the rows that members stand for
+    may_grow: bool = False
 
 
 class PlanBlock(ScalarBlock):
@@ -83,10 +85,24 @@ class PlanBlock(ScalarBlock):
                 self.parent_block().del_component(self)
             raise
         # Without its rules the block pickles even if they were lambdas.
-        state.arguments = {}
+        state.arguments = state.arguments if state.may_grow else {}
 
     def _build(self, **arguments: Any) -> None:
         raise NotImplementedError
+
+    def _grow(self) -> None:
+        """Add the members that the index sets have gained."""
+        raise NotImplementedError
+
+    def __iter__(self) -> Iterator[Index]:
+        return iter(list(self._state.members)) if _has_index(self) else super().__iter__()
+
+    def __contains__(self, index: Index) -> bool:
+        return (
+            index in output_of(self)
+            if index is not None and _has_index(self)
+            else super().__contains__(index)
+        )
 
     def _rows(self, index: Index) -> Iterable[Row]:
         raise NotImplementedError
@@ -129,9 +145,18 @@ class Member:
 
     def __getattr__(self, name: str) -> Any:
         block, index = self.__dict__.get("_address", (None, None))
-        if name[0] == "_" or block is None or block.component(name) is None:
+        part: Any = None if name[0] == "_" else getattr(block, name, None)
+        if not hasattr(part, "is_indexed"):
             raise AttributeError(f"A member of a goal or achievement has no '{name}'.")
-        return block.component(name)[index]
+        if name in ("bound", "missed", "link"):  # their index starts with the member's
+            return part[index, ...]
+        return part[index] if part.is_indexed() else part
+
+    def __setattr__(self, name: str, item: Any) -> None:
+        if name[0] == "_":
+            super().__setattr__(name, item)
+        else:
+            getattr(self, name).set_value(item)
 
     @property
     def name(self) -> str:
@@ -159,6 +184,24 @@ class Member:
 
 def state_of(block: PlanBlock) -> BlockState:
     return block._state
+
+
+def grow(block: PlanBlock) -> None:
+    block._grow()
+
+
+def _has_index(block: PlanBlock) -> bool:
+    return block._OUTPUT in block.__dict__ and output_of(block).is_indexed()
+
+
+def fits_index(member: Member) -> bool:
+    """Whether a slice matches anything in its block's index set, skipped or not."""
+    block, index = member._address
+    if (every := output_of(block).index_set()).isfinite():
+        twin = Var(Set(initialize=list(every), dimen=every.dimen))
+        twin.construct()
+        return any(True for _ in twin[index])
+    return False
 
 
 def block_of(item: object) -> Any:
@@ -189,6 +232,8 @@ def _switch(block: PlanBlock, indices: list[Index], on: bool) -> None:
     for index in indices:
         for row in block._rows(index):
             row.activate() if on else row.deactivate()
+        if on and index in block._state.softened:
+            block._state.softened[index].deactivate()
         # Others hold the named Expression, so emptying it takes the member out of them.
         if on and index in parked:
             output_of(block)[index].set_value(parked.pop(index))
@@ -252,15 +297,9 @@ def check_again(block: PlanBlock, requirements: Iterable[Requirement]) -> None:
             raise block_error(block, problem, index)
 
 
-class Prebuilt:
-    """A rule that hands over members made in advance, sparing Pyomo's check of each index."""
-
-    def __init__(self, members: dict[Index, Expr]) -> None:
-        self._members = members
-
-    def __call__(self, block: BlockData, *index: Index) -> Expr:
-        key = None if not index else index[0] if len(index) == 1 else index
-        return self._members.pop(key, Constraint.Skip)
+def no_member(block: BlockData, *index: Index) -> Expr:
+    """The rule of an Expression whose members are assigned."""
+    return Expression.Skip
 
 
 def positive_part(item: Datum) -> Datum:

@@ -12,14 +12,21 @@ from pyomo.core.expr import (
     RangedExpression,
 )
 
-from pyomo_gp._blocks.base import PlanBlock, block_error, checked
+from pyomo_gp._blocks.base import PlanBlock, block_error, checked, is_infinite
 from pyomo_gp._blocks.kind import KINDS, Draft
 from pyomo_gp._blocks.member import SCALE_FIXED, SCALE_WITH_SIZE, GoalDefinition, Side
-from pyomo_gp._blocks.relation import FlexibleTarget, NoRelation, find_flaw, split_relation
+from pyomo_gp._blocks.relation import (
+    FlexibleTarget,
+    NoRelation,
+    find_flaw,
+    split_relation,
+    without_objectives,
+)
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._errors import suggestion
 from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, cannot_vary, is_number, linear_parts
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Variable
+from pyomo_gp._pyomo_tools.units import in_unit
 
 PERCENTAGE = "percentage"
 
@@ -36,14 +43,29 @@ def define(
     weights: tuple[Datum, Datum, Datum],
     scale: Datum | str,
     data: dict[str, Any] | None,
-) -> Draft:
-    """``weights`` are (weight, under_weight, over_weight); the last two may be None."""
+    unit: Datum | None,
+) -> Draft | None:
+    """``weights`` are (weight, under_weight, over_weight); the last two may be None.
+
+    A range that is infinite at both ends asks for nothing, and gives None.
+    """
     weight, under_weight, over_weight = weights
     as_shortfall = under_weight is not None and (over_weight is None or _is_zero(over_weight))
     try:
         low, body, high = split_relation(relation, as_shortfall and not _is_zero(under_weight))
     except NoRelation as problem:
         raise block_error(goal, str(problem), index) from None
+    if low is not None and high is not None and low is not high:
+        if is_infinite(low) and low < 0:
+            low, under_weight = None, None
+        if is_infinite(high) and high > 0:
+            high, over_weight = None, None
+    if (low is None or (is_infinite(low) and low < 0)) and (
+        high is None or (is_infinite(high) and high > 0)
+    ):
+        return None
+    if body.__class__ is not LinearExpression:
+        body = without_objectives(body)
     for part in (body, low, high):
         if not is_number(part) and part is not None and (flaw := find_flaw(part)):
             raise block_error(goal, flaw, index)
@@ -65,6 +87,8 @@ def define(
             member.under.scale if member.under and is_alike else _scale(draft, scale, upper, "over")
         )
         member.over = Side(over_weight, size)
+    for _, side in member.sides if unit is not None else ():
+        side.scale = in_unit(side.scale, unit)
     if member.target_range:
         member.scale_motion = SCALE_FIXED
     return draft
@@ -94,10 +118,12 @@ def assemble(draft: Draft, under: Variable, over: Variable) -> tuple[Expr, Expr]
     return equation, sum(rate * variable for rate, variable in charges)
 
 
-def checked_range(draft: Draft, low: Datum, high: Datum) -> tuple[Datum, Datum]:
+def checked_range(
+    draft: Draft, low: Datum, high: Datum, must: Must = Must.BE_FINITE
+) -> tuple[Datum, Datum]:
     goal, index = draft.goal, draft.index
-    low = checked(goal, low, Must.BE_FINITE, "the lower target", index)
-    high = checked(goal, high, Must.BE_FINITE, "the upper target", index)
+    low = checked(goal, low, must, "the lower target", index)
+    high = checked(goal, high, must, "the upper target", index)
     checked(goal, high - low, Must.BE_ORDERED, "the upper target less the lower", index)
     return low, high
 
@@ -113,7 +139,7 @@ def _aim(draft: Draft, low: Datum, high: Datum) -> tuple[Datum, Datum]:
         if isinstance(low, FlexibleTarget) or isinstance(high, FlexibleTarget):
             problem = "a range cannot end in a flexible target. Use >=, <= or ==."
             raise block_error(draft.goal, problem, draft.index)
-        member.low, member.high = checked_range(draft, low, high)
+        member.low, member.high = checked_range(draft, low, high, Must.BE_A_NUMBER)
         return member.low, member.high
     if isinstance(target, FlexibleTarget):
         kind = next(

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Iterable
+from contextlib import ExitStack
 from typing import Any
 
 from pyomo.core import Constraint, Expression, NonNegativeReals, Set, Var
 from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.base.initializer import Initializer
+from pyomo.core.expr import identify_variables
 
-from pyomo_gp._blocks.base import PlanBlock, Prebuilt, block_error
+from pyomo_gp._blocks.base import PlanBlock, block_error, no_member
 from pyomo_gp._blocks.definition import PERCENTAGE, assemble, define
+from pyomo_gp._blocks.discretisation import watch
 from pyomo_gp._blocks.indexed_data import by_index
 from pyomo_gp._blocks.kind import KINDS, Use
-from pyomo_gp._pyomo_tools.types import ByIndex, Expr, Index, Row
+from pyomo_gp._blocks.relation import NoRelation, split_relation
+from pyomo_gp._blocks.soften import rows_to_soften
+from pyomo_gp._errors import NO_KERNEL, ModelError
+from pyomo_gp._pyomo_tools.types import ByIndex, Component, Datum, Expr, Index, Row, Variable
+from pyomo_gp._pyomo_tools.units import unit_of
 
 _DATA = ("weight", "under_weight", "over_weight", "scale")
 
@@ -29,6 +37,9 @@ class Goal(PlanBlock):
     expr, rule
         ``f >= b`` penalises falling short, ``f <= b`` exceeding, ``f == b`` both, and
         ``(low, f, high)`` anything outside. A rule may return ``Goal.Skip``.
+    soften
+        In place of the above: a Constraint, or a member or slice of one. The goal takes its index
+        and relations, and deactivates its rows until ``harden()``.
     weight, under_weight, over_weight
         A number, dict, Series, Param or rule. The last two replace ``weight`` on their side.
     scale
@@ -56,6 +67,7 @@ class Goal(PlanBlock):
         *sets: Set | Iterable[Index],
         expr: Expr = None,
         rule: ByIndex = None,
+        soften: Component = None,
         weight: ByIndex = 1,
         under_weight: ByIndex = None,
         over_weight: ByIndex = None,
@@ -64,32 +76,65 @@ class Goal(PlanBlock):
     ) -> None:
         data = dict(zip(_DATA, (weight, under_weight, over_weight, scale), strict=True))
         data |= {k.keyword: keywords.pop(k.keyword, None) for k in KINDS.values() if k.keyword}
-        super().__init__(keywords, ["expr", "rule", *data])
-        self._state.arguments = {"sets": sets, "expr": expr, "rule": rule, **data}
+        super().__init__(keywords, ["expr", "rule", "soften", *data])
+        self._state.arguments = {"sets": sets, "expr": expr, "rule": rule, "soften": soften, **data}
+        if "kernel" in "".join(type(v).__module__ for v in _first_variable(expr)):
+            raise ModelError(NO_KERNEL)
 
     def _build(self, **arguments: Any) -> None:
-        sets, expr, rule = (arguments.pop(key) for key in ("sets", "expr", "rule"))
-        if (expr is None) == (rule is None):
-            raise block_error(self, "give exactly one of expr= and rule=.")
+        sets, expr, rule = arguments["sets"], arguments["expr"], arguments["rule"]
+        soften = arguments.get("soften")
+        if sum(item is not None for item in (expr, rule, soften)) != 1 or (
+            sets and soften is not None
+        ):
+            raise block_error(self, "give exactly one of expr= and rule=, or soften= without sets.")
         if any(getattr(item, "is_relational", bool)() for item in sets):
             raise block_error(self, "the relation stands where an index set belongs. Write expr=.")
-        relation_at = Initializer(rule if expr is None else expr, treat_sequences_as_mappings=False)
-        listed = relation_at.contains_indices()
-        self.under = Var(*sets, within=NonNegativeReals, dense=not listed)
-        sets = (self.under.index_set(),) if sets else ()
-        self.over = Var(*sets, within=NonNegativeReals, dense=not listed)
-        indices = list(relation_at.indices() if listed else self.under)
-        equations, penalties = self._add_members(relation_at, indices, arguments)
-        self.equation = Constraint(*sets, rule=Prebuilt(equations))
-        self.penalty = Expression(
-            *sets, rule=Prebuilt(penalties) if sets else penalties.get(None, 0)
-        )
-        self._finish(self._state.members)
+        with ExitStack() as undo:
+            if soften is not None:
+                sets, self._state.softened = rows_to_soften(self, soften)
+                for row in self._state.softened.values():
+                    row.deactivate()
+                    undo.callback(row.activate)
+            self.under = Var(*sets, within=NonNegativeReals, dense=not sets)
+            sets = (self.under.index_set(),) if sets else ()
+            relations = self._relations()
+            if (unit := _common_unit(relations.values())) is not None:
+                self.del_component(self.under)
+                self.under = Var(*sets, within=NonNegativeReals, dense=not sets, units=unit)
+            self.over = Var(*sets, within=NonNegativeReals, dense=not sets, units=unit)
+            equations, penalties = self._add_members(relations)
+            self.equation = Constraint(*sets)
+            self.penalty = Expression(*sets, rule=no_member if sets else 0)
+            self._add_rows(equations, penalties)
+            if sets:
+                watch(self, [self.under])
+            undo.pop_all()
+
+    def _grow(self) -> None:
+        self._add_rows(*self._add_members(self._relations()))
+
+    def _relations(self) -> dict[Index, Expr]:
+        """Those of the members that are not defined yet, and not skipped."""
+        state, parent = self._state, self.parent_block()
+        if state.softened:
+            for index in self.under.index_set() if state.members else ():
+                owner = next(iter(state.softened.values())).parent_component()
+                if owner is state.arguments["soften"] and index in owner and owner[index].active:
+                    state.softened[index] = owner[index]
+                    owner[index].deactivate()
+            return {i: row.expr for i, row in state.softened.items() if i not in state.members}
+        given = state.arguments["rule" if state.arguments["expr"] is None else "expr"]
+        rule = Initializer(given, treat_sequences_as_mappings=False)
+        indices = rule.indices() if rule.contains_indices() else self.under.index_set()
+        found = ((index, rule(parent, index)) for index in indices if index not in state.members)
+        return {index: relation for index, relation in found if relation is not Goal.Skip}
 
     def _add_members(
-        self, relation_at: Callable[..., Expr], indices: list[Index], given: dict[str, ByIndex]
+        self, relations: dict[Index, Expr]
     ) -> tuple[dict[Index, Expr], dict[Index, Expr]]:
         """Define some members; return their equations and their penalties."""
+        given, members = self._state.arguments, self._state.members
         weight, under_weight, over_weight, scale = (by_index(self, given[k], k) for k in _DATA)
         asked = {
             name: by_index(self, given[kind.keyword], kind.keyword, kind.takes_lists)
@@ -97,31 +142,40 @@ class Goal(PlanBlock):
             if kind.keyword and given.get(kind.keyword) is not None
         }
         shared = {name: data for name, k in KINDS.items() if (data := k.joins(self)) is not None}
-        parent, members, under, over = (
-            self.parent_block(),
-            self._state.members,
-            self.under,
-            self.over,
-        )
+        under, over, unit = self.under, self.over, self.under.get_units()
         equations, penalties, data = {}, {}, None
-        for index in indices:
-            relation = relation_at(parent, index)
-            if relation is Goal.Skip:
-                if index is not None and index in under:
-                    del under[index], over[index]
-                continue
+        for index, relation in relations.items():
             if asked or shared:
                 own = ((name, look_up(index)) for name, look_up in asked.items())
                 data = {**shared, **{name: item for name, item in own if item is not None}}
             weights = weight(index), under_weight(index), over_weight(index)
-            draft = define(self, index, relation, weights, scale(index), data)
-            equations[index], penalties[index] = assemble(draft, under[index], over[index])
-            members[index] = draft.member
+            if draft := define(self, index, relation, weights, scale(index), data, unit):
+                equations[index], penalties[index] = assemble(draft, under[index], over[index])
+                members[index] = draft.member
         return equations, penalties
 
-    def _finish(self, indices: Iterable[Index]) -> None:
-        members = self._state.members
-        special = [(index, data) for index in indices if (data := members[index].data)]
+    def harden(self) -> None:
+        """Undo ``soften=``: activate the constraints again, and deactivate the goal.
+
+        ``activate()`` softens them once more.
+
+        Raises
+        ------
+        ModelError
+            If the goal was not declared with ``soften=``.
+        """
+        if not self._state.softened:
+            raise block_error(self, "it softens no constraint. Use deactivate(), or max_miss=0.")
+        self.deactivate()
+        for row in self._state.softened.values():
+            row.activate()
+
+    def _add_rows(self, equations: dict[Index, Expr], penalties: dict[Index, Expr]) -> None:
+        members, add_row, penalty = self._state.members, self.equation.add, self.penalty
+        for index, equation in equations.items():
+            add_row(index, equation)
+            penalty[index] = penalties[index]
+        special = [(index, data) for index in equations if (data := members[index].data)]
         for name, kind in KINDS.items():
             if uses := [
                 Use(-1, self, index, data[name]) for index, data in special if name in data
@@ -130,3 +184,22 @@ class Goal(PlanBlock):
 
     def _rows(self, index: Index) -> Iterable[Row]:
         return self.equation[index], *self._state.members[index].extra_rows
+
+
+def _common_unit(relations: Iterable[Expr]) -> Datum | None:
+    """The unit of every member's expression, if they share one."""
+    shared = None
+    for relation in relations:
+        try:
+            unit = unit_of(split_relation(relation).body)
+        except NoRelation:
+            return None
+        if unit is None or (shared is not None and str(unit) != str(shared)):
+            return None
+        shared = unit
+    return shared
+
+
+def _first_variable(relation: Expr) -> list[Variable]:
+    is_expression = getattr(relation, "is_expression_type", bool)()
+    return list(itertools.islice(identify_variables(relation), 1)) if is_expression else []

@@ -9,7 +9,7 @@ from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.expr import InequalityExpression, MonomialTermExpression, SumExpression
 
 from pyomo_gp._blocks.achievement import Achievement, Terms
-from pyomo_gp._blocks.base import Prebuilt, output_of, state_of
+from pyomo_gp._blocks.base import output_of, state_of
 from pyomo_gp._blocks.member import AchievementDefinition
 from pyomo_gp._pyomo_tools.linear_terms import is_number
 from pyomo_gp._pyomo_tools.types import ByIndex, Expr, Index
@@ -23,11 +23,20 @@ class Mix(Achievement):
         if is_number(share) and share == 0:
             return SumExpression(terms)
         keys = self._term_keys(index, member)
-        self.worst = member.worst = worst = Var(within=NonNegativeReals)
-        less_worst = MonomialTermExpression((-1, worst))
-        rows = (InequalityExpression((SumExpression([t, less_worst]), 0), False) for t in terms)
-        self.bound = Constraint(self.terms, rule=Prebuilt(dict(zip(keys, rows, strict=True))))
-        member.bounds = tuple(self.bound.values())
+        if self.component("worst") is None:
+            self.worst = Var(*self._sets(), within=NonNegativeReals, dense=index is None)
+            self.bound = Constraint(self.terms)
+        member.worst, add = (worst := self.worst[index]), self.bound.add
+        less_worst, known = (
+            MonomialTermExpression((-1, worst)),
+            {r.index(): r for r in member.bounds},
+        )
+        member.bounds = tuple(
+            known[key]
+            if key in known
+            else add(key, InequalityExpression((SumExpression([term, less_worst]), 0), False))
+            for key, term in zip(keys, terms, strict=True)
+        )
         return worst if is_number(share) else share * worst + (1 - share) * SumExpression(terms)
 
 
@@ -39,6 +48,8 @@ class Weighted(Mix):
     ----------
     goals
         Goals, or members or slices of them; or a rule that returns such.
+    index
+        A Set, or a list of Sets, for many at once. The other arguments may then be rules or dicts.
 
     Attributes
     ----------
@@ -58,6 +69,8 @@ class Chebyshev(Mix):
     ----------
     goals
         Goals, or members or slices of them; or a rule that returns such.
+    index
+        A Set, or a list of Sets, for many at once. The other arguments may then be rules or dicts.
 
     Attributes
     ----------
@@ -85,6 +98,8 @@ class Extended(Mix):
         Goals, or members or slices of them; or a rule that returns such.
     alpha
         In [0, 1]. A number becomes a mutable Param; a Param of yours is used as it is.
+    index
+        A Set, or a list of Sets, for many at once. The other arguments may then be rules or dicts.
 
     Attributes
     ----------
@@ -107,6 +122,8 @@ class Level(Mix):
         Achievements of goals, such as ``Extended`` blocks.
     beta, weight
         In [0, 1], given like ``Extended``'s alpha. A ``Network`` applies the weight.
+    index
+        A Set, or a list of Sets, for many at once. The other arguments may then be rules or dicts.
 
     Attributes
     ----------

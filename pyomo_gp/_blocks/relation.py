@@ -6,16 +6,19 @@ import math
 from typing import Any, NamedTuple
 
 from pyomo.common.numeric_types import check_if_numeric_type, native_numeric_types
+from pyomo.core import Objective
 from pyomo.core.expr import (
     EqualityExpression,
     InequalityExpression,
+    LinearExpression,
     MonomialTermExpression,
     RangedExpression,
+    replace_expressions,
 )
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._errors import ModelError
-from pyomo_gp._pyomo_tools.linear_terms import has_variables, is_number
+from pyomo_gp._pyomo_tools.linear_terms import cannot_vary, has_variables, is_number
 from pyomo_gp._pyomo_tools.types import Datum, Expr
 
 _FORMS = "Write f >= b, f <= b, f == b or (low, f, high)"
@@ -118,6 +121,26 @@ def _not_a_relation(found: Any) -> str:
     return f"'{found}' is no relation. {_FORMS}."
 
 
+def without_objectives(body: Expr) -> Expr:
+    """With each Objective's present expression in its place, as it may come to hold the goal."""
+    found, pending = {}, [body]
+    while pending:
+        node = pending.pop()
+        if getattr(node, "ctype", None) is Objective:
+            found[id(node)] = without_objectives(node.expr)
+        elif node.__class__ is not LinearExpression and not cannot_vary(node):
+            pending += (
+                node.args
+                if node.is_expression_type() and not node.is_named_expression_type()
+                else ()
+            )
+    if not found:
+        return body
+    return replace_expressions(
+        body, found, descend_into_named_expressions=False, remove_named_expressions=False
+    )
+
+
 def find_flaw(expression: Expr) -> str | None:
     """What makes an expression unfit for a goal, if anything."""
     pending = [expression] if getattr(expression, "is_expression_type", bool)() else []
@@ -125,7 +148,7 @@ def find_flaw(expression: Expr) -> str | None:
         node = pending.pop()
         if is_number(node):
             if not math.isfinite(node):
-                return "the expression holds a NaN or infinite number. Mend the data."
+                return "it holds a NaN or infinite number. Mend it, or return Goal.Skip."
         elif isinstance(node, FlexibleTarget):
             return f"{node} must stand alone on one side of the relation."
         elif getattr(node, "is_expression_type", bool)():

@@ -13,6 +13,7 @@ class Must(Enum):
     """A condition on a finite number; the value is the remedy."""
 
     BE_FINITE = "Give a finite number."
+    BE_A_NUMBER = "Give a number."
     NOT_BE_NEGATIVE = "Give a finite number that is not negative."
     BE_POSITIVE = "Give a finite, positive number."
     BE_A_SHARE = "Give a number in [0, 1]."
@@ -29,8 +30,13 @@ class Must(Enum):
 
     def holds(self, number: float) -> bool:
         if not math.isfinite(number):
-            return False
-        if self is Must.BE_FINITE:
+            open_ended = (Must.BE_A_NUMBER, Must.NOT_BE_ZERO, Must.BE_ORDERED)
+            return (
+                self in open_ended
+                and number == number
+                and (number > 0 or self is not Must.BE_ORDERED)
+            )
+        if self is Must.BE_FINITE or self is Must.BE_A_NUMBER:
             return True
         if self is Must.NOT_BE_ZERO:
             return number != 0
@@ -52,4 +58,5 @@ def complaint(item: Datum, must: Must, role: str, needs_value: bool) -> str | No
         return None
     remedy = must if math.isfinite(number) or must is Must.BE_A_SHARE else Must.BE_FINITE
     source = "" if isinstance(item, int | float) else f" (from {item})"
-    return f"{role} is {number:g}{source}. {remedy.value}"
+    gap = " For a gap in the data, return Goal.Skip." * (math.isnan(number) and "target" in role)
+    return f"{role} is {number:g}{source}. {remedy.value}{gap}"

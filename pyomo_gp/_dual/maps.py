@@ -10,6 +10,8 @@ from pyomo.common.collections import ComponentMap
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 
+_MAPS = "_pyomo_gp_maps"
+
 
 class DualMaps:
     """Parallel lists: (multipliers, what they price, on which side) and (rows, variables)."""
@@ -44,11 +46,14 @@ class DualMaps:
 
 
 def attach_maps(dual: BlockData, maps: DualMaps) -> None:
-    dual.private_data()["maps"] = maps
+    # An attribute, as private_data() stays behind when a Block's rule returns the dual.
+    setattr(dual, _MAPS, maps)
 
 
 def maps_of(dual: BlockData) -> DualMaps:
-    maps = dual.private_data().get("maps") if hasattr(dual, "private_data") else None
+    maps = getattr(dual, _MAPS, None)
+    if maps is None and hasattr(dual, "private_data"):
+        maps = dual.private_data().get("maps")  # where older pickles have them
     if maps is None:
         raise ModelError(
             f"'{getattr(dual, 'name', dual)}' was not made by gp.dual. Give the dual model first."

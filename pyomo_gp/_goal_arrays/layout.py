@@ -65,6 +65,7 @@ class ParametricModel:
     kinds: list[KindArrays]
     uses: Forms  # the coefficient of each slot in each row, then in each objective
     ours: Array  # a mask of the blocks' columns
+    host_rows: Array  # and of the rows that are not theirs
 
     @property
     def elastic(self) -> Elastic:

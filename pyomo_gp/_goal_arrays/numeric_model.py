@@ -64,7 +64,22 @@ class NumericModel:
         sizes[self.penalty_matrix.indices] = self.scale[entry_rows(self.penalty_matrix)]
         sizes[goals.under] = np.where(np.isnan(self.under_scale), self.scale, self.under_scale)
         sizes[goals.over] = np.where(np.isnan(self.over_scale), self.scale, self.over_scale)
-        return sizes
+        return np.where(np.isfinite(sizes), sizes, 1.0)
+
+    def edited_slots(self) -> Array:
+        """The goals and achievements whose rows are no longer as they were declared."""
+        goals, mixes, matrix, lp = self.goals, self.mixes, self.constraints.matrix, self.symbolic.lp
+        rows, owner = mixes.term_row[mixes.term_row >= 0], mixes.term_owner[mixes.term_row >= 0]
+
+        def differs(rows: Array, columns: Array, entry: float) -> Array:
+            return matrix[rows, columns] != entry if len(rows) else np.zeros(0, dtype=bool)
+
+        lower, upper = (bound.at(self.factors)[goals.row] for bound in (lp.row_lower, lp.row_upper))
+        is_moved = ~goals.is_replaced & ((lower != self.low) | (upper != self.high))
+        edited = is_moved | differs(goals.row, goals.under, 1) | differs(goals.row, goals.over, -1)
+        return np.r_[
+            np.flatnonzero(edited), len(goals) + owner[differs(rows, mixes.worst[owner], -1)]
+        ]
 
     def lp(self, stage: int = 0) -> LP:
         return self.constraints.with_cost(self.costs[stage])

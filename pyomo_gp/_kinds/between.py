@@ -56,7 +56,12 @@ class Concession(Kind):
     def extend(self, draft: Draft, data: tuple[Datum, int]) -> tuple[Datum, int]:
         goal, member, (weight, direction) = draft.goal, draft.member, data
         if goal.component("concession") is None:
-            goal.concession = Var(*draft.sets, within=NonNegativeReals, dense=not draft.sets)
+            goal.concession = Var(
+                *draft.sets,
+                within=NonNegativeReals,
+                dense=not draft.sets,
+                units=goal.under.get_units(),
+            )
         assert member.target_range is not None
         concession = goal.concession[draft.index]
         concession.setub(member.target_range[1] - member.target_range[0])

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from pyomo.core import Binary, Constraint, Set, Var
+from pyomo.core import Binary, Constraint, Set, Var, value
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression, NPV_MinExpression
 from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from pyomo_gp._blocks.base import block_error, checked
 from pyomo_gp._blocks.kind import Draft, Kind, Lookup, Use
@@ -50,8 +52,10 @@ class Choice(Kind):
         options = tuple(checked(goal, o, Must.BE_FINITE, "a target", index) for o in target.options)
         if not options:
             raise block_error(goal, "OneOf has no options. Give at least one.", index)
-        is_plain = all(map(is_number, options))
-        least, most = (min, max) if is_plain else (NPV_MinExpression, NPV_MaxExpression)
+        least, most = partial(min, key=value), partial(max, key=value)
+        leaves = (p for o in options if not is_number(o) for p in identify_mutable_parameters(o))
+        if any(hasattr(leaf, "parent_component") for leaf in leaves):  # a unit has none
+            least, most = NPV_MinExpression, NPV_MaxExpression
         member.data = {**(member.data or {}), self.name: options}
         member.target_range = least(options), most(options)
         return most(tuple(map(abs, options)))

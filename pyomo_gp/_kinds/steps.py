@@ -30,7 +30,9 @@ class Steps(Kind):
         goal, member, steps, kept = draft.goal, draft.member, _rises(draft, data), []
         if steps and goal.component("step") is None:
             goal.step_index = Set(dimen=None)
-            goal.excess = Var(goal.step_index, within=NonNegativeReals, dense=False)
+            goal.excess = Var(
+                goal.step_index, within=NonNegativeReals, dense=False, units=goal.under.get_units()
+            )
             goal.step = Constraint(goal.step_index)
         for name, side in member.sides:
             deviation = goal.component(name)[draft.index]

@@ -19,6 +19,7 @@ from pyomo_gp._errors import listing
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
 from pyomo_gp._pyomo_tools.names import names_of
 from pyomo_gp._pyomo_tools.types import Expr, Index, Variable
+from pyomo_gp._pyomo_tools.units import in_unit
 
 
 @ModelComponentFactory.register("The number of some goals that are not met.")
@@ -29,6 +30,8 @@ class Unmet(Achievement):
     ----------
     goals
         Goals, or members or slices of them. The bounds of their variables must limit each miss.
+    index
+        A Set, or a list of Sets, for many at once. The other arguments may then be rules or dicts.
 
     Attributes
     ----------
@@ -61,10 +64,12 @@ class Unmet(Achievement):
                         "constraints.",
                     )
                 self.link[key, side] = (
-                    goal.component(side)[of] - largest[side] * self.missed[key] <= 0
+                    goal.component(side)[of]
+                    - in_unit(largest[side], goal.under.get_units()) * self.missed[key]
+                    <= 0
                 )
                 rows.append(self.link[key, side])
-                limits.append((term, side, largest[side]))
+                limits.append((term, side, in_unit(largest[side], goal.under.get_units())))
         binaries = [self.missed[key] for key in keys]
         member.extra_rows, member.data = tuple(rows), {Count.name: (binaries, limits)}
         return sum(binaries)

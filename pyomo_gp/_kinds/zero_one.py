@@ -13,6 +13,7 @@ from pyomo_gp._blocks.kind import Draft, Kind, Use
 from pyomo_gp._blocks.member import SCALE_WITH_DISTANCE
 from pyomo_gp._errors import InfeasibleError, ModelError
 from pyomo_gp._pyomo_tools.types import Datum, ParamData
+from pyomo_gp._pyomo_tools.units import in_unit
 
 _ENDS = {"under": "lowest", "over": "highest"}
 
@@ -25,7 +26,7 @@ class ZeroOne(Kind):
     def scale(self, draft: Draft, side: str) -> Datum:
         goal, member, end = draft.goal, draft.member, _ENDS[side]
         if goal.component(end) is None:
-            goal.add_component(end, Param(*draft.sets, mutable=True))
+            goal.add_component(end, Param(*draft.sets, mutable=True, units=goal.under.get_units()))
         goal.component(end)[draft.index] = 0.0
         extreme, member.scale_motion = goal.component(end)[draft.index], SCALE_WITH_DISTANCE
         bottom, top = member.target_range or (member.high, member.low)
@@ -33,7 +34,7 @@ class ZeroOne(Kind):
         size = abs(larger) + abs(smaller)
         # Where there can be no miss, any scale will do. Expr_if would take a comparison of
         # Params for something variable, and so nonlinear.
-        any_scale = NPV_Expr_ifExpression((size <= 0, 1, size))
+        any_scale = NPV_Expr_ifExpression((size <= 0, in_unit(1, goal.under.get_units()), size))
         return NPV_Expr_ifExpression((larger - smaller <= 1e-9 * size, any_scale, larger - smaller))
 
     def finish(self, uses: list[Use]) -> None:

@@ -8,10 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, minimize
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import LinearExpression
 from pyomo.core.expr.numvalue import NumericValue
 
-from pyomo_gp._blocks.base import Member, PlanBlock
-from pyomo_gp._errors import ModelError, NotLinearError, listing
+from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of
+from pyomo_gp._errors import NO_KERNEL, ModelError, NotLinearError, listing
 from pyomo_gp._pyomo_tools.types import Row
 
 Criterion: TypeAlias = PlanBlock | Member | Objective | NumericValue
@@ -20,7 +21,7 @@ Ranked: TypeAlias = tuple[str, NumericValue, int]
 """A criterion's name, its expression, and 1 if it is minimised or else -1."""
 
 _HARMLESS = {
-    "Block", "BooleanVar", "BuildAction", "BuildCheck", "Constraint", "Expression",
+    "Block", "BooleanVar", "BuildAction", "BuildCheck", "Constraint", "ContinuousSet", "Expression",
     "ExternalFunction", "Objective", "Param", "Port", "RangeSet", "Set", "SetOf", "Suffix", "Var",
 }  # fmt: skip
 _LOGIC = ("Disjunct", "Disjunction", "LogicalConstraint")
@@ -28,11 +29,14 @@ _REMEDIES = {
     "Disjunct": "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first.",
     "Disjunction": "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first.",
     "LogicalConstraint": "Apply TransformationFactory('core.logical_to_linear') first.",
+    "DerivativeVar": "Apply TransformationFactory('dae.finite_difference') or 'dae.collocation'.",
     "Arc": "Apply TransformationFactory('network.expand_arcs') first.",
 }
 
 
 def check_is_model(model: BlockData) -> None:
+    if any("pyomo.core.kernel" in kind.__module__ for kind in type(model).__mro__):
+        raise ModelError(NO_KERNEL)
     if not isinstance(model, BlockData):
         raise ModelError(f"The model is a {type(model).__name__}. Give a Pyomo ConcreteModel.")
     if not model.parent_component().is_constructed():
@@ -93,8 +97,14 @@ def the_objective(model: BlockData) -> Objective:
 
 def as_objective(item: Criterion) -> Ranked:
     """The name, expression and sign of an achievement, an Objective or an expression."""
-    if isinstance(item, PlanBlock) and item.component("achievement") is not None:
-        return item.name, item.achievement, 1
+    if isinstance(item, tuple):
+        return item
+    if (
+        isinstance(block := block_of(item), PlanBlock)
+        and block.component("achievement") is not None
+    ):
+        parts = [block.achievement[index] for _, index in addresses(item)]
+        return item.name, parts[0] if len(parts) == 1 else sum(parts, LinearExpression([])), 1
     if isinstance(item, NumericValue) and not item.is_indexed():
         if getattr(item, "ctype", None) is Objective:
             return item.name, item.expr, 1 if item.sense == minimize else -1
@@ -128,3 +138,9 @@ def in_our_blocks(items: Sequence[Any]) -> np.ndarray:
 def suffix_named(model: BlockData, name: str) -> Suffix | None:
     component = model.component(name)
     return component if isinstance(component, Suffix) else None
+
+
+def price_suffixes(model: BlockData, name: str) -> list[Suffix]:
+    """The suffixes of that name on the model and on the blocks in it."""
+    found = (suffix_named(block, name) for block in all_blocks(model))
+    return [suffix for suffix in found if suffix is not None]

@@ -24,7 +24,8 @@ class ExpressionReader:
 
     ``free_rows`` become rows without bounds, after the others. ``extras`` are named
     expressions that are no rows; they fill the first slots of ``watched``.
-    ``also`` lists variables that get a column even if nothing holds them.
+    ``also`` lists variables that get a column even if nothing holds them, and ``live`` fixed
+    ones whose values may change like Params'.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class ExpressionReader:
         also: Iterable[Variable] = (),
         watched: Mapping[int, int] | None = None,
         linearise: bool = False,
+        live: Iterable[Variable] = (),
     ) -> None:
         self.terms = LinearTerms(watched, len(extras), linearise)
         self.constraints, self.free_rows = [*rows, *free_rows], len(free_rows)
@@ -51,7 +53,7 @@ class ExpressionReader:
         self._row_upper = self.numbers([high for _, high in bounds], math.inf)
         self.variables = self._order_variables(model, also)
         self.column_of = {id(variable): column for column, variable in enumerate(self.variables)}
-        self._read_bounds()
+        self._read_bounds(set(map(id, live)))
         self._forms = self._assemble()
 
     def _read(
@@ -60,6 +62,8 @@ class ExpressionReader:
         bounds, add, row = [], self.terms.add, 0
         try:
             for constraint in self.constraints:
+                # Asking for the expression turns a template into a row like any other.
+                _ = constraint.expr
                 lower, body, upper = constraint.to_bounded_expression()
                 add(row, body)
                 bounds.append((lower, upper))
@@ -108,14 +112,14 @@ class ExpressionReader:
                 )
         return [*ordered, *waiting.values()]
 
-    def _read_bounds(self) -> None:
+    def _read_bounds(self, live: set[int]) -> None:
         lower, upper, integer, steps = [], [], [], {}
         for variable in self.variables:
             if variable.fixed:
                 if variable.value is None:
                     raise ModelError(f"'{variable.name}' is fixed but has no value. Give it one.")
-                lower.append(variable.value)
-                upper.append(variable.value)
+                lower.append(variable if id(variable) in live else variable.value)
+                upper.append(lower[-1])
                 integer.append(False)
                 continue
             domain = variable.domain

@@ -24,6 +24,10 @@ from pyomo_gp._model_reader.components import all_blocks
 from pyomo_gp._model_reader.expressions import ExpressionReader
 from pyomo_gp._pyomo_tools.types import BlockData, Expr, Index, Row, Variable
 
+EDITED = (
+    "Its tables would be wrong. Change a goal through Params, or declare it again; gp.solve needs "
+    "no core.scale_model, as it scales the model itself."
+)
 Address = tuple[PlanBlock, Index]
 
 
@@ -60,6 +64,11 @@ class Inventory:
 
     def _enrol(self, block: PlanBlock, model: BlockData) -> None:
         state, is_goal = state_of(block), isinstance(block, Goal)
+        if state.members and any(
+            block.component(n) is None
+            for n in (("under", "over", "equation", "penalty") if is_goal else ("achievement",))
+        ):
+            raise block_error(block, f"its components were renamed or removed. {EDITED}")
         found = {name: data for name, k in KINDS.items() if (data := k.found(block)) is not None}
         is_replaced = not all(container.active for container in _containers(block, model))
         for index, member in state.members.items():
@@ -68,7 +77,9 @@ class Inventory:
             if not is_goal:
                 self.mixes.append((block, index))
                 self.achievements.append(member)
-            elif (equation := block.equation[index]).active or is_replaced:
+            elif index not in (equations := block.equation):
+                raise block_error(block, f"its row was removed. {EDITED}", index)
+            elif (equation := equations[index]).active or is_replaced:
                 self.goals.append((block, index))
                 self.definitions.append(member)
                 self.equations.append(equation)

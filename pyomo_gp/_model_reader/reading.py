@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
+from pyomo.core import Constraint, Var
 from pyomo.core.staleflag import StaleFlagManager
 
+from pyomo_gp._blocks.base import block_error
 from pyomo_gp._blocks.kind import KINDS
 from pyomo_gp._errors import ModelError, listing
 from pyomo_gp._goal_arrays.layout import ParametricModel
@@ -20,16 +23,16 @@ from pyomo_gp._model_reader.components import (
     as_objective,
     check_is_model,
     in_our_blocks,
+    price_suffixes,
     refuse_unknown_components,
-    suffix_named,
     the_objective,
 )
 from pyomo_gp._model_reader.expressions import ExpressionReader
-from pyomo_gp._model_reader.inventory import Inventory
+from pyomo_gp._model_reader.inventory import EDITED, Inventory
 from pyomo_gp._model_reader.snapshot import restoring, undone_on_failure
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import data_names, member_names, names_of
-from pyomo_gp._pyomo_tools.types import BlockData, ParamData
+from pyomo_gp._pyomo_tools.types import BlockData, Component, Index, ParamData, Variable
 
 
 class ModelReading:
@@ -40,6 +43,7 @@ class ModelReading:
         model: BlockData,
         objectives: Sequence[Criterion] | None = None,
         linearise: bool = False,
+        live: Sequence[Variable] = (),
     ) -> None:
         check_is_model(model)
         refuse_unknown_components(model, linearise, linearise)
@@ -61,6 +65,7 @@ class ModelReading:
                 also=inventory.needed_variables(),
                 watched={id(output): slot for slot, output in enumerate(inventory.outputs)},
                 linearise=linearise,
+                live=live,
             )
             self.variables, self.constraints = reader.variables, reader.constraints
             self.host_columns = ~in_our_blocks(self.variables)
@@ -79,7 +84,9 @@ class ModelReading:
         goals = inventory.goal_layout(reader, rows, row_of, ~self.host_columns)
         mixes = inventory.mix_layout(reader, row_of)
         kinds = inventory.kind_arrays(reader)
-        return ParametricModel(reader.lp(rows), goals, mixes, kinds, uses, ~self.host_columns)
+        return ParametricModel(
+            reader.lp(rows), goals, mixes, kinds, uses, ~self.host_columns, self.host_rows
+        )
 
     def leaves(self, measure: bool = True) -> Array:
         """The leaves at the Params' present values; those that follow the model are measured."""
@@ -94,7 +101,12 @@ class ModelReading:
         return leaves
 
     def numeric(self, measure: bool = True) -> NumericModel:
-        return NumericModel(self.symbolic, self.leaves(measure))
+        numeric = NumericModel(self.symbolic, self.leaves(measure))
+        for slot in numeric.edited_slots()[:1]:
+            block, index = [*self.inventory.goals, *self.inventory.mixes][slot]
+            problem = f"its row was edited, or has come to hold the goal's own penalty. {EDITED}"
+            raise block_error(block, problem, index)
+        return numeric
 
     def stale_kinds(self) -> list[str]:
         """The kinds whose Params no longer fit the model that they follow."""
@@ -111,6 +123,15 @@ class ModelReading:
     @cached_property
     def mix_names(self) -> list[str]:
         return [member_names(block, [index])[0] for block, index in self.inventory.mixes]
+
+    @cached_property
+    def host_variables(self) -> tuple[list[tuple[Component, Index]], list[str]]:
+        """The addresses and names of the host's variables."""
+        return _addressed(compress(self.variables, self.host_columns.tolist()))
+
+    @cached_property
+    def host_constraints(self) -> tuple[list[tuple[Component, Index]], list[str]]:
+        return _addressed(compress(self.constraints, self.host_rows.tolist()))
 
     def variable_names(self, columns: Iterable[int]) -> list[str]:
         return data_names(self.variables[column] for column in columns)
@@ -134,10 +155,11 @@ class ModelReading:
 
     def suffix_duals(self, numeric: NumericModel) -> Array | None:
         """What ``model.dual`` holds, NaN where it lacks a row that has a price; None if empty."""
-        suffix = suffix_named(self.model, "dual")
-        if suffix is None or not len(suffix):
+        suffixes = reversed(price_suffixes(self.model, "dual"))
+        given = {id(row): dual for suffix in suffixes for row, dual in suffix.items()}
+        if not given:
             return None
-        return self.known_duals(numeric, [suffix.get(row) for row in self.constraints])
+        return self.known_duals(numeric, [given.get(id(row)) for row in self.constraints])
 
     def known_duals(self, numeric: NumericModel, given: list[float | None]) -> Array:
         """NaN where a solver gave none, but 0 for the rows that no writer sends to it."""
@@ -161,10 +183,21 @@ class ModelReading:
                 ("dual", self.constraints, duals),
                 ("rc", self.variables, reduced_costs),
             ):
-                suffix = suffix_named(self.model, name)
-                if suffix is not None:
+                for suffix in price_suffixes(self.model, name):
                     suffix.clear()
-                    pairs = zip(owners, prices.tolist(), strict=False)
-                    suffix.update((owner, price) for owner, price in pairs if price == price)
+                    pairs = [
+                        pair
+                        for pair in zip(owners, prices.tolist(), strict=False)
+                        if pair[1] == pair[1]
+                    ]
+                    if (block := suffix.parent_block()) is not self.model:
+                        inside = set(map(id, block.component_data_objects((Constraint, Var))))
+                        pairs = [pair for pair in pairs if id(pair[0]) in inside]
+                    suffix.update(pairs)
             for param, number in self.measured:
                 param.set_value(number)
+
+
+def _addressed(items: Iterable[Component]) -> tuple[list[tuple[Component, Index]], list[str]]:
+    members = [(item.parent_component(), item.index()) for item in items]
+    return members, names_of(members)

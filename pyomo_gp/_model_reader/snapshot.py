@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from pyomo.core import Var
 
-from pyomo_gp._model_reader.components import all_blocks, suffix_named
+from pyomo_gp._model_reader.components import all_blocks, price_suffixes
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData, Variable
 
 
@@ -33,8 +33,8 @@ class Snapshot:
                 for variable in block.component_data_objects(Var, descend_into=False)
             ]
         self._variables, self._values = variables, [variable.value for variable in variables]
-        suffixes = [suffix_named(model, name) for name in ("dual", "rc")]
-        self._entries = [(s, list(s.items())) for s in suffixes if s is not None]
+        suffixes = [suffix for name in ("dual", "rc") for suffix in price_suffixes(model, name)]
+        self._entries = [(s, list(s.items())) for s in suffixes]
 
     def restore(self) -> None:
         for variable, number in zip(self._variables, self._values, strict=True):

@@ -39,10 +39,10 @@ def assemble(
         "goals": tables.goal_table(reading, figures[-1]),
         "nodes": nodes,
         "levels": levels,
-        "constraints": tables.constraint_table(reading, last, figures[-1]),
+        "constraints": tables.constraint_table(reading, figures[-1]),
         "variables": tables.variable_table(reading, last, figures[-1]),
         "stages": _stage_table(reading, solutions),
-        "stage_goals": tables.stacked_goal_tables(reading.goal_names, "priority", by_stage),
+        "stage_goals": tables.stacked_tables(reading.goal_names, "priority", by_stage),
         "locks": _lock_table(solutions),
     }
     bound = last.bound
@@ -60,6 +60,7 @@ def assemble(
         route=route,
         notes=list(notes),
         _counting_nodes=frozenset(name for name, member in mixes if member.data),
+        _catalogue=tables.catalogue_of(reading),
         _stage_builder=partial(build_stage_model, reading.model, reading.objectives, limits),
         **{name: tables.labelled(frame, last.lp.is_mip) for name, frame in frames.items()},
     )

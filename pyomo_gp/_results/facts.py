@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
 from pyomo_gp._errors import listing
 from pyomo_gp._lp.certificate import Certificate
+from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable, number
 
 
@@ -62,7 +64,7 @@ class Efficiency(Printable):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Facts:
+class Facts(ByComponent):
     objective: float
     status: str
     certificate: Certificate | None
@@ -79,3 +81,19 @@ class Facts:
     bound: float | None
     route: str | None
     notes: list[str]
+    _catalogue: Catalogue | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def families(self) -> pd.DataFrame:
+        """A row for each Goal component: its members, how many are missed, and their penalties."""
+        goals = self.goals
+        names = {label: label.partition("[")[0] for label in goals.index}
+        for name, family in self._catalogue.families.items() if self._catalogue else ():
+            names.update(dict.fromkeys(family.labels if family.table == "goals" else (), name))
+        grouped = goals.assign(missed=~goals["met"]).groupby(goals.index.map(names), sort=False)
+        return grouped.agg(
+            members=("met", "size"),
+            missed=("missed", "sum"),
+            total=("penalty", "sum"),
+            worst=("penalty", "max"),
+        ).rename_axis("family")

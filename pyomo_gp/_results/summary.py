@@ -24,7 +24,7 @@ INTEGER_POLICY = "The model has integers: prices are those of the LP with the in
 
 def findings(result: Facts, unsplit: Collection[str]) -> list[str]:
     """``unsplit`` names the nodes whose score is no mix of penalties."""
-    paragraphs = [_headline(result), *result.notes, *_misses(result.goals)]
+    paragraphs = [_headline(result), *result.notes, *_misses(result)]
     if result.status != problem.UNCERTIFIED:
         paragraphs += _restrictions(result) + _balance(result, unsplit)
     if result.efficiency is not None:
@@ -46,12 +46,27 @@ def _headline(result: Facts) -> str:
     return f"{opening}; objective {number(result.objective)}{bound}."
 
 
-def _misses(goals: pd.DataFrame) -> list[str]:
+def _misses(result: Facts) -> list[str]:
+    goals = result.goals
     if not len(goals):
         return []
     missed = goals[~goals["met"]]
     if not len(missed):
         return ["The goal is met." if len(goals) == 1 else f"All {len(goals):,} goals are met."]
+    if len(goals) > _MOST_MISSES and 1 < len(families := result.families) <= len(goals) / 3:
+        lines = [
+            f"  {name}: "
+            + (f"{f.missed:,} of {f.members:,} missed" if f.members > 1 else "missed")
+            + f" (penalty {number(f.total)}"
+            + (f", the worst {number(f.worst)})" if f.missed > 1 else ")")
+            for name, f in zip(families.index, families.itertuples(), strict=True)
+            if f.missed
+        ]
+        met = families.index[families["missed"] == 0]
+        return [
+            "\n".join(["Missed, by family of goals:", *lines[:20]]),
+            *[f"Met: {listing(met)}."] * bool(len(met)),
+        ]
     worst = missed.loc[missed["penalty"].round(9).nlargest(_MOST_MISSES).index]
     lines = [
         f"  {name}: {number(row.value)} against a target of {number(row.target)}, "

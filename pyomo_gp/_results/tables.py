@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from pyomo_gp._goal_arrays import layout
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._results.catalogue import Catalogue
 from pyomo_gp._solving.figures import Columns, Figures
 from pyomo_gp._solving.solution import Solution
 
@@ -35,18 +36,23 @@ def goal_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
     return _table(figures.goals, reading.goal_names, "goal", figures.goal_present)
 
 
-def stacked_goal_tables(
-    names: Sequence[str], key: str, parts: dict[int, tuple[Columns, Array]]
+def stacked_tables(
+    names: Sequence[str],
+    key: str,
+    parts: Mapping[int, tuple[Columns, Array | None]],
+    kind: str = "goal",
 ) -> pd.DataFrame:
-    """Goal tables one under the other, indexed by (key, goal); each comes with its rows' mask."""
+    """Tables one under the other, indexed by (key, name); each comes with its rows' mask."""
     index = pd.MultiIndex.from_product(
-        [list(parts), pd.Index(names, dtype=object)], names=[key, "goal"]
+        [list(parts), pd.Index(names, dtype=object)], names=[key, kind]
     )
     if not parts:
         return pd.DataFrame(index=index)
     tables = [columns for columns, _ in parts.values()]
     columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-    keep = np.concatenate([present for _, present in parts.values()])
+    keep = np.concatenate(
+        [np.ones(len(names), bool) if present is None else present for _, present in parts.values()]
+    )
     table = pd.DataFrame(columns, index=index, copy=False)
     return table if keep.all() else table[keep]
 
@@ -58,7 +64,7 @@ def plan_table(
     host = np.flatnonzero(reading.host_columns)
     rows = [np.full(len(host), np.nan) if x is None else x[host] for x in plans]
     values = np.array(rows).reshape(len(plans), len(host))
-    return pd.DataFrame(values, index=index, columns=reading.variable_names(host))
+    return pd.DataFrame(values, index=index, columns=reading.host_variables[1])
 
 
 def mix_tables(reading: ModelReading, figures: Figures) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -75,22 +81,21 @@ def mix_tables(reading: ModelReading, figures: Figures) -> tuple[pd.DataFrame, p
     )
 
 
-def constraint_table(reading: ModelReading, solution: Solution, figures: Figures) -> pd.DataFrame:
-    numeric, host = solution.numeric, np.flatnonzero(reading.host_rows)
-    parametric, factors = numeric.symbolic.lp, numeric.factors
-    value = (numeric.constraints.matrix @ solution.x + parametric.rows.constants(factors))[host]
-    lower, upper = parametric.row_lower.at(factors)[host], parametric.row_upper.at(factors)[host]
-    rounding = 1e-12 * (abs(numeric.constraints.matrix) @ np.abs(solution.x))[host]
-    for bound in (lower, upper):
-        value = np.where(np.abs(value - bound) <= rounding, bound, value)
-    columns = {
-        "value": value,
-        "lower": lower,
-        "upper": upper,
-        "slack": np.minimum(value - lower, upper - value),
-        "price": figures.prices.rows[host],
-    }
-    return _table(columns, reading.row_names(host), "constraint")
+def constraint_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
+    return _table(figures.constraints, reading.host_constraints[1], "constraint")
+
+
+def catalogue_of(reading: ModelReading) -> Catalogue:
+    catalogue, inventory = Catalogue(), reading.inventory
+    catalogue.add("goals", inventory.goals, reading.goal_names)
+    catalogue.add("variables", *reading.host_variables)
+    catalogue.add("constraints", *reading.host_constraints)
+    for table, tier in (("nodes", layout.NODE), ("levels", layout.LEVEL)):
+        chosen = np.flatnonzero(reading.symbolic.mixes.tier == tier)
+        catalogue.add(
+            table, [inventory.mixes[k] for k in chosen], [reading.mix_names[k] for k in chosen]
+        )
+    return catalogue
 
 
 def reduced_costs(reading: ModelReading, figures: Figures) -> Array:
@@ -109,4 +114,4 @@ def variable_table(reading: ModelReading, solution: Solution, figures: Figures) 
         "upper": lp.upper[host],
         "reduced_cost": reduced_costs(reading, figures)[host],
     }
-    return _table(columns, reading.variable_names(host), "variable")
+    return _table(columns, reading.host_variables[1], "variable")

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._goal_arrays.settle import settle
-from pyomo_gp._lp.problem import Array
+from pyomo_gp._lp.problem import Array, magnitudes
 from pyomo_gp._solving.solution import Solution
 
 Columns = dict[str, Array]
@@ -29,6 +29,7 @@ class Figures(NamedTuple):
     mixes: Columns
     mix_present: Array
     prices: Prices
+    constraints: Columns  # the host's
 
 
 def figures_of(solution: Solution) -> Figures:
@@ -52,7 +53,29 @@ def figures_of(solution: Solution) -> Figures:
     goals = _goal_columns(numeric, state, penalties, prices)
     for kind in numeric.kinds:
         kind.amend(goals, numeric.factors)
-    return Figures(goals, state.present, mixes, mix_present, prices)
+    return Figures(
+        goals, state.present, mixes, mix_present, prices, _constraint_columns(solution, prices)
+    )
+
+
+def _constraint_columns(solution: Solution, prices: Prices) -> Columns:
+    numeric, host = solution.numeric, np.flatnonzero(solution.numeric.symbolic.host_rows)
+    if not len(host):
+        return {name: np.zeros(0) for name in ("value", "lower", "upper", "slack", "price")}
+    lp, factors, matrix = numeric.symbolic.lp, numeric.factors, numeric.constraints.matrix
+    value = (matrix @ solution.x + lp.rows.constants(factors))[host]
+    lower, upper = lp.row_lower.at(factors)[host], lp.row_upper.at(factors)[host]
+    rounding = 1e-12 * (magnitudes(matrix) @ np.abs(solution.x))[host]
+    for bound in (lower, upper):
+        value = np.where(np.abs(value - bound) <= rounding, bound, value)
+    slack = np.minimum(value - lower, upper - value)
+    return {
+        "value": value,
+        "lower": lower,
+        "upper": upper,
+        "slack": slack,
+        "price": prices.rows[host],
+    }
 
 
 def _prices(solution: Solution) -> Prices:

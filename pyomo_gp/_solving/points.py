@@ -26,6 +26,13 @@ class Point(NamedTuple):
     x: Array | None = None
     goals: Columns | None = None
     present: Array | None = None
+    constraints: Columns | None = None
+
+    @classmethod
+    def without_plan(cls, failure: NoPlan) -> Point:
+        status = failure.outcome.status
+        is_vague = status in (problem.UNCERTIFIED, problem.FEASIBLE)
+        return cls(problem.FAILED if is_vague else status, failure.outcome.message)
 
     @classmethod
     def of(cls, solution: Solution) -> Point:
@@ -33,7 +40,7 @@ class Point(NamedTuple):
         message = "some deviations are inflated" if solution.inflated else ""
         return cls(
             solution.status, message, solution.objective, solution.x, figures.goals,
-            figures.goal_present,
+            figures.goal_present, figures.constraints,
         )  # fmt: skip
 
 
@@ -59,9 +66,7 @@ class Study:
         try:
             return Point.of(solve_stages(ArrayStages(self.numeric(moved), optimiser))[-1])
         except NoPlan as failure:
-            status = failure.outcome.status
-            status = problem.FAILED if status in (problem.UNCERTIFIED, problem.FEASIBLE) else status
-            return Point(status, failure.outcome.message)
+            return Point.without_plan(failure)
         except SolverError as error:
             return Point(problem.FAILED, str(error))
 

@@ -24,7 +24,7 @@ def m():
         (lambda m: gp.Goal(expr=m.x >= m.y), "target is 0"),
         (lambda m: gp.Goal([1, 0], rule=lambda m, i: m.x >= i), r"\[0\].*target is 0"),
         (lambda m: gp.Goal(expr=m.x >= math.nan), "target is nan"),
-        (lambda m: gp.Goal(expr=(1, m.x, math.inf)), "upper target is inf"),
+        (lambda m: gp.Goal(expr=(math.inf, m.x, 1)), "lower is -inf"),
         (lambda m: gp.Goal(expr=math.nan * m.x + m.y >= 1), "NaN or infinite"),
         (lambda m: gp.Goal(expr=m.x + math.inf >= 1), "NaN or infinite"),
         (lambda m: gp.Goal(expr=m.x >= 1, weight=-1), "weight is -1"),

@@ -1,0 +1,117 @@
+"""Which rows of the tables belong to which component, under what index."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pyomo.core import Reference
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+
+from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of, output_of
+from pyomo_gp._errors import ModelError
+from pyomo_gp._pyomo_tools.types import Component, Index
+
+
+class Family(NamedTuple):
+    table: str
+    indices: list[Index]
+    labels: list[str]
+
+
+class Catalogue:
+    """Components are known by name, so it serves a clone or a pickle of the model too."""
+
+    def __init__(self) -> None:
+        self.families: dict[str, Family] = {}
+
+    def add(
+        self, table: str, members: Sequence[tuple[Component, Index]], labels: list[str]
+    ) -> None:
+        start = 0
+        for _, group in groupby(members, key=lambda member: id(member[0])):
+            run = list(group)
+            family = self.families.setdefault(run[0][0].name, Family(table, [], []))
+            family.indices.extend(index for _, index in run)
+            family.labels.extend(labels[start : (start := start + len(run))])
+
+    def find(self, item: Component) -> tuple[str, pd.Series]:
+        """The table of a component, member or slice, and its own index for each label there."""
+        if isinstance(item, PlanBlock | Member):
+            whole, members = output_of(block_of(item)), addresses(item)
+        elif isinstance(item, IndexedComponent_slice) or hasattr(item, "parent_component"):
+            is_slice = isinstance(item, IndexedComponent_slice)
+            parts = list(item) if is_slice else list(item.values()) if item.is_indexed() else [item]
+            members = [(part.parent_component(), part.index()) for part in parts]
+            whole = members[0][0] if is_slice and members else item.parent_component()
+            if is_slice and len({id(owner) for owner, _ in members}) > 1:
+                whole = Reference(item)
+        else:
+            raise ModelError(
+                f"{item!r} is no component. Give a Goal, Constraint, Var or achievement."
+            )
+        keys = list(whole.keys()) if whole.is_reference() else [index for _, index in members]
+        labels, table = dict[str, Index](), None
+        for _, group in groupby(zip(members, keys, strict=True), key=lambda pair: id(pair[0][0])):
+            run = list(group)
+            if family := self.families.get(run[0][0][0].name):
+                known, table = dict(zip(family.indices, family.labels, strict=True)), family.table
+                labels |= {known[index]: key for (_, index), key in run if index in known}
+        if table is None:
+            raise ModelError(
+                f"'{whole.name}' has no rows here. It must have been active, and in use, when the "
+                "model was solved. A result that an earlier version stored has only names."
+            )
+        return table, pd.Series(list(labels), _own_index(whole, labels), dtype=object)
+
+
+def _own_index(component: Component, keys: dict[str, Index]) -> pd.Index:
+    if not component.is_indexed():
+        return pd.Index(list(keys))
+    names: list[str | None] = []
+    for part in component.index_set().subsets():
+        name = (
+            part.local_name
+            if part.parent_component() is part and part.parent_block() is not None
+            else None
+        )
+        width = part.dimen if isinstance(part.dimen, int) else 1
+        names += [name] if width == 1 else [name and f"{name}_{k}" for k in range(width)]
+    if len(names) == 1:
+        return pd.Index(list(keys.values()), name=names[0], tupleize_cols=False)
+    return pd.MultiIndex.from_tuples(list(keys.values()), names=names)
+
+
+def under_own_index(table: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
+    """The rows with those labels in the table's last level, which gives way to their index."""
+    position = pd.Index(labels.to_numpy()).get_indexer(table.index.get_level_values(-1))
+    rows, own = table[position >= 0], labels.index[position[position >= 0]]
+    if table.index.nlevels > 1:
+        levels = [rows.index.get_level_values(0), *map(own.get_level_values, range(own.nlevels))]
+        own = pd.MultiIndex.from_arrays(levels)
+    return rows.set_axis(own)
+
+
+class ByComponent:
+    """Gives ``self[component]`` to a result whose tables a catalogue describes."""
+
+    _catalogue: Catalogue | None = None
+
+    def __getitem__(self, component: Component) -> pd.DataFrame:
+        """The table rows of a Goal, Constraint, Var or achievement, under its own index."""
+        name, labels = (self._catalogue or Catalogue()).find(component)
+        if (table := self._table(name)) is None:
+            raise ModelError(f"A {type(self).__name__} has no table of {name}. Solve one point.")
+        return under_own_index(table, labels)
+
+    __iter__ = None
+
+    def _table(self, name: str) -> pd.DataFrame | None:
+        table = getattr(self, name, None)
+        if name == "variables" and table is not None and table.index.name != "variable":
+            index = pd.MultiIndex.from_product([table.index, table.columns.rename(None)])
+            return pd.DataFrame({"value": np.ravel(table.to_numpy())}, index)
+        return table
