@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pyomo_gp import plot
     from pyomo_gp._api.compare import Comparison, compare_duals
     from pyomo_gp._api.frontier import Frontier, frontier
+    from pyomo_gp._api.payoff import Payoff, payoff
     from pyomo_gp._api.ranges import price_ranges
     from pyomo_gp._api.report import report
     from pyomo_gp._api.solve import check_efficiency, solve
@@ -51,6 +52,7 @@ __all__ = [
     "ModelError",
     "Network",
     "OneOf",
+    "Payoff",
     "Result",
     "SolutionWarning",
     "SolverError",
@@ -62,6 +64,7 @@ __all__ = [
     "check_efficiency",
     "compare_duals",
     "frontier",
+    "payoff",
     "plot",
     "price_ranges",
     "read_table",
@@ -77,6 +80,7 @@ __all__ = [
 _LAZY = {
     "_api.compare": ("Comparison", "compare_duals"),
     "_api.frontier": ("Frontier", "frontier"),
+    "_api.payoff": ("Payoff", "payoff"),
     "_api.ranges": ("price_ranges",),
     "_api.report": ("report",),
     "_api.solve": ("check_efficiency", "solve"),

@@ -140,7 +140,9 @@ class Highs:
     def _load(self, lp: LP) -> bool | None:
         """Hand over the problem; return whether a basis survives, or None on refusal."""
         highs, old, self._loaded = self._highs, self._loaded, lp
-        related = old is not None and old.shape == lp.shape and not lp.is_mip and not old.is_mip
+        related = (
+            old is not None and old.shape[1] == lp.shape[1] and not lp.is_mip and not old.is_mip
+        )
         if (
             old is not None
             and related
@@ -150,6 +152,10 @@ class Highs:
             self._change(old, lp)
             return highs.getBasis().valid
         basis = highs.getBasis() if related else None
+        if basis and basis.valid and old is not None and (more := lp.shape[0] - old.shape[0]):
+            # Locks come and go at the end; HiGHS mends a basis that is marked alien.
+            slack = [highspy.HighsBasisStatus.kBasic] * more
+            basis.row_status, basis.alien = [*basis.row_status, *slack][: lp.shape[0]], more < 0
         matrix = lp.matrix
         status = highs.passModel(
             *reversed(lp.shape),

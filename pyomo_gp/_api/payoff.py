@@ -1,0 +1,134 @@
+"""``gp.payoff``: each criterion's best, and what the others are then."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyomo_gp._api.failures import explain
+from pyomo_gp._blocks.base import addresses, block_error, block_of, state_of
+from pyomo_gp._blocks.goal import Goal
+from pyomo_gp._errors import ModelError, UnboundedError, warn_about_solution
+from pyomo_gp._lp import problem
+from pyomo_gp._model_reader.components import Criterion, Ranked, as_objective, check_is_model
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.names import names_of
+from pyomo_gp._pyomo_tools.types import BlockData
+from pyomo_gp._results.display import Printable
+from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solvers.records import SolverSpec
+from pyomo_gp._solving.stages import ArrayStages, NoPlan, solve_stages
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Payoff(Printable):
+    """What ``payoff`` found.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Row i has every criterion at the optimum of criterion i, with ties broken by the others
+        in order.
+    ideal : Series
+        Each criterion's best.
+    nadir : Series
+        Each criterion's worst in the table. With more than two, an efficient plan may be worse.
+    """
+
+    table: pd.DataFrame
+    ideal: pd.Series
+    nadir: pd.Series
+
+    def _paragraphs(self) -> list[str]:
+        return ["Each row is the plan that is best for one criterion."]
+
+    def _shown_tables(self) -> list[pd.DataFrame]:
+        return [self.table, pd.DataFrame({"ideal": self.ideal, "nadir": self.nadir}).T]
+
+
+def payoff(
+    m: BlockData,
+    criteria: Iterable[Criterion] | Mapping[str, Criterion],
+    solver: SolverSpec = "highs",
+) -> Payoff:
+    """Optimise each criterion in turn, to see which targets make sense. The model is not changed.
+
+    Parameters
+    ----------
+    m
+        A linear model, with or without integers. Its own objective plays no part.
+    criteria
+        Achievements, Objectives, expressions to minimise, or one-sided goals, whose values are
+        pushed their way. A dict gives them names.
+    solver
+        A Pyomo solver name or object.
+
+    Returns
+    -------
+    Payoff
+
+    Raises
+    ------
+    UnboundedError
+        It names the criterion that has no best.
+    """
+    check_is_model(m)
+    ranked = _named(criteria)
+    reading = ModelReading(m, ranked)
+    numeric, optimiser, rows = reading.numeric(), Optimiser(SolverChoice(solver)), []
+    names = pd.Index([name for name, _, _ in ranked], name="criterion")
+    for first, name in enumerate(names):
+        order, turned = [first, *(k for k in range(len(names)) if k != first)], copy.copy(numeric)
+        turned.costs, turned.offsets = numeric.costs[order], numeric.offsets[order]
+        turned.signs = numeric.signs[order]
+        try:
+            solutions = solve_stages(stages := ArrayStages(turned, optimiser))
+        except NoPlan as failure:
+            failure.stage = order[failure.stage]
+            if failure.outcome.status != problem.UNBOUNDED:
+                raise explain(reading, failure, stages.solver_name) from None
+            raise UnboundedError(
+                f"The criterion '{names[failure.stage]}' is unbounded, so it has no best. Add the "
+                "missing bound or hard constraint, or leave it out."
+            ) from None
+        if any(solution.status != problem.OPTIMAL for solution in solutions):
+            warn_about_solution(f"The row of '{name}' is not proved optimal. Try another solver.")
+        rows.append([numeric.objective(solutions[-1].x, k) for k in range(len(names))])
+    costs = np.array(rows) * numeric.signs
+    ideal, nadir = (
+        pd.Series(end * numeric.signs + 0.0, names) for end in (costs.min(0), costs.max(0))
+    )
+    table = pd.DataFrame(rows, names.rename("optimised"), names)
+    return Payoff(table, ideal.rename("ideal"), nadir.rename("nadir"))
+
+
+def _named(criteria: Iterable[Criterion] | Mapping[str, Criterion]) -> list[Ranked]:
+    if hasattr(criteria, "is_indexed") or isinstance(criteria, str | set | frozenset):
+        raise ModelError("criteria= needs an order. Give a list, or a dict by name.")
+    pairs = criteria.items() if isinstance(criteria, Mapping) else (("", c) for c in criteria)
+    found = []
+    for label, item in pairs:
+        parts = list(_pushed(item)) if isinstance(block_of(item), Goal) else [as_objective(item)]
+        found += [(label if label and len(parts) == 1 else name, *rest) for name, *rest in parts]
+    if not found:
+        raise ModelError("criteria= is empty. List at least one.")
+    names = [name for name, _, _ in found]
+    return [
+        (f"{name} {k}" if names.count(name) > 1 else name, expression, sign)
+        for k, (name, expression, sign) in enumerate(found, start=1)
+    ]
+
+
+def _pushed(item: Criterion) -> Iterator[Ranked]:
+    for (goal, index), name in zip(addresses(item), names_of(addresses(item)), strict=True):
+        member = state_of(goal).members[index]
+        if member.under and member.over:
+            raise block_error(
+                goal, "it is two-sided, so it has no best value. Give its penalty.", index
+            )
+        yield name, member.body, -1 if member.under else 1
