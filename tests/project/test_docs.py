@@ -10,6 +10,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from solver_tools import need
 
 import pyomo_gp as gp
 from pyomo_gp._cli import main
@@ -19,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = {
     "manufacturing.py": ["objective 1.083", "objective 0.4.", "objective 0.5886", "identical"],
     "energy_network.py": ["objective 0.453", "identical"],
+    "energy_year.py": ["nadir", "supply     8760", "MWh short"],
     "alpha_frontier.py": ["alpha 0.2500 to 0.6379: w3 0.025000 to 0.017241"],
     "embedded_supply_chain.py": ["Certificate: passed", "both are proved optimal"],
 }
@@ -41,6 +43,8 @@ def clone(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_code_blocks(page, clone, capsys):
+    if page.name == "frameworks.md":
+        pytest.importorskip("oemof.solph"), need("cbc")
     names, printed = {"__name__": "__main__"}, ""
     for language, file, text in blocks(page):
         if language == "text":
