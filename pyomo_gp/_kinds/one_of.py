@@ -11,15 +11,14 @@ import numpy as np
 from pyomo.core import Binary, Constraint, Set, Var, value
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression, NPV_MinExpression
 from pyomo.core.expr.numvalue import NumericValue
-from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from pyomo_gp._blocks.base import block_error, checked
 from pyomo_gp._blocks.kind import Draft, Kind, Lookup, Use
 from pyomo_gp._blocks.relation import FlexibleTarget
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
-from pyomo_gp._pyomo_tools.linear_terms import is_number
 from pyomo_gp._pyomo_tools.types import Datum
+from pyomo_gp._pyomo_tools.units import has_params
 
 
 class OneOf(FlexibleTarget):
@@ -53,8 +52,7 @@ class Choice(Kind):
         if not options:
             raise block_error(goal, "OneOf has no options. Give at least one.", index)
         least, most = partial(min, key=value), partial(max, key=value)
-        leaves = (p for o in options if not is_number(o) for p in identify_mutable_parameters(o))
-        if any(hasattr(leaf, "parent_component") for leaf in leaves):  # a unit has none
+        if any(map(has_params, options)):
             least, most = NPV_MinExpression, NPV_MaxExpression
         member.data = {**(member.data or {}), self.name: options}
         member.target_range = least(options), most(options)

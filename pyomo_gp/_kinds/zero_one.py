@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 from pyomo.core import Param
-from pyomo.core.expr.numeric_expr import NPV_Expr_ifExpression
+from pyomo.core.expr.numeric_expr import Expr_ifExpression, NPV_Expr_ifExpression
 
 from pyomo_gp._blocks.base import block_error, state_of
 from pyomo_gp._blocks.kind import Draft, Kind, Use
@@ -34,8 +34,10 @@ class ZeroOne(Kind):
         size = abs(larger) + abs(smaller)
         # Where there can be no miss, any scale will do. Expr_if would take a comparison of
         # Params for something variable, and so nonlinear.
-        any_scale = NPV_Expr_ifExpression((size <= 0, in_unit(1, goal.under.get_units()), size))
-        return NPV_Expr_ifExpression((larger - smaller <= 1e-9 * size, any_scale, larger - smaller))
+        unit = goal.under.get_units()  # whose check knows only the variable kind
+        choose = NPV_Expr_ifExpression if unit is None else Expr_ifExpression
+        any_scale = choose((size <= in_unit(0.0, unit), in_unit(1, unit), size))
+        return choose((larger - smaller <= 1e-9 * size, any_scale, larger - smaller))
 
     def finish(self, uses: list[Use]) -> None:
         for param, number in self.measure(uses):

@@ -6,7 +6,9 @@ import sys
 
 from pyomo.core import value
 from pyomo.core.base.units_container import UnitsError, units
+from pyomo.core.expr.visitor import identify_mutable_parameters
 
+from pyomo_gp._pyomo_tools.linear_terms import is_number
 from pyomo_gp._pyomo_tools.types import Datum, Expr
 
 
@@ -21,14 +23,20 @@ def unit_of(expression: Expr) -> Datum | None:
     return None if unit is None or str(unit) == "dimensionless" else unit
 
 
+def has_params(item: Datum) -> bool:
+    """Pyomo's own search would find units too."""
+    leaves = () if is_number(item) else identify_mutable_parameters(item)
+    return any(hasattr(leaf, "parent_component") for leaf in leaves)
+
+
 def in_unit(item: Datum, unit: Datum | None) -> Datum:
-    """A datum with the given unit, unless it has one. If its own clash, it is worked out now."""
+    """With the given unit, unless it has one. One whose own clash is worked out, if constant."""
     if unit is None:
         return item
     try:
         units.get_units(item)
     except UnitsError:
-        return value(item) * unit
+        return item if has_params(item) else value(item) * unit
     except TypeError:  # Pyomo knows no unit for a maximum
         return item
     return item * unit if unit_of(item) is None else item
