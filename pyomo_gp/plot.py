@@ -118,8 +118,25 @@ def network(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) ->
 
 
 def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes:
-    """The worst against the total penalty of each plan, with the range in which it is optimal."""
+    """Draw what a frontier trades off.
+
+    Over a share, that is each plan's worst against its total penalty, with the range in which it
+    is optimal. Over a bound, or without achievements, it is the objective against the Param.
+
+    Parameters
+    ----------
+    traced : Frontier
+    ax : Axes, optional
+    most : int
+        How many segments to label.
+
+    Returns
+    -------
+    Axes
+    """
     segments, ax = traced.segments, _axes(ax)
+    if "price" in segments or segments["worst"].isna().all():
+        return _cost_curve(traced, ax, most)
     few = len(segments) <= 60
     ax.plot(
         segments["total"],
@@ -154,6 +171,29 @@ def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes
         else ""
     )
     return _titled(ax, "What balance costs", note)
+
+
+def _cost_curve(traced: Frontier, ax: Axes, most: int) -> Axes:
+    segments = traced.segments
+    at = [*segments["start"], segments["end"].iloc[-1]]
+    cost = [*segments["objective_start"], segments["objective_end"].iloc[-1]]
+    ax.plot(at, cost, "o-" if len(at) <= 60 else "-", color=_BLUE)
+    widths = segments["end"] - segments["start"]
+    for row in segments.loc[widths[widths > 0.1 * widths.sum()].nlargest(most).index].itertuples():
+        slope = (row.objective_end - row.objective_start) / (row.end - row.start)
+        middle = (row.start + row.end) / 2, (row.objective_start + row.objective_end) / 2
+        side = "left" if slope < 0 else "right"
+        ax.annotate(
+            f"{number(slope)} a unit",
+            middle,
+            (5 if slope < 0 else -5, 6),
+            textcoords="offset points",
+            ha=side,
+        )
+    ax.margins(0.08)
+    ax.set_xlabel(_symbol(traced.parameter), parse_math=False)
+    ax.set_ylabel("objective")
+    return _titled(ax, "What one more unit costs", "")
 
 
 def price_paths(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes:

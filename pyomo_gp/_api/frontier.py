@@ -6,17 +6,11 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
-import numpy as np
 import pandas as pd
-from pyomo.core import Var
-from pyomo.core.expr import replace_expressions
 
-from pyomo_gp._api.failures import doubts, solve_or_explain
-from pyomo_gp._api.swept_params import SweptParams, check_param
-from pyomo_gp._errors import ModelError, NotLinearError, SolverError
-from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._lp import problem
-from pyomo_gp._lp.scaling import no_scaling, unresolved_cost
+from pyomo_gp._api.swept_params import check_param
+from pyomo_gp._api.tracer import USE_SWEEP, Tracer
+from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
@@ -26,21 +20,32 @@ from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.records import SolverSpec
-from pyomo_gp._solving.envelope import Probe, Segment, trace
-from pyomo_gp._solving.figures import Figures, figures_of
-from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import ArrayStages
+from pyomo_gp._solving.envelope import Segment, trace
+from pyomo_gp._solving.figures import figures_of
 
 _OF_THE_PLAN = ("target", "value", "under", "over", "met", "scale")
 _AT_THE_ENDS = ("target_price", "balance_price", "effective_weight", "sensitivity")
-_USE_SWEEP = "Use gp.sweep to solve it over a grid."
+_SUPPORTED = (
+    "These are only the plans that some value of the Param makes optimal; with integers, other "
+    "efficient plans may lie between them."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier(ByComponent, Printable):
-    """``segments`` has a row per plan, ``variables`` the plan, and ``goals`` its goals and prices.
+    """What ``frontier`` found. ``frontier[component]`` gives one component's rows.
 
-    No plan is worse than the optimum by more than ``error_bound`` anywhere in its segment.
+    Attributes
+    ----------
+    segments : DataFrame
+        A row for each plan, or for each ``price`` of a Param in a bound.
+    goals, constraints, variables : DataFrame
+        Each segment's plan and prices. Over a bound, that is the plan at the segment's start,
+        from which it moves in a line to ``variables_end``.
+    parameter : str
+    error_bound : float
+        No plan is worse than the optimum by more than this, anywhere in its segment.
+    solves : int
     """
 
     segments: pd.DataFrame
@@ -51,18 +56,27 @@ class Frontier(ByComponent, Printable):
     solves: int
     constraints: pd.DataFrame | None = None
     _catalogue: Catalogue | None = None
+    variables_end: pd.DataFrame | None = None
+    _notes: tuple[str, ...] = ()
 
     def _paragraphs(self) -> list[str]:
         count = len(self.segments)
         accuracy = (
             f"within {number(self.error_bound)} of the optimum" if self.error_bound else "exact"
         )
-        policy = [INTEGER_POLICY] if self.segments.attrs["integers_fixed"] else []
-        plans = "1 plan" if count == 1 else f"{count:,} plans"
-        return [f"{plans} over {self.parameter}, {accuracy}, from {self.solves:,} solves.", *policy]
+        policy = [_SUPPORTED, INTEGER_POLICY] if self.segments.attrs["integers_fixed"] else []
+        plans = f"{count:,} {'price' if 'price' in self.segments else 'plan'}{'s' * (count != 1)}"
+        return [
+            f"{plans} over {self.parameter}, {accuracy}, from {self.solves:,} solves.",
+            *self._notes,
+            *policy,
+        ]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
-        return [self.segments, *([self.variables] if self.variables.shape[1] <= 10 else [])]
+        return [
+            self.segments.dropna(axis="columns", how="all"),
+            *([self.variables] if self.variables.shape[1] <= 10 else []),
+        ]
 
 
 def frontier(
@@ -73,10 +87,25 @@ def frontier(
     tolerance: float = 0.0,
     bounds: tuple[float, float] = (0.0, 1.0),
 ) -> Frontier:
-    """Every optimal plan as ``param`` runs through ``bounds``, with the exact breakpoints.
+    """Every optimal plan as a Param runs through a range, with the exact breakpoints.
 
-    The Param must enter only the objective, and linearly. A ``tolerance``, in the objective's
-    units, gives fewer segments. The model is not changed.
+    Parameters
+    ----------
+    m
+        A linear model. It is not changed.
+    param
+        A mutable Param that enters linearly: either the objective alone, such as an alpha; or,
+        without integers, bounds alone, such as a limit or a target with a fixed scale.
+    solver
+        A Pyomo solver name or object.
+    tolerance
+        In the objective's units; it gives fewer segments.
+    bounds
+        The range. Where the model is infeasible at one end, it is cut short.
+
+    Returns
+    -------
+    Frontier
     """
     check_is_model(m)
     check_param(m, param)
@@ -89,68 +118,10 @@ def frontier(
     try:
         reading = ModelReading(m)
     except NotLinearError as error:
-        raise NotLinearError(f"{error} {_USE_SWEEP}") from None
-    tracer = _Tracer(reading, param, SolverChoice(solver), *map(float, bounds))
+        raise NotLinearError(f"{error} {USE_SWEEP}") from None
+    tracer = Tracer(reading, param, SolverChoice(solver), *map(float, bounds))
     segments = trace(tracer.probe, tracer.low, tracer.high, tolerance)
     return _assemble(reading, param, tracer, segments)
-
-
-class _Tracer:
-    def __init__(
-        self, reading: ModelReading, param: ParamData, choice: SolverChoice, low: float, high: float
-    ) -> None:
-        self._reading, self._param, self.low, self.high = reading, param, low, high
-        self._swept = SweptParams(reading, [param], choice)
-        _check_enters_linearly(reading, param, self._swept)
-        self._optimiser = self._swept.study.optimiser()
-        self.solves = 0
-        self.unresolved = 0.0
-
-    def _numeric(self, at: float) -> NumericModel:
-        return self._swept.study.numeric(self._swept.at([at]))
-
-    def probe(self, at: float) -> Probe:
-        numeric, where = self._numeric(at), f" at {self._param.name} = {at:.9g}"
-        solver = self._optimiser.routes.solver_name
-        (solution,) = solve_or_explain(ArrayStages(numeric, self._optimiser), self._reading, where)
-        if solution.status != problem.OPTIMAL:
-            why = " ".join(doubts(self._reading, solution)) or "Try another solver."
-            raise SolverError(f"'{solver}' proved no optimum{where}. {why}")
-        self.solves += 1
-        self.unresolved = max(self.unresolved, unresolved_cost(solution.lp, solution.x))
-        return Probe(at, numeric.costs[0], solution.x, solution.y)
-
-    def figures(self, plan: Probe, end: Probe) -> tuple[Figures, float]:
-        """A plan's figures and objective at one end of its segment."""
-        numeric = self._numeric(end.at)
-        lp = numeric.lp()
-        y = self._optimiser.price(lp, plan.x).y if lp.is_mip else end.y
-        solution = Solution(numeric, 0, lp, no_scaling(lp), problem.OPTIMAL, plan.x, y, None)
-        return figures_of(solution), solution.objective
-
-
-def _check_enters_linearly(reading: ModelReading, param: ParamData, swept: SweptParams) -> None:
-    lp, leaves = reading.symbolic.lp, reading.reader.terms.leaves
-    stand_in = Var()
-    stand_in.construct()
-    degrees = np.zeros(len(leaves))
-    for leaf in swept.dependent:
-        degree = replace_expressions(leaves[leaf], {id(param): stand_in}).polynomial_degree()
-        degrees[leaf] = 2 if degree is None else degree
-    degree = lp.factors.total(degrees)
-    rows = [
-        *lp.rows.row[degree[lp.rows.values.factor] > 0],
-        *np.flatnonzero(degree[lp.row_lower.factor] + degree[lp.row_upper.factor]),
-    ]
-    columns = np.flatnonzero(degree[lp.lower.factor] + degree[lp.upper.factor])
-    elsewhere = reading.row_names(rows[:1]) + reading.variable_names(columns[:1])
-    if elsewhere:
-        raise ModelError(
-            f"'{param.name}' enters '{elsewhere[0]}', and frontier needs a Param that enters only "
-            f"the objective. {_USE_SWEEP}"
-        )
-    if degree[lp.objectives.values.factor].max(initial=0) > 1:
-        raise ModelError(f"'{param.name}' does not enter the objective linearly. {_USE_SWEEP}")
 
 
 def _owner(reading: ModelReading, param: ParamData) -> int | None:
@@ -164,39 +135,52 @@ def _owner(reading: ModelReading, param: ParamData) -> int | None:
 
 
 def _assemble(
-    reading: ModelReading, param: ParamData, tracer: _Tracer, segments: list[Segment]
+    reading: ModelReading, param: ParamData, tracer: Tracer, segments: list[Segment]
 ) -> Frontier:
-    owner, rows, goals, limits = _owner(reading, param), [], {}, {}
+    owner, rows, goals, limits, plans = _owner(reading, param), [], {}, {}, []
     for position, segment in enumerate(segments):
-        first, first_objective = tracer.figures(segment.plan, segment.start)
-        last, last_objective = tracer.figures(segment.plan, segment.end)
-        penalty = (first.goals["penalty"] + last.goals["penalty"]) / 2
-        if owner is None:
-            worst, total = penalty.max(initial=0.0), penalty.sum()
-        else:
+        ends = [tracer.solution(segment.plan, end) for end in (segment.start, segment.end)]
+        first, last = map(figures_of, ends)
+        penalty = first.goals["penalty"]
+        if not tracer.moves_bounds:
+            penalty = (penalty + last.goals["penalty"]) / 2
+        if owner is not None:
             worst, total = first.mixes["worst"][owner], first.mixes["total"][owner]
+        else:
+            has_terms = len(reading.inventory.mixes) > 0
+            worst, total = (
+                (penalty.max(initial=0.0), penalty.sum()) if has_terms else (math.nan,) * 2
+            )
         rows.append(
-            (segment.start.at, segment.end.at, worst, total, first_objective, last_objective)
+            (segment.start.at, segment.end.at, worst, total, *(end.objective for end in ends))
         )
         columns = {**{name: first.goals[name] for name in _OF_THE_PLAN}, "penalty": penalty}
         for name in _AT_THE_ENDS:
             columns[f"{name}_start"], columns[f"{name}_end"] = first.goals[name], last.goals[name]
         goals[position] = columns, first.goal_present
-        ends = {"price_start": first.constraints["price"], "price_end": last.constraints["price"]}
-        limits[position] = {"value": first.constraints["value"], **ends}, None
+        prices = {"price_start": first.constraints["price"], "price_end": last.constraints["price"]}
+        limits[position] = {"value": first.constraints["value"], **prices}, None
+        plans.append([end.x for end in ends])
     index = pd.RangeIndex(len(segments), name="segment")
     headings = ["start", "end", "worst", "total", "objective_start", "objective_end"]
-    is_mip = bool(reading.symbolic.lp.integer.any())
+    table, is_mip = pd.DataFrame(rows, index, headings), bool(reading.symbolic.lp.integer.any())
+    if tracer.moves_bounds:
+        table["price"] = (table["objective_end"] - table["objective_start"]) / (
+            table["end"] - table["start"]
+        )
+    at_start, at_end = (
+        tables.plan_table(reading, side, index) for side in zip(*plans, strict=True)
+    )
+    of_rows = tables.stacked_tables(reading.host_constraints[1], "segment", limits, "constraint")
     return Frontier(
-        tables.labelled(pd.DataFrame(rows, index=index, columns=headings), is_mip),
+        tables.labelled(table, is_mip),
         tables.labelled(tables.stacked_tables(reading.goal_names, "segment", goals), is_mip),
-        tables.plan_table(reading, [segment.plan.x for segment in segments], index),
+        at_start,
         param.name,
         max(tracer.unresolved, *(segment.error for segment in segments)),
         tracer.solves,
-        tables.labelled(
-            tables.stacked_tables(reading.host_constraints[1], "segment", limits, "constraint"),
-            is_mip,
-        ),
+        tables.labelled(of_rows, is_mip),
         tables.catalogue_of(reading),
+        at_end,
+        tuple(tracer.notes),
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,16 +13,15 @@ import pandas as pd
 from scipy import sparse
 
 from pyomo_gp._api.failures import solve_or_explain
-from pyomo_gp._blocks.base import Member, addresses
-from pyomo_gp._blocks.goal import Goal
+from pyomo_gp._blocks.base import Member
 from pyomo_gp._errors import ModelError, SolverError, suggestion
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
 from pyomo_gp._lp.faces import optimal_duals, optimal_plans
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._pyomo_tools.types import BlockData
-from pyomo_gp._results.tables import labelled
+from pyomo_gp._pyomo_tools.types import BlockData, Component
+from pyomo_gp._results.tables import catalogue_of, labelled
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solving.figures import figures_of
@@ -29,12 +29,22 @@ from pyomo_gp._solving.stages import ArrayStages
 
 
 def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFrame:
-    """Each goal's price over all optimal duals, and the targets for which the price holds.
+    """Each price over all optimal duals, and the targets for which it holds. Changes nothing.
 
-    ``price_min`` is the objective's rate as the target falls and ``price_max`` as it rises (the
-    reverse when maximising). ``target_price`` stays optimal from ``target_min`` to
-    ``target_max``, with the scale held fixed. It takes four warm LPs a goal on HiGHS, so list
-    the ``goals`` of interest, as components or names, if there are many. The model is not changed.
+    Parameters
+    ----------
+    m
+        A linear model.
+    goals
+        Goals and host constraints, as components, members or names. By default every goal, or
+        without any, every constraint. Each takes four warm LPs on HiGHS.
+
+    Returns
+    -------
+    DataFrame
+        ``price_min`` is the objective's rate as the target falls and ``price_max`` as it rises
+        (the reverse when maximising). ``target_price`` stays optimal from ``target_min`` to
+        ``target_max``, with the scale held fixed. A constraint's target is its nearer bound.
     """
     reading = ModelReading(m)
     chosen = _positions(reading, goals)
@@ -43,8 +53,15 @@ def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFra
     if solution.status != problem.OPTIMAL or solution.y is None:
         raise SolverError("HiGHS found no certified optimum, so there are no prices to range.")
     figures = figures_of(solution)
-    chosen = chosen[~np.isnan(figures.goals["target_price"][chosen])]
-    rows, units = numeric.goals.row[chosen], solution.units
+    host = figures.constraints
+    is_upper = np.abs(host["upper"] - host["value"]) <= np.abs(host["value"] - host["lower"])
+    targets = np.r_[figures.goals["target"], np.where(is_upper, host["upper"], host["lower"])]
+    own = np.r_[figures.goals["target_price"], host["price"]]
+    chosen = chosen[(~np.isnan(own) & np.isfinite(targets))[chosen]]
+    rows, units = (
+        np.r_[numeric.goals.row, np.flatnonzero(reading.host_rows)][chosen],
+        solution.units,
+    )
     primal = PrimalCheck(solution.lp.with_integers_fixed(solution.x), solution.x)
     dual = DualCheck(primal, solution.y)
 
@@ -56,9 +73,9 @@ def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFra
     )
     movable = plans.with_columns(moves, np.zeros(count), np.zeros(count))
     shifts = _extents(movable, plans.shape[1] + np.arange(count), 1 / units.row[rows], release=True)
-    target = figures.goals["target"][chosen]
+    target = targets[chosen]
     columns = {
-        "target_price": figures.goals["target_price"][chosen],
+        "target_price": own[chosen],
         "price_min": prices[:, 0],
         "price_max": prices[:, 1],
         "unique": prices[:, 1] - prices[:, 0]
@@ -67,7 +84,8 @@ def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFra
         "target_min": target + shifts[:, 0],
         "target_max": target + shifts[:, 1],
     }
-    index = pd.Index([reading.goal_names[goal] for goal in chosen], name="goal")
+    names = [*reading.goal_names, *reading.host_constraints[1]]
+    index = pd.Index([names[position] for position in chosen], name="goal")
     return labelled(pd.DataFrame(columns, index=index), solution.lp.is_mip)
 
 
@@ -90,19 +108,23 @@ def _extents(lp: LP, columns: Array, units: Array, release: bool) -> Array:
     return extents
 
 
-def _positions(reading: ModelReading, goals: Any) -> Array:
-    names = {name: position for position, name in enumerate(reading.goal_names)}
+def _positions(reading: ModelReading, goals: Iterable[Component | str] | None) -> Array:
+    """Counting through the goals, and then the host's rows."""
+    listed = [*reading.goal_names, *reading.host_constraints[1]]
     if goals is None:
-        return np.arange(len(names))
-    found: list[int] = []
-    for item in [goals] if isinstance(goals, str | Goal | Member) else goals:
-        if isinstance(item, Goal | Member):
-            slots = (reading.inventory.slot(*address) for address in addresses(item))
-            positions = [slot for slot in slots if 0 <= slot < len(names)]
-        else:
-            positions = [names[item]] if isinstance(item, str) and item in names else []
+        return np.arange(len(reading.goal_names) or len(listed))
+    names = {name: position for position, name in reversed(list(enumerate(listed)))}
+    catalogue, found = catalogue_of(reading), list[int]()
+    for item in [goals] if isinstance(goals, str | Member) or hasattr(goals, "ctype") else goals:
+        labels = [item] if isinstance(item, str) else []
+        with suppress(ModelError):
+            table, own = catalogue.find(item)
+            labels = list(own) if table in ("goals", "constraints") else []
+        positions = [names[label] for label in labels if label in names]
         if not positions:
             name = str(getattr(item, "name", item))
-            raise ModelError(f"'{name}' is no active goal of this model.{suggestion(name, names)}")
+            raise ModelError(
+                f"'{name}' is no active goal or constraint of this model.{suggestion(name, names)}"
+            )
         found += positions
     return np.array(list(dict.fromkeys(found)), dtype=int)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_gp._lp.problem import Array, inner
+from pyomo_gp._solving.solution import Solution
 
 _PRECISION = 1e-12
 
@@ -23,8 +24,8 @@ class Probe(NamedTuple):
 
     at: float
     costs: Array
-    x: Array
-    y: Array | None
+    x: Array  # the plan; or, for a Param in a bound, the prices, whose costs are the bounds
+    solution: Solution
 
     def excess(self, plan: Probe) -> float:
         """How much more another plan costs here. What the two share cancels, however large."""
