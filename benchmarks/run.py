@@ -1,6 +1,6 @@
 """Time pyomo_gp against the same models written by hand, and print Markdown tables.
 
-    python benchmarks/run.py [solve] [small] [sweep] [dual] [growth] [--repeats 3]
+    python benchmarks/run.py [solve] [small] [sweep] [dual] [leximin] [growth] [--repeats 3]
 
 The two sides alternate within one run, each from the empty model; their answers must agree.
 """
@@ -150,6 +150,19 @@ def duals(repeats, goals=10_000):
         row(f"banded, α = {alpha}", ours, theirs, f"{theirs / ours:.1f}×")
 
 
+def solve_fairly(data):
+    return gp.solve(families.with_blocks(data, 1), leximin=True).objective
+
+
+def leximins(repeats, goals=1000):
+    """Against one solve: the usual loop by hand ends infeasible, by rounding, on these models."""
+    heading("leximin", "pyomo-gp (s)", "one solve by hand (s)", "as long as")
+    for family, width in (("tall", max(goals // 10, 10)), ("banded", goals // 2)):
+        data = families.generate(family, goals, width)
+        ours, one = race([partial(solve_fairly, data), partial(solve_by_hand, data, 1)], repeats)
+        row(family, ours, one, f"{ours / one:.0f}×")
+
+
 @contextmanager
 def timing_highs():
     """Collects the seconds of each run of HiGHS."""
@@ -206,6 +219,7 @@ def main():
         "small": small_solves,
         "sweep": sweeps,
         "dual": duals,
+        "leximin": leximins,
         "growth": growth,
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

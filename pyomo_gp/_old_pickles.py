@@ -51,7 +51,7 @@ def _goal_member(goal: PlanBlock, index: Index, old: Any, bounds: Any) -> member
     if old.excesses:
         data["steps"] = old.excesses
     if choice := old.flexible:
-        new.target_range, new.scale_motion = choice.extremes, "fixed"
+        new.target_range = choice.extremes
         data["one of" if choice.options else "between"] = choice.options or (
             choice.weight,
             choice.direction,

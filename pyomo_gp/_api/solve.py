@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from numbers import Real
+import time
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pyomo_gp._api.failures import doubts, explain
+from pyomo_gp._api.ranking import per_stage, ranking_of
 from pyomo_gp._api.stage_solvers import LinearStages, NonlinearStages, stage_solver
-from pyomo_gp._errors import ModelError, NotLinearError, SolverError, warn_about_solution
+from pyomo_gp._errors import ModelError, NotLinearError, warn_about_solution
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
+from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck
 from pyomo_gp._lp.cleaning import clean
-from pyomo_gp._lp.faces import optimal_plans
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._model_reader.components import Criterion, active_objectives, check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._model_reader.stage_model import DEFAULT_PRIORITIES
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.assemble import assemble, describe_efficiency
 from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._results.tables import reduced_costs
 from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solving.dominance import find_dominating_plan
-from pyomo_gp._solving.solution import Solution, with_plan
+from pyomo_gp._solving.refinement import make_efficient, make_fair
+from pyomo_gp._solving.solution import Solution
 from pyomo_gp._solving.stages import NoPlan, solve_stages
 
 _INFLATED = (
@@ -45,6 +43,7 @@ def solve(
     *,
     priorities: Iterable[Criterion] | None = None,
     efficient: bool = False,
+    leximin: bool = False,
     route: str = "auto",
     time_limit: float | Sequence[float] | None = None,
     warmstart: bool = False,
@@ -66,6 +65,9 @@ def solve(
         objective.
     efficient
         Go on to an optimum that no plan dominates.
+    leximin
+        Before that, go on to the optimum with the least worst penalty, then the least second
+        worst, and so on.
     route
         "primal", "dual" (the compact dual, where the model has one) or "auto".
     time_limit
@@ -79,6 +81,10 @@ def solve(
         How much of a priority's optimum later ones may give up: one number, or one for each.
         The larger of the two applies.
 
+    Returns
+    -------
+    Result
+
     Raises
     ------
     ModelError, InfeasibleError, UnboundedError, SolverError
@@ -86,24 +92,38 @@ def solve(
     """
     check_is_model(m)
     choice = SolverChoice(solver, route, time_limit, options, tee)
-    ranking = _ranking(m, priorities)
+    ranking = ranking_of(m, priorities)
     count = len(ranking) if ranking else 1
-    absolute = _per_stage(abs_tolerance, count, "abs_tolerance")
-    relative = _per_stage(rel_tolerance, count, "rel_tolerance")
+    absolute = per_stage(abs_tolerance, count, "abs_tolerance")
+    relative = per_stage(rel_tolerance, count, "rel_tolerance")
     with stage_solver(m, ranking, choice, warmstart) as stages:
-        if efficient and isinstance(stages, NonlinearStages):
-            raise NotLinearError(f"efficient=True cannot be used: {stages.why}")
+        if (efficient or leximin) and isinstance(stages, NonlinearStages):
+            option = "leximin" if leximin else "efficient"
+            raise NotLinearError(f"{option}=True cannot be used: {stages.why}")
+        started = time.monotonic()
         try:
             solutions = solve_stages(stages, absolute, relative)
         except NoPlan as failure:
             subject = stages.reading if isinstance(stages, LinearStages) else stages
             seconds = stages.choice.seconds_left()
             raise explain(subject, failure, stages.solver_name, seconds=seconds) from None
-        reading, efficiency = stages.reading, None
+        reading, efficiency, seconds = stages.reading, None, time.monotonic() - started
+        if leximin and isinstance(stages, LinearStages):
+            solutions[-1] = make_fair(solutions[-1], stages.optimiser)
         if efficient and isinstance(stages, LinearStages):
-            efficiency = _make_efficient(reading, solutions, stages.optimiser)
+            before = solutions[-1].x
+            solutions[-1], found = make_efficient(solutions[-1], stages.optimiser)
+            efficiency = describe_efficiency(reading, stages.numeric, before, found, adopted=True)
         notes = [*stages.notes, *_warn(reading, solutions, stages.solver_name)]
-        result, figures = assemble(reading, solutions, solutions[-1].route, notes, efficiency)
+        result, figures = assemble(
+            reading,
+            solutions,
+            solutions[-1].route,
+            notes,
+            efficiency,
+            (absolute, relative),
+            seconds,
+        )
         reading.load(solutions[-1].x, figures.prices.rows, reduced_costs(reading, figures))
     return result
 
@@ -128,10 +148,22 @@ def _warn(reading: ModelReading, solutions: list[Solution], solver: str) -> list
 def check_efficiency(m: BlockData, solver: SolverSpec = "highs") -> Efficiency:
     """Say whether a plan dominates the one that the model's variables hold; change nothing.
 
-    A dominating plan must also be no worse on the model's active objectives.
+    A dominating plan is better on some goal, and no worse on any goal or active objective. In a
+    model without goals, it is better on some objective.
+
+    Parameters
+    ----------
+    m
+        A linear model whose variables hold a feasible plan.
+    solver
+        A Pyomo solver name or object.
+
+    Returns
+    -------
+    Efficiency
     """
     check_is_model(m)
-    reading = ModelReading(m, _ranking(m, None) or active_objectives(m))
+    reading = ModelReading(m, ranking_of(m, None) or active_objectives(m))
     numeric = reading.numeric()
     lp = numeric.constraints
     x = settle(numeric, reading.current_point(numeric, needed=reading.host_columns))
@@ -147,50 +179,3 @@ def check_efficiency(m: BlockData, solver: SolverSpec = "highs") -> Efficiency:
         )
     found = find_dominating_plan(numeric, lp, x, SolverChoice(solver))
     return describe_efficiency(reading, numeric, x, found, adopted=False)
-
-
-def _make_efficient(
-    reading: ModelReading, solutions: list[Solution], optimiser: Optimiser
-) -> Efficiency:
-    """Replace the last stage's plan. It stays optimal, so its prices still hold."""
-    last = solutions[-1]
-    for plans in _places_to_search(last):
-        found = find_dominating_plan(last.numeric, plans, last.x, optimiser.choice)
-        moved = last if found.x is last.x else with_plan(last, found.x, optimiser, polish=True)
-        if moved is not None:
-            solutions[-1] = moved
-            return describe_efficiency(reading, last.numeric, last.x, found, adopted=True)
-    raise SolverError(
-        f"The efficient plan from '{optimiser.routes.solver_name}' is not accurate enough "
-        "to be proved optimal. Try another solver, or gp.check_efficiency."
-    )
-
-
-def _places_to_search(solution: Solution) -> Iterator[problem.LP]:
-    """All plans; then, in case rounding led the search astray, those that fit the prices."""
-    yield solution.numeric.constraints
-    if solution.y is not None and not solution.lp.is_mip:
-        primal = PrimalCheck(solution.lp, solution.x)
-        yield optimal_plans(DualCheck(primal, solution.y))
-
-
-def _ranking(model: BlockData, priorities: Any) -> list[Any] | None:
-    if priorities is None:
-        return None if active_objectives(model) else model.__dict__.get(DEFAULT_PRIORITIES)
-    if hasattr(priorities, "is_indexed") or isinstance(priorities, str | Mapping | set | frozenset):
-        raise ModelError("priorities= needs an order. Give a list, the most important first.")
-    ranking = list(priorities)
-    if not ranking:
-        raise ModelError("priorities= is empty. List at least one, or leave it out.")
-    return ranking
-
-
-def _per_stage(given: Any, count: int, keyword: str) -> list[float]:
-    numbers = list(given) if isinstance(given, Iterable) else [given] * count
-    valid = all(isinstance(n, Real) and math.isfinite(n) and not n < 0 for n in numbers)
-    if not valid or len(numbers) not in (count, count - 1):
-        raise ModelError(
-            f"{keyword}={given!r} is not valid. Give a number that is not negative, "
-            f"or a list with one for each of the {count} priorities."
-        )
-    return [float(number) for number in numbers]

@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
+from pyomo_gp._api.ranking import ranking_of
 from pyomo_gp._api.stage_solvers import stage_solver
 from pyomo_gp._api.swept_params import SweptParams, check_param
 from pyomo_gp._errors import (
@@ -26,7 +27,7 @@ from pyomo_gp._errors import (
     logger,
 )
 from pyomo_gp._lp import problem
-from pyomo_gp._model_reader.components import check_is_model
+from pyomo_gp._model_reader.components import Criterion, check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import Snapshot, restoring
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
@@ -97,32 +98,54 @@ def sweep(
     m: BlockData,
     *axes: tuple[Any, Iterable[float]],
     solver: SolverSpec = "highs",
+    priorities: Iterable[Criterion] | None = None,
+    efficient: bool = False,
+    leximin: bool = False,
     executor: Any = None,
     route: str = "auto",
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     progress: bool = True,
 ) -> Sweep:
-    """Solve every combination of the ``(param, values)`` pairs; the last varies fastest.
+    """Solve a model for every combination of some values. The model keeps its own.
 
-    A point that fails is a row with its status. Ctrl-C returns the finished points. The model
-    keeps its values. ``executor`` is any ``concurrent.futures`` executor or a Dask client, and
-    ``time_limit`` applies to each point.
+    A point that fails is a row with its status, and Ctrl-C returns the finished points.
+
+    Parameters
+    ----------
+    m
+        A ConcreteModel.
+    *axes
+        ``(param, values)`` pairs, each a mutable Param or a fixed Var; the last varies fastest.
+    solver, priorities, efficient, leximin, route, time_limit, options
+        As for ``solve``, at each point.
+    executor
+        A ``concurrent.futures`` executor or a Dask client.
+    progress
+        Whether a long run shows a progress bar.
+
+    Returns
+    -------
+    Sweep
     """
     check_is_model(m)
     params, grid = _grid(m, axes)
     choice = SolverChoice(solver, route, time_limit, options)
+    ranking = ranking_of(m, priorities)
     choice.backend()  # a missing solver is an error, not a grid of failures
     if executor is not None and not isinstance(solver, str):
         raise ModelError("A solver object cannot go to an executor. Give the solver's name.")
     try:
-        reading = ModelReading(m, live=params)
+        reading = ModelReading(m, ranking, live=params)
         swept = SweptParams(reading, params, choice)
     except NotLinearError as error:
         if executor is not None:
             raise NotLinearError(f"An executor is sent arrays, but {error}") from None
-        return _sweep_as_it_is(m, params, grid, choice, progress)
+        if efficient or leximin:
+            raise NotLinearError(f"efficient= and leximin= cannot be used: {error}") from None
+        return _sweep_as_it_is(m, ranking, params, grid, choice, progress)
 
+    swept.study = replace(swept.study, leximin=leximin, efficient=efficient)
     run = _in_turn(swept, grid) if executor is None else _on_executor(swept, grid, executor)
     done, interrupted = _collect(run, len(grid), progress)
     return _assemble(params, grid, done, dict.fromkeys(done, reading), interrupted)
@@ -212,7 +235,12 @@ def _collect(run: Any, total: int, progress: bool) -> tuple[dict[int, Point], bo
 
 
 def _sweep_as_it_is(
-    model: BlockData, params: list[ParamData], grid: Grid, choice: SolverChoice, progress: bool
+    model: BlockData,
+    ranking: list[Criterion] | None,
+    params: list[ParamData],
+    grid: Grid,
+    choice: SolverChoice,
+    progress: bool,
 ) -> Sweep:
     """A nonlinear model has no arrays to reuse, so each point is a solve of its own."""
     readings = {}
@@ -222,8 +250,8 @@ def _sweep_as_it_is(
             try:
                 for param, setting in zip(params, values, strict=True):
                     param.set_value(setting)
-                with stage_solver(model, None, choice, False) as stages:
-                    point = Point.of(solve_stages(stages)[-1])
+                with stage_solver(model, ranking, choice, False) as stages:
+                    point = Point.of(solve_stages(stages))
                 readings[number] = stages.reading
             except NoPlan as failure:
                 point = Point.without_plan(failure)
@@ -275,6 +303,10 @@ def _assemble(
         "total": [own.sum() for own in penalties],
         "message": [point.message for point in done.values()],
     }
+    count = max((len(point.achieved) for point in done.values()), default=0)
+    for stage in range(count if count > 1 else 0):
+        reached = [p.achieved[stage] if p.achieved else math.nan for p in done.values()]
+        outcomes[f"priority {stage + 1}"] = reached
     taken = {*outcomes, *goal_table.columns, "point", "goal"}
     names = [f"param:{p.name}" if p.name in taken else p.name for p in params]
     settings = np.array(grid, dtype=float)

@@ -14,7 +14,7 @@ from pyomo.core.expr import (
 
 from pyomo_gp._blocks.base import PlanBlock, block_error, checked, is_infinite
 from pyomo_gp._blocks.kind import KINDS, Draft
-from pyomo_gp._blocks.member import SCALE_FIXED, SCALE_WITH_SIZE, GoalDefinition, Side
+from pyomo_gp._blocks.member import SCALE_WITH_SIZE, GoalDefinition, Side
 from pyomo_gp._blocks.relation import (
     FlexibleTarget,
     NoRelation,
@@ -89,8 +89,6 @@ def define(
         member.over = Side(over_weight, size)
     for _, side in member.sides if unit is not None else ():
         side.scale = in_unit(side.scale, unit)
-    if member.target_range:
-        member.scale_motion = SCALE_FIXED
     return draft
 
 

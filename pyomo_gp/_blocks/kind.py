@@ -11,7 +11,7 @@ from pyomo.core import Set
 from pyomo_gp._blocks.base import PlanBlock
 from pyomo_gp._blocks.member import GoalDefinition
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
-from pyomo_gp._pyomo_tools.types import BlockData, Datum, Expr, Index, ParamData, Variable
+from pyomo_gp._pyomo_tools.types import BlockData, Datum, Expr, Index, ParamData, Row, Variable
 
 if TYPE_CHECKING:
     from pyomo_gp._lp.parametric import Numbers
@@ -59,6 +59,8 @@ class Lookup(Protocol):
     def columns(self, variables: Iterable[Variable]) -> Array: ...
 
     def numbers(self, items: Sequence[Datum]) -> Numbers: ...
+
+    def rows(self, rows: Iterable[Row]) -> Array: ...
 
     def slot(self, block: PlanBlock, index: Index) -> int: ...
 

@@ -41,5 +41,9 @@ class KindArrays:
         """What goals add to the achievements ``owners``, given one entry for each such pair."""
         return penalties
 
+    def replacements(self, goal: int) -> tuple[Array, int] | None:
+        """The rows that stand in place of a goal's, and the binary that switches them on."""
+        return None
+
     def amend(self, table: dict[str, Array], factors: Array) -> None:
         """Correct the columns of the goal table."""

@@ -11,7 +11,7 @@ from pyomo_gp._blocks.base import PlanBlock, block_error, is_infinite, state_of
 from pyomo_gp._blocks.kind import Kind, Lookup, Use
 from pyomo_gp._blocks.reach import exceeds
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
-from pyomo_gp._pyomo_tools.types import BlockData, Variable
+from pyomo_gp._pyomo_tools.types import BlockData, Row, Variable
 
 
 class InDisjunct(Kind):
@@ -54,16 +54,37 @@ class InDisjunct(Kind):
     def lay_out(self, uses: list[Use], lookup: Lookup) -> KindArrays:
         pairs = [(use.slot, indicator) for use in uses for indicator in self.variables(use)]
         slots = np.array([slot for slot, _ in pairs], dtype=np.intp)
-        return _Gates(slots, lookup.columns(indicator for _, indicator in pairs))
+        goals = (use for use in uses if use.block.component("equation") is not None)
+        rows = {use.slot: lookup.rows(_transformed(use.block.equation[use.key])) for use in goals}
+        return _Gates(slots, lookup.columns(indicator for _, indicator in pairs), rows)
 
 
 @dataclass
 class _Gates(KindArrays):
     slot: Array
-    indicator: Array
+    indicator: Array  # of each slot, the innermost first
+    rows: dict[int, Array]
+
+    def replacements(self, goal: int) -> tuple[Array, int] | None:
+        is_known = len(self.rows.get(goal, ())) > 0
+        return (self.rows[goal], self.indicator[self.slot == goal][0]) if is_known else None
 
     def absent(self, x: Array) -> Array:
         return self.slot[x[self.indicator] < 0.5]
+
+
+def _transformed(row: Row) -> list[Row]:
+    from pyomo.gdp import GDP_Error
+    from pyomo.gdp.util import get_transformed_constraints
+
+    try:
+        return (
+            [row]
+            if row.active
+            else [r for new in get_transformed_constraints(row) for r in _transformed(new)]
+        )
+    except (GDP_Error, KeyError, AttributeError):  # not every transformation keeps a map
+        return []
 
 
 def _disjuncts(block: BlockData) -> list[BlockData]:

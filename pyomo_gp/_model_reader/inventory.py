@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -110,8 +111,8 @@ class Inventory:
                     "in use. Activate that block, or call deactivate() on the achievement itself.",
                 )
 
-    def kind_arrays(self, reader: ExpressionReader) -> list[KindArrays]:
-        lookup = _Lookup(self, reader)
+    def kind_arrays(self, reader: ExpressionReader, row_of: dict[int, int]) -> list[KindArrays]:
+        lookup = _Lookup(self, reader, row_of)
         return [KINDS[name].lay_out(uses, lookup) for name, uses in self.uses.items()]
 
     def goal_layout(
@@ -191,8 +192,14 @@ class Inventory:
 
 
 class _Lookup:
-    def __init__(self, inventory: Inventory, reader: ExpressionReader) -> None:
+    def __init__(
+        self, inventory: Inventory, reader: ExpressionReader, row_of: dict[int, int]
+    ) -> None:
+        self._row_of = row_of
         self.columns, self.numbers, self.slot = reader.columns, reader.numbers, inventory.slot
+
+    def rows(self, rows: Iterable[Row]) -> Array:
+        return np.array([self._row_of[id(r)] for r in rows if id(r) in self._row_of], dtype=np.intp)
 
 
 def _containers(block: BlockData, model: BlockData) -> list[BlockData]:

@@ -83,7 +83,7 @@ class ModelReading:
         uses.shape = uses.shape[0], slots
         goals = inventory.goal_layout(reader, rows, row_of, ~self.host_columns)
         mixes = inventory.mix_layout(reader, row_of)
-        kinds = inventory.kind_arrays(reader)
+        kinds = inventory.kind_arrays(reader, row_of)
         return ParametricModel(
             reader.lp(rows), goals, mixes, kinds, uses, ~self.host_columns, self.host_rows
         )

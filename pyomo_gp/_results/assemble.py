@@ -9,18 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.stage_model import build_stage_model
 from pyomo_gp._results import tables
 from pyomo_gp._results.result import Efficiency, Result
+from pyomo_gp._solving.advice import Adviser
 from pyomo_gp._solving.dominance import Dominance
-from pyomo_gp._solving.figures import Figures, figures_of
-from pyomo_gp._solving.solution import Solution
+from pyomo_gp._solving.figures import Figures, figures_by_stage
+from pyomo_gp._solving.solution import Solution, worst_status
 from pyomo_gp._solving.stages import lock_rates
-
-_WORST_FIRST = (problem.UNCERTIFIED, problem.TIME_LIMIT, problem.FEASIBLE, problem.OPTIMAL)
 
 
 def assemble(
@@ -29,9 +27,11 @@ def assemble(
     route: str | None,
     notes: Sequence[str] = (),
     efficiency: Efficiency | None = None,
+    tolerances: tuple[Sequence[float], Sequence[float]] = ((), ()),
+    seconds: float = 0.0,
 ) -> tuple[Result, Figures]:
     """The result, and the figures of its last stage."""
-    figures = [figures_of(solution) for solution in solutions]
+    figures = figures_by_stage(solutions)
     last, numeric = solutions[-1], solutions[-1].numeric
     nodes, levels = tables.mix_tables(reading, figures[-1])
     by_stage = {stage: (r.goals, r.goal_present) for stage, r in enumerate(figures, start=1)}
@@ -44,6 +44,12 @@ def assemble(
         "stages": _stage_table(reading, solutions),
         "stage_goals": tables.stacked_tables(reading.goal_names, "priority", by_stage),
         "locks": _lock_table(solutions),
+        "stage_constraints": tables.stacked_tables(
+            reading.host_constraints[1],
+            "priority",
+            {k: (f.constraints, None) for k, f in enumerate(figures, start=1)},
+            "constraint",
+        ),
     }
     bound = last.bound
     if bound is not None:
@@ -52,7 +58,7 @@ def assemble(
     limits = [_limits(solution) for solution in solutions]
     result = Result(
         objective=last.objective,
-        status=min((solution.status for solution in solutions), key=_WORST_FIRST.index),
+        status=worst_status(solutions),
         certificate=last.certificate,
         efficiency=efficiency,
         integers_fixed=last.lp.is_mip,
@@ -61,6 +67,8 @@ def assemble(
         notes=list(notes),
         _counting_nodes=frozenset(name for name, member in mixes if member.data),
         _catalogue=tables.catalogue_of(reading),
+        _adviser=Adviser(solutions, figures, tolerances, seconds, not reading.measured),
+        _names=(reading.goal_names, reading.host_constraints[1]),
         _stage_builder=partial(build_stage_model, reading.model, reading.objectives, limits),
         **{name: tables.labelled(frame, last.lp.is_mip) for name, frame in frames.items()},
     )
@@ -111,11 +119,17 @@ def describe_efficiency(
         "after": numeric.attainment(found.x).value,
         "gain": found.gains,
     }
+    present = start.present
+    if not len(names):
+        names = pd.Index([name for name, _, _ in reading.objectives], name="goal")
+        present = np.ones(len(names), dtype=bool)
+        for column, x in (("before", before), ("after", found.x)):
+            columns[column] = np.array([numeric.objective(x, k) for k in range(len(names))])
     return Efficiency(
         dominated=bool(found.gains.any() or found.unbounded.any()),
         gain=float(found.gains[~found.unbounded].sum()),
         unbounded=names[found.unbounded].tolist(),
-        goals=pd.DataFrame(columns, index=names)[start.present],
+        goals=pd.DataFrame(columns, index=names)[present],
         variables=tables.plan_table(reading, [found.x], pd.Index(["value"])).iloc[0],
         complete=found.complete,
         _adopted=adopted,

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from pyomo_gp._errors import listing
 from pyomo_gp._lp.certificate import Certificate
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable, number
+from pyomo_gp._solving.advice import Adviser
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +50,7 @@ class Efficiency(Printable):
             )
             paragraphs.append(
                 f"Efficiency: {lead} plan moves {moves}, a scaled gain of {number(self.gain)}, "
-                "with no goal worse. A two-sided goal gains only by coming closer."
+                "and misses no goal by more. A two-sided goal gains only by coming closer."
             )
         if self.unbounded:
             paragraphs.append(
@@ -81,7 +83,32 @@ class Facts(ByComponent):
     bound: float | None
     route: str | None
     notes: list[str]
-    _catalogue: Catalogue | None = field(default=None, kw_only=True)
+    _: KW_ONLY
+    stage_constraints: pd.DataFrame | None = None
+    _catalogue: Catalogue | None = None
+    _adviser: Adviser | None = None
+    _names: tuple[list[str], list[str]] = ([], [])  # of the adviser's goals and rows
+
+    @cached_property
+    def moves(self) -> pd.DataFrame:
+        """What moving each target or bound by 1% gains, best first; found when first asked for."""
+        goals, rows = self._names
+        if self._adviser is None:
+            columns = ["change", "gain", "estimate", "priority"]
+            return pd.DataFrame(columns=columns, index=pd.Index([], name="name"), dtype=float)
+        # The rows that a transformation of disjunctions wrote are nobody's to move.
+        eligible = np.array([*(True for _ in goals), *("_pyomo_gdp" not in r for r in rows)], bool)
+        chosen, found = self._adviser.moves(eligible)
+        return pd.DataFrame(found, pd.Index(np.array([*goals, *rows], object)[chosen], name="name"))
+
+    @cached_property
+    def _needless_misses(self) -> list[str]:
+        is_open = self._adviser is not None and self.efficiency is None
+        return (
+            [self._names[0][k] for k in self._adviser.needless_misses]
+            if self._adviser and is_open
+            else []
+        )
 
     @cached_property
     def families(self) -> pd.DataFrame:

@@ -39,10 +39,11 @@ class Result(Facts, Printable):
         return self._stage_builder(priority - 1)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_stage_builder": None}
+        _ = self.moves, self._needless_misses  # while the arrays are at hand
+        return {**self.__dict__, "_stage_builder": None, "_adviser": None}
 
     def _paragraphs(self) -> list[str]:
-        return findings(self, self._counting_nodes)
+        return findings(self, self._counting_nodes, self._needless_misses)
 
     def _shown_tables(self) -> list[pd.DataFrame]:
         goals = tidy(self.goals)[_SHOWN].dropna(axis="columns", how="all")

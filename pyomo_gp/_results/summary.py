@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-import pandas as pd
-
 from pyomo_gp._errors import listing
 from pyomo_gp._lp import problem
 from pyomo_gp._results.display import number, paragraphs_of, tidy
@@ -22,11 +20,16 @@ _OPENINGS = {
 INTEGER_POLICY = "The model has integers: prices are those of the LP with the integers fixed."
 
 
-def findings(result: Facts, unsplit: Collection[str]) -> list[str]:
+def findings(result: Facts, unsplit: Collection[str], needless: list[str]) -> list[str]:
     """``unsplit`` names the nodes whose score is no mix of penalties."""
     paragraphs = [_headline(result), *result.notes, *_misses(result)]
     if result.status != problem.UNCERTIFIED:
-        paragraphs += _restrictions(result) + _balance(result, unsplit)
+        if needless:
+            paragraphs.append(
+                f"This plan is not unique: another optimal plan misses {listing(needless, 4)} by "
+                "less, and no goal by more. efficient=True (--efficient) finds one."
+            )
+        paragraphs += _advice(result) + _balance(result, unsplit)
     if result.efficiency is not None:
         paragraphs += paragraphs_of(result.efficiency)
     if result.integers_fixed:
@@ -79,41 +82,47 @@ def _misses(result: Facts) -> list[str]:
     return ["\n".join([f"{len(missed):,} of {len(goals):,} goals {verb} missed{most}:", *lines])]
 
 
-def _restrictions(result: Facts) -> list[str]:
-    if not len(result.goals):
-        return []
-    if result.stage_goals["target_price"].isna().all():
-        return ["There are no prices for this plan."]
-    for priority, stage in result.stages.iterrows():
-        goals = tidy(result.stage_goals.xs(priority))
-        subject = "the objective" if len(result.stages) == 1 else f"priority {priority}"
-        sentences = _restricting_targets(goals, subject, 1 if stage["sense"] == "minimise" else -1)
-        if sentences:
-            return [" ".join(sentences)]
-    return ["No target restricts the plan: a small move of any one gains nothing."]
-
-
-def _restricting_targets(goals: pd.DataFrame, subject: str, sign: int) -> list[str]:
-    """Ranked by the effect of a 1% move, which has no unit."""
-    effect = goals["sensitivity"] * sign
-    ranked = effect[effect.abs() > 0]
-    ranked = ranked.loc[(ranked.abs() / ranked.abs().max()).round(7).nlargest(3).index]
-    sentences = []
-    if len(ranked):
-        (name, change), *others = ranked.items()
-        sentences.append(
-            f"The target of {name} restricts the plan most: {'lower' if change > 0 else 'raise'} "
-            f"it by 1% and {subject} improves by about {number(abs(change))}."
+def _advice(result: Facts) -> list[str]:
+    moves, sentences = result.moves, []
+    promising = moves[(moves["gain"] > 0) | (moves["gain"].isna() & (moves["estimate"] > 0))]
+    checked = promising.dropna(subset="gain")
+    shown = (checked if len(checked) else promising).head(3)
+    if len(shown):
+        (name, first), *others = shown.iterrows()
+        subject = "the objective" if len(result.stages) == 1 else f"priority {first.priority:.0f}"
+        what = f"The {'target' if name in result.goals.index else 'limit'} of {name}"
+        among = "" if len(checked) in (0, len(promising)) else ", of those tried"
+        effect = (
+            f"improves by {number(first.gain)}"
+            if len(checked)
+            else f"may improve by {number(first.estimate)} (an unchecked rate, from the prices)"
         )
-        if others:
-            moves = (f"{'lower' if c > 0 else 'raise'} {n} ({number(abs(c))})" for n, c in others)
-            sentences.append(f"Next: {', '.join(moves)}.")
-    price = goals["target_price"] * sign
-    at_zero = price[(goals["target"] == 0) & (price.abs() > 0)]
-    if len(at_zero):
-        moves = (f"{'lower' if p > 0 else 'raise'} {n}" for n, p in at_zero.items())
-        sentences.append(f"Targets of 0 have no 1%, but these restrict it: {listing(moves, 3)}.")
-    return sentences
+        sentences.append(
+            f"{what} restricts the plan most{among}: "
+            f"{_verb(first.change)} it by 1% and {subject} {effect}."
+        )
+        nexts = [
+            f"{_verb(m.change)} {n} ({number(m.gain if len(checked) else m.estimate)}"
+            + (f" on priority {m.priority:.0f})" if m.priority != first.priority else ")")
+            for n, m in others
+        ]
+        sentences += [f"Next: {', '.join(nexts)}."] * bool(nexts)
+    elif len(moves) and moves["gain"].notna().all():
+        sentences.append("No target restricts the plan: a move of 1% in any one gains nothing.")
+    if len(result.goals):
+        price = tidy(result.stage_goals.xs(1))["target_price"].reindex(result.goals.index)
+        price *= 1 if result.stages["sense"][1] == "minimise" else -1
+        at_zero = price[(result.goals["target"] == 0) & (price.abs() > 0)]
+        if len(at_zero):
+            hints = listing((f"{_verb(-p)} {n}" for n, p in at_zero.items()), 3)
+            sentences.append(f"Targets of 0 have no 1%, but their unchecked prices say: {hints}.")
+        if not sentences and result.stage_goals["target_price"].isna().all():
+            sentences.append("There are no prices for this plan.")
+    return [" ".join(sentences)] if sentences else []
+
+
+def _verb(change: float) -> str:
+    return "raise" if change > 0 else "lower"
 
 
 def _balance(result: Facts, unsplit: Collection[str]) -> list[str]:

@@ -31,8 +31,8 @@ _RETRY_SECONDS = 3.0
 class Optimiser:
     """Solves one LP, or a run of related ones with the scaling and the basis carried over."""
 
-    def __init__(self, choice: SolverChoice) -> None:
-        self.choice = choice
+    def __init__(self, choice: SolverChoice, rough: bool = False) -> None:
+        self.choice, self._rough = choice, rough
         self.routes = Routes(choice)
         self._last: tuple[LP, LP, Scaling, float] | None = None
         self._pricer: Optimiser | None = None
@@ -155,7 +155,7 @@ class Optimiser:
             status = problem.FAILED if status == problem.OPTIMAL else status
             return Outcome(status, message=answer.message)
         x, y, certificate = clean(
-            lp, units, answer.x, answer.y if status == problem.OPTIMAL else None
+            lp, units, answer.x, answer.y if status == problem.OPTIMAL else None, rough=self._rough
         )
         if status == problem.OPTIMAL and not certificate.passed:
             status = problem.UNCERTIFIED

@@ -25,15 +25,19 @@ class Dominance(NamedTuple):
     gains: Array
     unbounded: Array
     complete: bool  # False if a limit stopped the search
+    merits: sparse.csr_array  # what was to be gained: of each goal, or else of each objective
 
 
 def find_dominating_plan(
-    numeric: NumericModel, plans: LP, x: Array, choice: SolverChoice
+    numeric: NumericModel, plans: LP, x: Array, choice: SolverChoice, of_misses: bool = False
 ) -> Dominance:
-    """The best of ``plans``: more of a one-sided goal, and less penalty on a two-sided one."""
+    """The best of ``plans``: more of a one-sided goal, and less penalty on a two-sided one.
+
+    With ``of_misses`` only penalties count. Without goals, the objectives do.
+    """
     under, over = numeric.unwanted
     present = numeric.attainment(x).present
-    one_sided = present & (under != over)
+    one_sided = present & (under != over) & (not of_misses)
     scale = np.where(under, numeric.under_scale, -numeric.over_scale)
     direction = np.divide(1.0, scale, np.zeros(len(scale)), where=one_sided)
     merits = sparse.csr_array(
@@ -42,11 +46,15 @@ def find_dominating_plan(
     )
     rates = numeric.column_rates[numeric.goals.under] + numeric.column_rates[numeric.goals.over]
     merit_sizes = numeric.value_size(x) * np.where(one_sided, np.abs(direction), rates)
+    if not len(present):
+        merit_sizes = np.ones(len(numeric.costs))
+        sizes = np.abs(numeric.costs) @ np.abs(x)
+        merits = sparse.csr_array(-numeric.costs / np.where(sizes > 0, sizes, 1.0)[:, None])
     held = sparse.vstack([merits, sparse.csr_array(-numeric.costs)], format="csr")
     sizes = np.concatenate([merit_sizes, np.abs(numeric.costs) @ np.abs(x)])
 
     optimiser = Optimiser(choice)
-    unbounded = np.zeros(len(direction), dtype=bool)
+    unbounded = np.zeros(merits.shape[0], dtype=bool)
     for slack in LOCK_SLACKS:
         floors = held @ x - slack * sizes
         lp = plans.with_rows(held, floors, np.full(len(floors), np.inf))
@@ -63,12 +71,12 @@ def find_dominating_plan(
         )
     complete = outcome.status == problem.OPTIMAL
     if outcome.x is not None and outcome.is_feasible:
-        better = settle(numeric, outcome.x, choose_targets=False)
+        better = settle(numeric, outcome.x, choose_targets=of_misses)
         gains = merits @ (better - x)
         gains[gains <= max(TOLERANCE, 100 * slack) * merit_sizes] = 0.0
         if gains[~unbounded].any():
-            return Dominance(better, gains, unbounded, complete)
-    return Dominance(x, np.zeros(len(direction)), unbounded, complete)
+            return Dominance(better, gains, unbounded, complete, merits)
+    return Dominance(x, np.zeros(len(unbounded)), unbounded, complete, merits)
 
 
 def _endless_gains(lp: LP, merits: sparse.csr_array) -> Array:

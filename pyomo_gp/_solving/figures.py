@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_gp._goal_arrays.moves import STEP, move_target
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import Array, magnitudes
@@ -21,6 +23,7 @@ class Prices(NamedTuple):
     reduced: Array
     slot_weights: Array  # of each goal's penalty and each achievement's score
     slot_balance: Array  # the duals of the rows that bound them
+    through_locks: Array  # of the rows, if the earlier optima and so the locks move with them
 
 
 class Figures(NamedTuple):
@@ -32,7 +35,14 @@ class Figures(NamedTuple):
     constraints: Columns  # the host's
 
 
-def figures_of(solution: Solution) -> Figures:
+def figures_by_stage(solutions: Sequence[Solution]) -> list[Figures]:
+    figures: list[Figures] = []
+    for solution in solutions:
+        figures.append(figures_of(solution, [earlier.prices for earlier in figures]))
+    return figures
+
+
+def figures_of(solution: Solution, earlier: Sequence[Prices] = ()) -> Figures:
     numeric = solution.numeric
     x = solution.x
     if not solution.settled:
@@ -40,7 +50,7 @@ def figures_of(solution: Solution) -> Figures:
     state = numeric.attainment(x)
     penalties = numeric.penalty_matrix @ x
     scores = numeric.scores(penalties, state.met)
-    prices = _prices(solution)
+    prices = _prices(solution, earlier)
     first = len(numeric.goals)
     mixes = {
         **scores._asdict(),
@@ -51,6 +61,10 @@ def figures_of(solution: Solution) -> Figures:
     }
     mix_present = numeric.present(x)[first:]
     goals = _goal_columns(numeric, state, penalties, prices)
+    for goal in numeric.goals.flexible:
+        edit = None if numeric.goals.is_replaced[goal] else move_target(numeric, goal, False, 1e-6)
+        rate = np.nan if edit is None else edit.rate(x, prices.through_locks, prices.reduced)
+        goals["sensitivity"][goal] = rate * STEP / 1e-6 + 0.0
     for kind in numeric.kinds:
         kind.amend(goals, numeric.factors)
     return Figures(
@@ -78,12 +92,12 @@ def _constraint_columns(solution: Solution, prices: Prices) -> Columns:
     }
 
 
-def _prices(solution: Solution) -> Prices:
+def _prices(solution: Solution, earlier: Sequence[Prices]) -> Prices:
     numeric, lp, stage = solution.numeric, solution.lp, solution.stage
     mixes, height = numeric.mixes, numeric.constraints.shape[0]
     slots = len(numeric.goals) + len(mixes)
     if solution.y is None:
-        return Prices(*(np.full(size, np.nan) for size in (*lp.shape, slots, slots)))
+        return Prices(*(np.full(size, np.nan) for size in (*lp.shape, slots, slots, height)))
     sign = numeric.signs[stage]
     y = sign * solution.y + 0.0
     # A lock is an earlier objective as a row, so its dual weighs that objective in.
@@ -99,7 +113,10 @@ def _prices(solution: Solution) -> Prices:
     )
     reduced = sign * lp.cost - lp.matrix.T @ y
     reduced[np.abs(reduced) <= 1e-12 * (abs(lp.matrix).T @ np.abs(y))] = 0.0
-    return Prices(y, reduced, weights + 0.0, balance)
+    parts = [y[:height], *(-objectives[r] * p.through_locks for r, p in enumerate(earlier))]
+    through = np.sum(parts, axis=0)
+    through[np.abs(through) <= 1e-9 * np.abs(parts).sum(axis=0)] = 0.0
+    return Prices(y, reduced, weights + 0.0, balance, through)
 
 
 def _goal_columns(
@@ -124,7 +141,9 @@ def _goal_columns(
         [goals.scale_is_size, goals.scale_is_distance],
         [np.sign(target), np.where(at_high, -1.0, 1.0)],
     )
-    rate = price * (1 - (state.under - state.over) * scale_slope / scale)
+    rate = np.where(np.isnan(price), np.nan, prices.through_locks[goals.row]) * (
+        1 - (state.under - state.over) * scale_slope / scale
+    )
     return {
         "target": target,
         "value": state.value,

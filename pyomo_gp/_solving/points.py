@@ -14,8 +14,9 @@ from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.figures import Columns, figures_of
-from pyomo_gp._solving.solution import Solution
+from pyomo_gp._solving.figures import Columns, figures_by_stage
+from pyomo_gp._solving.refinement import make_efficient, make_fair
+from pyomo_gp._solving.solution import Solution, worst_status
 from pyomo_gp._solving.stages import ArrayStages, NoPlan, solve_stages
 
 
@@ -27,6 +28,7 @@ class Point(NamedTuple):
     goals: Columns | None = None
     present: Array | None = None
     constraints: Columns | None = None
+    achieved: tuple[float, ...] = ()
 
     @classmethod
     def without_plan(cls, failure: NoPlan) -> Point:
@@ -35,12 +37,13 @@ class Point(NamedTuple):
         return cls(problem.FAILED if is_vague else status, failure.outcome.message)
 
     @classmethod
-    def of(cls, solution: Solution) -> Point:
-        figures = figures_of(solution)
+    def of(cls, solutions: Sequence[Solution]) -> Point:
+        solution, figures = solutions[-1], figures_by_stage(solutions)[-1]
+        achieved = tuple(solution.numeric.objective(solution.x, k) for k in range(len(solutions)))
         message = "some deviations are inflated" if solution.inflated else ""
         return cls(
-            solution.status, message, solution.objective, solution.x, figures.goals,
-            figures.goal_present, figures.constraints,
+            worst_status(solutions), message, solution.objective, solution.x, figures.goals,
+            figures.goal_present, figures.constraints, achieved,
         )  # fmt: skip
 
 
@@ -52,6 +55,8 @@ class Study:
     leaves: Array
     moving: Array
     choice: SolverChoice
+    leximin: bool = False
+    efficient: bool = False
 
     def numeric(self, moved: Array) -> NumericModel:
         leaves = self.leaves.copy()
@@ -64,7 +69,12 @@ class Study:
     def solve(self, moved: Array, optimiser: Optimiser) -> Point:
         optimiser.choice = self.choice.started()
         try:
-            return Point.of(solve_stages(ArrayStages(self.numeric(moved), optimiser))[-1])
+            solutions = solve_stages(ArrayStages(self.numeric(moved), optimiser))
+            if self.leximin:
+                solutions[-1] = make_fair(solutions[-1], optimiser)
+            if self.efficient:
+                solutions[-1] = make_efficient(solutions[-1], optimiser)[0]
+            return Point.of(solutions)
         except NoPlan as failure:
             return Point.without_plan(failure)
         except SolverError as error:

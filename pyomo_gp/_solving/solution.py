@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,6 +44,11 @@ class Solution:
     @property
     def is_feasible(self) -> bool:
         return self.certificate is not None and self.certificate.primal_feasibility <= TOLERANCE
+
+
+def worst_status(solutions: Sequence[Solution]) -> str:
+    worst_first = (problem.UNCERTIFIED, problem.TIME_LIMIT, problem.FEASIBLE, problem.OPTIMAL)
+    return min((solution.status for solution in solutions), key=worst_first.index)
 
 
 def settle_outcome(

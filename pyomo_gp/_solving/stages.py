@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Protocol
@@ -97,8 +97,15 @@ def locked(numeric: NumericModel, limits: Array) -> LP:
 def solve_stages(
     solver: StageSolver, absolute: Sequence[float] = (), relative: Sequence[float] = ()
 ) -> list[Solution]:
+    return list(each_stage(solver, absolute, relative))
+
+
+def each_stage(
+    solver: StageSolver, absolute: Sequence[float], relative: Sequence[float]
+) -> Iterator[Solution]:
     """``absolute`` and ``relative`` are what each stage may give up to later ones."""
     solutions, slacks = [_first_stage(solver)], list(solver.slacks)
+    yield solutions[0]
     limits, sizes = np.zeros((2, solver.count))
     for stage in range(1, solver.count):
         last, choice = solutions[-1], solver.choice.for_stage(stage, solver.count)
@@ -120,7 +127,7 @@ def solve_stages(
                     raise NoPlan(Outcome(problem.FAILED, message=message), stage, None) from None
             slacks.pop(0)
             logger.info("Stage %d: loosening the locks by %g.", stage + 1, slacks[0])
-    return solutions
+        yield solutions[-1]
 
 
 def _first_stage(solver: StageSolver) -> Solution:

@@ -1,0 +1,127 @@
+"""Move one target or bound by a share of its size, on the arrays.
+
+A goal's scale follows its target. Its deviations are measured in the new scale, which changes
+only their coefficients in the goal's own row: penalties, steps, limits and locks all stay.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
+from pyomo_gp._lp.problem import LP, Array
+
+STEP = 0.01
+
+
+@dataclass
+class Edit:
+    """What to add to an LP."""
+
+    entries: list[tuple[int, int, float]] = field(default_factory=list)  # row, column, amount
+    row_bounds: list[tuple[int, float, float]] = field(default_factory=list)  # row, lower, upper
+    uppers: list[tuple[int, float]] = field(default_factory=list)  # column, amount
+
+    def apply(self, lp: LP) -> LP:
+        matrix, lower, upper, tops = (
+            lp.matrix,
+            lp.row_lower.copy(),
+            lp.row_upper.copy(),
+            lp.upper.copy(),
+        )
+        if self.entries:
+            rows, columns, amounts = zip(*self.entries, strict=True)
+            matrix = matrix + sparse.csr_array((amounts, (rows, columns)), shape=lp.shape)
+        for row, low, high in self.row_bounds:
+            lower[row], upper[row] = lower[row] + low, upper[row] + high
+        for column, amount in self.uppers:
+            tops[column] += amount
+        return replace(lp, matrix=matrix, row_lower=lower, row_upper=upper, upper=tops)
+
+    def rate(self, x: Array, prices: Array, reduced: Array) -> float:
+        """The change of the objective that the prices promise."""
+        change = -sum(prices[row] * amount * x[column] for row, column, amount in self.entries)
+        change += sum(prices[row] * (low or high) for row, low, high in self.row_bounds)
+        return change + sum(reduced[column] * amount for column, amount in self.uppers if x[column])
+
+
+def move_bound(
+    numeric: NumericModel, row: int, bound: float, is_upper: bool, change: float
+) -> Edit:
+    lp, shift = numeric.constraints, change * abs(bound)
+    is_equation = lp.row_lower[row] == lp.row_upper[row]
+    return Edit(
+        row_bounds=[(row, shift * (is_equation or not is_upper), shift * (is_equation or is_upper))]
+    )
+
+
+def move_target(numeric: NumericModel, goal: int, at_high: bool, change: float) -> Edit | None:
+    """None if it cannot be done. A range moves one end, and a flexible target all its values."""
+    goals, lp = numeric.goals, numeric.constraints
+    row, low, high = goals.row[goal], numeric.low[goal], numeric.high[goal]
+    shifts = [
+        change * abs(low) * (low == high or not at_high),
+        change * abs(high) * (low == high or at_high),
+    ]
+    columns = goals.flexible.get(goal, np.zeros(0, dtype=int))
+    slopes = numeric.shift_matrix[[goal]][:, columns].toarray()[0] if len(columns) else np.zeros(0)
+    is_charged = lp.upper[columns] * ~lp.integer[columns] > 0
+    ends = low - slopes * np.where(is_charged, lp.upper[columns], 1.0)
+    chosen = ends if len(ends) and not low else np.append(ends, low)  # what the solver may pick
+    ratios = []
+    for side, (scale, sign) in enumerate(
+        ((numeric.under_scale[goal], 1), (numeric.over_scale[goal], -1))
+    ):
+        size = (low, high)[side] or chosen[np.abs(chosen).argmax()]
+        reach = (sign * chosen).max() if len(ends) else (low, high)[side]
+        growth = goals.scale_is_size[goal] * size + goals.scale_is_distance[goal] * sign * abs(
+            reach
+        )
+        is_moved = np.isfinite(scale) and (shifts[side] or len(ends))
+        ratios.append(1 + change * growth / scale if is_moved else 1.0)
+    if min(ratios) <= 0 or low + shifts[0] > high + shifts[1]:
+        return None
+
+    edit = Edit(row_bounds=[(row, *shifts)])
+    edit.entries += [
+        (row, goals.under[goal], ratios[0] - 1),
+        (row, goals.over[goal], 1 - ratios[1]),
+    ]
+    for column, slope, end, is_free in zip(columns, slopes, ends, ~is_charged, strict=True):
+        span = low + shifts[0] - end - change * abs(end)
+        sides = (numeric.under_scale[goal], numeric.over_scale[goal])
+        ratio = ratios[int(np.isnan(sides[0]) or (slope < 0 and not np.isnan(sides[1])))]
+        edit.entries.append(
+            (row, column, span - slope if is_free and lp.integer[column] else slope * (ratio - 1))
+        )
+        edit.uppers += [] if is_free else [(column, span / slope / ratio - lp.upper[column])]
+    return _on_replacements(numeric, goal, edit) if goals.is_replaced[goal] else edit
+
+
+def _on_replacements(numeric: NumericModel, goal: int, edit: Edit) -> Edit | None:
+    """The same move for the rows that a transformation has put in place of a goal's."""
+    found = next(filter(None, (kind.replacements(goal) for kind in numeric.kinds)), None)
+    _, low, high = edit.row_bounds[0]
+    if found is None or goal in numeric.goals.flexible:
+        return None
+    (rows, switch), lp, moved = found, numeric.constraints, Edit()
+    # A deviation is in those rows itself, or through a copy that an equation ties to it.
+    ties = lp.row_lower == lp.row_upper
+    ties[rows] = False
+    for row in rows:
+        inside, orientation = lp.matrix[[row]].indices, 0.0
+        for (_, deviation, amount), sign in zip(edit.entries, (1, -1), strict=True):
+            tied = lp.matrix[
+                np.flatnonzero(ties & (lp.matrix[:, [deviation]].toarray()[:, 0] != 0))
+            ]
+            copies = np.intersect1d(inside, [deviation, *tied.indices])
+            if len(copies) != 1:
+                return None
+            orientation = sign * lp.matrix[row, copies[0]]
+            moved.entries.append((row, copies[0], orientation * amount))
+        is_upper = np.isfinite(lp.row_upper[row]) == (orientation > 0)
+        moved.entries.append((row, switch, -orientation * (high if is_upper else low)))
+    return moved

@@ -1,0 +1,129 @@
+"""Among the optimal plans, the least worst penalty, then the least second worst, and so on."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_gp._errors import SolverError
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
+from pyomo_gp._lp.faces import optimal_plans
+from pyomo_gp._lp.problem import LP, Array, inner
+from pyomo_gp._solvers.choice import SolverChoice
+from pyomo_gp._solvers.optimiser import Optimiser
+from pyomo_gp._solvers.outcome import Outcome
+from pyomo_gp._solving.solution import Solution
+from pyomo_gp._solving.stages import LOCK_SLACKS, NUMERICAL_TROUBLE
+
+_PRICED = 1e-7  # of balance prices that add up to 1
+
+
+class _Stopped(Exception):
+    """A limit ended the search."""
+
+
+class Leximin:
+    """``plans`` are the optimal plans of ``solution``; ``x`` is the fairest found so far."""
+
+    def __init__(self, solution: Solution, plans: LP, choice: SolverChoice) -> None:
+        self._numeric, self._plans, self._optimiser = (
+            solution.numeric,
+            plans,
+            Optimiser(replace(choice, route="primal"), rough=True),
+        )
+        self._penalties = solution.numeric.penalty_matrix
+        self._slacks, self.x, self.is_complete = list(LOCK_SLACKS), solution.x, True
+        try:
+            if self._penalties.shape[0]:
+                self._by_sums() if plans.is_mip else self._by_prices()
+        except _Stopped:
+            self.is_complete = False
+
+    def _solve(self, lp: LP, held: Array) -> Outcome:
+        """``held`` marks rows that lock earlier rounds; they give way as little as they must."""
+        while self._slacks:
+            room = self._slacks[0] * np.where(held, np.abs(problem.finite_or_zero(lp.row_upper)), 0)
+            outcome = self._optimiser.solve(replace(lp, row_upper=lp.row_upper + room))
+            if outcome.status == problem.OPTIMAL:
+                self.x = outcome.point[: len(self.x)]
+                return outcome
+            if outcome.status not in NUMERICAL_TROUBLE:
+                raise _Stopped
+            self._slacks = self._slacks[1:] if held.any() else []
+        name = self._optimiser.routes.solver_name
+        raise SolverError(f"'{name}' is not accurate enough for leximin here. Try another solver.")
+
+    def _by_prices(self) -> None:
+        """A goal with a balance price cannot do better, so each round holds all those.
+
+        Whatever has a price is held by an equation. Limits at the exact optimum would do the same,
+        but their rounding errors grow from round to round.
+        """
+        penalties, (height, width) = self._penalties, self._plans.shape
+        count = penalties.shape[0]
+        lp = self._plans.with_columns(
+            sparse.csr_array((height, 1)), np.zeros(1), np.full(1, np.inf)
+        )
+        below_worst = sparse.hstack([penalties, -np.ones((count, 1))])
+        rows = sparse.vstack([below_worst, sparse.hstack([penalties, np.zeros((count, 1))])])
+        lp = lp.with_rows(rows, np.full(2 * count, -np.inf), np.repeat([0.0, np.inf], count))
+        lp, rounds = lp.with_cost(np.append(np.zeros(width), 1.0)), 0
+        balance, levels = slice(height, height + count), slice(height + count, None)
+        while np.isfinite(lp.row_upper[balance]).any():
+            outcome, rounds = self._solve(lp, np.zeros(lp.shape[0], dtype=bool)), rounds + 1
+            assert outcome.y is not None
+            check = PrimalCheck(lp, outcome.point)
+            face, prices = optimal_plans(DualCheck(check, outcome.y)), -outcome.y[balance]
+            if outcome.point[-1] <= 0 or (rounds & (rounds - 1) == 0 and self._is_pinned(face)):
+                return
+            lower, upper = face.row_lower, face.row_upper
+            lower[balance], is_held = -np.inf, prices >= min(_PRICED, prices.max())
+            upper[balance][is_held] = np.inf
+            lower[levels][is_held] = upper[levels][is_held] = 0.0
+            is_equation = lower == upper
+            lower[is_equation] = upper[is_equation] = check.activity[is_equation]
+            lp = face.with_cost(lp.cost)
+
+    def _is_pinned(self, face: LP) -> bool:
+        """Whether all the round's optima give each goal one value: then so does a random sum."""
+        numeric = self._numeric
+        if numeric.goals.flexible or numeric.goals.is_nested:
+            return False
+        weights = np.random.default_rng(0).normal(size=len(numeric.scale)) / numeric.scale
+        cost = np.append(numeric.value_matrix.T @ weights, 0.0)
+        optimiser = Optimiser(SolverChoice(route="primal", time_limit=1).started(), rough=True)
+        ends = [optimiser.solve(face.with_cost(sign * cost)) for sign in (1, -1)]
+        if any(end.status != problem.OPTIMAL for end in ends):
+            return False
+        size = inner(np.abs(cost), np.abs(ends[0].point))
+        return inner(cost, ends[1].point - ends[0].point) <= 1e-10 * size
+
+    def _by_sums(self) -> None:
+        """Minimise the sum of the k worst, k t + Σ max(d - t, 0), for each k in turn."""
+        lp, count = self._plans, self._penalties.shape[0]
+        held = np.zeros(lp.shape[0], dtype=bool)
+        for k in range(1, count + 1):
+            height, width = lp.shape
+            lp = lp.with_columns(
+                sparse.csr_array((height, count + 1)),
+                np.zeros(count + 1),
+                np.full(count + 1, np.inf),
+            )
+            earlier = sparse.csr_array((count, width - len(self.x)))
+            rows = sparse.hstack(
+                [self._penalties, earlier, -np.ones((count, 1)), -sparse.eye_array(count)]
+            )
+            cost = np.concatenate([np.zeros(width), [k], np.ones(count)])
+            lp = lp.with_rows(rows, np.full(count, -np.inf), np.zeros(count)).with_cost(cost)
+            lp = replace(lp, own=np.append(lp.own_sizes[:width], np.ones(count + 1)))
+            held = np.append(held, np.zeros(count, dtype=bool))
+            least = inner(cost, self._solve(lp, held).point)
+            if np.sort(self._penalties @ self.x)[-k] <= 1e-12 * least:
+                return
+            lp, held = (
+                lp.with_rows(cost[None], np.full(1, -np.inf), np.full(1, least)),
+                np.append(held, True),
+            )
