@@ -20,6 +20,7 @@ from pyomo_gp._errors import (
 )
 from pyomo_gp._kinds.between import Between
 from pyomo_gp._kinds.one_of import OneOf
+from pyomo_gp._kinds.squared import Squared
 from pyomo_gp._kinds.unmet import Unmet
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ __all__ = [
     "Result",
     "SolutionWarning",
     "SolverError",
+    "Squared",
     "Sweep",
     "TableError",
     "UnboundedError",

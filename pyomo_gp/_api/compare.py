@@ -84,7 +84,7 @@ def compare_duals(m: BlockData, solver: SolverSpec = "highs") -> Comparison:
     is_mip, suffix = lp.is_mip, reading.suffix_duals(numeric)
     if is_mip and suffix is not None:
         lp = lp.with_integers_fixed(reading.current_point(numeric, needed=lp.integer))
-    choice = SolverChoice(solver, route="primal")
+    choice = SolverChoice(solver)
     optimiser = Optimiser(choice)
     outcome = optimiser.solve(lp)
     if outcome.x is None or outcome.y is None or outcome.units is None or not outcome.is_feasible:
@@ -93,6 +93,7 @@ def compare_duals(m: BlockData, solver: SolverSpec = "highs") -> Comparison:
         suffix = sign * outcome.y + 0.0
     lp = lp.with_integers_fixed(outcome.x)
 
+    choice = SolverChoice(solver, "primal", is_interior=len(lp.elastic.row) >= 2000)
     dual_model = build_dual(reading, numeric, lp, None)
     explicit, dual_objective = _solve_explicit(reading, dual_model, choice, outcome.units.apply(lp))
     primal, units = PrimalCheck(lp, outcome.x), outcome.units

@@ -85,7 +85,7 @@ def payoff(
     for first, name in enumerate(names):
         order, turned = [first, *(k for k in range(len(names)) if k != first)], copy.copy(numeric)
         turned.costs, turned.offsets = numeric.costs[order], numeric.offsets[order]
-        turned.signs = numeric.signs[order]
+        turned.signs, turned.hessians = numeric.signs[order], [numeric.hessians[k] for k in order]
         try:
             solutions = solve_stages(stages := ArrayStages(turned, optimiser))
         except NoPlan as failure:
@@ -131,4 +131,4 @@ def _pushed(item: Criterion) -> Iterator[Ranked]:
             raise block_error(
                 goal, "it is two-sided, so it has no best value. Give its penalty.", index
             )
-        yield name, member.body, -1 if member.under else 1
+        yield name, member.expression, -1 if member.under else 1

@@ -47,6 +47,7 @@ def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFra
         ``target_max``, with the scale held fixed. A constraint's target is its nearer bound.
     """
     reading = ModelReading(m)
+    reading.refuse_curves("price_ranges")
     chosen = _positions(reading, goals)
     numeric = reading.numeric()
     (solution,) = solve_or_explain(ArrayStages(numeric, Optimiser(SolverChoice())), reading)

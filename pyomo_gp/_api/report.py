@@ -39,6 +39,7 @@ def report(m: BlockData) -> Result:
     """
     try:
         reading = ModelReading(m)
+        numeric = reading.numeric(measure=False)
     except NotLinearError:
         reading = ModelReading(m, linearise=True)
         numeric = reading.numeric(measure=False)
@@ -46,7 +47,6 @@ def report(m: BlockData) -> Result:
         solution = tangent_solution(reading, numeric, 0, numeric.lp(), duals, problem.FEASIBLE)
         return assemble(reading, [solution], None, [NOT_LINEAR])[0]
 
-    numeric = reading.numeric(measure=False)
     solution, notes = _checked(reading, numeric, reading.current_point(numeric))
     if solution.status == problem.UNCERTIFIED:
         warn_about_solution(notes[0])

@@ -96,7 +96,8 @@ def solve(
     count = len(ranking) if ranking else 1
     absolute = per_stage(abs_tolerance, count, "abs_tolerance")
     relative = per_stage(rel_tolerance, count, "rel_tolerance")
-    with stage_solver(m, ranking, choice, warmstart) as stages:
+    yielding = [a > 0 or r > 0 for a, r in zip(absolute, relative, strict=False)]
+    with stage_solver(m, ranking, choice, warmstart, yielding) as stages:
         if (efficient or leximin) and isinstance(stages, NonlinearStages):
             option = "leximin" if leximin else "efficient"
             raise NotLinearError(f"{option}=True cannot be used: {stages.why}")

@@ -79,6 +79,12 @@ class NonlinearStages:
         self.count, self._solver, self._warm = len(self.objectives), choice.pyomo_solver(), warm
         self.solver_name, self.choice = self._solver.name, choice.started()
         refuse_unknown_components(model, True, self._solver.record.takes_disjunctions)
+        record = self._solver.record
+        if not (record.takes_curves or (record.takes_sets and "SOSConstraint" in why)):
+            raise SolverError(
+                f"'{self.solver_name}' cannot solve this model, because {why} Name a solver that "
+                "can: 'scip_direct' (pip install pyscipopt), or, without integers, 'ipopt'."
+            )
         Inventory(model)  # checks the blocks' data
 
     def level(self, solution: Solution) -> tuple[float, float]:
@@ -125,15 +131,27 @@ class NonlinearStages:
 
 @contextmanager
 def stage_solver(
-    model: BlockData, ranking: Sequence[Criterion] | None, choice: SolverChoice, warm: bool
+    model: BlockData,
+    ranking: Sequence[Criterion] | None,
+    choice: SolverChoice,
+    warm: bool,
+    yielding: Sequence[bool] = (),
 ) -> Iterator[LinearStages | NonlinearStages]:
-    """The one that suits the model, which is as it was if the body fails."""
+    """The one that suits the model, which is as it was if the body fails.
+
+    ``yielding`` marks the stages that may give up some of their optimum.
+    """
     try:
-        reading = ModelReading(model, ranking)
+        stages = LinearStages(ModelReading(model, ranking), choice, warm)
+        for (name, _, _), hessian, yields in zip(
+            stages.objectives[:-1], stages.numeric.hessians, yielding, strict=False
+        ):
+            if yields and hessian is not None:
+                raise NotLinearError(f"a tolerance on '{name}' makes a quadratic row.")
     except NotLinearError as error:
         why = str(error)
     else:
-        yield LinearStages(reading, choice, warm)
+        yield stages
         return
     with undone_on_failure(model):
         yield NonlinearStages(model, ranking, choice, warm, why)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ class SweptParams:
         values = reading.leaves()
         # Measured Params follow the hard constraints, which any Param may move.
         moving = np.arange(len(leaves)) if reading.measured else self.dependent
-        self.study = Study(reading.symbolic, values, moving, choice)
+        self.study = Study(reading.symbolic, values, moving, replace(choice, is_study=True))
 
     def _moves(self, item: Any) -> bool:
         if is_number(item):

@@ -7,6 +7,7 @@ from typing import Any
 
 from pyomo_gp._blocks.base import PlanBlock, is_infinite, positive_part
 from pyomo_gp._blocks.reach import reach
+from pyomo_gp._pyomo_tools.matrix_rows import MatrixBody, expression_of
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Row, Variable
 
 SCALE_FIXED, SCALE_WITH_SIZE, SCALE_WITH_DISTANCE = "fixed", "size", "distance"
@@ -25,7 +26,7 @@ class Side:
 class GoalDefinition:
     """What one member of a goal asks for. ``low`` and ``high`` are equal unless it is ranged."""
 
-    body: Expr
+    body: Expr | MatrixBody
     low: Datum = 0
     high: Datum = 0
     under: Side | None = None
@@ -38,13 +39,17 @@ class GoalDefinition:
     data: dict[str, Any] | None = None
 
     @property
+    def expression(self) -> Expr:
+        return expression_of(self.body)
+
+    @property
     def sides(self) -> list[tuple[str, Side]]:
         """The unwanted sides, by name."""
         return [(name, side) for name in ("under", "over") if (side := getattr(self, name))]
 
     def largest_deviations(self) -> dict[str, Datum]:
         """How far under and over the variables' bounds let it go; infinite if unbounded."""
-        lowest, highest = reach(self.body)
+        lowest, highest = reach(self.expression)
         bottom, top = self.target_range or (self.high, self.low)
         return {"under": _distance(top, lowest), "over": _distance(highest, bottom)}
 

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.core.expr.visitor import identify_mutable_parameters
+from scipy import sparse
 
 from pyomo_gp._errors import ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.dual import UPPER, Dual, Multipliers
 from pyomo_gp._lp.parametric import Forms, Numbers
-from pyomo_gp._lp.problem import LP
+from pyomo_gp._lp.problem import LP, with_data
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.linear_terms import LinearTerms, is_number
 
@@ -28,24 +29,30 @@ class Coefficients(NamedTuple):
     costs: list[Any]
     priced: list[Any]  # the bound that each multiplier prices
     constant: Any
+    hessian: sparse.csr_array | None = None  # of the twins, which follow the multipliers
 
 
 def as_numbers(numeric: NumericModel, lp: LP) -> Coefficients:
     layout, sign = Dual.of(lp), numeric.signs[0]
     dual = layout.as_lp(lp)
-    matrix = dual.matrix
+    count = len(layout.rows) + len(layout.columns)
+    matrix = with_data(
+        dual.matrix, dual.matrix.data * np.where(dual.matrix.indices < count, 1, sign)
+    )
     return Coefficients(
         layout,
         matrix.indptr.tolist(),
         matrix.indices.tolist(),
         matrix.data.tolist(),
         (sign * lp.cost + 0.0).tolist(),
-        (0.0 - dual.cost).tolist(),
+        (0.0 - dual.cost[:count]).tolist(),
         float(sign * numeric.offsets[0]),
+        None if dual.hessian is None else dual.hessian[count:, count:],
     )
 
 
 def as_expressions(reading: ModelReading, numeric: NumericModel, lp: LP) -> Coefficients:
+    reading.refuse_curves("live_params")
     for part in reading.reader.terms.linear_for_now:
         if next(identify_mutable_parameters(part), None) is not None:
             raise ModelError(

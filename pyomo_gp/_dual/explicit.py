@@ -19,13 +19,14 @@ from pyomo.core.expr import (
     LinearExpression,
     MonomialTermExpression,
 )
+from scipy import sparse
 
 from pyomo_gp._dual.coefficients import Coefficients, as_expressions, as_numbers
 from pyomo_gp._dual.maps import DualMaps, attach_maps
 from pyomo_gp._dual.mirror import Mirror, grouped, index_sets
 from pyomo_gp._errors import ModelError, listing
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._lp.dual import BOTH, LOWER, UPPER, Dual
+from pyomo_gp._lp.dual import BOTH, LOWER, UPPER, Dual, curved_columns
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._model_reader.components import the_objective
 from pyomo_gp._model_reader.reading import ModelReading
@@ -67,17 +68,25 @@ def build_dual(
         owners += [reading.variables[column] for column in layout.columns.owner.tolist()]
         sides = np.concatenate([layout.rows.side, layout.columns.side])
         multipliers = _add_multipliers(mirror, layout, owners, sides * sign, sides.tolist())
-        rows = _add_rows(mirror, reading.variables, data, multipliers, sign)
+        twins = _add_twins(mirror, [reading.variables[column] for column in curved_columns(lp)])
+        rows = _add_rows(mirror, reading.variables, data, multipliers + twins, sign)
 
         priced = [
             (b, y) for b, y in zip(data.priced, multipliers, strict=True) if not is_number(b) or b
         ]
         constant = [data.constant] if not is_number(data.constant) or data.constant else []
         expression = LinearExpression([*map(MonomialTermExpression, priced), *constant])
+        if data.hessian is not None:
+            half = sparse.triu(data.hessian, format="coo")
+            entries = zip(half.row.tolist(), half.col.tolist(), half.data.tolist(), strict=True)
+            expression += sum(
+                -sign * a / (1 + (i == j)) * twins[i] * twins[j] for i, j, a in entries
+            )
         objective = Objective(expr=expression, sense=maximize if sign > 0 else minimize)
         mirror.add(the_objective(reading.model).parent_component(), "", objective)
 
-        _set_values(multipliers, data, lp, duals, sign)
+        plan = np.array([variable.value or 0.0 for variable in reading.variables] if twins else 0.0)
+        _set_values(multipliers, data, lp.with_cost(lp.gradient(plan)), duals, sign)
         maps = DualMaps(
             reading.model, (multipliers, owners, sides.tolist()), (rows, reading.variables)
         )
@@ -103,6 +112,17 @@ def _add_multipliers(
             if not uniform:
                 variable.domain = _DOMAINS[signs[position]]
     return multipliers
+
+
+def _add_twins(mirror: Mirror, variables: list[Variable]) -> list[Variable]:
+    """A free variable for each one that a quadratic objective curves in, holding its value."""
+    twins: list[Variable] = [None] * len(variables)
+    for component, _, positions, indices in grouped(variables, [""] * len(variables)):
+        created = mirror.add(component, "_twin", Var(*index_sets(component, indices)))
+        for position, twin in zip(positions, created.values(), strict=True):
+            twins[position] = twin
+            twin.set_value(variables[position].value)
+    return twins
 
 
 def _add_rows(
@@ -140,7 +160,7 @@ def _set_values(
     if duals is None:
         # No solver gives a value to a multiplier that occurs nowhere.
         values = np.zeros(len(multipliers))
-        values[data.multipliers] = np.nan
+        values[[k for k in data.multipliers if k < len(values)]] = np.nan
         values[[not is_number(bound) or bound != 0 for bound in data.priced]] = np.nan
     else:
         y = sign * duals

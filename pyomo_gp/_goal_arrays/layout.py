@@ -63,7 +63,7 @@ class ParametricModel:
     goals: GoalLayout
     mixes: MixLayout
     kinds: list[KindArrays]
-    uses: Forms  # the coefficient of each slot in each row, then in each objective
+    uses: Forms  # the coefficient of each slot in each row, objective and side of a product
     ours: Array  # a mask of the blocks' columns
     host_rows: Array  # and of the rows that are not theirs
 

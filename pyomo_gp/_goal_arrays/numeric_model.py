@@ -12,6 +12,7 @@ from pyomo_gp._goal_arrays.kind_arrays import KindArrays
 from pyomo_gp._goal_arrays.layout import LEVEL, NETWORK, NODE, ParametricModel
 from pyomo_gp._lp.certificate import TOLERANCE
 from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
+from pyomo_gp._lp.quadratic import is_convex
 
 
 class Attainment(NamedTuple):
@@ -42,7 +43,7 @@ class NumericModel:
     def __init__(self, symbolic: ParametricModel, leaves: Array) -> None:
         self.symbolic, self.goals, self.mixes = symbolic, symbolic.goals, symbolic.mixes
         self.factors = factors = symbolic.lp.factors.at(leaves)
-        self.costs, self.offsets = symbolic.lp.costs(factors)
+        self.costs, self.offsets, self.hessians = symbolic.lp.costs(factors)
         self.signs, self.kinds = symbolic.lp.signs, symbolic.kinds
         goals = self.goals
         self.low, self.high = goals.low.at(factors), goals.high.at(factors)
@@ -82,11 +83,26 @@ class NumericModel:
         ]
 
     def lp(self, stage: int = 0) -> LP:
-        return self.constraints.with_cost(self.costs[stage])
+        return replace(self.constraints, cost=self.costs[stage], hessian=self.hessians[stage])
+
+    def pinned(self, lp: LP, x: Array, stages: int | None = None) -> LP:
+        """With rows that keep the curved parts of some or all of the objectives as at x."""
+        for hessian in self.hessians[:stages]:
+            lp = lp.pinned(hessian, x)
+        return lp
+
+    def why_not_solvable(self) -> tuple[int, str] | None:
+        """The first objective that arrays cannot optimise, and the reason."""
+        for stage, hessian in enumerate(self.hessians):
+            if hessian is not None and self.constraints.is_mip:
+                return stage, "quadratic, in a model with integers"
+            if hessian is not None and not is_convex(hessian):
+                return stage, "quadratic and not convex"
+        return None
 
     def objective(self, x: Array, stage: int = 0) -> float:
         """The value of an objective, in the user's sense."""
-        return float(self.signs[stage] * (self.costs[stage] @ x + self.offsets[stage])) + 0.0
+        return float(self.signs[stage] * (self.lp(stage).value(x) + self.offsets[stage])) + 0.0
 
     @cached_property
     def column_rates(self) -> Array:

@@ -1,7 +1,7 @@
 """The kinds of goals and achievements, one a file. Importing this registers them."""
 
 from pyomo_gp._blocks.kind import register
-from pyomo_gp._kinds import between, disjuncts, max_miss, one_of, steps, unmet, zero_one
+from pyomo_gp._kinds import between, disjuncts, max_miss, one_of, squared, steps, unmet, zero_one
 
 register(
     steps.Steps(),
@@ -11,4 +11,5 @@ register(
     disjuncts.InDisjunct(),
     zero_one.ZeroOne(),
     unmet.Count(),
+    squared.Squares(),
 )

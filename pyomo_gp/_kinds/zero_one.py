@@ -58,7 +58,9 @@ class ZeroOne(Kind):
         try:
             components.refuse_unknown_components(model)
             rows = components.active_rows(model)
-            bodies = [(use.block.name, m.body, 1) for use, m in zip(uses, members, strict=True)]
+            bodies = [
+                (use.block.name, m.expression, 1) for use, m in zip(uses, members, strict=True)
+            ]
             reader = ExpressionReader(
                 model, list(compress(rows, ~components.in_our_blocks(rows))), bodies
             )

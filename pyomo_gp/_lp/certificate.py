@@ -129,9 +129,9 @@ class DualCheck:
     def __init__(self, primal: PrimalCheck, y: Array) -> None:
         lp, x, sizes = primal.lp, primal.x, primal.sizes
         self.primal, self.y = primal, y
-        self.reduced = lp.cost - lp.matrix.T @ y
+        self.reduced = lp.gradient(x) - lp.matrix.T @ y
         by_column, prices = sizes.T, np.abs(y)
-        terms = np.abs(lp.cost) + by_column @ prices
+        terms = lp.cost_terms(x) + by_column @ prices
         of_goals = np.zeros(len(y))
         of_goals[lp.elastic.row] = prices[lp.elastic.row]
         voice = by_column @ of_goals
@@ -152,6 +152,7 @@ class DualCheck:
             slight & (np.minimum(*primal.row_slacks) == 0), primal.activity, row_bounds
         )
         self.objective = inner(y, row_bounds) + inner(self.reduced, column_bounds)
+        self.objective += lp.value(x) - inner(lp.gradient(x), x)
         self.objective_size = inner(terms, np.abs(x)) + inner(prices, np.abs(row_bounds))
 
     @cached_property
@@ -168,8 +169,11 @@ class DualCheck:
 
     def gap_to(self, dual_objective: float) -> float:
         lp, x = self.primal.lp, self.primal.x
-        gap = abs(inner(lp.cost, x) - dual_objective)
-        if gap <= dust.BOUND_DUST and not (lp.cost * x)[~dust.costs(lp)].any():
+        gap = abs(lp.value(x) - dual_objective)
+        if (
+            gap <= dust.BOUND_DUST
+            and not (lp.gradient(x) * x)[~dust.costs(lp) | (lp.gradient(x) != lp.cost)].any()
+        ):
             return 0.0
         return gap / (self.objective_size + _TINY)
 
@@ -190,7 +194,7 @@ def certify(lp: LP, x: Array, y: Array | None) -> Certificate:
 
 def objective_sizes(lp: LP, x: Array) -> tuple[float, float]:
     """The size of all the objective's terms, and of the goals' share; that is 0 without one."""
-    terms, wholes = np.abs(lp.cost * x), np.abs(lp.cost) * lp.own_sizes
+    terms, wholes = lp.cost_terms(x) * np.abs(x), lp.cost_terms(lp.own_sizes) * lp.own_sizes
     wholes = wholes[wholes > dust.DUST * wholes.max(initial=0.0)]
     own = terms[lp.own_sizes > 0].sum() + wholes.min() if len(wholes) else 0.0
     return float(terms.sum()), float(own)

@@ -34,15 +34,10 @@ class Judged(NamedTuple):
     certificate: Certificate
 
 
-def clean(
-    lp: LP, units: Scaling, x: Array, y: Array | None, keep_plan: bool = False, rough: bool = False
-) -> Judged:
-    """The first cleaned point that passes, or else the one that comes nearest.
-
-    A ``rough`` one is a step on the way, which is polished only if it must be to pass.
-    """
+def clean(lp: LP, units: Scaling, x: Array, y: Array | None, keep_plan: bool = False) -> Judged:
+    """The first cleaned point that passes, or else the one that comes nearest."""
     tried: list[Judged] = []
-    for threshold, sharp in (*((size, 1.0) for size in (1e-11, 1e-9) if rough), *_EFFORTS):
+    for threshold, sharp in _EFFORTS:
         prices = None if y is None else np.where(np.abs(y) <= threshold * units.price, 0.0, y)
         plan = x if keep_plan else _polish_plan(lp, _snap(lp, units, x, threshold), prices, sharp)
         if prices is not None:
@@ -75,8 +70,8 @@ def _polish_plan(lp: LP, x: Array, y: Array | None, sharp: float) -> Array:
 
 
 def _polish_prices(lp: LP, x: Array, y: Array, sharp: float) -> Array:
-    lower = np.where(x <= lp.lower, -np.inf, lp.cost)
-    upper = np.where(x >= lp.upper, np.inf, lp.cost)
+    lower = np.where(x <= lp.lower, -np.inf, cost := lp.gradient(x))
+    upper = np.where(x >= lp.upper, np.inf, cost)
     return _polish(lp.matrix.T, y, y != 0, (lower, upper), np.zeros(len(x)), sharp)
 
 
@@ -93,8 +88,6 @@ def _polish(
     It restores the digits that a solver rounded away. ``pressed`` is positive for the rows known
     to be at their lower bound, and negative for those at their upper.
     """
-    if sharp >= _LARGEST_REPAIR:
-        return v
     (lower, upper), terms = bounds, magnitudes(matrix) @ np.abs(v)
     at_lower, at_upper = (pressed > 0) | (lower == upper), pressed < 0
     for attempt in range(4):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -84,7 +84,7 @@ class Dual:
             self.rows.bounds(lp.row_lower, lp.row_upper),
             self.columns.bounds(lp.lower, lp.upper),
         ]
-        return LP(
+        dual = LP(
             self.matrix(lp),
             *self.cost_bounds(lp.cost),
             np.where(side == LOWER, 0.0, -np.inf),
@@ -92,6 +92,17 @@ class Dual:
             -np.concatenate(priced),
             np.zeros(len(side), dtype=bool),
         )
+        if lp.hessian is None:
+            return dual
+        # Dorn's dual: a free twin of each curved column equals it at the optimum.
+        free = np.full(len(curved := curved_columns(lp)), np.inf)
+        parts = sparse.csr_array((len(side), len(side))), lp.hessian[curved][:, curved]
+        dual = dual.with_columns(-lp.hessian[:, curved], -free, free)
+        return replace(dual, hessian=sparse.block_diag(parts, format="csr"))
 
     def row_duals(self, multipliers: Array, height: int) -> Array:
         return np.bincount(self.rows.owner, multipliers[: len(self.rows)], height).astype(float)
+
+
+def curved_columns(lp: LP) -> Array:
+    return np.flatnonzero(() if lp.hessian is None else np.diff(lp.hessian.indptr))

@@ -71,6 +71,7 @@ def columns_of_dust(lp: LP, x: Array, y: Array, row_terms: Array) -> Array:
     rows, sizes = entry_rows(matrix), np.abs(matrix.data)
     beside = np.where(row_terms > NOISE, np.minimum(row_terms, 1.0), 1.0)
     slight &= sizes * reach[matrix.indices] <= DUST * beside[rows]
+    free &= lp.cost_terms(x) == np.abs(lp.cost)
     return free & (with_data(matrix, sizes * ~slight).T @ np.abs(y) == 0)
 
 

@@ -14,13 +14,13 @@ _ZERO = 1e-7  # relative slacks and multipliers below this are rounding
 
 def optimal_duals(check: PrimalCheck) -> LP:
     """The duals that are complementary to an optimal point; a column for each primal row."""
-    lp = check.lp
+    lp, cost = check.lp, check.lp.gradient(check.x)
     row_at_lower, row_at_upper = (slack <= _ZERO for slack in check.row_slacks)
     at_lower, at_upper = (slack <= _ZERO for slack in check.column_slacks)
     return LP(
         lp.matrix.T.tocsr(),
-        np.where(at_lower, -np.inf, lp.cost),
-        np.where(at_upper, np.inf, lp.cost),
+        np.where(at_lower, -np.inf, cost),
+        np.where(at_upper, np.inf, cost),
         np.where(row_at_upper, -np.inf, 0.0),
         np.where(row_at_lower, np.inf, 0.0),
         np.zeros(lp.shape[0]),
@@ -38,4 +38,5 @@ def optimal_plans(check: DualCheck) -> LP:
         lower=np.where((columns < -_ZERO) & np.isfinite(lp.upper), lp.upper, lp.lower),
         upper=np.where((columns > _ZERO) & np.isfinite(lp.lower), lp.lower, lp.upper),
         cost=np.zeros(lp.shape[1]),
-    )
+        hessian=None,
+    ).pinned(lp.hessian, check.primal.x)

@@ -93,6 +93,24 @@ class Forms:
 
 
 @dataclass(frozen=True, eq=False)
+class Products:
+    """The objectives' quadratic terms: each a weight times two of the ``sides``."""
+
+    objective: Array
+    weight: Numbers
+    left: Array
+    right: Array
+    sides: Forms
+
+    def slopes(self, factors: Array, x: Array, objectives: Array) -> Array:
+        """The derivative, by each side, of a weighted sum of the objectives."""
+        values = self.sides.matrix(factors) @ x + self.sides.constants(factors)
+        weights, count = self.weight.at(factors) * objectives[self.objective], len(values)
+        by_left = np.bincount(self.left, weights * values[self.right], count)
+        return by_left + np.bincount(self.right, weights * values[self.left], count)
+
+
+@dataclass(frozen=True, eq=False)
 class ParametricLP:
     """The rows, bounds and objectives of a model. ``signs`` is -1 for those that are maximised."""
 
@@ -105,6 +123,7 @@ class ParametricLP:
     integer: Array
     objectives: Forms
     signs: Array
+    products: Products
 
     def constraints(self, factors: Array) -> LP:
         """The feasible set, as an LP without costs."""
@@ -124,10 +143,25 @@ class ParametricLP:
             self.integer,
         )
 
-    def costs(self, factors: Array) -> tuple[Array, Array]:
-        """A row of costs and a constant for each objective, as minimised."""
+    def costs(self, factors: Array) -> tuple[Array, Array, list[sparse.csr_array | None]]:
+        """A row of costs, a constant and a Hessian for each objective, as minimised."""
         costs = self.objectives.matrix(factors).toarray() * self.signs[:, None]
-        return costs + 0.0, self.objectives.constants(factors) * self.signs
+        offsets, products = self.objectives.constants(factors) * self.signs, self.products
+        hessians: list[sparse.csr_array | None] = [None] * len(offsets)
+        for stage in np.unique(products.objective):
+            weights = (
+                products.weight.at(factors) * (products.objective == stage) * self.signs[stage]
+            )
+            sides, constants = products.sides.matrix(factors), products.sides.constants(factors)
+            left, right = sides[products.left], sides[products.right]
+            first, second = constants[products.left], constants[products.right]
+            half = left.T @ sparse.diags_array(weights) @ right
+            hessian = sparse.csr_array(half + half.T)
+            hessian.eliminate_zeros()
+            hessians[stage] = hessian if hessian.nnz else None
+            costs[stage] += left.T @ (weights * second) + right.T @ (weights * first)
+            offsets[stage] += (weights * first * second).sum()
+        return costs + 0.0, offsets, hessians
 
 
 def _without_noise(differences: Array, sizes: Array) -> Array:

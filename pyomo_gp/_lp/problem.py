@@ -38,6 +38,8 @@ NO_ELASTIC_ROWS = Elastic(*np.zeros((3, 0), dtype=int))
 class LP:
     """Minimise ``cost @ x + offset`` with ``matrix @ x`` and ``x`` within their bounds.
 
+    A convex ``hessian`` adds ``x @ hessian @ x / 2``.
+
     ``own`` tells the blocks' columns from the host's: see ``own_sizes``.
     """
 
@@ -53,6 +55,22 @@ class LP:
     offset: float = 0.0
     sense: int = 0  # 1 or -1 if the solver must see the objective as the user wrote it
     start: Array | None = None  # for a MIP; NaN where there is no value
+    hessian: sparse.csr_array | None = None
+
+    def gradient(self, x: Array) -> Array:
+        return self.cost if self.hessian is None else self.cost + self.hessian @ x
+
+    def cost_terms(self, x: Array) -> Array:
+        """The size of what makes up the gradient."""
+        curved = 0.0 if self.hessian is None else magnitudes(self.hessian) @ np.abs(x)
+        return np.abs(self.cost) + curved
+
+    def change(self, start: Array, end: Array) -> float:
+        """The objective's rise between two points; what they share cancels."""
+        return inner(self.gradient((start + end) / 2), end - start)
+
+    def value(self, x: Array) -> float:
+        return inner(self.gradient(x / 2), x)
 
     @property
     def own_sizes(self) -> Array:
@@ -68,7 +86,14 @@ class LP:
         return bool(self.integer.any())
 
     def with_cost(self, cost: Array) -> LP:
-        return replace(self, cost=cost, offset=0.0, sense=0)
+        return replace(self, cost=cost, offset=0.0, sense=0, hessian=None)
+
+    def pinned(self, hessian: sparse.csr_array | None, x: Array) -> LP:
+        """With rows that keep a convex objective's curved part as at x; all its optima do."""
+        if hessian is None:
+            return self
+        rows = hessian[np.diff(hessian.indptr) > 0]
+        return self.with_rows(rows, rows @ x, rows @ x)
 
     def with_rows(self, rows: Matrix, lower: Array, upper: Array) -> LP:
         return replace(

@@ -71,7 +71,14 @@ class Scaling:
         row_lower, row_upper, lower, upper = bounds = _folded_bounds(lp)
         scaled = [row_lower * self.row, row_upper * self.row]
         scaled += [lower / self.column, upper / self.column]
-        cost, fixed = lp.cost * self.column * self.weight, lp.lower == lp.upper
+        fixed, hessian = lp.lower == lp.upper, lp.hessian
+        cost = lp.gradient(np.where(fixed, lp.lower, 0.0)) * self.column * self.weight
+        if hessian is not None:
+            unit = self.column * ~fixed
+            hessian = with_data(
+                hessian,
+                hessian.data * (unit * self.weight)[entry_rows(hessian)] * unit[hessian.indices],
+            )
         matrix = self.matrix(lp) if scaled_matrix is None else scaled_matrix
         if self.wary:
             for side, (own, bound) in enumerate(zip(scaled, bounds, strict=True)):
@@ -84,6 +91,7 @@ class Scaling:
             for rows, _, sign in _idle_targets(lp):
                 rows = rows[scaled[sign > 0][rows] == sign * np.inf]
                 scaled[sign < 0][rows] = -sign * np.inf
+        if self.wary and hessian is None:
             cost[dust.costs(lp)] = 0.0
             cost = np.where(_prohibitive(lp), np.clip(cost, -_DEAREST, _DEAREST), cost)
         return LP(
@@ -97,6 +105,7 @@ class Scaling:
             lp.elastic,
             offset=_constant(lp) * self.objective,
             sense=lp.sense,
+            hessian=hessian,
             start=None if lp.start is None else np.where(fixed, 0.0, lp.start / self.column),
         )
 
@@ -142,7 +151,7 @@ def spread(*arrays: Array) -> float:
 
 def _constant(lp: LP) -> float:
     """The objective's constant. The fixed variables' costs join it if the user's options count."""
-    return lp.offset + abs(lp.sense) * inner(lp.cost, np.where(lp.lower == lp.upper, lp.lower, 0.0))
+    return lp.offset + abs(lp.sense) * lp.value(np.where(lp.lower == lp.upper, lp.lower, 0.0))
 
 
 def _prohibitive(lp: LP) -> Array:
@@ -173,7 +182,12 @@ def _idle_targets(lp: LP) -> list[tuple[Array, Array, int]]:
         far = sign * lp.row_lower[goals.row] >= STAND_IN
         if far.any():
             uses = np.bincount(lp.matrix.indices, minlength=lp.shape[1])
-            free = (uses == 1) & (lp.cost == 0) & (lp.lower == 0) & (lp.upper == np.inf)
+            free = (
+                (uses == 1)
+                & (lp.cost_terms(np.ones(lp.shape[1])) == 0)
+                & (lp.lower == 0)
+                & (lp.upper == np.inf)
+            )
             far &= free[columns] & (lp.row_lower == lp.row_upper)[goals.row]
             found.append((goals.row[far], columns[far], sign))
     return found
@@ -205,6 +219,8 @@ def choose_scaling(lp: LP, wary: bool = True) -> Scaling:
             break
         trust = weights / (1 + (misfit / 4) ** 2)
 
+    if lp.hessian is not None:
+        shifts += _balance_of_curves(lp, shifts[height:-1], _components(first, second, size))
     column = np.exp2(np.round(shifts[height:-1]))
     row = _usable_rows(lp, np.exp2(np.round(shifts[:height])), column)
     fixed, matrix = lp.lower == lp.upper, lp.matrix
@@ -214,6 +230,19 @@ def choose_scaling(lp: LP, wary: bool = True) -> Scaling:
         shrunk = fixed & (largest > 0)
         column[shrunk] = np.exp2(-np.ceil(np.log2(largest[shrunk])))
     return _with_objective(lp, Scaling(row, column, np.ones(len(column)), row, wary=wary))
+
+
+def _balance_of_curves(lp: LP, shifts: Array, label: Array) -> Array:
+    """Where no bound gives a size to the variables, the linear and quadratic costs meet at it."""
+    assert lp.hessian is not None
+    part, means = label[lp.shape[0] : -1], []
+    for sizes, power in ((np.abs(lp.cost), 1), (lp.hessian.diagonal(), 2)):
+        own = (sizes > 0) & (lp.lower < lp.upper)
+        totals = np.bincount(part[own], np.log2(sizes[own]) + power * shifts[own], len(label))
+        counts = np.bincount(part[own], minlength=len(label))
+        means.append(np.divide(totals, counts, np.full(len(label), np.nan), where=counts > 0))
+    step = np.nan_to_num(means[0] - means[1])[label] * (label != label[-1])
+    return np.where(np.arange(len(label)) < lp.shape[0], -step, step)
 
 
 def _edges(lp: LP) -> _Edges:
@@ -334,7 +363,11 @@ def _parts(lp: LP) -> Array:
     rows, columns = entry_rows(lp.matrix), lp.matrix.indices
     binds = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
     links = (lp.lower < lp.upper)[columns] & binds[rows]
-    return _components(rows[links], lp.shape[0] + columns[links], sum(lp.shape))
+    first, second = rows[links], lp.shape[0] + columns[links]
+    if lp.hessian is not None:
+        first = np.r_[first, lp.shape[0] + entry_rows(lp.hessian)]
+        second = np.r_[second, lp.shape[0] + lp.hessian.indices]
+    return _components(first, second, sum(lp.shape))
 
 
 def unresolved_cost(lp: LP, x: Array) -> float:
@@ -366,8 +399,8 @@ def _with_objective(lp: LP, units: Scaling) -> Scaling:
         np.maximum.at(found, part[chosen], values[chosen])
         return found
 
-    priced = counted & (scaled.cost != 0)
-    logs = np.log2(np.abs(lp.cost * units.column), np.zeros(len(part)), where=priced)
+    priced = counted & (scaled.cost_terms(np.ones(len(part))) != 0)
+    logs = np.log2(lp.cost_terms(units.column) * units.column, np.zeros(len(part)), where=priced)
     if units.wary and (steep := priced & _prohibitive(lp)).any():
         usual, least = extreme(logs, priced & ~steep), -extreme(-logs, steep)
         priced &= ~steep | (logs <= np.where(np.isfinite(usual), usual, least)[part] + 30)

@@ -3,20 +3,43 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import Model, Var, value
 
 from pyomo_gp._errors import ModelError, NotLinearError
-from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP
+from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP, Products
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Criterion, Ranked
 from pyomo_gp._pyomo_tools.linear_terms import ONE, LinearTerms, NonlinearTerm
+from pyomo_gp._pyomo_tools.matrix_rows import MatrixRow, MatrixSource
 from pyomo_gp._pyomo_tools.types import BlockData, Datum, Expr, Row, Variable
+
+
+class _MatrixBlock(NamedTuple):
+    """The entries of the rows that are still in one matrix."""
+
+    variables: list[Variable]
+    row: Array
+    variable: Array
+    number: Array
+
+    @classmethod
+    def of(cls, source: MatrixSource, found: list[tuple[Any, ...]]) -> _MatrixBlock:
+        rows, positions, unders, overs = zip(*found, strict=True)
+        entries, count = source.matrix[list(positions)].tocoo(), len(rows)
+        used, columns = np.unique(entries.col, return_inverse=True)
+        return cls(
+            [*(source.variables[column] for column in used.tolist()), *unders, *overs],
+            np.r_[np.array(rows)[entries.row], rows, rows],
+            np.r_[columns, len(used) + np.arange(2 * count)],
+            np.r_[entries.data, np.repeat([1.0, -1.0], count)],
+        )
 
 
 class ExpressionReader:
@@ -47,14 +70,18 @@ class ExpressionReader:
         self._height = height = len(self.constraints)
         self._signs = np.array([sign for _, _, sign in objectives], dtype=float)
         self._extras_start = height + len(objectives)
+        self._matrix_rows: dict[MatrixSource, list[tuple[Any, ...]]] = defaultdict(list)
+        self._sides_start = len(self._subjects)
+        self.terms.curved_rows = range(height, height if linearise else self._extras_start)
         bounds = self._read([expression for _, expression, _ in objectives], extras)
         bounds[len(rows) :] = [(None, None)] * len(free_rows)
         self._row_lower = self.numbers([low for low, _ in bounds], -math.inf)
         self._row_upper = self.numbers([high for _, high in bounds], math.inf)
-        self.variables = self._order_variables(model, also)
+        blocks = [_MatrixBlock.of(*item) for item in self._matrix_rows.items()]
+        self.variables = self._order_variables(model, chain(also, *(b.variables for b in blocks)))
         self.column_of = {id(variable): column for column, variable in enumerate(self.variables)}
         self._read_bounds(set(map(id, live)))
-        self._forms = self._assemble()
+        self._forms = self._assemble(blocks)
 
     def _read(
         self, objectives: Sequence[Criterion], extras: Sequence[Expr]
@@ -62,15 +89,24 @@ class ExpressionReader:
         bounds, add, row = [], self.terms.add, 0
         try:
             for constraint in self.constraints:
-                # Asking for the expression turns a template into a row like any other.
-                _ = constraint.expr
-                lower, body, upper = constraint.to_bounded_expression()
-                add(row, body)
+                if constraint.__class__ is MatrixRow and constraint.parts is not None:
+                    lower, (source, position), under, over, upper = constraint.parts
+                    self._matrix_rows[source].append((row, position, under, over))
+                else:
+                    # Asking for the expression turns a template into a row like any other.
+                    _ = constraint.expr
+                    lower, body, upper = constraint.to_bounded_expression()
+                    add(row, body)
                 bounds.append((lower, upper))
                 row += 1
             for expression in chain(objectives, (extra.arg(0) for extra in extras)):
                 add(row, expression)
                 row += 1
+            for owner, _, _, left, right in self.terms.products:
+                for side in (left,) if left is right else (left, right):
+                    self._subjects.append(self._subjects[owner])
+                    add(row, side)
+                    row += 1
         except NonlinearTerm:
             raise NotLinearError(
                 f"'{self._subject(row)}' is nonlinear, and this needs a linear model. "
@@ -134,22 +170,32 @@ class ExpressionReader:
     def columns(self, variables: Iterable[Variable]) -> Array:
         return np.fromiter(map(self.column_of.__getitem__, map(id, variables)), dtype=np.intp)
 
-    def _assemble(self) -> Forms:
+    def _assemble(self, blocks: list[_MatrixBlock]) -> Forms:
         terms = self.terms
         end, row, number, factor = _table(terms.runs, 4)
         lengths = np.diff(end.astype(np.intp), prepend=0)
         constant_row, constant, constant_factor = _table(terms.constants, 3)
         with np.errstate(invalid="ignore", over="ignore"):
             numbers = np.array(terms.numbers, dtype=float) * np.repeat(number, lengths)
-        forms = Forms(
-            (len(self._subjects), len(self.variables)),
-            np.concatenate([np.repeat(row, lengths), constant_row]).astype(np.intp),
-            np.concatenate([self.columns(terms.variables), np.full(len(constant), -1)]),
-            Numbers(
-                np.concatenate([numbers, constant]),
-                np.concatenate([np.repeat(factor, lengths), constant_factor]).astype(np.intp),
+        parts = [
+            (
+                np.repeat(row, lengths),
+                self.columns(terms.variables),
+                numbers,
+                np.repeat(factor, lengths),
             ),
+            (constant_row, np.full(len(constant), -1), constant, constant_factor),
+            *(
+                (b.row, self.columns(b.variables)[b.variable], b.number, b.row * ONE)
+                for b in blocks
+            ),
+        ]
+        rows, columns, numbers, factors = map(np.concatenate, zip(*parts, strict=True))
+        shape, values = (
+            (len(self._subjects), len(self.variables)),
+            Numbers(numbers, factors.astype(np.intp)),
         )
+        forms = Forms(shape, rows.astype(np.intp), columns, values)
         terms.variables, terms.numbers, terms.runs, terms.constants = [], [], [], []
         return self._multiply_out(forms)
 
@@ -158,7 +204,7 @@ class ExpressionReader:
         row, slot, number, factor = _table(self.terms.references, 4)
         if not len(row):
             return forms
-        own = np.flatnonzero(forms.row >= self._extras_start)
+        own = np.flatnonzero((forms.row >= self._extras_start) & (forms.row < self._sides_start))
         own = own[np.argsort(forms.row[own], kind="stable")]
         counts = np.bincount(forms.row[own], minlength=forms.shape[0])[self._extras_start :]
         slot = slot.astype(np.intp)
@@ -182,16 +228,21 @@ class ExpressionReader:
         )
 
     def extras(self) -> Forms:
-        return self._forms.rows(self._extras_start, len(self._subjects))
+        return self._forms.rows(self._extras_start, self._sides_start)
 
     def uses(self, slots: int) -> Forms:
-        """The coefficient of each watched expression in each row, then in each objective."""
+        """The coefficient of each watched expression in each row, objective and product's side."""
         row, slot, number, factor = _table(self.terms.uses + self.terms.references, 4)
         values = Numbers(number, factor.astype(np.intp))
         forms = Forms(
             (len(self._subjects), slots), row.astype(np.intp), slot.astype(np.intp), values
         )
-        return forms.rows(0, self._extras_start)
+        is_side, extras = forms.row >= self._sides_start, self._sides_start - self._extras_start
+        return forms.where(
+            is_side | (forms.row < self._extras_start),
+            forms.row - is_side * extras,
+            forms.shape[0] - extras,
+        )
 
     def rows(self) -> Forms:
         return self._forms.rows(0, self._height)
@@ -199,6 +250,14 @@ class ExpressionReader:
     def lp(self, rows: Forms | None = None) -> ParametricLP:
         """The LP. Call it last: it fixes the table of factors."""
         parent, leaf = _table(self.terms.factors, 2).astype(np.intp)
+        row, number, factor, width = _table(
+            [(*p[:3], 1 + (p[3] is not p[4])) for p in self.terms.products], 4
+        )
+        right, sides = (
+            np.cumsum(width, dtype=np.intp) - 1,
+            self._forms.rows(self._sides_start, len(self._subjects)),
+        )
+        weights, left = Numbers(number, factor.astype(np.intp)), right + 1 - width.astype(np.intp)
         return ParametricLP(
             Factors(parent, leaf),
             rows or self.rows(),
@@ -209,6 +268,7 @@ class ExpressionReader:
             self._integer,
             self._forms.rows(self._height, self._extras_start),
             self._signs,
+            Products(row.astype(np.intp) - self._height, weights, left, right, sides),
         )
 
     def leaf_values(self, positions: Iterable[int] | None = None) -> Array:

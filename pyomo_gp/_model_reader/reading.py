@@ -13,7 +13,7 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_gp._blocks.base import block_error
 from pyomo_gp._blocks.kind import KINDS
-from pyomo_gp._errors import ModelError, listing
+from pyomo_gp._errors import ModelError, NotLinearError, listing
 from pyomo_gp._goal_arrays.layout import ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array, finite_or_zero
@@ -106,7 +106,18 @@ class ModelReading:
             block, index = [*self.inventory.goals, *self.inventory.mixes][slot]
             problem = f"its row was edited, or has come to hold the goal's own penalty. {EDITED}"
             raise block_error(block, problem, index)
+        if found := numeric.why_not_solvable():
+            raise NotLinearError(
+                f"'{self.objectives[found[0]][0]}' is {found[1]}, and this needs a linear "
+                "or convex quadratic model."
+            )
         return numeric
+
+    def refuse_curves(self, purpose: str) -> None:
+        for stage in self.symbolic.lp.products.objective[:1]:
+            raise NotLinearError(
+                f"'{self.objectives[stage][0]}' is quadratic, and {purpose} needs a linear model."
+            )
 
     def stale_kinds(self) -> list[str]:
         """The kinds whose Params no longer fit the model that they follow."""

@@ -78,7 +78,10 @@ def assemble(
 def _limits(solution: Solution) -> list[float]:
     """The value at which a stage held each earlier objective."""
     numeric, stage = solution.numeric, solution.stage
-    limits = solution.lp.row_upper[numeric.constraints.shape[0] :] + numeric.offsets[:stage]
+    limits = solution.lp.row_upper[numeric.constraints.shape[0] :][:stage] + numeric.offsets[:stage]
+    limits += [
+        0.0 if p is None else solution.x @ (p @ solution.x) / 2 for p in numeric.hessians[:stage]
+    ]
     return (limits * numeric.signs[:stage] + 0.0).tolist()
 
 
@@ -98,7 +101,10 @@ def _lock_table(solutions: Sequence[Solution]) -> pd.DataFrame:
     rows = []
     for solution in solutions[1:]:
         stage, signs = solution.stage, solution.numeric.signs
-        duals = np.full(stage, np.nan) if solution.y is None else solution.y[-stage:]
+        is_linear = all(hessian is None for hessian in solution.numeric.hessians[:stage])
+        duals = (
+            solution.y[-stage:] if solution.y is not None and is_linear else np.full(stage, np.nan)
+        )
         rates = duals if solution.certificate is None else lock_rates(solution)
         for lock, limit in enumerate(_limits(solution)):
             sign = signs[stage] * signs[lock]

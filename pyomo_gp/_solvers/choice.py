@@ -29,6 +29,8 @@ class SolverChoice:
     tee: bool = False
     deadline: float = field(default=math.inf, repr=False)
     is_limited: bool = field(default=True, repr=False)  # whether the user's limits apply
+    is_interior: bool = field(default=False, repr=False)  # start from an interior point, any shape
+    is_study: bool = field(default=False, repr=False)  # many solves follow, each warm from the last
 
     def __post_init__(self) -> None:
         if self.route not in ROUTES:

@@ -63,7 +63,11 @@ def why_no_optimum(scaled: LP, seconds: float) -> str:
     feasibility = _feasibility(scaled, seconds)
     if feasibility != problem.OPTIMAL:
         return feasibility
-    cone = scaled.recession_cone()
+    cone = (
+        scaled.with_cost(scaled.cost)
+        .recession_cone()
+        .pinned(scaled.hessian, np.zeros(scaled.shape[1]))
+    )
     boxed = replace(cone, lower=np.maximum(cone.lower, -1.0), upper=np.minimum(cone.upper, 1.0))
     ray = Highs().solve(boxed, seconds).x
     descends = ray is not None and scaled.cost @ ray < -1e-9 * (np.abs(scaled.cost) @ np.abs(ray))

@@ -15,6 +15,7 @@ from scipy import sparse
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import LP, Answer, Array
+from pyomo_gp._lp.quadratic import pressed
 from pyomo_gp._solvers.interrupts import deferring_interrupts
 from pyomo_gp._solvers.records import HIGHS, Options
 from pyomo_gp._solvers.settings import Request, Settings
@@ -55,6 +56,7 @@ class Method:
     """How to solve one problem; the user's own options come first."""
 
     interior: bool = False  # for a cold start
+    near: Answer | None = None  # an interior point to cross over from
     presolve: bool = True
     warm_simplex: str = "choose"
     strict: bool = False
@@ -102,7 +104,9 @@ class Highs:
             # The limit counts from the instance's first run, except for a MIP.
             "time_limit": self.settings.seconds(request)
             + (0.0 if lp.is_mip else highs.getRunTime()),
-            "solver": "ipm" if method.interior and not warm and not lp.is_mip else "choose",
+            "solver": "ipm"
+            if method.interior and not (warm or method.near) and not lp.is_mip
+            else "choose",
             "simplex_strategy": _SIMPLEX[method.warm_simplex if warm else "dual"],
             "presolve": "choose" if method.presolve else "off",
             **self.settings.options(request),
@@ -113,6 +117,8 @@ class Highs:
         if lp.is_mip and lp.start is not None:
             known = _where(~np.isnan(lp.start))
             highs.setSolution(len(known), known, lp.start[known])
+        if method.near is not None:
+            self._cross_over(lp, method.near)
         self._interruptibly(highs.run)
         sign = lp.sense or 1
         reported = highs.getModelStatus()
@@ -124,6 +130,26 @@ class Highs:
             sign * highs.getInfo().mip_dual_bound if lp.is_mip else None,
             highs.modelStatusToString(reported),
         )
+
+    def is_warm_for(self, lp: LP) -> bool:
+        return self._loaded is not None and self._loaded.shape[1] == lp.shape[1]
+
+    def _cross_over(self, lp: LP, near: Answer) -> None:
+        """Find a basis beside an interior point, which must first be made complementary."""
+        assert near.x is not None and near.y is not None
+        reduced, point = lp.cost - lp.matrix.T @ near.y, highspy.HighsSolution()
+        for kind, values, prices, lower, upper in (
+            ("col", near.x, reduced, lp.lower, lp.upper),
+            ("row", lp.matrix @ near.x, near.y, lp.row_lower, lp.row_upper),
+        ):
+            low, high = pressed(values, prices, lower, upper)
+            values = np.where(low, lower, np.where(high, upper, np.clip(values, lower, upper)))
+            allowed = (lower == upper) | (low & (prices > 0)) | (high & (prices < 0))
+            setattr(point, f"{kind}_value", values)
+            setattr(point, f"{kind}_dual", prices * allowed)
+        point.value_valid = point.dual_valid = True
+        if self._highs.crossover(point) == highspy.HighsStatus.kError:
+            self._highs.clearSolver()
 
     def _interruptibly(self, run: Callable[[], Any]) -> Any:
         """Python sees Ctrl-C only while it runs, so HiGHS calls back to it."""

@@ -13,7 +13,7 @@ from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
 from pyomo_gp._lp.cleaning import clean
 from pyomo_gp._lp.dust import without_noise
-from pyomo_gp._lp.problem import LP, Answer, Array, inner
+from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._lp.scaling import Scaling, choose_scaling, no_scaling, spread
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.diagnosis import contradictions, has_an_easy_plan, why_no_optimum
@@ -31,8 +31,8 @@ _RETRY_SECONDS = 3.0
 class Optimiser:
     """Solves one LP, or a run of related ones with the scaling and the basis carried over."""
 
-    def __init__(self, choice: SolverChoice, rough: bool = False) -> None:
-        self.choice, self._rough = choice, rough
+    def __init__(self, choice: SolverChoice) -> None:
+        self.choice = choice
         self.routes = Routes(choice)
         self._last: tuple[LP, LP, Scaling, float] | None = None
         self._pricer: Optimiser | None = None
@@ -108,7 +108,7 @@ class Optimiser:
         feasible = [outcome for outcome in attempts if outcome.is_feasible]
         if not feasible or first.status == problem.UNBOUNDED:
             return first
-        return min(feasible, key=lambda outcome: inner(lp.cost, outcome.point))
+        return min(feasible, key=lambda outcome: lp.value(outcome.point))
 
     def _call_again(self, scaled: LP) -> Answer:
         """A strict run. A bad scaling can stall a solver, so it gets only so much time."""
@@ -145,7 +145,9 @@ class Optimiser:
         if answer.status not in problem.WITHOUT_A_PLAN:
             return units.undo(lp, answer)
         is_infeasible = answer.status == problem.INFEASIBLE
-        if (lp.is_mip and strict) or (is_infeasible and (lp.is_mip or self.routes.is_direct)):
+        if (lp.is_mip and strict) or (
+            is_infeasible and (lp.is_mip or self.routes.is_direct and lp.hessian is None)
+        ):
             return Answer(answer.status, message=answer.message)
         return Answer(why_no_optimum(scaled, self.choice.seconds_left()), message=answer.message)
 
@@ -155,7 +157,7 @@ class Optimiser:
             status = problem.FAILED if status == problem.OPTIMAL else status
             return Outcome(status, message=answer.message)
         x, y, certificate = clean(
-            lp, units, answer.x, answer.y if status == problem.OPTIMAL else None, rough=self._rough
+            lp, units, answer.x, answer.y if status == problem.OPTIMAL else None
         )
         if status == problem.OPTIMAL and not certificate.passed:
             status = problem.UNCERTIFIED

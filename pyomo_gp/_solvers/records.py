@@ -32,7 +32,9 @@ class SolverRecord:
     for_duals: Options = field(default_factory=dict)  # on a nonlinear model
     gives_duals: bool = True
     takes_integers: bool = True
+    takes_curves: bool = True  # quadratic or other nonlinear terms
     takes_disjunctions: bool = False
+    takes_sets: bool = False  # special ordered ones, although it takes no curves
     closes_gap: bool = False  # whether "optimal" means a gap of 0, even with no bound reported
     bound_is_plan: bool = False  # whether Pyomo may report the objective as the bound
     resolution: float = 1e-10  # the share of a MIP's objective within which it stops searching
@@ -48,6 +50,7 @@ HIGHS = SolverRecord(
     no_gap={"mip_rel_gap": 0.0, "mip_abs_gap": 1e-9},
     strict={"mip_feasibility_tolerance": 1e-9},
     closes_gap=True,
+    takes_curves=False,  # PIQP stands in for it on a convex quadratic objective
     resolution=0.0,
 )
 _RECORDS = (
@@ -59,12 +62,15 @@ _RECORDS = (
         strict={"xcheck": ""},  # its tolerance follows the largest cost; only exactness tightens it
         closes_gap=True,
         bound_is_plan=True,
+        takes_curves=False,
         resolution=1e-7,
     ),
     SolverRecord(
         "cbc",
         ("sec", "seconds"),
         second_opinion={"preprocess": "off"},
+        takes_curves=False,
+        takes_sets=True,
         closes_gap=True,
         bound_is_plan=True,
     ),

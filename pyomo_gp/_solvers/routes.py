@@ -8,12 +8,16 @@ from pyomo_gp._lp import problem
 from pyomo_gp._lp.compact import CompactDual
 from pyomo_gp._lp.dual import Dual
 from pyomo_gp._lp.problem import LP, Answer
+from pyomo_gp._lp.quadratic import finished
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.highs import Highs, Method
+from pyomo_gp._solvers.interior import interior_point
+from pyomo_gp._solvers.settings import Request
 from pyomo_gp._solvers.sifting import Sifter
 
 _SMALL = 200  # rows; below this every route is instant
 _GOALS_PER_MAXIMUM = 50  # each maximum binds some goal's row, so with many, sifting saves little
+_MANY_GOALS = 2000  # from which an interior point is the quicker start
 _TALL = 10  # goals for each other variable, from which the interior point method wins
 
 
@@ -30,21 +34,32 @@ class Routes:
         self.solver_gave_duals = True
 
     def prefers_dual(self, lp: LP, choice: SolverChoice) -> bool:
-        if (
-            choice.route == "primal"
-            or lp.is_mip
-            or lp.sense
-            or not self._backend.record.gives_duals
-        ):
+        if choice.route == "primal" or lp.is_mip or lp.sense or lp.hessian is not None:
+            return False
+        if not self._backend.record.gives_duals:
             return False
         if choice.route == "auto" and (not self.is_direct or lp.shape[0] < _SMALL):
             return False
         if not len(lp.elastic.row):
             return False
+        if (
+            choice.route == "auto"
+            and not self._method(lp).interior
+            and self._starts_inside(lp, choice)
+        ):
+            return False
         compact = self._compact_form(lp)
         has_few_maxima = compact.maxima * _GOALS_PER_MAXIMUM <= len(lp.elastic.row)
         pays = has_few_maxima and compact.height <= 0.75 * lp.shape[0]
         return compact.height > 0 and (choice.route == "dual" or pays)
+
+    def _starts_inside(self, lp: LP, choice: SolverChoice) -> bool:
+        """Whether goals make up most of a large LP that HiGHS has no basis for."""
+        is_cold = isinstance(self._backend, Highs) and not self._backend.is_warm_for(lp)
+        is_plain = not (lp.is_mip or lp.sense or choice.options or choice.is_study)
+        goals = len(lp.elastic.row)
+        pays = choice.route == "auto" and goals >= max(_MANY_GOALS, lp.shape[0] / 3)
+        return is_cold and is_plain and (pays or choice.is_interior)
 
     def _compact_form(self, lp: LP) -> CompactDual:
         if self._compact is None or not self._compact.fits(lp):
@@ -74,7 +89,27 @@ class Routes:
 
     def through_primal(self, lp: LP, choice: SolverChoice, careful: bool) -> Answer:
         method = Method(strict=True) if careful else self._method(lp)
-        answer = self._backend.solve(lp, choice.seconds_left(), method)
+        if lp.hessian is not None:
+            return self._quadratic(lp, choice, method)
+        if not careful and self._starts_inside(lp, choice):
+            near = interior_point(lp, choice.seconds_left() / 2, 1e-8, choice.tee)
+            method = replace(method, near=near) if near.status == problem.OPTIMAL else method
+        return self._with_duals(lp, choice, self._backend.solve(lp, choice.seconds_left(), method))
+
+    def _quadratic(self, lp: LP, choice: SolverChoice, method: Method) -> Answer:
+        if self.is_direct:
+            seconds = self.settings.seconds(Request(choice.seconds_left()))
+            answer = interior_point(lp, seconds, 1e-12 if method.strict else 1e-10, choice.tee)
+        else:
+            answer = self._with_duals(
+                lp, choice, self._backend.solve(lp, choice.seconds_left(), method)
+            )
+        is_whole = (
+            answer.status == problem.OPTIMAL and answer.x is not None and answer.y is not None
+        )
+        return finished(lp, answer) if is_whole else answer
+
+    def _with_duals(self, lp: LP, choice: SolverChoice, answer: Answer) -> Answer:
         if answer.status != problem.OPTIMAL or answer.y is not None or lp.is_mip:
             return answer
         # A solver without duals solves the dual model for them.

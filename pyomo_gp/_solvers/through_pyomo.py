@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
+from scipy import sparse
 
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
@@ -34,6 +35,10 @@ class ThroughPyomo:
     def solve(self, lp: LP, seconds: float = math.inf, method: Method | None = None) -> Answer:
         if lp.is_mip and not self.record.takes_integers:
             raise SolverError(f"'{self.name}' cannot solve a model with integers. Use 'highs'.")
+        if lp.hessian is not None and not self.record.takes_curves:
+            raise SolverError(
+                f"'{self.name}' cannot solve a quadratic objective. Name no solver, or 'highs'."
+            )
         deadline, is_warm = time.monotonic() + seconds, lp.is_mip and lp.start is not None
         request = Request(
             seconds, bool(method and method.strict), bool(lp.sense), self._is_limited, is_warm
@@ -127,5 +132,13 @@ def _build(lp: LP, rows: Multipliers) -> BlockData:
         model.filler = pyo.Var(bounds=(0, 1))
         model.filler_row = pyo.Constraint(expr=model.filler >= 0)
         cost = cost + sign * model.filler
+    if lp.hessian is not None:
+        half = sparse.triu(lp.hessian, format="coo")
+        entries = zip(
+            half.row.tolist(), half.col.tolist(), (sign * half.data).tolist(), strict=True
+        )
+        cost += pyo.quicksum(
+            a / (1 + (i == j)) * variables[i] * variables[j] for i, j, a in entries if a
+        )
     model.cost = pyo.Objective(expr=cost + sign * lp.offset, sense=sign)
     return model

@@ -30,7 +30,7 @@ class _BareStages(ArrayStages):
     """Only the optima are wanted, so nothing is settled."""
 
     def solve(self, limits: Array, last: Solution | None, choice: SolverChoice) -> Solution:
-        lp = locked(self.numeric, limits)
+        lp = locked(self.numeric, limits, last)
         outcome = self.optimiser.solve(lp)
         if outcome.status != problem.OPTIMAL or outcome.units is None:
             raise NoPlan(outcome, len(limits), lp)
@@ -123,7 +123,7 @@ class Adviser:
         try:
             again = each_stage(_BareStages(moved, optimiser), *self.tolerances)
             for before, after in zip(self.solutions, again, strict=True):
-                gain = problem.inner(before.lp.cost, before.x - after.x)
+                gain = before.lp.change(after.x, before.x)
                 if abs(gain) > _noise(before):
                     return before.stage, gain
         except (NoPlan, SolverError):

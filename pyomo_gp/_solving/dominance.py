@@ -53,7 +53,7 @@ def find_dominating_plan(
     held = sparse.vstack([merits, sparse.csr_array(-numeric.costs)], format="csr")
     sizes = np.concatenate([merit_sizes, np.abs(numeric.costs) @ np.abs(x)])
 
-    optimiser = Optimiser(choice)
+    optimiser, plans = Optimiser(choice), numeric.pinned(plans, x)
     unbounded = np.zeros(merits.shape[0], dtype=bool)
     for slack in LOCK_SLACKS:
         floors = held @ x - slack * sizes

@@ -103,19 +103,22 @@ def _prices(solution: Solution, earlier: Sequence[Prices]) -> Prices:
     # A lock is an earlier objective as a row, so its dual weighs that objective in.
     objectives = np.zeros(len(numeric.signs))
     objectives[stage] = 1.0
-    objectives[:stage] = -y[height:] * numeric.signs[:stage]
+    objectives[:stage] = -y[height : height + stage] * numeric.signs[:stage]
     uses = numeric.symbolic.uses.matrix(numeric.factors)
-    weights = uses.T @ np.concatenate([-y[:height], objectives])
+    slopes = numeric.symbolic.lp.products.slopes(numeric.factors, solution.x, objectives)
+    weights = uses.T @ np.concatenate([-y[:height], objectives, slopes])
     bounded = mixes.term_row >= 0
     slot, duals = mixes.term_slot[bounded], y[mixes.term_row[bounded]]
     balance = np.where(
         np.bincount(slot, minlength=slots) > 0, np.bincount(slot, duals, slots), np.nan
     )
-    reduced = sign * lp.cost - lp.matrix.T @ y
+    reduced = sign * lp.gradient(solution.x) - lp.matrix.T @ y
     reduced[np.abs(reduced) <= 1e-12 * (abs(lp.matrix).T @ np.abs(y))] = 0.0
     parts = [y[:height], *(-objectives[r] * p.through_locks for r, p in enumerate(earlier))]
     through = np.sum(parts, axis=0)
     through[np.abs(through) <= 1e-9 * np.abs(parts).sum(axis=0)] = 0.0
+    if y[height + stage :].any():  # how a quadratic optimum moves is not in its prices
+        through[:] = weights[:] = np.nan
     return Prices(y, reduced, weights + 0.0, balance, through)
 
 

@@ -11,7 +11,9 @@ from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.faces import optimal_plans
-from pyomo_gp._lp.problem import LP, Array, inner
+from pyomo_gp._lp.problem import LP, Array, inner, magnitudes
+from pyomo_gp._lp.quadratic import free_direction
+from pyomo_gp._lp.scaling import Scaling
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solvers.outcome import Outcome
@@ -32,7 +34,7 @@ class Leximin:
         self._numeric, self._plans, self._optimiser = (
             solution.numeric,
             plans,
-            Optimiser(replace(choice, route="primal"), rough=True),
+            Optimiser(replace(choice, route="primal")),
         )
         self._penalties = solution.numeric.penalty_matrix
         self._slacks, self.x, self.is_complete = list(LOCK_SLACKS), solution.x, True
@@ -70,14 +72,14 @@ class Leximin:
         below_worst = sparse.hstack([penalties, -np.ones((count, 1))])
         rows = sparse.vstack([below_worst, sparse.hstack([penalties, np.zeros((count, 1))])])
         lp = lp.with_rows(rows, np.full(2 * count, -np.inf), np.repeat([0.0, np.inf], count))
-        lp, rounds = lp.with_cost(np.append(np.zeros(width), 1.0)), 0
+        lp = lp.with_cost(np.append(np.zeros(width), 1.0))
         balance, levels = slice(height, height + count), slice(height + count, None)
         while np.isfinite(lp.row_upper[balance]).any():
-            outcome, rounds = self._solve(lp, np.zeros(lp.shape[0], dtype=bool)), rounds + 1
-            assert outcome.y is not None
+            outcome = self._solve(lp, np.zeros(lp.shape[0], dtype=bool))
+            assert outcome.y is not None and outcome.units is not None
             check = PrimalCheck(lp, outcome.point)
             face, prices = optimal_plans(DualCheck(check, outcome.y)), -outcome.y[balance]
-            if outcome.point[-1] <= 0 or (rounds & (rounds - 1) == 0 and self._is_pinned(face)):
+            if outcome.point[-1] <= 0:
                 return
             lower, upper = face.row_lower, face.row_upper
             lower[balance], is_held = -np.inf, prices >= min(_PRICED, prices.max())
@@ -85,21 +87,22 @@ class Leximin:
             lower[levels][is_held] = upper[levels][is_held] = 0.0
             is_equation = lower == upper
             lower[is_equation] = upper[is_equation] = check.activity[is_equation]
+            upper[balance][self._constant_goals(face, outcome.units)] = np.inf
             lp = face.with_cost(lp.cost)
 
-    def _is_pinned(self, face: LP) -> bool:
-        """Whether all the round's optima give each goal one value: then so does a random sum."""
-        numeric = self._numeric
-        if numeric.goals.flexible or numeric.goals.is_nested:
-            return False
-        weights = np.random.default_rng(0).normal(size=len(numeric.scale)) / numeric.scale
-        cost = np.append(numeric.value_matrix.T @ weights, 0.0)
-        optimiser = Optimiser(SolverChoice(route="primal", time_limit=1).started(), rough=True)
-        ends = [optimiser.solve(face.with_cost(sign * cost)) for sign in (1, -1)]
-        if any(end.status != problem.OPTIMAL for end in ends):
-            return False
-        size = inner(np.abs(cost), np.abs(ends[0].point))
-        return inner(cost, ends[1].point - ends[0].point) <= 1e-10 * size
+    def _constant_goals(self, face: LP, units: Scaling) -> Array:
+        """Those whose values the equations fix. They need no round of their own."""
+        numeric, goals = self._numeric, self._numeric.goals
+        moves = units.column * (face.lower < face.upper)
+        equations = (
+            face.matrix[face.row_lower == face.row_upper]
+            * units.row[face.row_lower == face.row_upper][:, None]
+        )
+        direction = (moves * free_direction(sparse.csr_array(equations * moves)))[:-1]
+        values = numeric.value_matrix
+        is_constant = np.abs(values @ direction) <= 1e-10 * (magnitudes(values) @ units.column[:-1])
+        is_constant[list(goals.flexible)] = False
+        return is_constant & (not goals.is_nested)
 
     def _by_sums(self) -> None:
         """Minimise the sum of the k worst, k t + Σ max(d - t, 0), for each k in turn."""

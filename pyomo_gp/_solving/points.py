@@ -68,8 +68,10 @@ class Study:
 
     def solve(self, moved: Array, optimiser: Optimiser) -> Point:
         optimiser.choice = self.choice.started()
+        if found := (numeric := self.numeric(moved)).why_not_solvable():
+            return Point(problem.FAILED, f"the objective is {found[1]}")
         try:
-            solutions = solve_stages(ArrayStages(self.numeric(moved), optimiser))
+            solutions = solve_stages(ArrayStages(numeric, optimiser))
             if self.leximin:
                 solutions[-1] = make_fair(solutions[-1], optimiser)
             if self.efficient:

@@ -23,7 +23,7 @@ def make_fair(last: Solution, optimiser: Optimiser) -> Solution:
     """The leximin plan; its status says so if a limit stopped the search."""
     lp = last.lp
     locked = lp.with_rows(lp.cost[None], np.full(1, -np.inf), np.full(1, inner(lp.cost, last.x)))
-    for plans in (*_face(last), locked):
+    for plans in (*_face(last), locked.with_cost(lp.cost).pinned(lp.hessian, last.x)):
         found = Leximin(last, plans, optimiser.choice)
         moved = with_plan(last, settle(last.numeric, found.x), optimiser, polish=True)
         if moved is not None:

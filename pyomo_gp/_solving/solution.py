@@ -75,7 +75,7 @@ def settle_outcome(
         return None
     # Deviations only matter if the model fails without their excess.
     check = PrimalCheck(lp, settled)
-    worse = inner(lp.cost, settled - x) > 10 * TOLERANCE * integer_gap_size(lp, x)
+    worse = lp.change(x, settled) > 10 * TOLERANCE * integer_gap_size(lp, x)
     columns = np.concatenate([numeric.goals.under, numeric.goals.over])
     excess = (x - settled)[columns] > 100 * TOLERANCE * np.tile(numeric.value_size(x), 2)
     inflated = bool(excess.any() and (worse or check.violation > 100 * TOLERANCE))
@@ -105,10 +105,10 @@ def with_plan(
                 return None
             y, certificate = None, Certificate(certificate.primal_feasibility)
         gap = math.inf if solution.certificate is None else solution.certificate.gap
-        change = inner(lp.cost, x - solution.x) / integer_gap_size(lp, x)
+        change = lp.change(solution.x, x) / integer_gap_size(lp, x)
         certificate = replace(certificate, gap=abs(gap + change))
     moved = replace(solution, x=x, y=y, certificate=certificate)
     if solution.status == problem.OPTIMAL:
         return moved if certificate.passed else None
-    worse = lp.cost @ (x - solution.x) > TOLERANCE * (np.abs(lp.cost) @ np.abs(x))
+    worse = lp.change(solution.x, x) > TOLERANCE * inner(lp.cost_terms(x), np.abs(x))
     return moved if moved.is_feasible and not (worse and solution.is_feasible) else None

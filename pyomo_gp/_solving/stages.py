@@ -69,7 +69,7 @@ class ArrayStages:
 
     def solve(self, limits: Array, last: Solution | None, choice: SolverChoice) -> Solution:
         numeric, optimiser, stage = self.numeric, self.optimiser, len(limits)
-        lp, start = locked(numeric, limits), last.x if last else self.start
+        lp, start = locked(numeric, limits, last), last.x if last else self.start
         given = replace(lp, start=start)
         if optimiser.routes.settings.reads_objective:
             given = replace(given, sense=int(numeric.signs[stage]), offset=numeric.offsets[stage])
@@ -81,17 +81,18 @@ class ArrayStages:
             # A limit never leaves the plan worse than the one that the search began with.
             x = start if last else optimiser.price(lp, np.nan_to_num(start)).x
             kept = Outcome(outcome.status, x, bound=outcome.bound)
-            if x is not None and (not solution or inner(lp.cost, solution.x - x) > 0):
+            if x is not None and (not solution or lp.change(x, solution.x) > 0):
                 solution = settle_outcome(numeric, stage, lp, kept, optimiser) or solution
         if solution is None:
             raise NoPlan(outcome, stage, lp)
         return solution
 
 
-def locked(numeric: NumericModel, limits: Array) -> LP:
+def locked(numeric: NumericModel, limits: Array, last: Solution | None = None) -> LP:
     """The LP of the stage that follows those with the given limits."""
     stage, lp = len(limits), numeric.lp(len(limits))
-    return lp.with_rows(numeric.costs[:stage], np.full(stage, -np.inf), limits) if stage else lp
+    lp = lp.with_rows(numeric.costs[:stage], np.full(stage, -np.inf), limits) if stage else lp
+    return numeric.pinned(lp, last.x, stage) if last else lp
 
 
 def solve_stages(
@@ -148,7 +149,7 @@ def lock_rates(solution: Solution) -> Array:
     A lock at its optimum is degenerate, so its dual may be any number below that rate.
     """
     height = solution.numeric.constraints.shape[0]
-    if solution.y is None:
+    if solution.y is None or solution.lp.shape[0] > height + solution.stage:
         return np.full(solution.stage, np.nan)
     rates = solution.y[height:].copy()
     if not rates.any():

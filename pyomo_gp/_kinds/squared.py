@@ -1,0 +1,55 @@
+"""``Squared``: the achievement that adds up the squares of penalties."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.component import ModelComponentFactory
+from pyomo.core.expr import SumExpression
+
+from pyomo_gp._blocks.achievement import Achievement, Terms
+from pyomo_gp._blocks.kind import Kind, Lookup, Use
+from pyomo_gp._blocks.member import AchievementDefinition
+from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
+from pyomo_gp._pyomo_tools.types import Expr, Index
+
+
+@ModelComponentFactory.register("The sum of the squares of some goals' penalties.")
+class Squared(Achievement):
+    """The sum of the squares of some goals' penalties: a miss costs more the larger it is.
+
+    Parameters
+    ----------
+    goals
+        Goals, or members or slices of them; or a rule that returns such.
+    index
+        A Set, or a list of Sets, for many at once. ``goals`` is then a rule or a dict.
+
+    Attributes
+    ----------
+    achievement : Expression
+    """
+
+    def __init__(self, goals: Terms = None, **keywords: Any) -> None:
+        super().__init__(goals, {}, keywords)
+
+    def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
+        member.data = {Squares.name: ()}
+        return SumExpression([goal.penalty[key] ** 2 for goal, key in member.terms])
+
+
+class Squares(Kind):
+    name = "squared"
+
+    def lay_out(self, uses: list[Use], lookup: Lookup) -> KindArrays:
+        return _SquareArrays(np.array([use.slot for use in uses]))
+
+
+@dataclass
+class _SquareArrays(KindArrays):
+    slots: Array
+
+    def terms(self, owners: Array, penalties: Array, met: Array) -> Array:
+        return np.where(np.isin(owners, self.slots), penalties**2, penalties)

@@ -1,0 +1,54 @@
+"""PIQP, a sparse interior-point solver: for convex QPs, and as a start for HiGHS on large LPs."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from pyomo_gp._lp import problem
+from pyomo_gp._lp.problem import LP, Answer
+
+_INFINITE = 1e20
+_STATUSES = {
+    piqp.PIQP_SOLVED: problem.OPTIMAL,
+    piqp.PIQP_MAX_ITER_REACHED: problem.OPTIMAL,  # often near enough; the check decides
+    piqp.PIQP_PRIMAL_INFEASIBLE: problem.INFEASIBLE,
+    piqp.PIQP_DUAL_INFEASIBLE: problem.UNBOUNDED,
+}
+
+
+def interior_point(lp: LP, seconds: float, accuracy: float, tee: bool = False) -> Answer:
+    """PIQP has no clock, so a time limit is kept by runs with ever more iterations."""
+    deadline, width = time.monotonic() + seconds, lp.shape[1]
+    lower, upper, row_lower, row_upper = (
+        np.where(np.abs(bound) >= _INFINITE, np.copysign(np.inf, bound), bound)
+        for bound in (lp.lower, lp.upper, lp.row_lower, lp.row_upper)
+    )
+    equal = row_lower == row_upper
+    ranged = ~equal & (np.isfinite(row_lower) | np.isfinite(row_upper))
+    hessian = sparse.csr_array((width, width)) if lp.hessian is None else lp.hessian
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.verbose, settings.eps_abs, settings.eps_rel = tee, accuracy, accuracy / 10
+    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = accuracy, accuracy / 10
+    matrices = (sparse.csc_matrix(part) for part in (hessian, lp.matrix[equal], lp.matrix[ranged]))
+    P, A, G = matrices
+    solver.setup(
+        P, lp.cost, A, row_lower[equal], G, row_lower[ranged], row_upper[ranged], lower, upper
+    )
+    settings.max_iter = 250 if seconds == np.inf else 3
+    while True:
+        started, reported = time.monotonic(), solver.solve()
+        each, left = (time.monotonic() - started) / settings.max_iter, deadline - time.monotonic()
+        affordable = int(min(left / max(each, 1e-9), 250))
+        if reported != piqp.PIQP_MAX_ITER_REACHED or affordable <= settings.max_iter:
+            break
+        settings.max_iter = affordable
+    found, y = solver.result, np.zeros(lp.shape[0])
+    y[equal], y[ranged] = -found.y, found.z_l - found.z_u
+    is_stopped = reported == piqp.PIQP_MAX_ITER_REACHED and settings.max_iter < 250
+    status = problem.TIME_LIMIT if is_stopped else _STATUSES.get(reported, problem.FAILED)
+    return Answer(status, np.array(found.x), y, message=reported.name)
