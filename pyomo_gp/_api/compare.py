@@ -18,6 +18,7 @@ from pyomo_gp._lp.cleaning import clean
 from pyomo_gp._lp.dust import NOISE
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero
 from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.summary import INTEGER_POLICY
@@ -71,6 +72,7 @@ class Comparison(Printable):
         return [table.sort_values("fault", ascending=False, kind="stable"), self.faults]
 
 
+@paused_collection()
 def compare_duals(m: BlockData, solver: SolverSpec = "highs") -> Comparison:
     """Set ``m.dual`` beside the solution of the explicit dual model, and check both.
 

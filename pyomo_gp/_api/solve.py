@@ -19,6 +19,7 @@ from pyomo_gp._lp.cleaning import clean
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._model_reader.components import Criterion, active_objectives, check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.assemble import assemble, describe_efficiency
 from pyomo_gp._results.result import Efficiency, Result
@@ -37,6 +38,7 @@ _INFLATED = (
 )
 
 
+@paused_collection()
 def solve(
     m: BlockData,
     solver: SolverSpec = "highs",

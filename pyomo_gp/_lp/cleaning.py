@@ -103,6 +103,7 @@ def _polish(
             if attempt or (np.maximum(lower - activity, activity - upper) <= sharp * size).all():
                 break
             continue
+        enough = np.clip(0.1 * sharp / np.linalg.norm(residual[rows], np.inf), 1e-9, 0.1)
         reach = np.abs(v) * movable
         system = sparse.diags_array(1 / size[rows]) @ matrix.tocsr()[rows] * reach
         system = sparse.csc_array(system)
@@ -110,7 +111,7 @@ def _polish(
         norms = np.sqrt(system.multiply(system).sum(axis=0))
         stretch = 1 / np.maximum(norms, 1e-6)
         step = (
-            lsmr(system * stretch, residual[rows], atol=1e-9, btol=1e-9, maxiter=400)[0] * stretch
+            lsmr(system * stretch, residual[rows], atol=1e-9, btol=enough, maxiter=400)[0] * stretch
         )
         if np.abs(step).max() >= 1:
             break

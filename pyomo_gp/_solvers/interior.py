@@ -14,13 +14,24 @@ from pyomo_gp._lp.problem import LP, Answer
 _INFINITE = 1e20
 _STATUSES = {
     piqp.PIQP_SOLVED: problem.OPTIMAL,
-    piqp.PIQP_MAX_ITER_REACHED: problem.OPTIMAL,  # often near enough; the check decides
     piqp.PIQP_PRIMAL_INFEASIBLE: problem.INFEASIBLE,
     piqp.PIQP_DUAL_INFEASIBLE: problem.UNBOUNDED,
 }
 
 
-def interior_point(lp: LP, seconds: float, accuracy: float, tee: bool = False) -> Answer:
+def solve_quadratic(lp: LP, seconds: float, strict: bool, tee: bool) -> Answer:
+    """Asked for too much, PIQP can pass the optimum and diverge; so then it is asked for less."""
+    deadline = time.monotonic() + seconds
+    for attempt, accuracy in enumerate((1e-12 if strict else 1e-10, 1e-8, 1e-6, 1e-4)):
+        answer = interior_point(lp, deadline - time.monotonic(), accuracy, tee, attempt > 0)
+        if answer.status != problem.FAILED:
+            break
+    return answer
+
+
+def interior_point(
+    lp: LP, seconds: float, accuracy: float, tee: bool, refine: bool = False
+) -> Answer:
     """PIQP has no clock, so a time limit is kept by runs with ever more iterations."""
     deadline, width = time.monotonic() + seconds, lp.shape[1]
     lower, upper, row_lower, row_upper = (
@@ -39,6 +50,7 @@ def interior_point(lp: LP, seconds: float, accuracy: float, tee: bool = False) -
     solver.setup(
         P, lp.cost, A, row_lower[equal], G, row_lower[ranged], row_upper[ranged], lower, upper
     )
+    settings.iterative_refinement_always_enabled = refine
     settings.max_iter = 250 if seconds == np.inf else 3
     while True:
         started, reported = time.monotonic(), solver.solve()

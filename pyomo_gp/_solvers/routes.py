@@ -11,7 +11,7 @@ from pyomo_gp._lp.problem import LP, Answer
 from pyomo_gp._lp.quadratic import finished
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.highs import Highs, Method
-from pyomo_gp._solvers.interior import interior_point
+from pyomo_gp._solvers.interior import interior_point, solve_quadratic
 from pyomo_gp._solvers.settings import Request
 from pyomo_gp._solvers.sifting import Sifter
 
@@ -92,14 +92,14 @@ class Routes:
         if lp.hessian is not None:
             return self._quadratic(lp, choice, method)
         if not careful and self._starts_inside(lp, choice):
-            near = interior_point(lp, choice.seconds_left() / 2, 1e-8, choice.tee)
+            near = interior_point(lp, choice.seconds_left() / 2, 1e-7, choice.tee)
             method = replace(method, near=near) if near.status == problem.OPTIMAL else method
         return self._with_duals(lp, choice, self._backend.solve(lp, choice.seconds_left(), method))
 
     def _quadratic(self, lp: LP, choice: SolverChoice, method: Method) -> Answer:
         if self.is_direct:
             seconds = self.settings.seconds(Request(choice.seconds_left()))
-            answer = interior_point(lp, seconds, 1e-12 if method.strict else 1e-10, choice.tee)
+            answer = solve_quadratic(lp, seconds, method.strict, choice.tee)
         else:
             answer = self._with_duals(
                 lp, choice, self._backend.solve(lp, choice.seconds_left(), method)
