@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
 import pyomo_gp as gp
 
@@ -124,12 +125,71 @@ def with_blocks(data, alpha, mutable=False):
             else value <= target
         )
 
+    return _with_plan(m, data, alpha, mutable)
+
+
+def as_arrays(data):
+    columns, numbers = np.array(data.rows).transpose(2, 0, 1)
+    starts = np.arange(0, numbers.size + 1, numbers.shape[1])
+    parts = numbers.ravel(), columns.ravel().astype(int), starts
+    return sparse.csr_array(parts, shape=(len(data.rows), data.width)), np.array(data.targets)
+
+
+def from_arrays(data, arrays, alpha):
+    m = _host(data)
+    m.goal = gp.Goal.from_matrix(arrays[0], m.x, "==", arrays[1], index=m.Q)
+    return _with_plan(m, data, alpha, False)
+
+
+def with_cvxpy(data, arrays, alpha):
+    """The optimum, by PIQP. Like the model by hand, it leaves out what alpha does not need."""
+    import cvxpy as cp
+
+    def mix(share, terms, **axis):
+        parts = [(share, cp.max), (1 - share, cp.sum)]
+        return sum(weight * atom(terms, **axis) for weight, atom in parts if weight)
+
+    x = cp.Variable(data.width, nonneg=True)
+    penalties = cp.abs(sparse.diags_array(1 / arrays[1]) @ arrays[0] @ x - 1)
     if data.is_network:
-        nodes = []
-        for j in range(len(data.rows) // GOALS_PER_NODE):
-            nodes.append(gp.Extended(goals=[m.goal[q] for q in _node_goals(j)], alpha=alpha))
-            m.add_component(f"node{j}", nodes[-1])
-        m.level = gp.Level(nodes=nodes, beta=NETWORK_BETA)
+        scores = mix(alpha, cp.reshape(penalties, (-1, GOALS_PER_NODE), "C"), axis=1)
+    achievement = mix(NETWORK_BETA, scores) if data.is_network else mix(alpha, penalties)
+    return cp.Problem(cp.Minimize(achievement)).solve(cp.PIQP)
+
+
+def host_heavy(hours=8760):
+    """An hourly year of sun, wind, gas and a store, with three goals on its totals."""
+    rng, hour, m = np.random.default_rng(0), np.arange(hours), pyo.ConcreteModel()
+    load = (60 + 20 * np.sin(hour * np.pi / 12) + 5 * rng.random(hours)).tolist()
+    free = (
+        50 * np.sin((hour % 24 - 6) * np.pi / 12).clip(0) + 25 + 25 * np.sin(hour / 37)
+    ).tolist()
+    m.T = pyo.RangeSet(0, hours - 1)
+    m.gas, m.spill = pyo.Var(m.T, bounds=(0, 90)), pyo.Var(m.T, bounds=(0, None))
+    m.fill, m.draw, m.level = (pyo.Var(m.T, bounds=(0, top)) for top in (20, 20, 120))
+    m.balance = pyo.Constraint(
+        m.T, rule=lambda m, t: m.gas[t] + m.draw[t] - m.fill[t] - m.spill[t] == load[t] - free[t]
+    )
+    m.store = pyo.Constraint(
+        m.T, rule=lambda m, t: m.level[t] == m.level[(t - 1) % hours] + 0.9 * m.fill[t] - m.draw[t]
+    )
+    m.ramp = pyo.Constraint(m.T, rule=lambda m, t: (-15, m.gas[t] - m.gas[(t - 1) % hours], 15))
+    totals = {"gas": 15, "spill": 0.5, "draw": 1}
+    m.goal = gp.Goal(
+        list(totals), rule=lambda m, k: sum(m.component(k).values()) <= totals[k] * hours
+    )
+    m.plan = gp.Extended(goals=[m.goal], alpha=0.5)
+    m.objective = pyo.Objective(expr=m.plan.achievement)
+    return m
+
+
+def _with_plan(m, data, alpha, mutable):
+    if data.is_network:
+        nodes = range(len(data.rows) // GOALS_PER_NODE)
+        m.node = gp.Extended(
+            index=nodes, goals=lambda m, j: [m.goal[q] for q in _node_goals(j)], alpha=alpha
+        )
+        m.level = gp.Level(nodes=m.node, beta=NETWORK_BETA)
         m.plan = gp.Network(levels=[m.level])
     elif alpha == 0 and not mutable:
         m.plan = gp.Weighted(goals=[m.goal])

@@ -1,6 +1,7 @@
 """Time pyomo_gp against the same models written by hand, and print Markdown tables.
 
-    python benchmarks/run.py [solve] [small] [sweep] [dual] [leximin] [growth] [--repeats 3]
+    python benchmarks/run.py [solve] [arrays] [host] [small] [sweep] [dual] [leximin] [growth]
+         [--repeats 3]
 
 The two sides alternate within one run, each from the empty model; their answers must agree.
 """
@@ -65,9 +66,11 @@ def sweep_with_blocks(data):
     return points["objective"].tolist()
 
 
-def race(contestants, repeats, answer=lambda outcome: outcome):
+def race(contestants, repeats, answer=lambda outcome: outcome, warm_up=False):
     """The median seconds of each, after checking that all give the same answer."""
     seconds, answers = [[] for _ in contestants], {}
+    for contestant in contestants * warm_up:
+        contestant()
     for _ in range(repeats):
         for position, contestant in enumerate(contestants):
             gc.collect()
@@ -116,6 +119,40 @@ def solves(repeats, goals=10_000):
             interior,
             f"{interior / ours:.1f}×",
         )
+
+
+def solve_from_arrays(data, arrays, alpha):
+    result = gp.solve(families.from_arrays(data, arrays, alpha))
+    assert result.status == "optimal" and len(result.goals) == len(data.rows)
+    return result.objective
+
+
+def against_cvxpy(repeats, goals=10_000):
+    heading("family", "α", "pyomo-gp (s)", "CVXPY with PIQP (s)", "ratio")
+    for family, width, alpha in SOLVES[:-1]:
+        data = families.generate(family, goals, max(width * goals // 10_000, 10))
+        given = data, families.as_arrays(data), alpha
+        sides = [partial(solve, *given) for solve in (solve_from_arrays, families.with_cvxpy)]
+        ours, theirs = race(sides, repeats, warm_up=True)
+        row(family, f"{alpha}", ours, theirs, f"{theirs / ours:.2f}×")
+
+
+def solve_directly(m):
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("highs").solve(m)
+    return pyo.value(m.objective)
+
+
+def hosts(repeats, goals=10_000):
+    heading("", "first (s)", "second (s)", "second over first")
+    m = families.host_heavy(8760 * goals // 10_000)
+    ours, direct = race([lambda: gp.solve(m).objective, lambda: solve_directly(m)], repeats)
+    row("an hourly year: `gp.solve`, the direct call", ours, direct, f"{direct / ours:.1f}×")
+    m = families.with_blocks(families.generate("tall", goals, 100), 0.8)
+    one, both = race(
+        [lambda: gp.solve(m).objective, lambda: gp.compare_duals(m).dual_objective], repeats
+    )
+    row("tall: `gp.solve`, `gp.compare_duals`", one, both, f"{both / one:.1f}×")
 
 
 def small_solves(repeats):
@@ -216,6 +253,8 @@ def growth(repeats):
 def main():
     parts = {
         "solve": solves,
+        "arrays": against_cvxpy,
+        "host": hosts,
         "small": small_solves,
         "sweep": sweeps,
         "dual": duals,

@@ -5,9 +5,19 @@ import run
 
 
 @pytest.mark.parametrize(
-    ("part", "rows"), [(run.solves, len(run.SOLVES)), (run.sweeps, 2), (run.duals, 2)]
+    ("part", "rows"),
+    [
+        (run.solves, len(run.SOLVES)),
+        (run.sweeps, 2),
+        (run.duals, 2),
+        (run.hosts, 2),
+        (run.leximins, 2),
+        (run.against_cvxpy, len(run.SOLVES) - 1),
+    ],
 )
 def test_both_sides_agree(part, rows, capsys, monkeypatch):
+    if part is run.against_cvxpy:
+        pytest.importorskip("cvxpy")
     monkeypatch.setattr(run, "ALPHAS", [0, 0.3, 1])
     part(repeats=1, goals=300)
     assert sum("×" in line for line in capsys.readouterr().out.splitlines()) == rows
