@@ -44,6 +44,7 @@ class _Record:
 
 def _goal_member(goal: PlanBlock, index: Index, old: Any, bounds: Any) -> member.GoalDefinition:
     new = member.GoalDefinition(old.body, old.low, old.high, old.under, old.over)
+    new.deviations = goal.under[index], goal.over[index]
     new.target_variables, new.extra_rows = old.target_variables, old.extra_rows
     data: dict[str, Any] = {}
     follows = any(side.scale is old.low for _, side in new.sides) and hasattr(old.low, "value")

@@ -271,7 +271,7 @@ def block_error(block: PlanBlock, problem: str, index: Index = None) -> ModelErr
 
 def checked(block: PlanBlock, item: Any, must: Must, role: str, index: Index = None) -> Datum:
     """Check a number or an expression of Params, and return it ready for use."""
-    if is_number(item) and must.holds(item):
+    if is_number(item) and ((0 < item < math.inf and must.allows_positive) or must.holds(item)):
         return item
     if isinstance(item, NumericValue):
         if has_variables(item):

@@ -25,7 +25,8 @@ from pyomo_gp._blocks.relation import (
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._errors import suggestion
 from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, cannot_vary, is_number, linear_parts
-from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Variable
+from pyomo_gp._pyomo_tools.matrix_rows import MatrixBody, expression_of
+from pyomo_gp._pyomo_tools.types import Datum, Expr, Index
 from pyomo_gp._pyomo_tools.units import in_unit
 
 PERCENTAGE = "percentage"
@@ -64,10 +65,15 @@ def define(
         high is None or (is_infinite(high) and high > 0)
     ):
         return None
-    if body.__class__ is not LinearExpression:
+    if body.__class__ is not LinearExpression and body.__class__ is not MatrixBody:
         body = without_objectives(body)
     for part in (body, low, high):
-        if not is_number(part) and part is not None and (flaw := find_flaw(part)):
+        if (
+            part is not None
+            and part.__class__ is not MatrixBody
+            and not is_number(part)
+            and (flaw := find_flaw(part))
+        ):
             raise block_error(goal, flaw, index)
 
     draft = Draft(goal, index, member := GoalDefinition(body, data=data))
@@ -92,9 +98,9 @@ def define(
     return draft
 
 
-def assemble(draft: Draft, under: Variable, over: Variable) -> tuple[Expr, Expr]:
+def assemble(draft: Draft) -> tuple[Expr, Expr]:
     """Let the member's kinds add their components; return its equation and its penalty."""
-    member, charges = draft.member, draft.charges
+    member, charges, (under, over) = draft.member, draft.charges, draft.member.deviations
     if member.under:
         charges.append((member.under.weight / member.under.scale, under))
     if member.over:
@@ -103,16 +109,25 @@ def assemble(draft: Draft, under: Variable, over: Variable) -> tuple[Expr, Expr]
         data.update(
             {name: kind.extend(draft, data[name]) for name, kind in KINDS.items() if name in data}
         )
-    body, slack = member.body, [under, MonomialTermExpression((-1, over)), *draft.shifts]
-    is_linear = body.__class__ is LinearExpression
-    row = LinearExpression([*body.args, *slack]) if is_linear else sum(slack, body)
-    if member.low is member.high and cannot_vary(member.low):
-        equation = EqualityExpression((row, member.low))
+    body, low, high = member.body, member.low, member.high
+    if body.__class__ is MatrixBody and not draft.shifts and cannot_vary(low):
+        equation = low, body, under, over, high  # the parts of a MatrixRow
     else:
+        body, slack = (
+            expression_of(body),
+            [under, MonomialTermExpression((-1, over)), *draft.shifts],
+        )
+        is_linear = body.__class__ is LinearExpression
+        row = LinearExpression([*body.args, *slack]) if is_linear else sum(slack, body)
         # Pyomo would move a named Expression of Params to the left of ==.
-        equation = RangedExpression((member.low, row, member.high), (False, False))
-    if all(cannot_vary(rate) for rate, _ in charges):
-        return equation, LinearExpression([MonomialTermExpression(pair) for pair in charges])
+        is_plain = low is high and cannot_vary(low)
+        equation = (
+            EqualityExpression((row, low))
+            if is_plain
+            else RangedExpression((low, row, high), (False, False))
+        )
+    if all(rate.__class__ is float or cannot_vary(rate) for rate, _ in charges):
+        return equation, LinearExpression(list(map(MonomialTermExpression, charges)))
     return equation, sum(rate * variable for rate, variable in charges)
 
 
@@ -178,7 +193,7 @@ def _scale(draft: Draft, given: Datum | str, target: Datum, side: str) -> Datum:
         member.data = {**(member.data or {}), given: ()}
         return KINDS[given].scale(draft, side)
     try:
-        coefficients = [coefficient for coefficient, _ in linear_parts(member.body)[0]]
+        coefficients = [coefficient for coefficient, _ in linear_parts(member.expression)[0]]
     except NonlinearTerm:
         problem = f"the {given} scale needs a linear expression. Give a number as the scale."
         raise block_error(goal, problem, index) from None

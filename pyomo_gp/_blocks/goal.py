@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
+from numpy.typing import ArrayLike
 from pyomo.core import Constraint, Expression, NonNegativeReals, Set, Var
 from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.base.initializer import Initializer
@@ -20,6 +21,8 @@ from pyomo_gp._blocks.kind import KINDS, Use
 from pyomo_gp._blocks.relation import NoRelation, split_relation
 from pyomo_gp._blocks.soften import rows_to_soften
 from pyomo_gp._errors import NO_KERNEL, ModelError
+from pyomo_gp._pyomo_tools.gc_pause import paused_collection
+from pyomo_gp._pyomo_tools.matrix_rows import MatrixBody, add_matrix_rows, expression_of
 from pyomo_gp._pyomo_tools.types import ByIndex, Component, Datum, Expr, Index, Row, Variable
 from pyomo_gp._pyomo_tools.units import unit_of
 
@@ -81,6 +84,53 @@ class Goal(PlanBlock):
         if "kernel" in "".join(type(v).__module__ for v in _first_variable(expr)):
             raise ModelError(NO_KERNEL)
 
+    @classmethod
+    def from_matrix(
+        cls,
+        matrix: ArrayLike,
+        variables: Component | Sequence[Variable],
+        sense: ByIndex,
+        target: ByIndex,
+        *,
+        index: Iterable[Index] | None = None,
+        **goal_keywords: ByIndex,
+    ) -> Goal:
+        """A goal for each row of a matrix. ``gp.solve`` uses the matrix as it is, which is fast.
+
+        Parameters
+        ----------
+        matrix
+            An ndarray, a SciPy sparse array or a DataFrame. It is copied.
+        variables
+            An indexed Var, to which a DataFrame's columns are matched by label; or a list.
+        sense, target
+            ">=", "<=" or "==", and a number or Param: one for all, or one for each row. Series,
+            dicts and Params go by label, lists and arrays by position.
+        index
+            The members' indices; by default a DataFrame's own, or else counting from 0.
+        **goal_keywords
+            As for ``Goal``. Weights and scales may be lists or arrays too.
+
+        Returns
+        -------
+        Goal
+        """
+        # Imported late, so that importing the package does not load SciPy.
+        from pyomo_gp._blocks.from_matrix import by_label, matrix_relations
+
+        with paused_collection():
+            relations = matrix_relations(matrix, variables, sense, target, index)
+        labels, whole = list(relations), [k.keyword for k in KINDS.values() if k.takes_lists]
+        keywords = {
+            n: v if n in whole else by_label(v, labels, n) for n, v in goal_keywords.items()
+        }
+        columns = next(iter(relations.values()))[1].source.variables if relations else []
+        if not all(column.is_variable_type() and column.get_units() is None for column in columns):
+            relations = {
+                k: (low, expression_of(body), high) for k, (low, body, high) in relations.items()
+            }
+        return cls(index if isinstance(index, Set) else labels, rule=relations, **keywords)
+
     def _build(self, **arguments: Any) -> None:
         sets, expr, rule = arguments["sets"], arguments["expr"], arguments["rule"]
         soften = arguments.get("soften")
@@ -99,10 +149,14 @@ class Goal(PlanBlock):
             self.under = Var(*sets, within=NonNegativeReals, dense=not sets)
             sets = (self.under.index_set(),) if sets else ()
             relations = self._relations()
-            if (unit := _common_unit(relations.values())) is not None:
-                self.del_component(self.under)
-                self.under = Var(*sets, within=NonNegativeReals, dense=not sets, units=unit)
-            self.over = Var(*sets, within=NonNegativeReals, dense=not sets, units=unit)
+            # Pyomo makes all of a Var's members at once far faster than one by one.
+            is_dense = not sets or (sets[0].isfinite() and len(sets[0]) == len(relations))
+            unit = _common_unit(relations.values())
+            self.del_component(self.under)
+            for name in ("under", "over"):
+                self.add_component(
+                    name, Var(*sets, within=NonNegativeReals, dense=is_dense, units=unit)
+                )
             equations, penalties = self._add_members(relations)
             self.equation = Constraint(*sets)
             self.penalty = Expression(*sets, rule=no_member if sets else 0)
@@ -150,8 +204,11 @@ class Goal(PlanBlock):
                 data = {**shared, **{name: item for name, item in own if item is not None}}
             weights = weight(index), under_weight(index), over_weight(index)
             if draft := define(self, index, relation, weights, scale(index), data, unit):
-                equations[index], penalties[index] = assemble(draft, under[index], over[index])
+                draft.member.deviations = under[index], over[index]
+                equations[index], penalties[index] = assemble(draft)
                 members[index] = draft.member
+            elif index is not None and index in under:
+                del under[index], over[index]
         return equations, penalties
 
     def harden(self) -> None:
@@ -172,8 +229,10 @@ class Goal(PlanBlock):
 
     def _add_rows(self, equations: dict[Index, Expr], penalties: dict[Index, Expr]) -> None:
         members, add_row, penalty = self._state.members, self.equation.add, self.penalty
+        add_matrix_rows(self.equation, {i: e for i, e in equations.items() if e.__class__ is tuple})
         for index, equation in equations.items():
-            add_row(index, equation)
+            if equation.__class__ is not tuple:
+                add_row(index, equation)
             penalty[index] = penalties[index]
         special = [(index, data) for index in equations if (data := members[index].data)]
         for name, kind in KINDS.items():
@@ -191,7 +250,8 @@ def _common_unit(relations: Iterable[Expr]) -> Datum | None:
     shared = None
     for relation in relations:
         try:
-            unit = unit_of(split_relation(relation).body)
+            body = split_relation(relation).body
+            unit = None if isinstance(body, MatrixBody) else unit_of(body)
         except NoRelation:
             return None
         if unit is None or (shared is not None and str(unit) != str(shared)):

@@ -31,6 +31,7 @@ class GoalDefinition:
     high: Datum = 0
     under: Side | None = None
     over: Side | None = None
+    deviations: tuple[Variable, Variable] = (None, None)  # under and over
     scale_motion: str = SCALE_FIXED
     target_variables: tuple[Variable, ...] = ()  # those by which the solver moves the target
     target_range: tuple[Datum, Datum] | None = None  # and how far

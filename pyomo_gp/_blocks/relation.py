@@ -19,6 +19,7 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.linear_terms import cannot_vary, has_variables, is_number
+from pyomo_gp._pyomo_tools.matrix_rows import MatrixBody
 from pyomo_gp._pyomo_tools.types import Datum, Expr
 
 _FORMS = "Write f >= b, f <= b, f == b or (low, f, high)"
@@ -66,6 +67,8 @@ def split_relation(relation: Expr, as_shortfall: bool = False) -> Relation:
     """
     kind = relation.__class__
     if kind is tuple:
+        if len(relation) == 3 and relation[1].__class__ is MatrixBody:
+            return Relation(*relation)
         return _split_tuple(relation)
     if kind is not EqualityExpression:
         if kind is not InequalityExpression and kind is not RangedExpression:

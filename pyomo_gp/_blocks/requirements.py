@@ -28,6 +28,10 @@ class Must(Enum):
     BE_ORDERED = "Put the lower end first."
     RISE = "Thresholds must rise, and each slope must be at least the one before, starting from 1."
 
+    def __init__(self, remedy: str) -> None:
+        # The usual case, which is checked several times for each member.
+        self.allows_positive = self.name not in ("BE_A_SHARE", "BE_ZERO")
+
     def holds(self, number: float) -> bool:
         if not math.isfinite(number):
             open_ended = (Must.BE_A_NUMBER, Must.NOT_BE_ZERO, Must.BE_ORDERED)

@@ -120,8 +120,8 @@ class Inventory:
     ) -> GoalLayout:
         members, count = self.definitions, len(self.goals)
         row = np.fromiter(map(row_of.__getitem__, map(id, self.equations)), dtype=np.intp)
-        under = reader.columns(goal.under[index] for goal, index in self.goals)
-        over = reader.columns(goal.over[index] for goal, index in self.goals)
+        under = reader.columns([member.deviations[0] for member in members])
+        over = reader.columns([member.deviations[1] for member in members])
         flexible = {
             goal: reader.columns(member.target_variables)
             for goal, member in enumerate(members)
@@ -138,10 +138,11 @@ class Inventory:
         is_shift = (owner >= 0) & (target_of[rows.column] == owner)
         is_value = (owner >= 0) & ~is_shift & (deviation_of[rows.column] != owner)
         value = rows.where(is_value, owner, count)
+        total = sum(len(state_of(b).members) for b in self._all if isinstance(b, Goal))
         idle = [
             deviation
             for goal in self._all
-            if isinstance(goal, Goal)
+            if isinstance(goal, Goal) and count < total
             for index in state_of(goal).members
             if (id(goal), index) not in self._slots
             for deviation in (goal.under[index], goal.over[index])
