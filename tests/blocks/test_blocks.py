@@ -271,7 +271,9 @@ def test_a_quadratic_host(name):
     result = gp.solve(m, need(name))
     close([result.objective, m.x.value], [36, 2], 1e-4)
     close(result.goals.loc["goal", ["target_price", "effective_weight", "under"]], [4, 1, 8], 1e-4)
-    assert result.certificate.ok and list(m.component_map()) == components and m.objective.active
+    assert (
+        result.certificate.passed and list(m.component_map()) == components and m.objective.active
+    )
     close(solve_plainly(m, name, duals=True), 36, 1e-4)
     close(gp.report(m).goals["target_price"], 4, 1e-4)
 
