@@ -16,6 +16,7 @@ from pyomo_gp._errors import (
     SolutionWarning,
     SolverError,
     TableError,
+    TableWarning,
     UnboundedError,
 )
 from pyomo_gp._kinds.between import Between
@@ -60,6 +61,7 @@ __all__ = [
     "Squared",
     "Sweep",
     "TableError",
+    "TableWarning",
     "UnboundedError",
     "Unmet",
     "Weighted",

@@ -49,6 +49,10 @@ class SolutionWarning(UserWarning):
     """A solution is not what it appears to be."""
 
 
+class TableWarning(UserWarning):
+    """A table of goals could be read in another way."""
+
+
 def warn_about_solution(message: str) -> None:
     """Tell both the log and the caller, who may make it an error."""
     logger.warning(message)

@@ -11,11 +11,21 @@ from pyomo_gp._pyomo_tools.types import Component, Index
 
 _BY_INDEX = "_pyomo_gp_named_by_index"
 _LABEL = "_pyomo_gp_label"
+_DETAILS = "_pyomo_gp_details"
 
 
 def set_label(component: Component, label: str) -> None:
     """Show a scalar component under the name that a spreadsheet gave it."""
     setattr(component, _LABEL, label)
+
+
+def set_details(component: Component, details: dict[str, Any]) -> None:
+    """Keep what else a spreadsheet said of a component, for the reports."""
+    setattr(component, _DETAILS, details)
+
+
+def details_of(component: Component) -> dict[str, Any]:
+    return getattr(component, "__dict__", {}).get(_DETAILS, {})
 
 
 def name_by_index(component: Component) -> None:

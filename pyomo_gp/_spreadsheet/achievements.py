@@ -7,8 +7,10 @@ from typing import Any
 
 from pyomo_gp._blocks.mix import Chebyshev, Extended, Level, Network, Weighted
 from pyomo_gp._errors import TableError
-from pyomo_gp._pyomo_tools.names import set_label
+from pyomo_gp._kinds.squared import Squared
+from pyomo_gp._pyomo_tools.names import set_details, set_label
 from pyomo_gp._pyomo_tools.types import BlockData, Datum
+from pyomo_gp._spreadsheet.headings import label
 from pyomo_gp._spreadsheet.records import Contents, Record
 
 
@@ -24,10 +26,13 @@ class AchievementBuilder:
         ranks = self._groups(self._goals, "priority")
         if not ranks:
             return [self._plan(self._goals, "plan", "")]
-        return [
-            self._plan(ranks[rank], f"priority{position}", f" (priority {position})")
-            for position, rank in enumerate(sorted(ranks), start=1)
-        ]
+        plans = []
+        for position, rank in enumerate(sorted(ranks), start=1):
+            own = label(ranks[rank][0].cells.get("rank", rank))
+            own = re.sub(r"(?i)^(priority|rank)\W*", "", own)
+            plans.append(self._plan(ranks[rank], f"priority{position}", f" (priority {own})"))
+            set_details(plans[-1], {"rank": own})
+        return plans
 
     def _groups(self, records: list[Record], column: str) -> dict[Any, list[Record]]:
         """The records by what a column says; nothing if the whole table leaves it empty."""
@@ -55,12 +60,12 @@ class AchievementBuilder:
                 raise self._sheet.error(record.row, column, problem)
         return filled[0].cells[column] if filled else default
 
-    def _add(self, name: str, achievement: BlockData, label: str | None = None) -> Any:
+    def _add(self, name: str, achievement: BlockData, shown: str | None = None) -> Any:
         name = re.sub(r"\W", "_", name)
         while name in self._block.__dict__:
             name += "_"
-        if label is not None:
-            set_label(achievement, label)
+        if shown is not None:
+            set_label(achievement, shown)
         self._block.add_component(name, achievement)
         return achievement
 
@@ -106,6 +111,8 @@ class AchievementBuilder:
         alpha = self._shared(records, "alpha") if self._alpha is None else self._alpha
         if self._variant == "chebyshev":
             return Chebyshev(goals)
+        if self._variant == "squared":
+            return Squared(goals)
         if self._variant == "weighted" or (self._variant is None and alpha is None):
             return Weighted(goals)
         if alpha is None:

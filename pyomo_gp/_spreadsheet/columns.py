@@ -1,131 +1,255 @@
-"""Sort a table's headings into keywords and variables."""
+"""Sort a table's columns into keywords, variables and the rest: by heading, place and contents."""
 
 from __future__ import annotations
 
-import difflib
-import itertools
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import islice, pairwise
 
-from pyomo_gp._spreadsheet.sheet import REQUIRED, Sheet, Unreadable, as_keyword
+from pyomo_gp._errors import suggestion
+from pyomo_gp._spreadsheet import headings as words
+from pyomo_gp._spreadsheet.headings import KEYWORDS, REQUIRED, as_keyword, label
+from pyomo_gp._spreadsheet.numbers import is_number
+from pyomo_gp._spreadsheet.rows import VARIABLE_ROWS, check_row_ends, keep_goal_rows, sense_of
+from pyomo_gp._spreadsheet.sheet import Cell, Sheet, Unreadable
 
-NUMERIC = (
-    "target", "target_high", "weight", "under_weight", "over_weight", "scale", "priority",
-    "alpha", "beta", "level_weight",
-)  # fmt: skip
-KEYWORDS = ("name", "sense", *NUMERIC, "node", "level")
 _NOTES = ("note", "comment", "remark", "description", "unit")
 _ROW_NUMBERS = ("id", "#", "no", "no.", "nr", "nr.", "number", "index", "row")
-_ALIASES = {"α": "alpha", "β": "beta"}
-IF_NO_VARIABLE = " If the column is no variable, list it in ignore= (--ignore)."
+_OUTCOMES = ("lhs", "left_hand_side", "achieved", "actual", "attained", "sumproduct")
+_GREEK = {"α": "alpha", "β": "beta"}
+# A column of these means something, so it is not dropped as a remark.
+_TELLING = {"x", "y", "yes", "true", "hard", "soft", "high", "low", "min", "max"}
+_IF_VARIABLE = "If it is a variable, list it in variables= (--variable)."
+IF_NO_VARIABLE = (
+    " If the column is no variable, list it in ignore= (--ignore), or map it with columns= "
+    "(--column)."
+)
 
 
 @dataclass
 class Columns:
     """The position of each keyword, and of each variable by its heading."""
 
-    keywords: dict[str, int]
-    variables: dict[str, int]
+    keywords: dict[str, int] = field(default_factory=dict)
+    variables: dict[str, int] = field(default_factory=dict)
+    notes: dict[str, int] = field(default_factory=dict)  # "note" and "unit"
+    ranks: dict[str, int] = field(default_factory=dict)  # P1, P2, ...: the weight at each priority
 
 
-def read_header(sheet: Sheet, variables: Collection[str], ignore: Collection[str]) -> Columns:
-    row, headings = sheet.header
-    declared, ignored = set(map(as_keyword, variables)), set(map(as_keyword, ignore))
-    columns, seen = Columns({}, {}), set()
-    for position, cell in enumerate(headings):
-        if isinstance(cell, Unreadable):
-            raise sheet.error(row, f"number {position + 1}", cell.problem)
-        heading, word = str(cell), as_keyword(cell)
-        if (
-            cell is None
-            or word in ignored
-            or (word.removesuffix("s") in _NOTES and word not in declared)
-        ):
-            continue
-        word = _ALIASES.get(word, word)
-        is_keyword = word in KEYWORDS and (word not in declared or word in REQUIRED)
-        identity = word if is_keyword else heading.casefold()
-        if identity in seen:
-            raise sheet.error(row, heading, "the heading is repeated. Rename or remove one.")
-        seen.add(identity)
-        if is_keyword:
-            columns.keywords[word] = position
-            continue
-        doubt = None if word in declared else _doubt_about(word)
-        if doubt:
-            raise sheet.error(
-                row,
-                heading,
-                f"{doubt}, or, if it is a variable, list it in variables= (--variable).",
+class ColumnSorter:
+    """``given`` maps headings to keywords; ``variables`` and ``ignore`` list headings."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        given: Mapping[str, str],
+        variables: Collection[str],
+        ignore: Collection[str],
+    ) -> None:
+        self._sheet, self._given, self._columns = sheet, given, Columns()
+        self._declared, ignored = set(map(as_keyword, variables)), set(map(as_keyword, ignore))
+        self._row, cells = sheet.header
+        for position, cell in enumerate(cells):
+            if isinstance(cell, Unreadable):
+                raise sheet.error(self._row, f"number {position + 1}", cell.problem)
+        self._headings = {p: label(cell) for p, cell in enumerate(cells) if cell is not None}
+        self._open = {p: as_keyword(heading) for p, heading in self._headings.items()}
+        for option, named in (("ignore= (--ignore)", ignored), ("columns= (--column)", given)):
+            for word in sorted(set(named) - set(self._open.values())):
+                hint = suggestion(word, self._open.values())
+                sheet.doubts.append(f"There is no column '{word}'.{hint} Check {option}.")
+        for position in [p for p, word in self._open.items() if word in ignored]:
+            self._say(position, "is left out as asked.")
+
+    def sort(self, skip_rows: Collection[str]) -> Columns:
+        self._take_keywords()
+        name, sense, target = (self._columns.keywords[keyword] for keyword in REQUIRED)
+        keep_goal_rows(self._sheet, name, sense, target, skip_rows)
+        self._take_text()
+        first, last, home = self._variables_place()
+        self._take_ranks(home)
+        for position, word in list(self._open.items()):
+            if word in self._declared or self._is_variable(
+                position, word, position in home, first < position < last
+            ):
+                self._add_variable(position)
+        for keyword, position in self._columns.keywords.items():
+            if first < position < last and as_keyword(self._headings[position]) not in self._given:
+                self._say(position, f"is read as the {keyword}. {_IF_VARIABLE}", doubt=True)
+        if not self._columns.variables:
+            problem = "the header has no variable. Add a column for each."
+            raise self._sheet.error(self._row, None, problem)
+        self._check_distinct()
+        check_row_ends(self._sheet, sense, name)
+        for position in self._sheet.marks.hidden_columns & {
+            *self._columns.variables.values(),
+            *self._columns.keywords.values(),
+        }:
+            self._say(position, "is hidden, but counts. ignore= (--ignore) leaves it out.", True)
+        return self._columns
+
+    def _say(self, position: int, what: str, doubt: bool = False) -> None:
+        self._open.pop(position, None)
+        sentences = self._sheet.doubts if doubt else self._sheet.remarks
+        sentences.append(f"The column '{self._headings.get(position, position + 1)}' {what}")
+
+    def _filled(self, position: int, most: int | None = None) -> Iterator[Cell]:
+        rows = (cells for _, cells in islice(self._sheet.rows, most) if position < len(cells))
+        return (cells[position] for cells in rows if cells[position] is not None)
+
+    def _take(self, position: int, keyword: str, doubt: bool = False) -> None:
+        if keyword in self._columns.keywords:
+            problem = "the heading is repeated. Rename or remove one."
+            raise self._sheet.error(self._row, self._headings[position], problem)
+        self._columns.keywords[keyword] = position
+        if self._open.pop(position, None) != keyword:
+            self._say(position, f"is read as the {keyword}.{f' {_IF_VARIABLE}' * doubt}", doubt)
+
+    def _take_keywords(self) -> None:
+        for position, word in list(self._open.items()):
+            if word in self._given:
+                self._take(position, self._given[word])
+            elif (word := _GREEK.get(word, word)) in KEYWORDS and (
+                word not in self._declared or word in REQUIRED
+            ):
+                self._take(position, word)
+        # Goal may head the names or the targets, and Type the senses or anything.
+        tests = {"sense": sense_of, "name": lambda cell: not is_number(cell), "target": is_number}
+        for keyword, fits in tests.items():
+            usual = words.OTHER_WORDS[keyword]
+            found = [p for w in usual for p, word in self._open.items() if word == w]
+            found += [0] * (keyword == "name" and 0 not in self._columns.keywords.values())
+            for position in found:
+                cells = list(self._filled(position, 200))
+                if (
+                    keyword not in self._columns.keywords
+                    and self._open.get(position) not in self._declared
+                    and 2 * sum(bool(fits(cell)) for cell in cells) > len(cells)
+                ):
+                    self._take(position, keyword)
+        for keyword in [k for k in REQUIRED if k not in self._columns.keywords]:
+            for position, word in self._open.items():
+                if words.misspelling_of(word, 0.75) == keyword:
+                    self._ask(position, f"this looks like a misspelling of '{keyword}'. Correct it")
+            problem = "the header lacks this column. Add it, or map it with columns= (--column)."
+            raise self._sheet.error(self._row, keyword, problem)
+
+    def _ask(self, position: int, doubt: str) -> None:
+        problem = f"{doubt}, or, if it is a variable, list it in variables= (--variable)."
+        raise self._sheet.error(self._row, self._headings[position], problem)
+
+    def _take_text(self) -> None:
+        for position, word in list(self._open.items()):
+            is_note = word.removesuffix("s") in _NOTES
+            if word in self._declared or not (is_note or self._is_prose(position)):
+                continue
+            if word in ("variable", "variables", "var", "product") and self._repeats_names():
+                raise self._sheet.error(
+                    self._row,
+                    self._headings[position],
+                    "the table has the long layout, with a row for each coefficient. Pivot it, so "
+                    "that each goal has one row and each variable a column.",
+                )
+            cells = list(self._filled(position))
+            if not is_note:
+                self._say(position, f"holds text, and is left out.{IF_NO_VARIABLE}", doubt=True)
+            elif 2 * sum(map(is_number, cells)) <= len(cells):
+                self._columns.notes.setdefault("unit" if "unit" in word else "note", position)
+                self._say(position, "holds text for the report, and is no part of the model.")
+
+    def _is_prose(self, position: int) -> bool:
+        def is_prose(cell: Cell) -> bool:
+            return isinstance(cell, str) and cell[0].isalpha() and cell.casefold() not in _TELLING
+
+        sample = list(self._filled(position, 200))
+        is_apart = position > max(self._columns.keywords.values())
+        is_full = len(sample) >= (1 if is_apart else max(len(self._sheet.rows[:200]) / 2, 2))
+        return is_full and all(map(is_prose, self._filled(position)))
+
+    def _repeats_names(self) -> bool:
+        names = list(self._filled(self._columns.keywords["name"]))
+        return len(set(names)) < len(self._sheet.rows)
+
+    def _meaning(self, word: str, short: bool) -> str | None:
+        """The absent keyword for which the word is another."""
+        for keyword, usual in words.OTHER_WORDS.items():
+            others = [*usual, *(words.SHORT_WORDS.get(keyword, ()) if short else ())]
+            if word in others and keyword not in self._columns.keywords:
+                return keyword
+        return None
+
+    def _variables_place(self) -> tuple[int, int, range]:
+        """The first and last plain variable, in the run between required columns that has most."""
+        ends = [
+            -1,
+            *sorted(self._columns.keywords[k] for k in REQUIRED),
+            len(self._sheet.header[1]),
+        ]
+        runs = [range(start + 1, stop) for start, stop in pairwise(ends)]
+        plain = [
+            position
+            for position, word in self._open.items()
+            if word in self._declared
+            or not (self._meaning(word, True) or word in _OUTCOMES or re.fullmatch(r"p\d+", word))
+        ] or list(self._open)
+        sense = self._columns.keywords["sense"]
+        home = max(runs, key=lambda run: (sum(p in run for p in plain), run.stop == sense))
+        inside = [position for position in plain if position in home] or [0]
+        return inside[0], inside[-1], home
+
+    def _take_ranks(self, home: range) -> None:
+        ranks = [
+            position
+            for position, word in self._open.items()
+            if re.fullmatch(r"p\d+", word) and position not in home and word not in self._declared
+        ]
+        rows = ([cells[p] not in (None, 0, "0") for p in ranks] for _, cells in self._sheet.rows)
+        if ranks and "priority" not in self._columns.keywords and all(sum(r) < 2 for r in rows):
+            for position in ranks:
+                self._columns.ranks[self._headings[position]] = position
+                self._say(position, f"is read as a priority's weights. {_IF_VARIABLE}", doubt=True)
+
+    def _is_variable(self, position: int, word: str, is_home: bool, is_amid: bool) -> bool:
+        """``is_home`` says that it adjoins the variables, and ``is_amid`` that they surround it."""
+        if word in _ROW_NUMBERS:
+            self._ask(
+                position, "this column seems to number the rows. List it in ignore= (--ignore)"
             )
-        columns.variables[heading] = position
+        keyword, is_note = self._meaning(word, not is_home), word.removesuffix("s") in _NOTES
+        if keyword and not is_amid and not self._acts_as_variable(position):
+            self._take(position, keyword, doubt=is_home)
+            return False
+        if meant := words.misspelling_of(word, 0.85 if is_home else 0.75):
+            self._ask(position, f"this looks like a misspelling of '{meant}'. Correct it")
+        if (is_note and not is_home) or (word in _OUTCOMES and not is_amid):
+            self._say(position, f"holds numbers, but is left out. {_IF_VARIABLE}", doubt=True)
+            return False
+        suspect = keyword or word in _OUTCOMES or (is_note and not is_amid)
+        if suspect or not is_home:
+            why = "" if is_home else ", though it stands apart from the others"
+            self._say(position, f"is read as a variable{why}.{IF_NO_VARIABLE}", doubt=True)
+        return True
 
-    for keyword in REQUIRED:
-        if keyword not in columns.keywords:
-            raise sheet.error(row, keyword, "the header lacks this column. Add it.")
-    if not columns.variables:
-        raise sheet.error(row, None, "the header has no variable. Add a column for each.")
-    _check_unheaded_cells(sheet)
-    if sheet.commas_separate:
-        _check_split_numbers(sheet, columns.keywords["sense"])
-    return columns
+    def _acts_as_variable(self, position: int) -> bool:
+        """Weights and ranks have no bounds, and are not negative."""
+        sense = self._columns.keywords["sense"]
+        return any(
+            sense_of(cells[sense]) in VARIABLE_ROWS or str(cells[position]).startswith("-")
+            for _, cells in self._sheet.rows
+            if cells[position] is not None
+        )
 
+    def _add_variable(self, position: int) -> None:
+        heading = self._headings[position]
+        if self._columns.variables.setdefault(heading, position) != position:
+            self._check_distinct(heading)
 
-def _doubt_about(word: str) -> str | None:
-    """Why a heading may be no variable, and what to do then."""
-    if word in _ROW_NUMBERS:
-        return "this column seems to number the rows. List it in ignore= (--ignore)"
-    meant = _misspelling_of(word)
-    return meant and f"this looks like a misspelling of '{meant}'. Correct it"
-
-
-def _misspelling_of(word: str) -> str | None:
-    """A keyword within a slip of the finger: a letter wrong, missing, extra or swapped."""
-    letters = word.replace("_", "")
-    for keyword in KEYWORDS:
-        plain = keyword.replace("_", "")
-        same_letters = letters[:1] == plain[0] and sorted(letters) == sorted(plain)
-        if same_letters or letters in (plain + "s", plain[:-1] + "ies", plain[:4]):
-            return keyword
-    if "weight" in letters and any(side in letters for side in ("under", "over")):
-        return "under_weight" if "under" in letters else "over_weight"
-    # Short keywords lie a slip away from many real words, so those must start alike.
-    close = difflib.get_close_matches(word, KEYWORDS, n=1, cutoff=0.75)
-    is_close = (
-        close
-        and abs(len(word) - len(close[0])) <= 2
-        and (word[0] == close[0][0] or len(close[0]) > 5)
-    )
-    return close[0] if is_close else None
-
-
-def _check_unheaded_cells(sheet: Sheet) -> None:
-    headings = sheet.header[1]
-    blank = [position for position, heading in enumerate(headings) if heading is None]
-    for row, cells in sheet.rows:
-        for position in (*blank, *range(len(headings), len(cells))):
-            if position < len(cells) and cells[position] is not None:
-                split = " A comma within a number or name needs quotation marks around the cell."
-                raise sheet.error(
-                    row,
-                    f"number {position + 1}",
-                    f"'{cells[position]}' stands under no heading. Give the column one ('note' "
-                    f"for remarks).{split if sheet.commas_separate else ''}",
-                )
-
-
-def _check_split_numbers(sheet: Sheet, sense: int) -> None:
-    """An unquoted 7,500 pushes an empty last cell out of its row. Before the sense, it shows."""
-    headings = sheet.header[1]
-    usual = max(len(headings), min((len(cells) for _, cells in sheet.rows), default=0))
-    for row, cells in sheet.rows:
-        pairs = itertools.pairwise(cells[sense:]) if len(cells) > usual else ()
-        for position, (first, second) in enumerate(pairs, start=sense):
-            if re.fullmatch(r"\D?\d{1,3},\d{3}(\.\d*)?", f"{first},{second}"):
-                raise sheet.error(
-                    row,
-                    str(headings[position]),
-                    f"the row has a cell too many, and '{first},{second}' may be one number. "
-                    "Put it in quotation marks, or remove the spare comma.",
-                )
+    def _check_distinct(self, *more: str) -> None:
+        seen = Counter[str]()
+        for heading in (*self._columns.variables, *more):
+            seen[heading.casefold()] += 1
+            if seen[heading.casefold()] > 1:
+                problem = "the heading is repeated. Rename or remove one."
+                raise self._sheet.error(self._row, heading, problem)

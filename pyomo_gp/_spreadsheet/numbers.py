@@ -4,15 +4,23 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
+from operator import itemgetter
 from typing import Any
 
+import numpy as np
+
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._spreadsheet.sheet import Cell, RowLabel, Sheet, Unreadable
 
 _CURRENCY = re.compile(r"^([+-]?) ?[$€£¥₹] ?| ?[$€£¥₹]$")
+_DASH = re.compile(r"[$€£¥₹]? ?[-–—] ?[$€£¥₹]?")
+_PLAIN = {mark: re.compile(rf"[\d{mark}eE+|-]*", re.ASCII) for mark in ".,"}
+_LEADING_ZERO = re.compile(r"\|[+-]?0\d")
 _GIVE_DECIMAL = "Give decimal='.' or decimal=',' (--decimal)."
 _NAMES = {".": "point", ",": "comma"}
 
@@ -33,8 +41,8 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 def _readings(text: str) -> dict[str, float]:
     """What a text means under each decimal mark for which it is a number."""
     text = text.replace("−", "-").replace("–", "-").removeprefix("'")
-    if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1]
+    if bracketed := re.fullmatch(r"([$€£¥₹]?) ?\( ?(.*?) ?\) ?([$€£¥₹%]?)", text):
+        text = "-" + "".join(bracketed.groups())
     text = _CURRENCY.sub(lambda found: found.group(1) or "", text)
     is_percent = text.endswith("%")
     text = text.removesuffix("%").rstrip()
@@ -46,19 +54,37 @@ def _readings(text: str) -> dict[str, float]:
     return readings
 
 
+def is_number(cell: Cell) -> bool:
+    if isinstance(cell, str):
+        return bool(_readings(cell))
+    return isinstance(cell, Real | Decimal | Unreadable) and not isinstance(cell, bool)
+
+
+def _is_plain(cells: Sequence[Cell], mark: str | None) -> bool:
+    """Whether the cells need no more than ``float``. Without a mark, they must be whole."""
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds != {str}:
+        return kinds <= {int, float}
+    text = "|" + "|".join(filter(None, cells))
+    is_bare = _PLAIN[mark or "."].fullmatch(text) and (mark or "." not in text)
+    return bool(is_bare) and not _LEADING_ZERO.search(text)
+
+
 class NumberReader:
     """Settles the decimal mark from the cells that can be read in only one way."""
 
-    def __init__(
-        self, sheet: Sheet, cells: Iterable[tuple[Any, str, Any]], decimal: str | None
-    ) -> None:
+    def __init__(self, sheet: Sheet, columns: Mapping[int, str], decimal: str | None) -> None:
         self._sheet, self._mark = sheet, decimal
         if decimal is not None:
             return
         witnesses: dict[str, tuple[Any, str, str]] = {}
-        for row, column, cell in cells:
-            if isinstance(cell, str) and len(readings := _readings(cell)) == 1:
-                witnesses.setdefault(next(iter(readings)), (row, column, cell))
+        pick = itemgetter(*columns)
+        for row, cells in sheet.rows:
+            if _is_plain(pick(cells), next(iter(witnesses), None)):
+                continue
+            for column, cell in zip(columns.values(), pick(cells), strict=True):
+                if isinstance(cell, str) and len(readings := _readings(cell)) == 1:
+                    witnesses.setdefault(next(iter(readings)), (row, column, cell))
         if len(witnesses) > 1:
             (mark, (row, column, cell)), (other, later) = witnesses.items()
             raise sheet.error(
@@ -67,6 +93,25 @@ class NumberReader:
                 f"'{column}' has a decimal {_NAMES[mark]}. Write both alike.",
             )
         self._mark = next(iter(witnesses), None)
+
+    def read_row(
+        self, row: RowLabel, columns: Iterable[str], cells: Sequence[Cell], hint: str
+    ) -> Array:
+        """Coefficients: an empty cell is 0, and so is the dash of accounts."""
+        if _is_plain(cells, self._mark):
+            plain = cells
+            if self._mark == ",":
+                plain = [c.replace(",", ".") if isinstance(c, str) else c for c in cells]
+            with suppress(ValueError, OverflowError):
+                numbers = np.array([float(cell) if cell else 0.0 for cell in plain])
+                if np.isfinite(numbers).all():
+                    return numbers
+        return np.array(
+            [
+                0.0 if c is None or _DASH.fullmatch(str(c)) else self.read(row, column, c, hint)
+                for column, c in zip(columns, cells, strict=True)
+            ]
+        )
 
     def read(self, row: RowLabel, column: str, cell: Cell, hint: str = "") -> float:
         if isinstance(cell, str):
@@ -97,7 +142,12 @@ class NumberReader:
             return readings[self._mark]
         elif self._mark is not None:
             problem = f"'{text}' is no number with a decimal {_NAMES[self._mark]}. {_GIVE_DECIMAL}"
-        elif readings["."] == readings[","] or (self._sheet.commas_separate and "," not in text):
+        elif (
+            readings["."] == readings[","]
+            or (self._sheet.commas_separate and "," not in text)
+            or re.match(r"[-(]?[$£¥₹]", text)
+            and "," in text
+        ):
             return readings["."]
         else:
             problem = (

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from pyomo.core import Block, ConcreteModel, Constraint, Integers, Objective, Param, Var
@@ -10,18 +11,21 @@ from pyomo.core.expr import LinearExpression
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._blocks.goal import Goal
-from pyomo_gp._errors import ModelError, suggestion
+from pyomo_gp._errors import ModelError, TableError, TableWarning, listing, logger, suggestion
 from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.stage_model import DEFAULT_PRIORITIES
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
-from pyomo_gp._pyomo_tools.names import member_names, name_by_index
+from pyomo_gp._pyomo_tools.names import member_names, name_by_index, set_details
 from pyomo_gp._pyomo_tools.types import BlockData, Datum
 from pyomo_gp._spreadsheet.achievements import AchievementBuilder
-from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, read_header
-from pyomo_gp._spreadsheet.records import AT_LEAST, AT_MOST, BETWEEN, Contents, Record, RecordReader
+from pyomo_gp._spreadsheet.coefficients import question_columns
+from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, ColumnSorter
+from pyomo_gp._spreadsheet.headings import KEYWORDS, as_keyword
+from pyomo_gp._spreadsheet.records import Contents, Record, RecordReader, matrix_of
+from pyomo_gp._spreadsheet.rows import AT_LEAST, AT_MOST, BETWEEN, EXACTLY
 from pyomo_gp._spreadsheet.sources import read_source
 
-VARIANTS = ("weighted", "chebyshev", "extended")
+VARIANTS = ("weighted", "chebyshev", "extended", "squared")
 
 
 def read_table(
@@ -37,14 +41,18 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    skip_rows: Iterable[int | str] = (),
 ) -> BlockData:
-    """Read a DataFrame, or a CSV or xlsx file, with one row per goal.
+    """Read a table with one row per goal.
 
     Parameters
     ----------
+    source
+        A DataFrame, or a CSV, xlsx, ods or xls file.
     variant, alpha
-        "weighted", "chebyshev" or "extended", for every node. By default it is extended where
-        there is an alpha, else weighted. ``alpha`` replaces the table's own.
+        "weighted", "chebyshev", "extended" or "squared", for every node. By default it is
+        extended where there is an alpha, else weighted. ``alpha`` replaces the table's own.
     scale
         The scale of goals that name none.
     model, name
@@ -56,33 +64,78 @@ def read_table(
         Headings of columns to leave out.
     decimal, encoding, sheet
         Settle what a file leaves ambiguous.
+    columns
+        Your own headings, each with the keyword that it stands for.
+    skip_rows
+        Numbers or names of rows to leave out.
 
     Returns
     -------
     A ConcreteModel ready to solve; with ``model``, the new block, and no objective is added.
+    Its ``as_read`` is a list of sentences that say what was read and what was left out.
     """
+    _check_variant(variant, alpha)
+    known = _known_variables(variables)
+    contents = read_contents(
+        source, scale, known, ignore, decimal, encoding, sheet, columns, skip_rows
+    )
+    if model is not None:
+        return _attach(model, name, contents, known, variant, alpha)
+    if any(item is not None for item in known.values()):
+        raise ModelError("variables= holds a model's variables. Give that model as model=.")
+    return build_model(contents, variant, alpha)
+
+
+def _check_variant(variant: str | None, alpha: Datum) -> None:
     if variant is not None and variant not in VARIANTS:
         raise ModelError(f"There is no variant '{variant}'. Give one of {', '.join(VARIANTS)}.")
     if alpha is not None and variant not in (None, "extended"):
         raise ModelError(f"The {variant} variant has no alpha. Leave one of the two out.")
+
+
+def read_contents(
+    source: Any,
+    scale: Datum | str,
+    variables: Collection[str],
+    ignore: Iterable[str],
+    decimal: str | None,
+    encoding: str | None,
+    sheet: str | None,
+    columns: Mapping[str, str] | None,
+    skip_rows: Iterable[int | str],
+) -> Contents:
     if decimal not in (None, ".", ","):
         raise ModelError(f"decimal={decimal!r} is not valid. Give '.' or ','.")
-    known = _known_variables(variables)
+    given = {as_keyword(heading): as_keyword(word) for heading, word in (columns or {}).items()}
+    for word in set(given.values()) - set(KEYWORDS):
+        raise ModelError(f"There is no keyword '{word}'. Map to one of {', '.join(KEYWORDS)}.")
     with paused_collection():
-        table = read_source(source, encoding, sheet)
-        columns = read_header(table, known, [ignore] if isinstance(ignore, str) else list(ignore))
-        contents = RecordReader(table, columns, decimal, scale).read()
-        if model is not None:
-            return _attach(model, name, contents, known, variant, alpha)
-        if any(item is not None for item in known.values()):
-            raise ModelError("variables= holds a model's variables. Give that model as model=.")
-        model = ConcreteModel(name="goal programme")
-        ranking = _fill(model, contents, _new_variables(model, contents), variant, alpha)
+        try:
+            table = read_source(source, encoding, sheet, given)
+            found = ColumnSorter(table, given, variables, _listed(ignore)).sort(_listed(skip_rows))
+            contents = RecordReader(table, found, decimal, scale).read()
+        except MemoryError:
+            raise TableError("The table does not fit in memory. Delete what is not used.") from None
+        table.rows.clear()
+    question_columns(contents, {heading.casefold() for heading in variables})
+    for doubt in table.doubts:
+        warnings.warn(f"{table.origin}: {doubt}", TableWarning, stacklevel=3)
+    return contents
+
+
+def build_model(contents: Contents, variant: str | None, alpha: Datum) -> BlockData:
+    _check_variant(variant, alpha)
+    model = ConcreteModel(name="goal programme")
+    ranking = _fill(model, contents, _new_variables(model, contents), variant, alpha)
     if model.component("plan") is None:
         setattr(model, DEFAULT_PRIORITIES, ranking)
     else:
         model.objective = Objective(expr=model.plan.achievement)
     return model
+
+
+def _listed(given: Any) -> list[str]:
+    return [str(item) for item in ([given] if isinstance(given, str | int) else given)]
 
 
 def _known_variables(variables: Any) -> dict[str, Any]:
@@ -177,6 +230,7 @@ def _component_named(model: BlockData, heading: str) -> Any:
     return component if varies else None
 
 
+@paused_collection()
 def _fill(
     block: BlockData,
     contents: Contents,
@@ -184,9 +238,11 @@ def _fill(
     variant: str | None,
     alpha: Datum,
 ) -> list[Any]:
+    parts = [variables[heading] for heading in contents.variables]
+
     def relation(record: Record, target: Datum) -> Any:
-        terms = [number * variables[heading] for heading, number in record.coefficients.items()]
-        body = sum(terms, LinearExpression([]))
+        pairs = zip(record.columns.tolist(), record.coefficients.tolist(), strict=True)
+        body = sum((number * parts[column] for column, number in pairs), LinearExpression([]))
         if record.sense == BETWEEN:
             return target, body, record.cells["target_high"]
         if record.sense == AT_LEAST:
@@ -203,15 +259,34 @@ def _fill(
     block.target = Param(list(column("target")), initialize=column("target"), mutable=True)
     names = block.target.index_set()
     block.weight = Param(names, initialize=column("weight", 1), mutable=True)
-    goal = Goal(
-        names,
-        rule={
-            record.name: relation(record, block.target[record.name]) for record in contents.goals
-        },
+    highs, targets = column("target_high"), block.target
+    goal = Goal.from_matrix(
+        matrix_of(contents.goals, len(parts)),
+        parts,
+        {r.name: EXACTLY if r.sense == BETWEEN else r.sense for r in contents.goals},
+        {n: targets[n] if high is None else (targets[n], high) for n, high in highs.items()},
+        index=names,
         weight=block.weight,
         **{keyword: column(keyword) for keyword in ("under_weight", "over_weight", "scale")},
     )
     name_by_index(goal)
     block.goal = goal
+    block.as_read = _as_read(contents)
+    logger.info(" ".join(block.as_read))
+    noted = {key: {n: text for n, text in column(key).items() if text} for key in ("unit", "note")}
+    set_details(goal, {**noted, "as_read": block.as_read})
     block.priorities = AchievementBuilder(block, contents, variant, alpha).build()
     return block.priorities
+
+
+def _as_read(contents: Contents) -> list[str]:
+    def counted(items: list[Any], noun: str) -> str:
+        return f"{len(items):,} {noun}{'s' * (len(items) != 1)}"
+
+    hard = f", {counted(contents.hard, 'hard constraint')}" if contents.hard else ""
+    return [
+        f"Read {counted(contents.goals, 'goal')}{hard} and "
+        f"{counted(contents.variables, 'variable')}: {listing(contents.variables, 30)}.",
+        *contents.sheet.remarks,
+        *contents.sheet.doubts,
+    ]

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
 from pyomo_gp._blocks.definition import PERCENTAGE, scale_names
 from pyomo_gp._blocks.requirements import Must
-from pyomo_gp._errors import TableError, suggestion
+from pyomo_gp._errors import TableError, listing, suggestion
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._pyomo_tools.types import Datum
-from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, NUMERIC, Columns
+from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, Columns
+from pyomo_gp._spreadsheet.headings import NUMERIC, as_keyword, label
 from pyomo_gp._spreadsheet.numbers import NumberReader
-from pyomo_gp._spreadsheet.sheet import Cell, RowLabel, Sheet, Unreadable, as_keyword
+from pyomo_gp._spreadsheet.rows import AT_LEAST, AT_MOST, BETWEEN, VARIABLE_ROWS, sense_of
+from pyomo_gp._spreadsheet.sheet import Cell, RowLabel, Sheet, Unreadable
 
-AT_LEAST, AT_MOST, EXACTLY, BETWEEN = ">=", "<=", "==", "between"
-VARIABLE_ROWS = ("lower", "upper", "integer", "binary")
-_SENSES = {
-    **dict.fromkeys((">=", "=>", "≥", "⩾", "≧", "atleast"), AT_LEAST),
-    **dict.fromkeys(("<=", "=<", "≤", "⩽", "≦", "atmost"), AT_MOST),
-    **dict.fromkeys(("==", "=", "exactly"), EXACTLY),
-    **{word: word for word in (BETWEEN, *VARIABLE_ROWS)},
-}
+_RANK = re.compile(r"(?:p|priority|rank)_?(\d+)|(\d+)(?:st|nd|rd|th)")
 _MARKS = {
     **dict.fromkeys(("1", "1.0", "x", "yes", "y", "true"), True),
     **dict.fromkeys(("0", "0.0", "no", "n", "false"), False),
@@ -40,8 +41,16 @@ class Record:
     row: RowLabel
     name: str
     sense: str
-    coefficients: dict[str, float]
+    columns: Array
+    coefficients: Array
     cells: dict[str, Any]
+
+
+def matrix_of(records: Sequence[Record], width: int) -> sparse.csr_array:
+    starts = np.cumsum([0, *(len(record.columns) for record in records)])
+    data = np.concatenate([record.coefficients for record in records])
+    indices = np.concatenate([record.columns for record in records])
+    return sparse.csr_array((data, indices, starts), (len(records), width))
 
 
 @dataclass
@@ -59,33 +68,52 @@ class RecordReader:
         self, sheet: Sheet, columns: Columns, decimal: str | None, scale: Datum | str
     ) -> None:
         self._sheet, self._columns, self._default_scale = sheet, columns, scale
-        width = len(sheet.header[1])
-        self._rows = [(row, cells + [None] * (width - len(cells))) for row, cells in sheet.rows]
         numeric = {
-            **columns.variables,
-            **{k: p for k, p in columns.keywords.items() if k in NUMERIC},
+            **{p: heading for heading, p in (columns.variables | columns.ranks).items()},
+            **{p: keyword for keyword, p in columns.keywords.items() if keyword in NUMERIC},
         }
-        self._numbers = NumberReader(
-            sheet,
-            (
-                (row, c, cells[p])
-                for row, cells in self._rows
-                for c, p in numeric.items()
-                if cells[p]
-            ),
-            decimal,
-        )
+        self._spread_merged()
+        self._numbers = NumberReader(sheet, numeric, decimal)
+
+    def _spread_merged(self) -> None:
+        """A cell merged across variables, or across the two sides' weights, speaks for each."""
+        rows = dict(self._sheet.rows) if self._sheet.marks.merged else {}
+        sides = {self._columns.keywords.get(f"{side}_weight") for side in ("under", "over")}
+        groups, spread = (set(self._columns.variables.values()), sides), []
+        for top, left, bottom, right in self._sheet.marks.merged:
+            others = [p for g in groups if left in g for p in range(left + 1, right + 1) if p in g]
+            for row in range(top, bottom + 1) if others else ():
+                if row in rows and rows[row][left] is not None:
+                    spread.append(str(row))
+                    for position in others:
+                        rows[row][position] = rows[row][left]
+        if spread:
+            self._sheet.doubts.append(
+                f"Cells merged across columns count for each of them: row {listing(spread)}. "
+                "If that is wrong, unmerge them."
+            )
+
+    def _rank(self, cells: list[Cell]) -> dict[str, Cell]:
+        """The priority and weight that columns P1, P2 and so on give."""
+        for heading, position in self._columns.ranks.items():
+            if (cell := cells[position]) not in (None, 0, "0"):
+                return {
+                    "priority": heading,
+                    **({} if as_keyword(cell) in _MARKS else {"weight": cell}),
+                }
+        return {}
 
     def read(self) -> Contents:
         contents = Contents(self._sheet, list(self._columns.variables))
         rows_by_name: dict[str, Any] = {}
-        for row, cells in self._rows:
-            keywords, entries = (
-                {heading: cells[p] for heading, p in positions.items() if cells[p] is not None}
-                for positions in (self._columns.keywords, self._columns.variables)
-            )
-            if not keywords and not entries:
-                continue
+        for row, cells in self._sheet.rows:
+            keywords = {
+                k: cells[p] for k, p in self._columns.keywords.items() if cells[p] is not None
+            }
+            for column, cell in self._rank(cells).items():
+                if keywords.setdefault(column, cell) != cell:
+                    raise self._sheet.error(row, column, "the row has two weights. Keep one.")
+            entries = [cells[position] for position in self._columns.variables.values()]
             for column, cell in keywords.items():
                 if isinstance(cell, Unreadable):
                     raise self._sheet.error(row, column, cell.problem)
@@ -102,12 +130,16 @@ class RecordReader:
                     raise self._sheet.error(row, "sense", problem)
                 contents.settings[sense] = (
                     row,
-                    {v: self._setting(row, v, c, sense) for v, c in entries.items()},
+                    {
+                        v: self._setting(row, v, cell, sense)
+                        for v, cell in zip(contents.variables, entries, strict=True)
+                        if cell is not None
+                    },
                 )
                 continue
             if name is None:
                 raise self._sheet.error(row, "name", "the cell is empty. Name the row.")
-            name = _label(name)
+            name = label(name)
             if name.casefold() in rows_by_name:
                 problem = (
                     f"'{name}' repeats the name of row {rows_by_name[name.casefold()]}. Rename one."
@@ -119,7 +151,7 @@ class RecordReader:
                 row,
                 name,
                 sense,
-                self._coefficients(row, entries),
+                *self._coefficients(row, entries),
                 self._targets(row, sense, keywords),
             )
             if is_hard:
@@ -127,22 +159,25 @@ class RecordReader:
                 self._refuse_filled(row, keywords, "a hard constraint is never traded off")
             else:
                 self._read_preferences(record, keywords)
+            for column, position in self._columns.notes.items():
+                if cells[position] is not None and not isinstance(cells[position], Unreadable):
+                    record.cells[column] = label(cells[position])
             (contents.hard if is_hard else contents.goals).append(record)
         if not contents.goals:
             raise TableError(f"{self._sheet.origin} has no goal. Add a row under the header.")
         return contents
 
     def _sense(self, row: RowLabel, cell: Cell) -> str:
-        word = "".join(str(cell).casefold().split()).removeprefix("'").replace("_", "")
-        if cell is None or word not in _SENSES:
+        if (sense := sense_of(cell)) is None:
             found = "the cell is empty" if cell is None else f"'{cell}' is no sense"
-            lost = " A ? is what a code page leaves of ≤ and ≥." if word == "?" else ""
+            lost = " A ? is what a code page leaves of ≤ and ≥." if cell == "?" else ""
             raise self._sheet.error(
                 row,
                 "sense",
-                f"{found}.{lost} Write >=, <=, =, between, or {', '.join(VARIABLE_ROWS)}.",
+                f"{found}.{lost} Write >=, <=, =, between, or {', '.join(VARIABLE_ROWS)}; or "
+                "leave the row out with skip_rows= (--skip-row).",
             )
-        return _SENSES[word]
+        return sense
 
     def _refuse_filled(self, row: RowLabel, keywords: dict[str, Any], reason: str) -> None:
         for column in keywords:
@@ -158,16 +193,15 @@ class RecordReader:
             )
         return _MARKS[word]
 
-    def _coefficients(self, row: RowLabel, entries: dict[str, Any]) -> dict[str, float]:
-        numbers = {
-            v: self._numbers.read(row, v, cell, IF_NO_VARIABLE) for v, cell in entries.items()
-        }
-        if not any(numbers.values()):
+    def _coefficients(self, row: RowLabel, entries: list[Cell]) -> tuple[Array, Array]:
+        numbers = self._numbers.read_row(row, self._columns.variables, entries, IF_NO_VARIABLE)
+        columns = numbers.nonzero()[0].astype(np.int32)
+        if not len(columns):
             first = next(iter(self._columns.variables))
             raise self._sheet.error(
                 row, first, "no variable has a coefficient in this row. Give one."
             )
-        return {variable: number for variable, number in numbers.items() if number}
+        return columns, numbers[columns]
 
     def _targets(self, row: RowLabel, sense: str, keywords: dict[str, Any]) -> dict[str, Any]:
         targets = {}
@@ -190,7 +224,9 @@ class RecordReader:
         cells["scale"] = self._default_scale
         for column, cell in keywords.items():
             if column in ("node", "level"):
-                cells[column] = _label(cell)
+                cells[column] = label(cell)
+            elif column == "priority" and (rank := _RANK.fullmatch(as_keyword(cell))):
+                cells[column], cells["rank"] = float(rank[1] or rank[2]), cell
             elif column == "scale" and isinstance(cell, str) and cell[0].isalpha():
                 cells[column] = name = as_keyword(cell).replace("_", "-")
                 if name not in scale_names():
@@ -217,8 +253,3 @@ class RecordReader:
                     "the percentage scale divides by the target, which is zero. Write none or a "
                     "number in a scale column, or give scale= (--scale).",
                 )
-
-
-def _label(cell: Cell) -> str:
-    """A name; 1 and 1.0 are the same one, as spreadsheets do not tell them apart."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

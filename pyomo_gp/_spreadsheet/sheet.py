@@ -1,21 +1,16 @@
-"""A table as rows of cells, whatever it was read from, and where its header is."""
+"""A table as rows of cells, whatever it was read from, and what was said in reading it."""
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from pyomo_gp._errors import TableError
+from pyomo_gp._spreadsheet.headings import as_keyword, clean, find_header, no_header
 
-REQUIRED = ("name", "sense", "target")
 MOST_BYTES = 100 * 2**20
 MOST_CELLS = 20_000_000
-HEADER_SEARCH = 100  # rows
-
-_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\u2060\ufeff]")
 
 Cell: TypeAlias = Any
 """None, text, or whatever else the source holds."""
@@ -32,63 +27,74 @@ class Unreadable:
 
 
 @dataclass
+class Marks:
+    """What a workbook knows beside its values. Rows count from 1, and columns from 0."""
+
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)  # top, left, end, right
+    replaced: dict[tuple[int, int], Cell] = field(default_factory=dict)
+
+
+@dataclass
 class Sheet:
     origin: str
     header: Row
     rows: list[Row]
     commas_separate: bool = False
+    marks: Marks = field(default_factory=Marks)
+    remarks: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def error(self, row: RowLabel, column: str | None, problem: str) -> TableError:
         place = f", column '{column}'" if column is not None else ""
         return TableError(f"{self.origin}, row {row}{place}: {problem}")
 
 
-def clean(cell: Cell) -> Any:
-    """Text without stray spaces or invisible characters; None if that leaves nothing."""
-    if not isinstance(cell, str):
-        return cell
-    if not (cell.isascii() and cell.isprintable()):
-        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
-    return " ".join(cell.split()) or None
-
-
-def as_keyword(cell: Cell) -> str:
-    return re.sub(r"[ _-]+", "_", (clean(str(cell)) or "").casefold())
-
-
-def header_position(rows: Iterable[Sequence[Any]]) -> int | None:
-    """The first row with most of the required headings, so that a misspelt one can be named."""
-    best = None
-    for position, cells in zip(range(HEADER_SEARCH), rows, strict=False):
-        found = len({as_keyword(cell) for cell in cells if isinstance(cell, str)} & set(REQUIRED))
-        if found == len(REQUIRED):
-            return position
-        if found == len(REQUIRED) - 1 and best is None:
-            best = position
-    return best
-
-
-def no_header(origin: str) -> TableError:
-    return TableError(
-        f"{origin}: none of the first {HEADER_SEARCH} rows is a header with the columns name, "
-        "sense and target. Add one, such as name,A,B,sense,target."
-    )
-
-
 def too_large(origin: str) -> TableError:
     return TableError(
         f"{origin} is past the limit of {MOST_BYTES // 2**20} MB and {MOST_CELLS:,} cells. "
-        "Delete unused rows and columns, or build a model of this size with gp.Goal."
+        "Delete unused rows and columns, or build a model of this size with gp.Goal.from_matrix."
     )
 
 
-def make_sheet(origin: str, rows: Iterable[Row], commas_separate: bool = False) -> Sheet:
-    filled = []
-    for label, cells in rows:
-        cells = [None if cell == "" else clean(cell) for cell in cells]
-        if any(cell is not None for cell in cells):
-            filled.append((label, cells))
-    position = header_position(cells for _, cells in filled)
-    if position is None:
-        raise no_header(origin)
-    return Sheet(origin, filled[position], filled[position + 1 :], commas_separate)
+def _cleaned(cells: list[Cell]) -> list[Cell]:
+    text = "".join([cell for cell in cells if cell.__class__ is str])
+    if text.isascii() and text.isprintable():
+        return [c if c.__class__ is not str or (c and " " not in c) else clean(c) for c in cells]
+    return list(map(clean, cells))
+
+
+def make_sheet(
+    origin: str, rows: Iterable[Row], given: Mapping[str, str], commas_separate: bool = False
+) -> Sheet:
+    """``given`` maps the user's own headings to keywords."""
+    cleaned = ((row, _cleaned(cells)) for row, cells in rows if cells.count("") < len(cells))
+    filled = [(row, cells) for row, cells in cleaned if cells.count(None) < len(cells)]
+    fit, position = find_header((cells for _, cells in filled), given)
+    if not fit:
+        raise no_header(origin, [next(c for c in cells if c is not None) for _, cells in filled])
+    sheet = Sheet(origin, filled[position], filled[position + 1 :], commas_separate)
+    if position:
+        sheet.remarks.append(f"Left out: what stands above the header, row {sheet.header[0]}.")
+    if sheet.rows:
+        _join_second_header(sheet)
+    return sheet
+
+
+def _join_second_header(sheet: Sheet) -> None:
+    """A heading may span several columns, whose own headings stand in the next row."""
+    upper, (row, lower) = sheet.header[1], sheet.rows[0]
+    upper = upper + [None] * (len(lower) - len(upper))
+    own = [p for p, cell in enumerate(lower) if cell is not None and cell != upper[p]]
+    spans = any(upper[p] is None and p - 1 in own for p in own)
+    is_beside = not {as_keyword(upper[p]) for p in own} & {"name", "goal", "sense", "target"}
+    if spans and is_beside and all(isinstance(lower[p], str) for p in own):
+        group = None
+        for p in own:
+            group = upper[p] or group
+            is_side = as_keyword(group).startswith(("weight", "penalt"))
+            side = {"-": "under", "+": "over"}.get(lower[p], lower[p])
+            upper[p] = f"{side} weight" if is_side else lower[p]
+        sheet.remarks.append(f"The header is rows {sheet.header[0]} and {row}.")
+        sheet.header, sheet.rows = (sheet.header[0], upper), sheet.rows[1:]

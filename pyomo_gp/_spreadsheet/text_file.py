@@ -7,10 +7,12 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 from pyomo_gp._errors import TableError
 from pyomo_gp._spreadsheet import sheet
+from pyomo_gp._spreadsheet.headings import find_header, no_header
 from pyomo_gp._spreadsheet.sheet import Row, Sheet
 
 _MARKS = (
@@ -28,26 +30,24 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def read_text(origin: str, content: bytes | str, encoding: str | None) -> Sheet:
+def read_text(
+    origin: str, content: bytes | str, encoding: str | None, given: Mapping[str, str]
+) -> Sheet:
     text = content if isinstance(content, str) else _decode(origin, content, encoding)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise TableError(f"{origin} is not a text file. Save it as CSV or xlsx.")
+    fits = dict.fromkeys(_SEPARATORS, 0)
     for separator in _SEPARATORS:
-        try:
-            found = sheet.header_position(
-                cells
-                for _, cells in _rows(origin, text[: 2**22], separator, strict=False)
-                if any(cells)
-            )
-        except TableError:
-            continue
-        if found is not None:
-            lines = max(text.count("\n"), text.count("\r"))
-            if text.count(separator) + lines > sheet.MOST_CELLS:
-                raise sheet.too_large(origin)
-            return sheet.make_sheet(origin, _rows(origin, text, separator), separator == ",")
-    raise sheet.no_header(origin)
+        rows = _rows(origin, text[: 2**22], separator, strict=False)
+        with suppress(TableError):
+            fits[separator], _ = find_header((cells for _, cells in rows if any(cells)), given)
+    separator = max(fits, key=fits.__getitem__)
+    if not fits[separator]:
+        raise no_header(origin, re.findall(r'(?m)^"?([^",;\t|\n]*)', text[: 2**22]))
+    if text.count(separator) + max(text.count("\n"), text.count("\r")) > sheet.MOST_CELLS:
+        raise sheet.too_large(origin)
+    return sheet.make_sheet(origin, _rows(origin, text, separator), given, separator == ",")
 
 
 def _rows(origin: str, text: str, separator: str, strict: bool = True) -> Iterator[Row]:

@@ -1,94 +1,125 @@
-"""Read an xlsx workbook."""
+"""Read a workbook: xlsx, ods or xls."""
 
 from __future__ import annotations
 
+import datetime
 import io
-import warnings
 import zipfile
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import islice
 from typing import Any
 
-import openpyxl
-
 from pyomo_gp._errors import TableError, listing
-from pyomo_gp._spreadsheet import sheet
-from pyomo_gp._spreadsheet.sheet import Row, Sheet, Unreadable
+from pyomo_gp._spreadsheet import headings, sheet
+from pyomo_gp._spreadsheet.sheet import Cell, Marks, Sheet
+from pyomo_gp._spreadsheet.workbook_marks import error_cell, ods_marks, xlsx_marks, xlsx_parts
 
-# Programs store these as formulas when they write them.
-_SENSES = ("==", "=<", "=>", "=")
-_NO_VALUE = (
-    "the formula {} has no stored value. Open the workbook in a spreadsheet program and save it, "
-    "or type the value."
-)
+Page = Callable[[], tuple[list[list[Cell]], Marks]]
+_MOST_UNPACKED = 5 * sheet.MOST_BYTES
 
 
-def read_workbook(origin: str, content: bytes, name: str | None) -> Sheet:
-    book = _open(origin, content, values=False)
-    page = _choose_page(origin, book, name)
-    origin = f"{origin}, sheet '{page.title}'" if len(book.worksheets) > 1 else origin
-    if page.max_row * page.max_column > sheet.MOST_CELLS:
-        raise sheet.too_large(origin)
-    stored = None
-    rows: list[Row] = []
-    for number, cells in enumerate(page.iter_rows(), start=1):
-        values = [cell.value for cell in cells]
-        for position, cell in enumerate(cells):
-            if cell.data_type == "f" and str(cell.value).strip() not in _SENSES:
-                stored = stored or _open(origin, content, values=True)[page.title]
-                result = stored[cell.coordinate]
-                is_empty_text = result.data_type in ("s", "str")
-                missing = result.value is None and not is_empty_text
-                formula = getattr(cell.value, "text", cell.value)
-                values[position] = (
-                    Unreadable(_NO_VALUE.format(formula)) if missing else result.value
-                )
-                cell = result
-            if cell.data_type == "e":
-                values[position] = Unreadable(f"the cell holds the error {cell.value}. Mend it.")
-        rows.append((number, values))
-    for merged in page.merged_cells.ranges:
-        # A cell merged down several rows speaks for each of them.
-        for number in range(merged.min_row, min(merged.max_row, len(rows))):
-            rows[number][1][merged.min_col - 1] = rows[merged.min_row - 1][1][merged.min_col - 1]
-    return sheet.make_sheet(origin, rows)
-
-
-def _open(origin: str, content: bytes, values: bool) -> Any:
+def read_workbook(
+    origin: str, content: bytes, is_zipped: bool, name: str | None, given: Mapping[str, str]
+) -> Sheet:
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked = sum(entry.file_size for entry in archive.infolist())
-        if unpacked <= sheet.MOST_BYTES:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-                return openpyxl.load_workbook(
-                    io.BytesIO(content), data_only=values, keep_links=False
-                )
-    except Exception as error:
+        pages = _zipped_pages(origin, content) if is_zipped else _xls_pages(content)
+        title, cells, marks = _choose_page(origin, pages, name, given)
+    except (TableError, MemoryError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a panic in calamine is no Exception
+        kind = "as an xlsx or ods workbook" if is_zipped else "as xls; it may be old or encrypted"
         raise TableError(
-            f"{origin} cannot be read as an xlsx workbook ({error}). Save it again as xlsx or CSV."
+            f"{origin} cannot be read {kind} ({error}). Save it again as plain xlsx or CSV."
         ) from error
-    raise sheet.too_large(origin)
+    origin = f"{origin}, sheet '{title}'" if len(pages) > 1 else origin
+    for top, left, bottom, _ in marks.merged:
+        # A cell merged down several rows speaks for each of them.
+        for row in cells[top:bottom]:
+            row[left : left + 1] = cells[top - 1][left : left + 1]
+    table = sheet.make_sheet(origin, enumerate(cells, start=1), given)
+    table.marks = marks
+    return table
 
 
-def _choose_page(origin: str, book: Any, name: str | None) -> Any:
-    titles = listing(f"'{page.title}'" for page in book.worksheets)
+def _choose_page(
+    origin: str, pages: dict[str, Page], name: str | None, given: Mapping[str, str]
+) -> tuple[str, list[list[Cell]], Marks]:
     if name is not None:
-        named = [page for page in book.worksheets if page.title.casefold() == str(name).casefold()]
-        if not named:
-            raise TableError(
-                f"{origin} has no sheet '{name}'. Give sheet= (--sheet) one of {titles}."
-            )
-        return named[0]
-    tables = [page for page in book.worksheets if _has_header(page)]
-    if not tables:
-        raise sheet.no_header(origin)
+        for title in [title for title in pages if title.casefold() == str(name).casefold()]:
+            return title, *pages[title]()
+        titles = listing(f"'{title}'" for title in pages)
+        raise TableError(f"{origin} has no sheet '{name}'. Give sheet= (--sheet) one of {titles}.")
+    tables: list[tuple[str, list[list[Cell]], Marks]] = []
+    best, trouble = 0, None
+    for title, page in pages.items():
+        try:
+            cells, marks = page()
+        except TableError as error:  # too large, which matters only if no other sheet has goals
+            trouble = error
+            continue
+        fit, _ = headings.find_header(islice(cells, headings.HEADER_SEARCH), given)
+        if fit > best or not tables:
+            best, tables = fit, [(title, cells, marks)]
+        elif fit == best > 0:
+            tables.append((title, cells, marks))
+    if not best and (trouble or not tables):
+        raise trouble or headings.no_header(origin)
     if len(tables) > 1:
-        titles = listing(f"'{page.title}'" for page in tables)
+        titles = listing(f"'{title}'" for title, _, _ in tables)
         raise TableError(
             f"{origin} has goals on the sheets {titles}. Choose one with sheet= (--sheet)."
         )
     return tables[0]
 
 
-def _has_header(page: Any) -> bool:
-    top = page.iter_rows(max_row=min(page.max_row, sheet.HEADER_SEARCH), values_only=True)
-    return sheet.header_position(top) is not None
+def _zipped_pages(origin: str, content: bytes) -> dict[str, Page]:
+    from python_calamine import CalamineWorkbook
+
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(entry.file_size for entry in archive.infolist()) > _MOST_UNPACKED:
+        raise sheet.too_large(origin)
+    is_ods = "content.xml" in archive.namelist()
+    parts: dict[str, Any] = ods_marks(origin, archive) if is_ods else xlsx_parts(archive)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+
+    def page(title: str) -> tuple[list[list[Cell]], Marks]:
+        marks = parts[title] if is_ods else xlsx_marks(origin, archive.read(parts[title]))
+        cells: list[list[Cell]] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        for row in [row for row in cells if datetime.date in set(map(type, row))]:
+            midnight = partial(datetime.datetime.combine, time=datetime.time())
+            row[:] = [midnight(cell) if type(cell) is datetime.date else cell for cell in row]
+        for (number, column), cell in marks.replaced.items():
+            cells += [[] for _ in range(len(cells), number)]
+            cells[number - 1] += [""] * (column + 1 - len(cells[number - 1]))
+            cells[number - 1][column] = cell
+        return cells, marks
+
+    return {title: partial(page, title) for title in parts}
+
+
+def _xls_pages(content: bytes) -> dict[str, Page]:
+    """With xlrd, as calamine reads an error as an empty cell, and does not see what is hidden."""
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
+    decode: dict[int, Callable[[Any], Cell]] = {
+        xlrd.XL_CELL_ERROR: lambda code: error_cell(xlrd.error_text_from_code.get(code, "")),
+        xlrd.XL_CELL_DATE: lambda days: xlrd.xldate_as_datetime(days, book.datemode),
+        xlrd.XL_CELL_BOOLEAN: bool,
+    }
+
+    def page(own: Any) -> tuple[list[list[Cell]], Marks]:
+        rows = own.get_rows()
+        return [
+            [decode[c.ctype](c.value) if c.ctype in decode else c.value for c in row]
+            for row in rows
+        ], Marks(
+            {row + 1 for row, info in own.rowinfo_map.items() if info.hidden},
+            {column for column, info in own.colinfo_map.items() if info.hidden},
+            [(top + 1, left, end, stop - 1) for top, end, left, stop in own.merged_cells],
+        )
+
+    return {own.name: partial(page, own) for own in book.sheets()}

@@ -1,0 +1,73 @@
+"""Question the columns whose numbers show that they are no variables."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_gp._errors import listing
+from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE
+from pyomo_gp._spreadsheet.headings import TOTAL, as_keyword
+from pyomo_gp._spreadsheet.records import Contents, matrix_of
+
+_DEVIATION = re.compile(
+    r"(d|dev|deviation)[ _]?\d*[ _]?([+⁺⁻−-]|plus|minus|pos|neg)[ _]?\d*|(under|over)[ _]?\d+",
+    re.IGNORECASE,
+)
+_PAIRED = re.compile(r"[nupo]_?\d+|[a-z]\d*[+-]\d*|(under|over).*", re.IGNORECASE)
+
+
+def question_columns(contents: Contents, declared: set[str]) -> None:
+    sheet, names = contents.sheet, contents.variables
+    matrix = matrix_of([*contents.goals, *contents.hard], len(names))
+    counts = np.bincount(matrix.indices, minlength=len(names))
+    _question_deviations(contents, matrix, counts, declared)
+    if unused := [name for name, count in zip(names, counts, strict=True) if not count]:
+        sheet.remarks.append(f"Unused, with no coefficient in any row: {listing(unused)}.")
+    last, heading = len(names) - 1, names[-1]
+    if heading.casefold() in declared or not last:
+        return
+    own = matrix[:, [last]].toarray().ravel()
+    is_sum = last > 1 and np.allclose(2 * own, matrix @ np.ones(len(names)), rtol=1e-9, atol=0)
+    is_total = TOTAL.fullmatch(as_keyword(heading))
+    if is_sum and is_total and own.all():
+        sheet.doubts.append(f"The column '{names.pop()}' adds up the others, and is left out.")
+        for record in (*contents.goals, *contents.hard):
+            record.columns, record.coefficients = record.columns[:-1], record.coefficients[:-1]
+    elif is_total or (is_sum and counts[last] > 2):
+        sheet.doubts.append(
+            f"The column '{heading}' may be a total, but is read as a variable.{IF_NO_VARIABLE}"
+        )
+
+
+def _question_deviations(
+    contents: Contents, matrix: sparse.csr_array, counts: np.ndarray, declared: set[str]
+) -> None:
+    """A deviation has a lone 1 or -1, in a goal, and no bound."""
+    bounded = contents.settings.get("upper", (None, {}))[1]
+    lone: dict[int, dict[float, str]] = {}
+    for entry in np.flatnonzero((counts == 1)[matrix.indices]):
+        row = int(np.searchsorted(matrix.indptr, entry, "right")) - 1
+        heading = contents.variables[matrix.indices[entry]]
+        is_free = heading.casefold() not in declared and heading not in bounded
+        if row < len(contents.goals) and abs(matrix.data[entry]) == 1 and is_free:
+            lone.setdefault(row, {})[matrix.data[entry]] = heading
+    for row, pair in lone.items():
+        headings, record = list(pair.values()), contents.goals[row]
+        if any(map(_DEVIATION.fullmatch, headings)) or (
+            len(pair) == 2 and all(map(_PAIRED.fullmatch, headings))
+        ):
+            raise contents.sheet.error(
+                record.row,
+                headings[0],
+                "this column is a deviation, and the deviations are added for you; as a variable "
+                "it would meet the goal for free. Delete such columns, and let the sense say which "
+                "side counts. If it is a variable, list it in variables= (--variable).",
+            )
+        if len(pair) == 2:
+            contents.sheet.doubts.append(
+                f"The columns '{headings[0]}' and '{headings[1]}' meet the goal '{record.name}' "
+                f"for free, as deviations would, which are added for you.{IF_NO_VARIABLE}"
+            )

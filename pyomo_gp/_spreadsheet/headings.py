@@ -1,0 +1,114 @@
+"""The words that head a table's columns, and the row that holds them."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+from pyomo_gp._errors import TableError
+
+REQUIRED = ("name", "sense", "target")
+NUMERIC = (
+    "target", "target_high", "weight", "under_weight", "over_weight", "scale", "priority",
+    "alpha", "beta", "level_weight",
+)  # fmt: skip
+KEYWORDS = ("name", "sense", *NUMERIC, "node", "level")
+HEADER_SEARCH = 100  # rows
+TOTAL = re.compile(r"(grand_|sub_?|column_|row_)?(totals?|sum):?")
+
+_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\u2060\ufeff]")
+_USUAL = {
+    "name": "goal goals goal_name constraint constraints objective criterion criteria label "
+    "description item kpi metric",
+    "sense": "type sign direction relation operator op inequality goal_type comparison",
+    "target": "rhs right_hand_side goal target_value target_level goal_value aspiration "
+    "aspiration_level limit value",
+    "weight": "importance penalty_weight goal_weight weighting relative_weight priority_weight",
+    "under_weight": "w_ w− w⁻ weight_ penalty_under under_penalty underachievement_weight",
+    "over_weight": "w+ w⁺ weight+ weight_+ penalty_over over_penalty overachievement_weight",
+    "priority": "rank ranking priority_level",
+}
+# As likely to be variables, unless they stand apart from them.
+_SHORT = {
+    "weight": "w wt penalty",
+    "under_weight": "under",
+    "over_weight": "over",
+    "priority": "p order tier",
+}
+OTHER_WORDS = {keyword: words.split() for keyword, words in _USUAL.items()}
+SHORT_WORDS = {keyword: words.split() for keyword, words in _SHORT.items()}
+
+
+def clean(cell: Any) -> Any:
+    """Text without stray spaces or invisible characters; None if that leaves nothing."""
+    if not isinstance(cell, str):
+        return cell
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
+    return " ".join(cell.split()) or None
+
+
+def label(cell: Any) -> str:
+    """A name; 1 and 1.0 are the same one, as spreadsheets do not tell them apart."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def as_keyword(cell: Any) -> str:
+    return re.sub(r"[ _-]+", "_", (clean(label(cell)) or "").casefold())
+
+
+def header_fit(cells: Sequence[Any], given: Mapping[str, str]) -> int:
+    """0 for no header. Two of the required headings will do, so that the third can be named."""
+    words = {given.get(w := as_keyword(cell), w) for cell in cells if isinstance(cell, str)}
+    exact = len(words & set(REQUIRED))
+    usual = sum(bool(words & {keyword, *OTHER_WORDS[keyword]}) for keyword in REQUIRED)
+    usual = min(usual, len(words & {w for k in REQUIRED for w in (k, *OTHER_WORDS[k])}))
+    return 4 if exact == 3 else 3 if usual == 3 else 2 if exact == 2 else int(usual == 2)
+
+
+def find_header(rows: Iterable[Sequence[Any]], given: Mapping[str, str]) -> tuple[int, int]:
+    """The fit and the position of the first row that fits best."""
+    best = 0, 0
+    for position, cells in enumerate(islice(rows, HEADER_SEARCH)):
+        if (fit := header_fit(cells, given)) > best[0]:
+            best = fit, position
+        if fit == 4:
+            break
+    return best
+
+
+def no_header(origin: str, first_column: Sequence[Any] = ()) -> TableError:
+    if header_fit(first_column, {}) > 1:
+        return TableError(
+            f"{origin} seems to be transposed, with a column for each goal. Turn it so that each "
+            "goal has a row (copy it, and paste it transposed)."
+        )
+    return TableError(
+        f"{origin}: none of the first {HEADER_SEARCH} rows is a header with the columns name, "
+        "sense and target. Add one, such as name,A,B,sense,target, or map your own headings with "
+        "columns= (--column)."
+    )
+
+
+def misspelling_of(word: str, likeness: float) -> str | None:
+    """A keyword within a slip of the finger: a letter wrong, missing, extra or swapped."""
+    letters = word.replace("_", "")
+    for keyword in KEYWORDS:
+        plain = keyword.replace("_", "")
+        same_letters = letters[:1] == plain[0] and sorted(letters) == sorted(plain)
+        if same_letters or letters in (plain + "s", plain[:-1] + "ies", plain[:4]):
+            return keyword
+    if "weight" in letters and any(side in letters for side in ("under", "over")):
+        return "under_weight" if "under" in letters else "over_weight"
+    # Short keywords lie a slip away from many real words, so those must start alike.
+    close = difflib.get_close_matches(word, KEYWORDS, n=1, cutoff=likeness)
+    is_close = (
+        close
+        and abs(len(word) - len(close[0])) <= 2
+        and (word[0] == close[0][0] or len(close[0]) > 5)
+    )
+    return close[0] if is_close else None

@@ -1,0 +1,111 @@
+"""Tell a table's goals from the totals, notes and values around them."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Collection
+
+from pyomo_gp._errors import listing
+from pyomo_gp._spreadsheet.headings import TOTAL, as_keyword, header_fit, label
+from pyomo_gp._spreadsheet.numbers import is_number
+from pyomo_gp._spreadsheet.sheet import Cell, Row, Sheet, Unreadable
+
+AT_LEAST, AT_MOST, EXACTLY, BETWEEN = ">=", "<=", "==", "between"
+VARIABLE_ROWS = ("lower", "upper", "integer", "binary")
+_SENSES = {
+    **dict.fromkeys((">=", "=>", ">", "≥", "⩾", "≧", "atleast", "ge", "nolessthan"), AT_LEAST),
+    **dict.fromkeys(("<=", "=<", "<", "≤", "⩽", "≦", "atmost", "le", "nomorethan"), AT_MOST),
+    **dict.fromkeys(("==", "=", "exactly", "eq", "equal", "equals", "equalto"), EXACTLY),
+    **{word: word for word in (BETWEEN, *VARIABLE_ROWS)},
+}
+_OF_VARIABLES = re.compile(r"(lower|upper|m(in|ax)(imum)?|integer|binary|[lu]b)(_bounds?)?[?:]?")
+_SKIP = "skip_rows= (--skip-row)"
+
+
+def sense_of(cell: Cell) -> str | None:
+    return _SENSES.get("".join(str(cell).casefold().split()).removeprefix("'").replace("_", ""))
+
+
+def keep_goal_rows(sheet: Sheet, name: int, sense: int, target: int, skip: Collection[str]) -> None:
+    """Drop the other rows, and pad these to the header's width. ``skip`` has numbers or names."""
+    headings, wanted, found = sheet.header[1], {s.casefold() for s in skip}, set[str]()
+    kept: list[Row] = []
+    skipped, texts, figures, hidden, commented = (list[str]() for _ in range(5))
+    for row, cells in sheet.rows:
+        cells = (
+            cells if len(cells) >= len(headings) else cells + [None] * len(headings[len(cells) :])
+        )
+        title = "" if cells[name] is None else label(cells[name])
+        said = f"{row} ('{title[:40]}')" if title else str(row)
+        if named := wanted & {str(row).casefold(), title.casefold()}:
+            found |= named
+            skipped.append(said)
+        elif sense_of(cells[sense]) or isinstance(cells[sense], Unreadable):
+            kept.append((row, cells))
+            hidden += [said] * (row in sheet.marks.hidden_rows)
+            commented += [said] * title.startswith(("#", "//"))
+        elif cells != headings and header_fit(cells, {}) > 2:
+            raise sheet.error(row, None, "a second table starts here. Give it a sheet of its own.")
+        elif _OF_VARIABLES.fullmatch(as_keyword(title)) and cells[sense] is cells[target] is None:
+            remedy = f"Write one of {', '.join(VARIABLE_ROWS)} here, or list the row in {_SKIP}."
+            raise sheet.error(row, "sense", f"'{title}' seems to bound the variables. {remedy}")
+        elif not any(is_number(cell) for cell in cells if cell is not None):
+            texts.append(said)
+        elif cells[sense] is None and (cells[target] is None or TOTAL.fullmatch(as_keyword(title))):
+            figures.append(said)
+        else:
+            kept.append((row, cells))  # to be refused for its sense
+    sheet.rows = kept
+    for rows, sentences, words in (
+        (skipped, sheet.remarks, "Left out as asked: row {}."),
+        (texts, sheet.remarks, "Left out, being only text: row {}."),
+        (figures, sheet.doubts, "Left out, having no sense: row {}. A goal needs a sense and a "
+         f"target; list other rows in {_SKIP}."),
+        (hidden, sheet.doubts, f"Hidden, but counted: row {{}}. To leave it out, use {_SKIP}."),
+        (commented, sheet.doubts, "Like a comment, but counted: row {}. To leave it out, use "
+         f"{_SKIP}."),
+        (sorted(wanted - found), sheet.doubts, f"There is no row {{}} to skip. Check {_SKIP}."),
+    ):  # fmt: skip
+        sentences += [words.format(listing(rows, 20))] * bool(rows)
+
+
+def check_row_ends(sheet: Sheet, sense: int, name: int) -> None:
+    """Refuse numbers under no heading, and those that a comma split."""
+    headings, stray = sheet.header[1], set[int]()
+    blank = [p for p, heading in enumerate(headings) if heading is None and p != name]
+    for row, cells in sheet.rows:
+        for position in (*blank, *range(len(headings), len(cells))):
+            if cells[position] is None:
+                continue
+            stray.add(position + 1)
+            # Text past the last heading may have been pushed there by a comma.
+            if is_number(cells[position]) or (sheet.commas_separate and position not in blank):
+                split = " A comma within a number or name needs quotation marks around the cell."
+                raise sheet.error(
+                    row,
+                    f"number {position + 1}",
+                    f"'{label(cells[position])}' stands under no heading. Give the column one "
+                    f"('note' for remarks).{split if sheet.commas_separate else ''}",
+                )
+    if stray:
+        numbers = listing(map(str, sorted(stray)))
+        sheet.doubts.append(f"Left out: the text in column number {numbers}. Give it a heading.")
+    if sheet.commas_separate:
+        _check_split_numbers(sheet, sense)
+
+
+def _check_split_numbers(sheet: Sheet, sense: int) -> None:
+    """An unquoted 7,500 pushes an empty last cell out of its row. Before the sense, it shows."""
+    headings = sheet.header[1]
+    usual = max(len(headings), min((len(cells) for _, cells in sheet.rows), default=0))
+    for row, cells in sheet.rows:
+        pairs = itertools.pairwise(cells[sense:]) if len(cells) > usual else ()
+        for position, (first, second) in enumerate(pairs, start=sense):
+            if re.fullmatch(r"\D?\d{1,3},\d{3}(\.\d*)?", f"{first},{second}"):
+                raise sheet.error(
+                    row,
+                    str(headings[position]),
+                    f"the row has a cell too many, and '{first},{second}' may be one number. "
+                    "Put it in quotation marks, or remove the spare comma.",
+                )

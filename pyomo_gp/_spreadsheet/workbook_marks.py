@@ -1,0 +1,137 @@
+"""Find what calamine does not tell: hidden and merged cells, errors, formulas without a value."""
+
+from __future__ import annotations
+
+import html
+import re
+import zipfile
+from xml.etree import ElementTree
+
+from openpyxl.utils import column_index_from_string, range_boundaries
+
+from pyomo_gp._spreadsheet.sheet import MOST_CELLS, Marks, Unreadable, too_large
+
+# Programs store these as formulas when they write them.
+_SENSES = ("==", "=<", "=>", "=")
+_NO_VALUE = (
+    "the formula {} has no stored value. Open the workbook in a spreadsheet program and save it, "
+    "or type the value."
+)
+_ADDRESS = re.compile(rb'\br="([A-Z]+)(\d+)"')
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+
+
+def error_cell(text: str) -> Unreadable:
+    return Unreadable(f"the cell holds the error {text}. Mend it.")
+
+
+def xlsx_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Each worksheet's file, by its title."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    paths = {
+        link.get("Id"): "xl/" + link.attrib["Target"].removeprefix("/").removeprefix("xl/")
+        for link in links
+        if link.attrib["Type"].endswith("/worksheet")
+    }
+    pages = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    return {
+        page.attrib["name"]: paths[link]
+        for page in pages
+        for key, link in page.items()
+        if key.endswith("}id") and link in paths
+    }
+
+
+def xlsx_marks(origin: str, xml: bytes) -> Marks:
+    """By searching the text, which is many times as fast as parsing every cell."""
+    if prefixed := re.search(rb"<(\w+:)worksheet", xml[:2000]):
+        xml = xml.replace(b"<" + prefixed[1], b"<").replace(b"</" + prefixed[1], b"</")
+    _check_extent(origin, xml)
+    marks = Marks()
+    for found in re.finditer(rb'hidden="(?:1|true)"', xml):
+        tag = xml[xml.rfind(b"<", 0, found.start()) : xml.find(b">", found.end())]
+        numbers = {key: int(text) for key, text in re.findall(rb' (r|min|max)="(\d+)"', tag)}
+        if tag.startswith(b"<row ") and b"r" in numbers:
+            marks.hidden_rows.add(numbers[b"r"])
+        elif tag.startswith(b"<col "):
+            marks.hidden_columns.update(range(numbers[b"min"] - 1, numbers[b"max"]))
+    for area in re.findall(rb'<mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
+        left, top, right, bottom = range_boundaries(area.decode())
+        marks.merged.append((top, left - 1, bottom, right - 1))
+    for found in re.finditer(rb'<f[ >/]| t="e"', xml) if b"<f" in xml or b't="e"' in xml else ():
+        cell = xml[xml.rfind(b"<c ", 0, found.start()) : xml.find(b"</c>", found.end())]
+        stored, written = (re.search(rb"<%b\b[^>]*>([^<]+)" % tag, cell) for tag in (b"v", b"f"))
+        formula = "=" + html.unescape(written[1].decode()).strip() if written else ""
+        content: str | Unreadable
+        if formula in _SENSES:
+            content = formula
+        elif b' t="e"' in cell:
+            content = error_cell(stored[1].decode() if stored else "")
+        elif not stored and not re.search(rb' t="(s|str|inlineStr)"', cell):
+            content = Unreadable(_NO_VALUE.format(formula))
+        else:
+            continue
+        if address := _ADDRESS.search(cell):
+            column = column_index_from_string(address[1].decode()) - 1
+            marks.replaced[int(address[2]), column] = content
+    return marks
+
+
+def _check_extent(origin: str, xml: bytes) -> None:
+    """Calamine fills the whole rectangle, so one far cell with a value could take all memory."""
+    stated = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', xml[:5000])
+    if stated and column_index_from_string(stated[1].decode()) * int(stated[2]) <= MOST_CELLS:
+        return
+    columns, last = set(), 0
+    for cell in re.finditer(
+        rb'<c [^>]*?\br="([A-Z]+)(\d+)"[^>/]*><[vfi]', xml.replace(b"<c r", b"<c  r")
+    ):
+        columns.add(cell[1].decode())
+        last = int(cell[2])
+    if max(map(column_index_from_string, columns), default=0) * last > MOST_CELLS:
+        raise too_large(origin)
+
+
+def ods_marks(origin: str, archive: zipfile.ZipFile) -> dict[str, Marks]:
+    pages: dict[str, Marks] = {}
+    marks, row, column, width = Marks(), 1, 0, 0
+    for _, element in ElementTree.iterparse(archive.open("content.xml")):
+        kind = element.tag.removeprefix(_TABLE)
+        is_hidden = element.get(_TABLE + "visibility") in ("collapse", "filter")
+        if kind == "table":
+            pages[element.attrib[_TABLE + "name"]] = marks
+            marks, row, column, width = Marks(), 1, 0, 0
+        elif kind == "table-column":
+            end = column + _count(element, "columns-repeated")
+            marks.hidden_columns.update(range(column, end) if is_hidden else ())
+            column = end
+        elif kind == "table-row":
+            end, filled = row + _count(element, "rows-repeated"), _ods_row(element, row, marks)
+            width = max(width, filled)
+            if filled and width * end > MOST_CELLS:
+                raise too_large(origin)
+            marks.hidden_rows.update(range(row, end) if is_hidden and filled else ())
+            row = end
+            element.clear()
+    return pages
+
+
+def _count(element: ElementTree.Element, what: str) -> int:
+    return int(element.get(f"{_TABLE}number-{what}", 1))
+
+
+def _ods_row(element: ElementTree.Element, row: int, marks: Marks) -> int:
+    """Mark a row's cells; return how far it is filled."""
+    column = filled = 0
+    for cell in element:
+        down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
+        if down * across > 1:
+            marks.merged.append((row, column, row + down - 1, column + across - 1))
+        types = [text for key, text in cell.items() if key.endswith("}value-type")]
+        if "error" in types:
+            marks.replaced[row, column] = error_cell("".join(cell.itertext()))
+        elif not types and (formula := cell.get(_TABLE + "formula")) and not len(cell):
+            marks.replaced[row, column] = Unreadable(_NO_VALUE.format(formula))
+        column += _count(cell, "columns-repeated")
+        filled = column if types else filled
+    return filled
