@@ -13,7 +13,8 @@ import pandas as pd
 from pyomo_gp._api.compare import Comparison
 from pyomo_gp._export.files import replacing
 from pyomo_gp._results.display import paragraphs_of
-from pyomo_gp._results.result import Result
+from pyomo_gp._results.result import Result, reading_of
+from pyomo_gp._results.tables import labelled
 
 FORMAT_VERSION = 1
 
@@ -23,6 +24,7 @@ def result_tables(result: Result, comparison: Comparison | None) -> dict[str, pd
         name: getattr(result, name)
         for name in ("goals", "variables", "constraints", "nodes", "levels", "stages")
     }
+    tables["goals"] = labelled(result.goals.join(result.inputs), result.integers_fixed)
     if len(result.stages) > 1:
         tables |= {"stage_goals": result.stage_goals, "locks": result.locks}
     if result.efficiency is not None:
@@ -60,7 +62,15 @@ def _headline(result: Result, comparison: Comparison | None) -> dict[str, Any]:
 def write_json(
     result: Result, path: str | os.PathLike[str], *, comparison: Comparison | None = None
 ) -> None:
-    """Write the findings and every table. NaN becomes null, and infinity the text "inf"."""
+    """Write the findings and every table. NaN becomes null, and infinity the text "inf".
+
+    Parameters
+    ----------
+    result : Result
+    path
+        A failed write leaves an existing file whole.
+    comparison : Comparison, optional
+    """
     certificate = result.certificate
     document = {
         "format_version": FORMAT_VERSION,
@@ -72,6 +82,7 @@ def write_json(
             **{k: _plain(v) for k, v in asdict(certificate).items()},
         },
         "findings": paragraphs_of(result),
+        "as_read": reading_of(result),
         **{name: _records(table) for name, table in result_tables(result, comparison).items()},
     }
     with replacing(path) as scratch:
@@ -82,13 +93,21 @@ def write_json(
 def write_xlsx(
     result: Result, path: str | os.PathLike[str], *, comparison: Comparison | None = None
 ) -> None:
-    """Write a workbook: the findings, then a sheet for each table that has rows."""
+    """Write a workbook: the findings, then a sheet for each table that has rows.
+
+    Parameters
+    ----------
+    result : Result
+    path
+        A failed write leaves an existing file whole.
+    comparison : Comparison, optional
+    """
     import openpyxl
 
     book = openpyxl.Workbook()
     summary = book.active
     summary.title = "summary"
-    lines = [line for paragraph in paragraphs_of(result) for line in paragraph.split("\n")]
+    lines = "\n".join([*paragraphs_of(result), *reading_of(result)]).split("\n")
     for cells in (*_headline(result, comparison).items(), (), *([line] for line in lines)):
         _append(summary, cells)
     summary.column_dimensions["A"].width = summary.column_dimensions["B"].width = 16

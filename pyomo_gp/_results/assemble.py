@@ -12,7 +12,7 @@ from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.stage_model import build_stage_model
-from pyomo_gp._results import tables
+from pyomo_gp._results import inputs, tables
 from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._solving.advice import Adviser
 from pyomo_gp._solving.dominance import Dominance
@@ -68,6 +68,8 @@ def assemble(
         _counting_nodes=frozenset(name for name, member in mixes if member.data),
         _catalogue=tables.catalogue_of(reading),
         _adviser=Adviser(solutions, figures, tolerances, seconds, not reading.measured),
+        _inputs=inputs.input_columns(reading, numeric, numeric.attainment(last.x)),
+        _as_read=tuple(inputs.as_read(reading)),
         _names=(reading.goal_names, reading.host_constraints[1]),
         _stage_builder=partial(build_stage_model, reading.model, reading.objectives, limits),
         **{name: tables.labelled(frame, last.lp.is_mip) for name, frame in frames.items()},
@@ -93,6 +95,7 @@ def _stage_table(reading: ModelReading, solutions: Sequence[Solution]) -> pd.Dat
         "objective": [solution.objective for solution in solutions],
         "achieved": [last.numeric.objective(last.x, stage) for stage in range(len(solutions))],
         "status": [solution.status for solution in solutions],
+        "label": inputs.priority_labels(reading),
     }
     return pd.DataFrame(columns, index=pd.RangeIndex(1, len(solutions) + 1, name="priority"))
 

@@ -4,12 +4,25 @@ from __future__ import annotations
 
 import html
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 MOST_ROWS = 20
+_RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
+
+
+def isolated(name: Any, always: bool = False) -> str:
+    """A right-to-left name, marked so that it does not swap places with the numbers beside it."""
+    return f"\u2068{name}\u2069" if always or _RIGHT_TO_LEFT.search(str(name)) else str(name)
+
+
+def shortened(name: Any, most: int) -> str:
+    """A long name loses its middle, as its end often tells it from the others."""
+    name, half = str(name), most // 2
+    return name if len(name) <= most else f"{name[: half - 1]}…{name[-half:]}"
 
 
 def number(item: Any) -> str:
@@ -36,7 +49,14 @@ def tidy(table: pd.DataFrame) -> pd.DataFrame:
 
 def table_text(table: pd.DataFrame, most: int | None = MOST_ROWS) -> str:
     shown = table if most is None else table.head(most)
-    text = shown.rename_axis(index=[None] * shown.index.nlevels).to_string(float_format=number)
+    if shown.index.inferred_type == "string":
+        names = [shortened(name, 44) for name in shown.index]
+        names = names if len(set(names)) == len(names) else list(shown.index)
+        is_mixed = any(map(_RIGHT_TO_LEFT.search, names))  # all get marks, to stay aligned
+        shown = shown.set_axis([isolated(name, is_mixed) for name in names])
+    shown = shown.rename(columns=isolated).rename_axis(index=[None] * shown.index.nlevels)
+    with pd.option_context("display.unicode.east_asian_width", True):
+        text = shown.to_string(float_format=number)
     hidden = len(table) - len(shown)
     return f"{text}\n... and {hidden:,} more rows" if hidden else text
 

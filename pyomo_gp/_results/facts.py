@@ -12,7 +12,9 @@ from pyomo_gp._errors import listing
 from pyomo_gp._lp.certificate import Certificate
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable, number
+from pyomo_gp._results.inputs import COLUMNS
 from pyomo_gp._solving.advice import Adviser
+from pyomo_gp._solving.figures import Columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +90,15 @@ class Facts(ByComponent):
     _catalogue: Catalogue | None = None
     _adviser: Adviser | None = None
     _names: tuple[list[str], list[str]] = ([], [])  # of the adviser's goals and rows
+    _inputs: Columns | None = None
+    _as_read: tuple[str, ...] = ()
+
+    @cached_property
+    def inputs(self) -> pd.DataFrame:
+        """What was asked of each goal: its sense, range, weights, priority, unit and note."""
+        target = self.goals["target"]
+        unknown = dict(zip(COLUMNS, ("", target, target, np.nan, np.nan, "", "", ""), strict=True))
+        return pd.DataFrame(self._inputs or unknown, self.goals.index)
 
     @cached_property
     def moves(self) -> pd.DataFrame:

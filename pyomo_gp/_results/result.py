@@ -12,7 +12,7 @@ from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.display import MOST_ROWS, Printable, tidy
 from pyomo_gp._results.facts import Efficiency, Facts
-from pyomo_gp._results.summary import findings
+from pyomo_gp._results.summary import findings, priority_labels
 
 __all__ = ["Efficiency", "Result"]
 
@@ -24,7 +24,20 @@ class Result(Facts, Printable):
     """A plan with its prices. The reference describes every table.
 
     With priorities, ``objective``, ``certificate`` and the prices in ``goals`` are those of the
-    last stage; ``stages``, ``stage_goals`` and ``locks`` have them all.
+    last stage; ``stages``, ``stage_goals`` and ``locks`` have them all. ``result[component]``
+    gives one component's rows under its own index.
+
+    Attributes
+    ----------
+    objective : float
+    status : str
+    certificate : Certificate or None
+    goals, inputs, families, moves : DataFrame
+        What each goal got, what it asked for, sums by component, and what a move of 1% gains.
+    variables, constraints, nodes, levels : DataFrame
+    stages, stage_goals, stage_constraints, locks : DataFrame
+    efficiency : Efficiency or None
+    notes : list of str
     """
 
     _counting_nodes: frozenset[str] = frozenset()
@@ -49,5 +62,24 @@ class Result(Facts, Printable):
         goals = tidy(self.goals)[_SHOWN].dropna(axis="columns", how="all")
         if len(goals) > MOST_ROWS:
             goals = goals.sort_values("penalty", ascending=False, kind="stable")
-        several = [table for table in (self.stages, self.nodes) if len(table) > 1]
-        return [goals, *several, self.variables[["value", "reduced_cost"]]]
+        stages, nodes = (by_own_priorities(self, table) for table in (self.stages, self.nodes))
+        nodes = nodes.dropna(axis="columns", how="all")
+        several = [table for table in (stages, nodes) if len(table) > 1]
+        return [self.variables[["value", "reduced_cost"]], goals, *several]
+
+
+def reading_of(result: Result) -> list[str]:
+    """What ``read_table`` said, if the goals came from it."""
+    return list(result._as_read)  # noqa: SLF001
+
+
+def by_own_priorities(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    """A table for reading, in which priorities have the user's labels and not their positions."""
+    labels = priority_labels(result)
+    names = {f"priority{k}": f"priority {label}" for k, label in labels.items()}
+    names = {name: names[name] for name in result.stages["name"] if name in names}
+    for level in {"priority", "locked"} & set(table.index.names):
+        table = table.rename(index=labels, level=level)
+    if "label" in table:
+        table = table.drop(columns=["label", *["name"] * bool(names)])
+    return table.rename(index=names) if table.index.name == "node" else table

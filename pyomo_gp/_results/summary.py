@@ -6,11 +6,12 @@ from collections.abc import Collection
 
 from pyomo_gp._errors import listing
 from pyomo_gp._lp import problem
-from pyomo_gp._results.display import number, paragraphs_of, tidy
+from pyomo_gp._results import wording
+from pyomo_gp._results.display import isolated, number, paragraphs_of, tidy
 from pyomo_gp._results.facts import Facts
 
 _MOST_MISSES = 6
-_MOST_NODES = 5
+_MOST_VARIABLES = 8
 _OPENINGS = {
     problem.OPTIMAL: "Optimal plan",
     problem.FEASIBLE: "Feasible plan, not proved the best",
@@ -32,18 +33,41 @@ def findings(result: Facts, unsplit: Collection[str], needless: list[str]) -> li
         paragraphs += _advice(result) + _balance(result, unsplit)
     if result.efficiency is not None:
         paragraphs += paragraphs_of(result.efficiency)
-    if result.integers_fixed:
-        paragraphs.append(INTEGER_POLICY)
-    if result.certificate is not None:
-        paragraphs.append(f"Certificate: {result.certificate}.")
-    return paragraphs
+    return paragraphs + small_print(result)
+
+
+def small_print(result: Facts) -> list[str]:
+    certificate = [] if result.certificate is None else [f"Certificate: {result.certificate}."]
+    return [INTEGER_POLICY] * result.integers_fixed + certificate
+
+
+def priority_labels(result: Facts) -> dict[int, str]:
+    return dict(enumerate(map(str, result.stages.get("label", result.stages.index)), start=1))
+
+
+def _priority(result: Facts, stage: int) -> str:
+    """By the user's number, and by the name that they gave it, if any."""
+    name = result.stages["name"][stage]
+    is_named = name not in (f"priority{stage}", "expression")
+    return f"priority {priority_labels(result)[stage]}" + f" ({name})" * is_named
+
+
+def plan_in_words(result: Facts) -> str:
+    values = result.variables["value"]
+    is_long = len(values) > _MOST_VARIABLES
+    shown = values[values.abs().nlargest(_MOST_VARIABLES // 2).index] if is_long else values
+    plan = ", ".join(f"{isolated(name)} = {number(value)}" for name, value in shown.items())
+    return plan + f" and {len(values) - len(shown):,} more variables, none larger" * is_long
 
 
 def _headline(result: Facts) -> str:
-    opening = _OPENINGS[result.status]
+    opening = ": ".join(filter(None, [_OPENINGS[result.status], plan_in_words(result)]))
     if len(result.stages) > 1:
-        reached = ", ".join(map(number, result.stages["achieved"]))
-        return f"{opening}; the priorities reach, in order, {reached}."
+        reached = (
+            f"{_priority(result, stage)} reaches {number(achieved)}"
+            for stage, achieved in result.stages["achieved"].items()
+        )
+        return f"{opening}; {', '.join(reached)}."
     short_of_bound = result.bound is not None and result.status != problem.OPTIMAL
     bound = f" (the solver's bound is {number(result.bound)})" if short_of_bound else ""
     return f"{opening}; objective {number(result.objective)}{bound}."
@@ -70,16 +94,26 @@ def _misses(result: Facts) -> list[str]:
             "\n".join(["Missed, by family of goals:", *lines[:20]]),
             *[f"Met: {listing(met)}."] * bool(len(met)),
         ]
-    worst = missed.loc[missed["penalty"].round(9).nlargest(_MOST_MISSES).index]
+    missed = missed.join(result.inputs).assign(size=lambda table: -table["penalty"].round(9))
+    order = {label: stage for stage, label in priority_labels(result).items()}
+    worst = missed.assign(stage=missed["priority"].map(order)).sort_values(["stage", "size"])
     lines = [
-        f"  {name}: {number(row.value)} against a target of {number(row.target)}, "
-        f"{number(max(row.under, row.over))} {'under' if row.under > row.over else 'over'} "
-        f"(penalty {number(row.penalty)})"
-        for name, row in zip(worst.index, worst.itertuples(), strict=True)
+        f"  {isolated(goal.Index)}: {isolated(wording.reached(goal))}, {wording.miss(goal)} its "
+        + (
+            f"range of {wording.asked(goal)}"
+            if goal.sense == "between"
+            else wording.given(goal.target)
+        )
+        + f" (priority {goal.priority})" * bool(goal.priority)
+        for goal in worst.head(_MOST_MISSES).itertuples()
     ]
     verb = "is" if len(missed) == 1 else "are"
-    most = f"; the {len(worst)} with the largest penalty" if len(worst) < len(missed) else ""
-    return ["\n".join([f"{len(missed):,} of {len(goals):,} goals {verb} missed{most}:", *lines])]
+    most = f"; the {len(lines)} that weigh most" if len(lines) < len(missed) else ""
+    met = [isolated(name) for name in goals.index[goals["met"]][: _MOST_MISSES + 1]]
+    return [
+        "\n".join([f"{len(missed):,} of {len(goals):,} goals {verb} missed{most}:", *lines]),
+        *[f"Met: {listing(met)}."] * (0 < len(met) <= _MOST_MISSES),
+    ]
 
 
 def _advice(result: Facts) -> list[str]:
@@ -89,8 +123,10 @@ def _advice(result: Facts) -> list[str]:
     shown = (checked if len(checked) else promising).head(3)
     if len(shown):
         (name, first), *others = shown.iterrows()
-        subject = "the objective" if len(result.stages) == 1 else f"priority {first.priority:.0f}"
-        what = f"The {'target' if name in result.goals.index else 'limit'} of {name}"
+        subject = (
+            "the objective" if len(result.stages) == 1 else _priority(result, int(first.priority))
+        )
+        what = f"The {'target' if name in result.goals.index else 'limit'} of {isolated(name)}"
         among = "" if len(checked) in (0, len(promising)) else ", of those tried"
         effect = (
             f"improves by {number(first.gain)}"
@@ -102,8 +138,13 @@ def _advice(result: Facts) -> list[str]:
             f"{_verb(first.change)} it by 1% and {subject} {effect}."
         )
         nexts = [
-            f"{_verb(m.change)} {n} ({number(m.gain if len(checked) else m.estimate)}"
-            + (f" on priority {m.priority:.0f})" if m.priority != first.priority else ")")
+            f"{_verb(m.change)} {isolated(n)} "
+            f"(gains {number(m.gain if len(checked) else m.estimate)}"
+            + (
+                f" on {_priority(result, int(m.priority))})"
+                if m.priority != first.priority
+                else ")"
+            )
             for n, m in others
         ]
         sentences += [f"Next: {', '.join(nexts)}."] * bool(nexts)
@@ -126,34 +167,15 @@ def _verb(change: float) -> str:
 
 
 def _balance(result: Facts, unsplit: Collection[str]) -> list[str]:
-    paragraphs = [
-        f"{name}: {_split(level.beta, 'node scores', 'score', level.total, level.worst)}"
-        for name, level in result.levels.head(_MOST_NODES).iterrows()
-    ]
+    """Who is worst off in a network; or else how much fairness counts, where that is a choice."""
     nodes = result.nodes
-    if len(nodes) > _MOST_NODES:
-        nodes = nodes.loc[nodes["effective_weight"].abs().fillna(0).nlargest(_MOST_NODES).index]
-        paragraphs.append(f"The {_MOST_NODES} weightiest of {len(result.nodes):,} nodes:")
-    for name, node in nodes.iterrows():
-        if name not in unsplit:
-            paragraphs.append(
-                f"{name}: {_split(node.alpha, 'penalties', 'one', node.total, node.worst)}"
-            )
-    for table in (result.nodes, result.goals):
-        weights = table["balance_price"].abs().dropna()
-        if weights.sum() > 0 and len(weights) > 1:
-            shares = weights[weights > 1e-9 * weights.sum()].sort_values(
-                ascending=False, kind="stable"
-            )
-            bearers = (f"{name} ({share:.0%})" for name, share in (shares / shares.sum()).items())
-            paragraphs.append(
-                f"Among {table.index.name}s, the balance weight falls on {listing(bearers, 4)}."
-            )
-    return paragraphs
-
-
-def _split(share: float, terms: str, term: str, total: float, worst: float) -> str:
-    return (
-        f"{1 - share:.0%} of the weight goes to compensation (the sum of {terms}, "
-        f"{number(total)}) and {share:.0%} to balance (the worst {term}, {number(worst)})."
-    )
+    if len(result.levels):
+        worst = nodes["score"][nodes["score"] > 0].nlargest(3)
+        ranked = ", then ".join(f"{isolated(n)} (score {number(s)})" for n, s in worst.items())
+        return [f"Worst off: {ranked}."] * (len(worst) > 0 and len(nodes) > 1)
+    return [
+        f"The worst miss counts for {100 * node.alpha:.4g}% of the score, and the sum of all "
+        f"misses for {100 * (1 - node.alpha):.4g}%."
+        for node in nodes.head(int(len(nodes) == 1)).itertuples()
+        if 0 < node.alpha < 1 and node.worst < node.total and node.Index not in unsplit
+    ]

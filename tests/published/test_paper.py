@@ -117,13 +117,12 @@ def test_true_rates():
 def test_the_summary_gives_the_findings():
     result = gp.solve(manufacturing.build())
     for words in (
-        "objective 0.5886",
+        "Optimal plan: x[A] = 24, x[B] = 24; objective 0.5886",
         "4 of 4 goals are missed",
-        "labour: 168 against a target of 120, 48 over",
+        "labour: 168, 40% over its 120",
         "The target of labour restricts the plan most: raise it",
         "lower stock[A]",
-        "20% of the weight goes to compensation",
-        "80% to balance",
+        "The worst miss counts for 80% of the score, and the sum of all misses for 20%",
     ):
         assert words in str(result) and words in result._repr_html_()
 

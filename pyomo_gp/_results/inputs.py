@@ -1,0 +1,72 @@
+"""What the user asked of each goal, to be shown beside what they got."""
+
+from __future__ import annotations
+
+from itertools import groupby
+
+import numpy as np
+
+from pyomo_gp._blocks.base import state_of
+from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.names import details_of
+from pyomo_gp._solving.figures import Columns
+
+COLUMNS = ("sense", "low", "high", "under_weight", "over_weight", "priority", "unit", "note")
+
+
+def priority_labels(reading: ModelReading) -> list[str]:
+    """A table's own numbers, or else the positions."""
+    objectives = [objective for _, objective, _ in reading.objectives]
+    owners = [o.parent_block() if hasattr(o, "parent_block") else None for o in objectives]
+    return [details_of(owner).get("rank", str(k)) for k, owner in enumerate(owners, start=1)]
+
+
+def as_read(reading: ModelReading) -> list[str]:
+    blocks = {id(goal): goal for goal, _ in reading.inventory.goals}.values()
+    return [sentence for goal in blocks for sentence in details_of(goal).get("as_read", ())]
+
+
+def input_columns(reading: ModelReading, numeric: NumericModel, state: Attainment) -> Columns:
+    under, over = numeric.unwanted
+    senses = np.select([state.low < state.high, ~over, ~under], ["between", ">=", "<="], "==")
+    units, notes = [], []
+    for _, run in groupby(reading.inventory.goals, key=lambda address: id(address[0])):
+        members = list(run)
+        goal, first = members[0]
+        unit, details = state_of(goal).members[first].deviations[0].get_units(), details_of(goal)
+        own, said = details.get("unit", {}), details.get("note", {})
+        usual = "" if unit is None or str(unit) == "dimensionless" else str(unit)
+        units += [own.get(index, usual) for _, index in members]
+        notes += [said.get(index, "") for _, index in members]
+    columns = (
+        senses,
+        state.low,
+        state.high,
+        _rounded(numeric.column_rates[numeric.goals.under] * numeric.under_scale),
+        _rounded(numeric.column_rates[numeric.goals.over] * numeric.over_scale),
+        _priorities(reading, numeric),
+        np.array(units, object),
+        np.array(notes, object),
+    )
+    return {name: column[state.present] for name, column in zip(COLUMNS, columns, strict=True)}
+
+
+def _rounded(weights: np.ndarray) -> np.ndarray:
+    """A weight comes back from weight / scale with rounding in its last place."""
+    short = weights.round(12)
+    return np.where(np.abs(short - weights) <= 1e-15 * weights, short, weights)
+
+
+def _priorities(reading: ModelReading, numeric: NumericModel) -> np.ndarray:
+    """The label of the first priority that has the goal, directly or through achievements."""
+    count, mixes, labels = len(numeric.goals), numeric.mixes, priority_labels(reading)
+    first = np.full(count + len(mixes), len(labels))
+    if len(labels) > 1:
+        uses = numeric.symbolic.uses
+        stage = uses.row - numeric.constraints.shape[0]
+        direct = (stage >= 0) & (stage < len(labels))
+        np.minimum.at(first, uses.column[direct], stage[direct])
+        for _ in ("network", "level", "node"):
+            np.minimum.at(first, mixes.term_slot, first[count + mixes.term_owner])
+    return np.array([*labels, ""], object)[first[:count]]

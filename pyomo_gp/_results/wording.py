@@ -1,0 +1,61 @@
+"""A goal's target and outcome in the words of the one who set it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from pyomo_gp._results.display import number
+
+_SENSES = {">=": "at least", "<=": "at most", "==": "exactly"}
+
+
+def beside(value: float, other: float) -> str:
+    """A number with the digits that it takes to show how far it is from the other."""
+    gap = abs(value - other)
+    if not 0 < gap < 0.01 * abs(value) < 1e10:
+        return number(value)
+    places = min(max(1 - math.floor(math.log10(gap)), 0), 15 - math.ceil(math.log10(abs(value))))
+    text = f"{value:,.{places}f}"
+    return max(text.rstrip("0").rstrip(".") if "." in text else text, number(value), key=len)
+
+
+def given(value: float) -> str:
+    """A number that the user typed, whole."""
+    return (
+        f"{value + 0.0:,.10g}"
+        if abs(value - float(f"{value:.9g}")) <= 1e-14 * abs(value)
+        else number(value)
+    )
+
+
+def with_unit(text: str, goal: Any) -> str:
+    return f"{text} {goal.unit}".rstrip()
+
+
+def asked(goal: Any) -> str:
+    if goal.sense == "between":
+        return with_unit(f"{given(goal.low)} to {given(goal.high)}", goal)
+    return with_unit(f"{_SENSES.get(goal.sense, '')} {given(goal.target)}".lstrip(), goal)
+
+
+def reached(goal: Any) -> str:
+    return with_unit(number(goal.value) if goal.met else beside(goal.value, goal.target), goal)
+
+
+def miss(goal: Any) -> str:
+    """Such as "40% over"."""
+    distance, side = max((goal.under, "under"), (goal.over, "over"))
+    if not goal.target:
+        return f"{number(distance)} {side}"
+    share = 100 * distance / abs(goal.target)
+    digits = f"{share:,.0f}" if share >= 100 else f"{share:.3g}"
+    return f"{digits}% {side}"
+
+
+def weight(goal: Any) -> str:
+    sides = {"under": goal.under_weight, "over": goal.over_weight}
+    texts = {side: number(w) for side, w in sides.items() if w > 0}
+    if len(set(texts.values())) > 1:
+        return ", ".join(f"{text} {side}" for side, text in texts.items())
+    return next(iter(texts.values()), "0" if goal.sense else "")
