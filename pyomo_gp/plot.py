@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp._errors import ModelError
-from pyomo_gp._results.canvas import MOST_BARS, figure_size, require_matplotlib
-from pyomo_gp._results.display import number
+from pyomo_gp._results.canvas import MOST_BARS, figure_size, find_glyphs, require_matplotlib
+from pyomo_gp._results.display import number, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -291,11 +291,7 @@ def _top(
 
 
 def _short(names: Iterable[str]) -> list[str]:
-    """Long names lose their middle, as the index at the end tells them apart."""
-    half = _LONGEST_LABEL // 2
-    return [
-        n if len(n) <= _LONGEST_LABEL else f"{n[: half - 1]}…{n[-half:]}" for n in map(str, names)
-    ]
+    return [shortened(name, _LONGEST_LABEL) for name in names]
 
 
 def _symbol(parameter: str) -> str:
@@ -330,4 +326,5 @@ def _legend(ax: Axes) -> None:
 def _titled(ax: Axes, title: str, note: str, integers_fixed: bool = False) -> Axes:
     notes = "; ".join(filter(None, [note, "integers fixed" if integers_fixed else ""]))
     ax.set_title(f"{title}\n({notes})" if notes else title, loc="left", parse_math=False)
+    find_glyphs(ax)
     return ax

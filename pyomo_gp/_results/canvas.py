@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import importlib.util
+from contextlib import suppress
+from functools import cache
+from typing import Any
 
 MOST_BARS = 20
 
@@ -14,3 +17,25 @@ def figure_size(rows: int) -> tuple[float, float]:
 def require_matplotlib() -> None:
     if importlib.util.find_spec("matplotlib") is None:
         raise ImportError("Pictures need matplotlib. Install it, or this package's extra 'plot'.")
+
+
+def find_glyphs(ax: Any) -> None:
+    """Let texts fall back on the installed fonts that have their scripts."""
+    from matplotlib.text import Text
+
+    for text in ax.findobj(Text):
+        fonts = {_font_with(letter) for letter in text.get_text() if letter >= "\u0590"} - {None}
+        if fonts:
+            text.set_fontfamily([*text.get_fontfamily(), *sorted(map(str, fonts))])
+
+
+@cache
+def _font_with(letter: str) -> str | None:
+    from matplotlib import font_manager
+
+    fonts = [f for f in font_manager.fontManager.ttflist if "Last Resort" not in f.name]
+    for font in sorted(fonts, key=lambda f: (f.name != "DejaVu Sans", "Sans CJK" not in f.name)):
+        with suppress(OSError, RuntimeError):  # a font that is gone, or that FreeType refuses
+            if font.weight == 400 and font_manager.get_font(font.fname).get_char_index(ord(letter)):
+                return font.name
+    return None
