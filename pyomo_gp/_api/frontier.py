@@ -11,6 +11,7 @@ import pandas as pd
 from pyomo_gp._api.swept_params import check_param
 from pyomo_gp._api.tracer import USE_SWEEP, Tracer
 from pyomo_gp._errors import ModelError, NotLinearError
+from pyomo_gp._goal_arrays.layout import LEVEL
 from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
@@ -58,6 +59,7 @@ class Frontier(ByComponent, Printable):
     _catalogue: Catalogue | None = None
     variables_end: pd.DataFrame | None = None
     _notes: tuple[str, ...] = ()
+    _setting: tuple[float, str, str] | None = None
 
     def _paragraphs(self) -> list[str]:
         count = len(self.segments)
@@ -77,6 +79,11 @@ class Frontier(ByComponent, Printable):
             self.segments.dropna(axis="columns", how="all"),
             *([self.variables] if self.variables.shape[1] <= 10 else []),
         ]
+
+
+def setting_of(traced: Frontier) -> tuple[float, str, str] | None:
+    """The Param's own value; and if it is an "alpha" or a "beta", which of the two, and whose."""
+    return traced._setting  # noqa: SLF001
 
 
 def frontier(
@@ -173,6 +180,10 @@ def _assemble(
         tables.plan_table(reading, side, index) for side in zip(*plans, strict=True)
     )
     of_rows = tables.stacked_tables(reading.host_constraints[1], "segment", limits, "constraint")
+    kind = whose = ""
+    if owner is not None and reading.inventory.achievements[owner].share is param:
+        kind = "beta" if reading.symbolic.mixes.tier[owner] == LEVEL else "alpha"
+        whose = reading.mix_names[owner]
     return Frontier(
         tables.labelled(table, is_mip),
         tables.labelled(tables.stacked_tables(reading.goal_names, "segment", goals), is_mip),
@@ -184,4 +195,5 @@ def _assemble(
         tables.catalogue_of(reading),
         at_end,
         tuple(tracer.notes),
+        (float(param.value), kind, whose),
     )

@@ -1,6 +1,7 @@
 """Pictures and written results."""
 
 import base64
+import io
 import json
 import re
 from xml.etree import ElementTree
@@ -87,13 +88,13 @@ def test_names_stay_text_in_the_report(tmp_path):
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     for text in (page, result._repr_html_()):
         assert not re.search("<(b|i|u|script)>", text) and "&lt;b&gt;" in text
-    order = [page.index(part) for part in ("Optimal plan", "<img", "<table", "Duals: ")]
+    order = [page.index(part) for part in ("Optimal plan", "<table", "<details", "<img", "Duals: ")]
     assert order == sorted(order) and not re.search(r'(src|href)="(?!data:)', page)
     pictures = [
         ElementTree.fromstring(base64.b64decode(data))
         for data in re.findall('base64,([^"]+)', page)
     ]
-    assert len(pictures) == 4 and set(AWKWARD) <= set(pictures[0].itertext())
+    assert len(pictures) == 2 and set(AWKWARD) <= set(pictures[0].itertext())
 
 
 def test_a_report_without_matplotlib(tmp_path, monkeypatch):
@@ -133,3 +134,46 @@ def test_a_failed_write_leaves_the_file_whole(write, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         getattr(gp, write)(result, path)
     assert path.read_text() == "before" and list(tmp_path.iterdir()) == [path]
+
+
+def table(*rows, **options):
+    return gp.solve(gp.read_table(io.StringIO("\n".join(rows)), **options))
+
+
+def test_the_finding_in_a_stakeholders_words():
+    said = str(table("name,A,sense,target,weight", "share,1,>=,100.04,1", "cap,1,<=,100,hard"))
+    assert "share: 100, 0.04% under its 100.04" in said and "improves by 0.0003998" in said
+    assert "counts for" not in said
+    said = str(
+        table(
+            "name,A,sense,target,target_high,weight,unit",
+            "staff,1,between,10,20,1,people",
+            "floor,1,>=,20.0003,,hard",
+        )
+    )
+    assert "staff: 20.0003 people, 0.0015% over its range of 10 to 20 people" in said
+    said = str(table("name,A,sense,target,weight", "الربح,1,>=,7,1", "machine,1,<=,2,hard"))
+    assert "\u2068الربح\u2069: 2, 71.4% under its 7" in said and "machine" in said
+
+
+def test_inputs_stand_beside_the_results(tmp_path):
+    result = table(
+        "name,A,sense,target,target_high,under_weight,over_weight,priority,unit,note",
+        "staff,1,between,10,20,0.3,7,5,people,=ask HR",
+        "sales,1,>=,70,,2,,2,,",
+    )
+    gp.write_xlsx(result, tmp_path / "r.xlsx")
+    sheet = pd.read_excel(tmp_path / "r.xlsx", "goals", index_col=0, dtype={"priority": str})
+    expected = ["between", 10, 20, 0.3, 7, "5", "people", "=ask HR"]
+    for frame in (result.inputs, sheet):
+        assert frame.loc["staff", result.inputs.columns].tolist() == expected
+    assert result.inputs.loc["sales", ["sense", "priority"]].tolist() == [">=", "2"]
+
+
+def test_priorities_by_their_names():
+    m = manufacturing.build()
+    m.safety, m.money = gp.Weighted(goals=[m.labour]), gp.Chebyshev(goals=[m.profit, m.stock])
+    m.plan.deactivate()
+    result = gp.solve(m, priorities=[m.safety, m.money])
+    assert result.inputs["priority"].tolist() == ["1", "2", "2", "2"]
+    assert "priority 1 (safety) reaches 0, priority 2 (money) reaches 0.5714" in str(result)

@@ -1,0 +1,38 @@
+"use strict";
+const byId = (id) => document.getElementById(id);
+
+// A closed appendix would be missing on paper.
+let closed = [];
+addEventListener("beforeprint", () => {
+  closed = [...document.querySelectorAll("details:not([open])")];
+  closed.forEach((part) => (part.open = true));
+});
+addEventListener("afterprint", () => closed.forEach((part) => (part.open = false)));
+
+if (byId("plans")) {
+  const data = JSON.parse(byId("plans").textContent);
+  const slider = byId("share");
+  const digits = (number, count) => String(Number(number.toPrecision(count)));
+
+  function show(at) {
+    const isOwn = Math.abs(at - data.at) < 1e-12;
+    const found = data.segments.findIndex(([, end]) => at <= end);
+    const segment = isOwn ? data.current : found < 0 ? data.segments.length - 1 : found;
+    const state = data.states[isOwn ? 0 : segment + 1];
+    const [start, end, first, last] = data.segments[segment];
+    const along = end > start ? (at - start) / (end - start) : 0;
+    const objective = digits(isOwn ? data.objective : first + along * (last - first), 4);
+    document.querySelectorAll("[data-live]").forEach((c, k) => (c.textContent = state.texts[k]));
+    document.querySelectorAll("[data-bar]").forEach((b, k) => (b.style.cssText = state.bars[k]));
+    byId("mark").setAttribute("cx", data.places[segment][0]);
+    byId("mark").setAttribute("cy", data.places[segment][1]);
+    byId("at").textContent = digits(at, 6);
+    const which = isOwn ? "The plan of this report" : `A trial at ${digits(at, 6)}`;
+    byId("status").textContent = `${which}; objective ${objective}.`;
+  }
+
+  slider.addEventListener("input", () => show(slider.valueAsNumber));
+  byId("back").addEventListener("click", () => show((slider.value = data.at)));
+  byId("slider").hidden = false;
+  show(data.at);
+}
