@@ -73,29 +73,46 @@ class Comparison(Printable):
 
 
 @paused_collection()
-def compare_duals(m: BlockData, solver: SolverSpec = "highs") -> Comparison:
+def compare_duals(
+    m: BlockData, solver: SolverSpec = "highs", *, time_limit: float | None = None
+) -> Comparison:
     """Set ``m.dual`` beside the solution of the explicit dual model, and check both.
 
     If ``m.dual`` is missing or empty, the solver's duals of the primal take its place. Integers
     are fixed at the model's values in the first case, and at the solver's in the second. The
     model is not changed.
+
+    Parameters
+    ----------
+    m
+        A linear or convex quadratic model.
+    solver
+        A Pyomo solver name or object.
+    time_limit
+        Seconds for the primal and the dual together. Running out is a ``SolverError``.
+
+    Returns
+    -------
+    Comparison
     """
+    choice = SolverChoice(solver, time_limit=time_limit).started()
     reading = ModelReading(m)
     numeric = reading.numeric()
     lp, sign = numeric.lp(), numeric.signs[0]
     is_mip, suffix = lp.is_mip, reading.suffix_duals(numeric)
     if is_mip and suffix is not None:
         lp = lp.with_integers_fixed(reading.current_point(numeric, needed=lp.integer))
-    choice = SolverChoice(solver)
     optimiser = Optimiser(choice)
     outcome = optimiser.solve(lp)
+    if outcome.status == problem.TIME_LIMIT:
+        raise SolverError("The time limit ended the comparison of duals. Give it more time.")
     if outcome.x is None or outcome.y is None or outcome.units is None or not outcome.is_feasible:
         raise explain(reading, NoPlan(outcome, 0, lp), optimiser.routes.solver_name)
     if suffix is None and optimiser.solver_gave_duals:
         suffix = sign * outcome.y + 0.0
     lp = lp.with_integers_fixed(outcome.x)
 
-    choice = SolverChoice(solver, "primal", is_interior=len(lp.elastic.row) >= 2000)
+    choice = replace(choice, route="primal", is_interior=len(lp.elastic.row) >= 2000)
     dual_model = build_dual(reading, numeric, lp, None)
     explicit, dual_objective = _solve_explicit(reading, dual_model, choice, outcome.units.apply(lp))
     primal, units = PrimalCheck(lp, outcome.x), outcome.units
