@@ -19,16 +19,19 @@ _EXIT_CODES = (
     (ModelError, BAD_INPUT),
     (OSError, BAD_INPUT),
     (ImportError, BAD_INPUT),
+    (MemoryError, BAD_INPUT),
     (SolverError, SOLVER_FAILED),
 )
 _EPILOG = """\
-FILE is a CSV or xlsx table with one row per goal:
-  name,A,B,sense,target,weight
-  labour,4,3,<=,120,1
-  profit,100,150,>=,7000,1
+FILE is a CSV, xlsx, ods or xls table with a row for each goal, and a column for each variable:
+  name,    A,   B,   sense, target, weight
+  labour,  4,   3,   <=,    120,    1
+  profit,  100, 150, >=,    7000,   2
+  machine, 1,   2,   <=,    70,     hard
 
-example:
+examples:
   pyomo-gp solve goals.csv --alpha 0.8 --html report.html
+  pyomo-gp solve goals.csv --target labour=130 --weight profit=3
 
 exit codes:
   0 done, 2 bad input, 3 infeasible, 4 unbounded, 5 the solver failed,
@@ -48,6 +51,20 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+def _pair(text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.rpartition("="))
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"'{text}' is not of the form NAME=VALUE")
+    return name, value
+
+
+def _scale(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _parser() -> argparse.ArgumentParser:
     style: dict[str, Any] = {
         "epilog": _EPILOG,
@@ -65,12 +82,15 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "--variant",
             type=str.lower,
-            choices=("weighted", "chebyshev", "extended"),
+            choices=("weighted", "chebyshev", "extended", "squared"),
             help="default: extended if there is an alpha, else weighted",
         )
         sub.add_argument("--alpha", type=float, help="the worst goal's share of the weight, 0 to 1")
         sub.add_argument(
-            "--scale", default="percentage", help="for goals that name none (default: percentage)"
+            "--scale",
+            type=_scale,
+            default="percentage",
+            help="a name or a number, for goals that have none (default: percentage)",
         )
         sub.add_argument("--solver", default="highs", help="a Pyomo solver name (default: highs)")
         reading = sub.add_argument_group("reading the file")
@@ -79,13 +99,19 @@ def _parser() -> argparse.ArgumentParser:
         )
         reading.add_argument("--encoding", help="the code page of a CSV file, such as cp1250")
         reading.add_argument("--sheet", help="the sheet of a workbook")
-        for flag, meaning in (("--variable", "is a variable"), ("--ignore", "is to be left out")):
+        for flag, kind, form, meaning in (
+            ("--variable", str, "COLUMN", "this column is a variable"),
+            ("--ignore", str, "COLUMN", "leave this column out"),
+            ("--column", _pair, "COLUMN=KEYWORD", "this column is the name, target, weight, ..."),
+            ("--skip-row", str, "ROW", "leave out the row of this number or name"),
+        ):
             reading.add_argument(
                 flag,
                 action="append",
+                type=kind,
                 default=[],
-                metavar="COLUMN",
-                help=f"this column {meaning}; repeatable",
+                metavar=form,
+                help=f"{meaning}; repeatable",
             )
         return sub
 
@@ -94,21 +120,35 @@ def _parser() -> argparse.ArgumentParser:
         "--efficient", action="store_true", help="find an optimum that no plan dominates"
     )
     solve.add_argument(
+        "--leximin", action="store_true", help="lessen the worst miss, then the next, and so on"
+    )
+    for what in ("target", "weight"):
+        solve.add_argument(
+            f"--{what}",
+            action="append",
+            type=_pair,
+            default=[],
+            metavar="NAME=VALUE",
+            help=f"try another {what}, and show the plan beside the file's own; repeatable",
+        )
+    solve.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="then give the best plan found"
     )
     solve.add_argument("--all", action="store_true", help="print every row of long tables")
     outputs = solve.add_argument_group("writing the results")
     for flag, what in (
-        ("--html", "a report with pictures"),
+        ("--html", "a report, with a slider for fairness"),
         ("--xlsx", "a workbook"),
         ("--json", "JSON"),
     ):
         outputs.add_argument(flag, metavar="PATH", help=f"write {what}")
+    outputs.add_argument("--level", help="for a network: the level whose beta the slider moves")
+    outputs.add_argument("--no-compare", action="store_true", help="leave out the dual comparison")
+
+    command("payoff", "show how each goal fares when another comes first")
 
     dual = command("dual", "print or write the explicit dual, and compare it with the solver's")
-    dual.add_argument(
-        "--priority", type=int, default=1, help="the stage of a ranked table (default: 1)"
-    )
+    dual.add_argument("--priority", help="as the table numbers it (default: the first)")
     dual.add_argument("-o", "--output", metavar="PATH", help="write the dual as .lp, .mps or .txt")
 
     frontier = command("frontier", "trace every optimal plan as alpha runs from 0 to 1")
@@ -154,7 +194,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(error, OSError) and error.filename:
             _say("error", f"{error.filename}: {error.strerror}")
         else:
-            _say("error", error)
+            lack = "out of memory. Close other programs, or make the table smaller."
+            _say("error", lack if isinstance(error, MemoryError) else error)
         return next(code for kind, code in _EXIT_CODES if isinstance(error, kind))
     finally:
         pyomo_log.setLevel(level)

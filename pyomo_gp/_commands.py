@@ -2,33 +2,54 @@
 
 from __future__ import annotations
 
-import io
+import time
+import warnings
 from argparse import Namespace
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+import pandas as pd
 from pyomo.core import Block, Suffix
 
 import pyomo_gp.plot as plot
-from pyomo_gp._api.compare import compare_duals
+from pyomo_gp._api.compare import Comparison, compare_duals
+from pyomo_gp._api.frontier import Frontier
 from pyomo_gp._api.frontier import frontier as trace
+from pyomo_gp._api.payoff import payoff as payoff_table
 from pyomo_gp._api.solve import solve as optimise
-from pyomo_gp._blocks.mix import Extended, Level
-from pyomo_gp._errors import ModelError, SolverError, listing
+from pyomo_gp._blocks.base import state_of
+from pyomo_gp._blocks.mix import Level
+from pyomo_gp._errors import (
+    InfeasibleError,
+    ModelError,
+    NotLinearError,
+    SolverError,
+    UnboundedError,
+    listing,
+)
 from pyomo_gp._export.data import write_json, write_xlsx
 from pyomo_gp._export.files import replacing
+from pyomo_gp._export.model_files import printed, write_model
 from pyomo_gp._export.page import write_html
-from pyomo_gp._pyomo_tools.names import data_names
-from pyomo_gp._pyomo_tools.types import BlockData, Component
+from pyomo_gp._pyomo_tools.names import data_names, details_of
+from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.canvas import figure_size, require_matplotlib
-from pyomo_gp._results.display import MOST_ROWS, text_of
+from pyomo_gp._results.display import MOST_ROWS, table_text, text_of
+from pyomo_gp._results.result import Result, by_own_priorities
+from pyomo_gp._results.summary import plan_in_words
 from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._spreadsheet.read import read_table
+from pyomo_gp._spreadsheet.changes import changed
+from pyomo_gp._spreadsheet.read import build_model, read_contents
+from pyomo_gp._spreadsheet.records import Contents
 
 _MOST_GOALS_TO_TRACE = 200
+_MOST_GOALS_TO_RANK = 30
+_FORMATS = {"html": (".html", ".htm"), "xlsx": (".xlsx",), "json": (".json",)}
+_OTHER_FORMATS = (".csv", ".xls", ".ods", ".pdf", ".png")
 
 
-def _read(options: Namespace, *outputs: str | None, **overrides: Any) -> BlockData:
+def _read(options: Namespace, *outputs: str | None) -> Contents:
     paths = [Path(path).resolve() for path in (options.file, *outputs) if path]
     if len(set(paths)) < len(paths):
         raise ModelError(
@@ -38,9 +59,19 @@ def _read(options: Namespace, *outputs: str | None, **overrides: Any) -> BlockDa
         SolverChoice(options.solver).backend()
     except SolverError as error:
         raise ModelError(str(error)) from None
-    keywords = ("variant", "alpha", "scale", "decimal", "encoding", "sheet", "ignore")
-    settings = {**{keyword: getattr(options, keyword) for keyword in keywords}, **overrides}
-    return read_table(options.file, variables=options.variable, **settings)
+    keywords = ("scale", "ignore", "decimal", "encoding", "sheet")
+    return read_contents(
+        options.file,
+        variables=options.variable,
+        columns=dict(options.column),
+        skip_rows=options.skip_row,
+        **{keyword: getattr(options, keyword) for keyword in keywords},
+    )
+
+
+def _as_read(m: BlockData, contents: Contents) -> str:
+    """The doubts were warnings already."""
+    return "\n".join(said for said in m.as_read if said not in contents.sheet.doubts)
 
 
 def _extension(path: str, known: tuple[str, ...]) -> str:
@@ -52,19 +83,30 @@ def _extension(path: str, known: tuple[str, ...]) -> str:
 
 def solve(options: Namespace) -> tuple[str, bool]:
     outputs = options.html, options.xlsx, options.json
-    m = _read(options, *outputs)
-    if SolverChoice(options.solver).backend().record.gives_duals:
-        m.dual = Suffix(direction=Suffix.IMPORT)  # so that the comparison is of this very plan
-    result = optimise(m, options.solver, efficient=options.efficient, time_limit=options.time_limit)
-    proved = result.status == "optimal"
-    comparison = traced = None
-    if any(outputs) and proved:
-        last = m if m.component("plan") is not None else result.stage_model(len(m.priorities))
-        comparison = compare_duals(last, options.solver)
+    contents = own = _read(options, *outputs)
+    known = {*_OTHER_FORMATS, *(ending for endings in _FORMATS.values() for ending in endings)}
+    for path, endings in zip(outputs, _FORMATS.values(), strict=True):
+        if path and Path(path).suffix.lower() in known - set(endings):
+            raise ModelError(f"'{path}' is named as another format. End it in {endings[0]}.")
+    if options.target or options.weight:
+        contents = changed(own, options.target, options.weight)
+    most, started = None if options.all else MOST_ROWS, time.monotonic()
+    m, result = _solved(contents, options, 1 if contents is own else 0.5)
+    proved, seconds = result.status == "optimal", time.monotonic() - started
+    beside: list[str] = []
+    if contents is not own:
+        result, beside = _beside_own(own, result, options, most)
+    deadline = started + (options.time_limit or float("inf"))
+    comparison = None
+    if any(outputs) and proved and not options.no_compare:
+        comparison = _comparison(m, result, options, deadline - time.monotonic())
     if options.html:
-        is_quick = len(result.goals) <= _MOST_GOALS_TO_TRACE and not result.integers_fixed
-        if proved and is_quick and isinstance(m.component("plan"), Extended):
-            traced = trace(m, m.plan.alpha)
+        # A frontier takes many solves, and cannot be cut short.
+        is_quick = len(result.goals) <= _MOST_GOALS_TO_TRACE and (
+            (seconds < 3 or not result.integers_fixed)
+            and time.monotonic() + 50 * seconds < deadline
+        )
+        traced = _slider(m, contents, options) if proved and is_quick else None
         write_html(
             result,
             options.html,
@@ -76,42 +118,118 @@ def solve(options: Namespace) -> tuple[str, bool]:
         write_xlsx(result, options.xlsx, comparison=comparison)
     if options.json:
         write_json(result, options.json, comparison=comparison)
-    return text_of(result, None if options.all else MOST_ROWS), proved
+    return "\n\n".join([text_of(result, most), *beside, _as_read(m, contents)]), proved
+
+
+def _solved(contents: Contents, options: Namespace, share: float) -> tuple[BlockData, Result]:
+    m = build_model(contents, options.variant, options.alpha)
+    if SolverChoice(options.solver).backend().record.gives_duals:
+        m.dual = Suffix(direction=Suffix.IMPORT)  # so that the comparison is of this very plan
+    limit = options.time_limit and share * options.time_limit
+    return m, optimise(
+        m, options.solver, efficient=options.efficient, leximin=options.leximin, time_limit=limit
+    )
+
+
+def _beside_own(
+    own: Contents, result: Result, options: Namespace, most: int | None
+) -> tuple[Result, list[str]]:
+    """The result with a note of what was changed, and tables of both plans."""
+    pairs = [("target", *pair) for pair in options.target] + [
+        ("weight", *p) for p in options.weight
+    ]
+    note = f"This is a trial, with {', '.join(f'the {k} of {n} at {v}' for k, n, v in pairs)}."
+    try:
+        _, before = _solved(own, options, 0.5)
+    except InfeasibleError:
+        return replace(result, notes=[f"{note} The file itself has no plan.", *result.notes]), []
+    tables = []
+    for name, column in (("variables", "value"), ("goals", "value"), ("stages", "achieved")):
+        old, new = (by_own_priorities(r, getattr(r, name))[column] for r in (before, result))
+        table = pd.DataFrame({"file": old, "trial": new, "change": new - old})
+        table.loc[table["change"].abs() <= 1e-9 * old.abs(), "change"] = 0.0
+        if len(table) > MOST_ROWS:
+            table = table.sort_values("change", key=abs, ascending=False, kind="stable")
+        if name == "stages":
+            table.index = [f"priority {k}" if len(table) > 1 else "objective" for k in table.index]
+        tables.append(table_text(table, most))
+    unproved = ", not proved the best," * (before.status != "optimal")
+    note += f" The file's own plan{unproved} is {plan_in_words(before)}."
+    return replace(result, notes=[note, *result.notes]), ["Beside the file's own plan:", *tables]
+
+
+def _comparison(
+    m: BlockData, result: Result, options: Namespace, seconds: float
+) -> Comparison | None:
+    """The files are worth writing without it."""
+    last = m if m.component("plan") is not None else result.stage_model(len(m.priorities))
+    try:
+        if seconds <= 0:
+            raise SolverError("No time was left.")
+        return compare_duals(last, options.solver, time_limit=options.time_limit and seconds)
+    except (SolverError, NotLinearError) as error:
+        warnings.warn(f"The dual comparison is left out. {error}", stacklevel=1)
+        return None
+
+
+def _levels(m: BlockData, wanted: str | None) -> list[BlockData]:
+    """The level of that name, or else all."""
+    blocks = [block for block in m.component_objects(Block) if isinstance(block, Level)]
+    levels = dict(zip((name.casefold() for name in data_names(blocks)), blocks, strict=True))
+    if wanted is not None and wanted.casefold() not in levels:
+        raise ModelError(
+            f"Give --level one of the table's levels: {listing(levels) or 'it has none'}."
+        )
+    return blocks if wanted is None else [levels[wanted.casefold()]]
+
+
+def _slider(m: BlockData, contents: Contents, options: Namespace) -> Frontier | None:
+    """The frontier over alpha, or over the beta of the level with most nodes."""
+    levels = _levels(m, options.level)
+    if m.component("plan") is None or options.variant == "squared":
+        return None
+    if levels:
+        return trace(
+            m, max(levels, key=lambda level: len(state_of(level).members[None].terms)).beta
+        )
+    if m.plan.component("alpha") is None:  # weighted and Chebyshev are its two ends
+        m = build_model(contents, "extended", float(options.variant == "chebyshev"))
+    return trace(m, m.plan.alpha)
+
+
+def payoff(options: Namespace) -> tuple[str, bool]:
+    contents = _read(options)
+    m = build_model(contents, options.variant, options.alpha)
+    if len(contents.goals) > _MOST_GOALS_TO_RANK:
+        raise ModelError(
+            f"A payoff table takes a solve for each pair of goals, and this table has over "
+            f"{_MOST_GOALS_TO_RANK}. Leave some out with --skip-row, or use gp.payoff."
+        )
+    # A value has a best only if its goal is one-sided and something bounds it.
+    with suppress(UnboundedError):
+        if all(record.sense in (">=", "<=") for record in contents.goals):
+            found = payoff_table(m, [m.goal], options.solver)
+            return f"The figures are the goals' values. {text_of(found, None)}", True
+    found = payoff_table(m, dict(m.goal.penalty.items()), options.solver)
+    return f"The figures are weighted misses. {text_of(found, None)}", True
 
 
 def dual(options: Namespace) -> tuple[str, bool]:
     form = _extension(options.output, (".lp", ".mps", ".txt")) if options.output else "txt"
-    m = _read(options, options.output)
-    if m.component("plan") is None or options.priority != 1:
-        m = optimise(m, options.solver).stage_model(options.priority)
+    m = build_model(_read(options, options.output), options.variant, options.alpha)
+    labels = [details_of(plan).get("rank", "1").casefold() for plan in m.priorities]
+    wanted = (options.priority or labels[0]).casefold()
+    stages = [k for k, label in enumerate(labels, 1) if wanted in (label, label.removeprefix("p"))]
+    if not stages:
+        raise ModelError(f"There is no priority {wanted}. Give one of {listing(labels).upper()}.")
+    if m.component("plan") is None:
+        m = optimise(m, options.solver).stage_model(stages[0])
     comparison = compare_duals(m, options.solver)
-    printed = io.StringIO()
-    if form == "txt":
-        comparison.dual_model.pprint(ostream=printed)
-    if not options.output:
-        return f"{printed.getvalue()}\n{comparison}", comparison.verdict != "mismatch"
-    with replacing(options.output) as scratch:
-        if form == "txt":
-            scratch.write_text(printed.getvalue(), encoding="utf-8")
-        else:
-            comparison.dual_model.write(str(scratch), form, io_options={"labeler": _Labeler()})
-    return str(comparison), comparison.verdict != "mismatch"
-
-
-class _Labeler:
-    """Readable labels that solvers accept, and that stay distinct whatever the names are."""
-
-    def __init__(self) -> None:
-        self._taken: set[str] = set()
-
-    def __call__(self, component: Component) -> str:
-        label = "".join(c if c.isascii() and c.isalnum() else "_" for c in component.name)[
-            :80
-        ].strip("_")
-        if label in self._taken:
-            label = f"{label}.{len(self._taken)}"
-        self._taken.add(label)
-        return label
+    if options.output:
+        said = write_model(comparison.dual_model, options.output, form)
+    else:
+        said = [printed(comparison.dual_model)]
+    return "\n".join([*said, str(comparison)]), comparison.verdict != "mismatch"
 
 
 def frontier(options: Namespace) -> tuple[str, bool]:
@@ -122,19 +240,19 @@ def frontier(options: Namespace) -> tuple[str, bool]:
         raise ModelError(
             f"The {options.variant} variant has no alpha to trace. Leave --variant out."
         )
-    m = _read(options, options.plot, **({} if options.level else {"alpha": 0.5}))
+    alpha = options.alpha if options.level else 0.5
+    m = build_model(_read(options, options.plot), options.variant, alpha)
     if m.component("plan") is None:
         raise ModelError(
             "A table with priorities has no frontier. Leave them out with --ignore priority."
         )
-    blocks = [block for block in m.component_objects(Block) if isinstance(block, Level)]
-    levels = dict(zip((name.casefold() for name in data_names(blocks)), blocks, strict=True))
-    if (levels or options.level) and str(options.level).casefold() not in levels:
+    levels = _levels(m, options.level)
+    if levels and options.level is None:
         raise ModelError(
             "A network is traced over one level's beta. Give --level one of the table's levels: "
-            f"{listing(levels) or 'it has none'}."
+            f"{listing(data_names(levels))}."
         )
-    param = levels[options.level.casefold()].beta if levels else m.plan.alpha
+    param = levels[0].beta if levels else m.plan.alpha
     traced = trace(m, param, solver=options.solver, tolerance=options.tolerance)
     if form:
         from matplotlib.figure import Figure

@@ -3,10 +3,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import families
 import highspy
 import pytest
 from models import close
+from solver_tools import need
 
+import pyomo_gp as gp
 from pyomo_gp._cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -84,7 +87,60 @@ def test_the_written_dual_solves(form, tmp_path):
     highs = highspy.Highs()
     highs.readModel(str(tmp_path / f"dual.{form}"))
     highs.run()
-    close(highs.getObjectiveValue(), 103 / 175)
+    close(highs.getObjectiveValue(), 103 / 175 * (-1 if form == "mps" else 1))
+    assert "stock é" in (tmp_path / f"dual.{form}").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("form", "flag"), [("lp", "--lp"), ("mps", "--freemps")])
+def test_glpk_reads_the_written_dual(form, flag, tmp_path):
+    need("glpk")
+    (tmp_path / "in.csv").write_text(CLEAN.replace("stock A", "在庫"), encoding="utf-8")
+    assert main(["dual", str(tmp_path / "in.csv"), "-o", path := str(tmp_path / f"d.{form}")]) == 0
+    said = subprocess.run(["glpsol", flag, path], capture_output=True, check=True).stdout
+    assert b"OPTIMAL" in said and b"1.083333333e+00" in said
+
+
+def said_by(capsys, *arguments):
+    assert main(list(map(str, arguments))) == 0
+    return " ".join(capsys.readouterr().out.split())
+
+
+def test_a_trial_beside_the_files_own_plan(capsys):
+    said = said_by(capsys, "solve", TABLE, "--target", "labour=280")
+    assert "A 10 40 30" in said and "objective 1.083 0 -1.083" in said  # 4 * 40 + 3 * 40 = 280
+    said = said_by(capsys, "solve", TABLE, "--weight", "Labour=5")
+    assert "objective 1.143" in said and "The file's own plan is A = 10, B = 40" in said
+
+
+def test_other_variants_and_the_payoff_table(capsys, tmp_path):
+    assert "objective 0.4855" in said_by(capsys, "solve", TABLE, "--variant", "squared")
+    assert "A = 24, B = 24" in said_by(capsys, "solve", TABLE, "--alpha", "1", "--leximin")
+    assert "objective 60." in said_by(capsys, "solve", TABLE, "--scale", "1")
+    assert "weighted misses" in said_by(capsys, "payoff", TABLE)
+    (tmp_path / "in.csv").write_text(CLEAN + ",50,60,upper\n")
+    assert "ideal 0 14,000 50 60" in said_by(capsys, "payoff", tmp_path / "in.csv")
+
+
+def test_priorities_by_the_tables_numbers(capsys, tmp_path):
+    rows = [
+        "name,A,B,sense,target,priority",
+        "x,4,3,<=,120,1",
+        "y,100,150,>=,7000,3",
+        "z,1,,>=,40,5",
+    ]
+    (path := tmp_path / "in.csv").write_text("\n".join(rows))
+    assert "priority 3 reaches 0.1429" in said_by(capsys, "solve", path)
+    assert "0.1429" in said_by(capsys, "dual", path, "--priority", 3, "-o", tmp_path / "d.lp")
+    assert main(["dual", str(path), "--priority", "2"]) == 2
+    assert "1, 3, 5" in capsys.readouterr().err
+
+
+def test_the_comparison_can_be_left_out_and_keeps_to_the_limit(tmp_path):
+    assert main(["solve", TABLE, "--no-compare", "--json", str(tmp_path / "r.json")]) == 0
+    assert "verdict" not in json.loads((tmp_path / "r.json").read_text())
+    m = families.with_blocks(families.generate("banded", 600, 300), 0.5)
+    with pytest.raises(gp.SolverError, match="time"):
+        gp.compare_duals(m, time_limit=1e-9)
 
 
 def test_dual_and_frontier_print(capsys, tmp_path):
@@ -105,6 +161,11 @@ def test_dual_and_frontier_print(capsys, tmp_path):
         (CLEAN, ["--alpha", "much"], 2, "--alpha"),
         (CLEAN, ["--variant", "extended"], 2, "--alpha"),
         (CLEAN, ["--solver", "nope"], 2, "'nope' is unknown"),
+        (CLEAN, ["--xlsx", "out.csv"], 2, "End it in .xlsx"),
+        (CLEAN, ["--target", "labor=3"], 2, "Did you mean 'labour'"),
+        (CLEAN, ["--target", "labour=1,5"], 2, "plain number"),
+        (CLEAN, ["--weight", "labour"], 2, "NAME=VALUE"),
+        (CLEAN, ["--weight", "labour=-1"], 2, "labour"),
         (CLEAN, ["--json", "in.csv"], 2, "overwrite"),
         (CLEAN, ["--json", "nowhere/out.json"], 2, "No such folder"),
         (CLEAN + "few,1,1,<=,5,hard\nmany,1,,>=,6,hard\n", [], 3, "few, many"),
