@@ -19,6 +19,7 @@ from pyomo_gp._lp.scaling import Scaling
 # Tried in turn: the scaled values that count as 0, and the relative residual that needs no polish.
 _EFFORTS = (
     (1e-11, 5e-11),
+    (1e-9, 5e-11),
     (1e-11, 1e-14),
     (1e-9, 1e-14),
     (1e-7, 1e-14),
