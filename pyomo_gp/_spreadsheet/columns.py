@@ -18,6 +18,7 @@ from pyomo_gp._spreadsheet.sheet import Cell, Sheet, Unreadable
 _NOTES = ("note", "comment", "remark", "description", "unit")
 _ROW_NUMBERS = ("id", "#", "no", "no.", "nr", "nr.", "number", "index", "row")
 _OUTCOMES = ("lhs", "left_hand_side", "achieved", "actual", "attained", "sumproduct")
+_ALSO_VARIABLES = ("notes", "units", "achieved", "actual", "attained")
 _GREEK = {"α": "alpha", "β": "beta"}
 # A column of these means something, so it is not dropped as a remark.
 _TELLING = {"x", "y", "yes", "true", "hard", "soft", "high", "low", "min", "max"}
@@ -223,7 +224,8 @@ class ColumnSorter:
             return False
         if meant := words.misspelling_of(word, 0.85 if is_home else 0.75):
             self._ask(position, f"this looks like a misspelling of '{meant}'. Correct it")
-        if (is_note and not is_home) or (word in _OUTCOMES and not is_amid):
+        could_adjoin = is_home and word in _ALSO_VARIABLES
+        if (is_note or word in _OUTCOMES) and not (is_amid or could_adjoin):
             self._say(position, f"holds numbers, but is left out. {_IF_VARIABLE}", doubt=True)
             return False
         suspect = keyword or word in _OUTCOMES or (is_note and not is_amid)
