@@ -1,7 +1,7 @@
 """Time pyomo_gp against the same models written by hand, and print Markdown tables.
 
     python benchmarks/run.py [solve] [arrays] [host] [small] [sweep] [dual] [leximin] [growth]
-         [--repeats 3]
+         [table] [--repeats 3]
 
 The two sides alternate within one run, each from the empty model; their answers must agree.
 """
@@ -15,15 +15,19 @@ import re
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from unittest import mock
 
 import families
 import highspy
 import numpy as np
+import pandas as pd
+import piqp
 import pyomo.environ as pyo
 
 import pyomo_gp as gp
@@ -201,21 +205,28 @@ def leximins(repeats, goals=1000):
 
 
 @contextmanager
-def timing_highs():
-    """Collects the seconds of each run of HiGHS."""
-    original, seconds = highspy.Highs.run, []
+def timing_solvers():
+    """Collects the seconds of each run of HiGHS and PIQP."""
+    seconds = []
 
-    def run(highs):
-        start = time.perf_counter()
-        status = original(highs)
-        seconds.append(time.perf_counter() - start)
-        return status
+    def timed(owner, name):
+        original = getattr(owner, name)
 
-    highspy.Highs.run = run
-    try:
+        def run(*arguments, **keywords):
+            start = time.perf_counter()
+            status = original(*arguments, **keywords)
+            seconds.append(time.perf_counter() - start)
+            return status
+
+        return mock.patch.object(owner, name, run)
+
+    with (
+        timed(highspy.Highs, "run"),
+        timed(piqp.SparseSolver, "setup"),
+        timed(piqp.SparseSolver, "solve"),
+        timed(highspy.Highs, "crossover"),
+    ):
         yield seconds
-    finally:
-        highspy.Highs.run = original
 
 
 def peak_megabytes():
@@ -228,7 +239,7 @@ def measure_once(family, goals):
     """Run in a process of its own, so that the peak memory is this model's."""
     before = peak_megabytes()
     data = families.generate(family, goals, 100 if family == "tall" else goals // 2)
-    with timing_highs() as solver_seconds:
+    with timing_solvers() as solver_seconds:
         start = time.perf_counter()
         solve_with_blocks(data, 0.8)
         own = time.perf_counter() - start - sum(solver_seconds)
@@ -236,7 +247,7 @@ def measure_once(family, goals):
 
 
 def growth(repeats):
-    heading("α = 0.8", "goals", "own time (s)", "HiGHS (s)", "added memory (MB)", "peak (MB)")
+    heading("α = 0.8", "goals", "own time (s)", "solvers (s)", "added memory (MB)", "peak (MB)")
     for family in ("tall", "banded"):
         command, sizes = [sys.executable, __file__, "--once", family], (10_000, 100_000)
         runs = [
@@ -250,6 +261,23 @@ def growth(repeats):
         row(family, "growth", f"{time_growth:.1f}×", "", f"{memory_growth:.1f}×", "")
 
 
+def tables(repeats, goals=100_000):
+    """pandas only parses the file, so it is a floor and no rival."""
+    heading("goals × 100 variables", "read_table (s)", "pandas.read_csv (s)", "as long as")
+    numbers = np.random.default_rng(0).uniform(1, 99, (goals, 100)).round(2)
+    frame = pd.DataFrame(numbers).add_prefix("x").assign(sense=">=", target=np.arange(goals) + 1)
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(path := Path(folder) / "goals.csv", index_label="name")
+        ours, floor = race(
+            [
+                lambda: sum(gp.read_table(path).target.extract_values().values()),
+                lambda: pd.read_csv(path)["target"].sum(),
+            ],
+            repeats,
+        )
+    row(f"{goals:,}", ours, floor, f"{ours / floor:.0f}×")
+
+
 def main():
     parts = {
         "solve": solves,
@@ -260,6 +288,7 @@ def main():
         "dual": duals,
         "leximin": leximins,
         "growth": growth,
+        "table": tables,
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")

@@ -12,6 +12,7 @@ import run
         (run.duals, 2),
         (run.hosts, 2),
         (run.leximins, 2),
+        (run.tables, 2),
         (run.against_cvxpy, len(run.SOLVES) - 1),
     ],
 )
