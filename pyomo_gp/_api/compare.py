@@ -41,9 +41,17 @@ _MEANINGS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Printable):
-    """``table`` has both duals of every row, and ``faults`` the conditions that fail.
+    """What ``compare_duals`` found.
 
-    ``gap`` is the larger relative distance of the two dual objectives from the primal optimum.
+    Attributes
+    ----------
+    verdict : str
+    table, faults : DataFrame
+        Both duals of every row, and the conditions that fail.
+    gap : float
+        The larger relative distance of the two dual objectives from the primal optimum.
+    primal_objective, dual_objective : float
+    dual_model : ConcreteModel
     """
 
     table: pd.DataFrame

@@ -36,6 +36,15 @@ def report(m: BlockData) -> Result:
 
     The solution is checked; if it fails, the status is "uncertified" and a ``SolutionWarning``
     says why. The model is not changed.
+
+    Parameters
+    ----------
+    m
+        A model whose variables hold a plan.
+
+    Returns
+    -------
+    Result
     """
     try:
         reading = ModelReading(m)

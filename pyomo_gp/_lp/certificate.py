@@ -25,8 +25,13 @@ _TINY = 1e-300
 class Certificate:
     """The largest relative violation of each condition of optimality; NaN if not checked.
 
-    For an integer model ``gap`` is the distance to the solver's bound, and the two dual
-    conditions are those of the LP with the integers fixed.
+    Attributes
+    ----------
+    primal_feasibility, dual_feasibility, complementary_slackness : float
+        For an integer model, the last two are those of the LP with the integers fixed.
+    gap : float
+        For an integer model, the distance to the solver's bound.
+    tolerance : float
     """
 
     primal_feasibility: float

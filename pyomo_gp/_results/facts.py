@@ -21,9 +21,18 @@ from pyomo_gp._solving.figures import Columns
 class Efficiency(Printable):
     """Whether another plan is as good on every goal and better on one.
 
-    ``goals`` has each goal's value ``before`` and ``after``, and its scaled ``gain``;
-    ``variables`` is the plan after. ``unbounded`` names the goals that can gain without limit,
-    which ``gain`` leaves out. ``complete`` is False if a limit stopped the search.
+    Attributes
+    ----------
+    dominated : bool
+    goals : DataFrame
+        Each goal's value ``before`` and ``after``, and its scaled ``gain``.
+    variables : Series
+        The plan after.
+    gain : float
+    unbounded : list of str
+        The goals that can gain without limit, which ``gain`` leaves out.
+    complete : bool
+        False if a limit stopped the search.
     """
 
     dominated: bool
