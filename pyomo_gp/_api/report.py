@@ -14,7 +14,8 @@ from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, certify
 from pyomo_gp._lp.cleaning import Judged, clean
-from pyomo_gp._lp.problem import Array
+from pyomo_gp._lp.problem import Answer, Array
+from pyomo_gp._lp.quadratic import finished
 from pyomo_gp._lp.scaling import choose_scaling
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData
@@ -112,8 +113,15 @@ def _judged(numeric: NumericModel, x: Array, y: Array | None) -> Judged:
     lp = replace(lp, upper=np.minimum(lp.upper, numeric.constraints.upper))
     units, own = choose_scaling(lp), numeric.attainment(x)
     settled = settle(numeric, x, choose_targets=False)
-    for start in (x, settled):
-        judged = clean(lp, units, np.where(numeric.constraints.integer, lp.lower, start), y)
+    starts = [(x, y), (settled, y)]
+    if lp.hessian is not None and y is not None:
+        # Solvers of QPs stop a little short, or regularise.
+        near = Answer(problem.OPTIMAL, x / units.column * (lp.lower < lp.upper), y / units.price)
+        exact = units.undo(lp, finished(units.apply(lp), near))
+        if exact.x is not None and exact.y is not None and _is_near(exact.x, settled, units.column):
+            starts += [(exact.x, exact.y)] * _is_near(exact.y, y, units.price)
+    for start, prices in starts:
+        judged = clean(lp, units, np.where(numeric.constraints.integer, lp.lower, start), prices)
         moved = np.abs(numeric.attainment(judged.x).value - own.value)
         target = np.minimum(np.abs(own.low), np.abs(own.high))
         noise = np.where(target > 0, 1e-4 * target, 1e-7 * numeric.value_size(x))
@@ -122,3 +130,7 @@ def _judged(numeric: NumericModel, x: Array, y: Array | None) -> Judged:
     if judged.certificate.passed:
         return Judged(settled, y, certify(lp, settled, y))
     return judged
+
+
+def _is_near(first: Array, second: Array, unit: Array) -> bool:
+    return bool((np.abs(first - second) <= 1e-5 * (np.abs(second) + unit)).all())

@@ -276,6 +276,9 @@ def test_a_quadratic_host(name):
     )
     close(solve_plainly(m, name, duals=True), 36, 1e-4)
     close(gp.report(m).goals["target_price"], 4, 1e-4)
+    m.x.value, m.goal.under.value, m.plan.worst.value = 2.01, 7.99, 31.96
+    with pytest.warns(gp.SolutionWarning, match="not certified"):
+        gp.report(m)
 
 
 def test_a_nonlinear_goal():
