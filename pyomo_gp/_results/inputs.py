@@ -43,8 +43,8 @@ def input_columns(reading: ModelReading, numeric: NumericModel, state: Attainmen
         senses,
         state.low,
         state.high,
-        _rounded(numeric.column_rates[numeric.goals.under] * numeric.under_scale),
-        _rounded(numeric.column_rates[numeric.goals.over] * numeric.over_scale),
+        _weights(numeric.column_rates[numeric.goals.under], numeric.under_scale),
+        _weights(numeric.column_rates[numeric.goals.over], numeric.over_scale),
         _priorities(reading, numeric),
         np.array(units, object),
         np.array(notes, object),
@@ -52,8 +52,9 @@ def input_columns(reading: ModelReading, numeric: NumericModel, state: Attainmen
     return {name: column[state.present] for name, column in zip(COLUMNS, columns, strict=True)}
 
 
-def _rounded(weights: np.ndarray) -> np.ndarray:
+def _weights(rates: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """A weight comes back from weight / scale with rounding in its last place."""
+    weights = rates * np.where(np.isinf(scales), np.nan, scales)
     short = weights.round(12)
     return np.where(np.abs(short - weights) <= 1e-15 * weights, short, weights)
 

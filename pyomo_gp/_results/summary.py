@@ -102,7 +102,7 @@ def _misses(result: Facts) -> list[str]:
         + (
             f"range of {wording.asked(goal)}"
             if goal.sense == "between"
-            else wording.given(goal.target)
+            else wording.given(goal.target, goal.value)
         )
         + f" (priority {goal.priority})" * bool(goal.priority)
         for goal in worst.head(_MOST_MISSES).itertuples()

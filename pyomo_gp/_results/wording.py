@@ -20,13 +20,10 @@ def beside(value: float, other: float) -> str:
     return max(text.rstrip("0").rstrip(".") if "." in text else text, number(value), key=len)
 
 
-def given(value: float) -> str:
-    """A number that the user typed, whole."""
-    return (
-        f"{value + 0.0:,.10g}"
-        if abs(value - float(f"{value:.9g}")) <= 1e-14 * abs(value)
-        else number(value)
-    )
+def given(value: float, other: float = math.nan) -> str:
+    """A number that the user typed, whole; or one that they computed, beside the other."""
+    is_typed = math.isclose(value, float(f"{value:.9g}"), rel_tol=1e-14)
+    return f"{value + 0.0:,.10g}" if is_typed else beside(value, other)
 
 
 def with_unit(text: str, goal: Any) -> str:

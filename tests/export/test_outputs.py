@@ -34,7 +34,8 @@ def awkward():
         "sense": ["<=", ">="] * (count // 2),
         "target": range(1, count + 1),
     }
-    return gp.read_table(pd.DataFrame(table), alpha=0.5)
+    with pytest.warns(gp.TableWarning, match="#N/A"):
+        return gp.read_table(pd.DataFrame(table), alpha=0.5)
 
 
 def labels(ax):
@@ -163,7 +164,9 @@ def test_inputs_stand_beside_the_results(tmp_path):
         "sales,1,>=,70,,2,,2,,",
     )
     gp.write_xlsx(result, tmp_path / "r.xlsx")
-    sheet = pd.read_excel(tmp_path / "r.xlsx", "goals", index_col=0, dtype={"priority": str})
+    sheet = pd.read_excel(
+        tmp_path / "r.xlsx", "goals", engine="openpyxl", index_col=0, dtype={"priority": str}
+    )
     expected = ["between", 10, 20, 0.3, 7, "5", "people", "=ask HR"]
     for frame in (result.inputs, sheet):
         assert frame.loc["staff", result.inputs.columns].tolist() == expected
