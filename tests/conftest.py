@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -27,6 +28,14 @@ def any_solver(request):
 @pytest.fixture(params=WITH_SUFFIX)
 def suffix_solver(request):
     return need(request.param)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Netlib, and the same tests again on further solvers, take a third of the time."""
+    for item in items:
+        if re.search(r"test_netlib|\[.*(cbc|cplex|xpress|scip)", item.nodeid):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.hookimpl(wrapper=True)
