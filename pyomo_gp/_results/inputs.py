@@ -37,8 +37,8 @@ def input_columns(reading: ModelReading, numeric: NumericModel, state: Attainmen
         unit, details = state_of(goal).members[first].deviations[0].get_units(), details_of(goal)
         own, said = details.get("unit", {}), details.get("note", {})
         usual = "" if unit is None or str(unit) == "dimensionless" else str(unit)
-        units += [own.get(index, usual) for _, index in members]
-        notes += [said.get(index, "") for _, index in members]
+        units += [own.get(index, usual) for _, index in members] if own else [usual] * len(members)
+        notes += [said.get(index, "") for _, index in members] if said else [""] * len(members)
     columns = (
         senses,
         state.low,
