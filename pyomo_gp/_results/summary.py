@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+import numpy as np
+
 from pyomo_gp._errors import listing
 from pyomo_gp._lp import problem
 from pyomo_gp._results import wording
@@ -108,10 +110,11 @@ def _misses(result: Facts) -> list[str]:
         for goal in worst.head(_MOST_MISSES).itertuples()
     ]
     verb = "is" if len(missed) == 1 else "are"
+    subject = "The goal" if len(goals) == 1 else f"{len(missed):,} of {len(goals):,} goals"
     most = f"; the {len(lines)} that weigh most" if len(lines) < len(missed) else ""
     met = [isolated(name) for name in goals.index[goals["met"]][: _MOST_MISSES + 1]]
     return [
-        "\n".join([f"{len(missed):,} of {len(goals):,} goals {verb} missed{most}:", *lines]),
+        "\n".join([f"{subject} {verb} missed{most}:", *lines]),
         *[f"Met: {listing(met)}."] * (0 < len(met) <= _MOST_MISSES),
     ]
 
@@ -120,7 +123,10 @@ def _advice(result: Facts) -> list[str]:
     moves, sentences = result.moves, []
     promising = moves[(moves["gain"] > 0) | (moves["gain"].isna() & (moves["estimate"] > 0))]
     checked = promising.dropna(subset="gain")
-    shown = (checked if len(checked) else promising).head(3)
+    shown = checked if len(checked) else promising
+    # The hard limit that gains most is the bottleneck, even if some targets gain more.
+    is_limit = ~shown.index.isin(result.goals.index)
+    shown = shown[(np.arange(len(shown)) < 3) | (is_limit & (is_limit.cumsum() == 1))]
     if len(shown):
         (name, first), *others = shown.iterrows()
         subject = (

@@ -157,6 +157,15 @@ def test_the_finding_in_a_stakeholders_words():
     assert "\u2068الربح\u2069: 2, 71.4% under its 7" in said and "machine" in said
 
 
+def test_the_bottleneck_is_named_behind_many_targets():
+    goals = [f"g{k},1,,>=,100,{k}" for k in range(5, 9)]
+    rows = ["name,A,B,sense,target,weight", *goals, "cap,1,,<=,50,hard", "b,,1,>=,9,0.01"]
+    assert "cap" in str(table(*rows)).split("restricts")[0].split("\n")[-1]
+    rows[1:6] = [f"g{k},1,,{'>=' if k % 2 else '<='},{100 if k % 2 else 50},9" for k in range(4)]
+    said = str(table(*rows, "machine,,1,<=,3,hard"))
+    assert "raise machine (gains 3.333e-05)" in said  # 0.01 * 0.03 / 9
+
+
 def test_inputs_stand_beside_the_results(tmp_path):
     result = table(
         "name,A,sense,target,target_high,under_weight,over_weight,priority,unit,note",
