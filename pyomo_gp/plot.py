@@ -33,7 +33,19 @@ _LONGEST_LABEL = 32
 
 
 def attainment(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> Axes:
-    """Each goal's value against its target; of many, those with the largest penalty."""
+    """Each goal's value against its target; of many, those with the largest penalty.
+
+    Parameters
+    ----------
+    result : Result
+    ax : Axes, optional
+    most : int
+        How many goals to draw.
+
+    Returns
+    -------
+    Axes
+    """
     goals, note = _top(
         result.goals, result.goals["penalty"], most, "goals with the largest penalty"
     )
@@ -74,7 +86,19 @@ def attainment(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS)
 
 
 def prices(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> Axes:
-    """Each target's price inside its bounds, times the goal's scale so that they compare."""
+    """Each target's price inside its bounds, times the goal's scale so that they compare.
+
+    Parameters
+    ----------
+    result : Result
+    ax : Axes, optional
+    most : int
+        How many goals to draw.
+
+    Returns
+    -------
+    Axes
+    """
     priced = result.goals.dropna(subset="target_price")
     if not len(priced):
         raise ModelError("The result has no prices to draw. Solve the model with gp.solve.")
@@ -98,7 +122,19 @@ def prices(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> 
 
 
 def network(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> Axes:
-    """Each node's score, and its effective weight; of many, those that cost the most."""
+    """Each node's score, and its effective weight; of many, those that cost the most.
+
+    Parameters
+    ----------
+    result : Result
+    ax : Axes, optional
+    most : int
+        How many nodes to draw.
+
+    Returns
+    -------
+    Axes
+    """
     weight = result.nodes["effective_weight"].abs()
     cost = result.nodes["score"] * weight.fillna(1)
     nodes, note = _top(result.nodes, cost, most, "nodes with the largest score × weight")
@@ -197,7 +233,19 @@ def _cost_curve(traced: Frontier, ax: Axes, most: int) -> Axes:
 
 
 def price_paths(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes:
-    """Each target's price, times its scale, over the parameter; of many, those that move most."""
+    """Each target's price, times its scale, over the parameter; of many, those that move most.
+
+    Parameters
+    ----------
+    traced : Frontier
+    ax : Axes, optional
+    most : int
+        How many goals to draw.
+
+    Returns
+    -------
+    Axes
+    """
     goals = traced.goals.dropna(subset="target_price_start")
     ends = goals[["target_price_start", "target_price_end"]].mul(goals["scale"], axis=0)
     highest = ends.max(axis=1).groupby("goal", sort=False).max()
@@ -235,7 +283,18 @@ def price_paths(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> A
 
 
 def heatmap(swept: Sweep, ax: Axes | None = None, *, column: str = "objective") -> Axes:
-    """A column of ``points`` over the two parameters of a sweep; failed points are hatched."""
+    """A column of ``points`` over the two parameters of a sweep; failed points are hatched.
+
+    Parameters
+    ----------
+    swept : Sweep
+    ax : Axes, optional
+    column : str
+
+    Returns
+    -------
+    Axes
+    """
     numeric = swept.points.select_dtypes("number").columns.drop(swept.parameters)
     if len(swept.parameters) != 2 or column not in numeric or not len(swept.points):
         raise ModelError(
