@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
@@ -22,6 +21,7 @@ _ALSO_VARIABLES = ("notes", "units", "achieved", "actual", "attained")
 _GREEK = {"α": "alpha", "β": "beta"}
 # A column of these means something, so it is not dropped as a remark.
 _TELLING = {"x", "y", "yes", "true", "hard", "soft", "high", "low", "min", "max"}
+_REPEATED = "the heading is repeated. Rename or remove one."
 _IF_VARIABLE = "If it is a variable, list it in variables= (--variable)."
 IF_NO_VARIABLE = (
     " If the column is no variable, list it in ignore= (--ignore), or map it with columns= "
@@ -51,6 +51,7 @@ class ColumnSorter:
     ) -> None:
         self._sheet, self._given, self._columns = sheet, given, Columns()
         self._declared, ignored = set(map(as_keyword, variables)), set(map(as_keyword, ignore))
+        self._spellings: set[str] = set()  # of the variables, without case
         self._row, cells = sheet.header
         for position, cell in enumerate(cells):
             if isinstance(cell, Unreadable):
@@ -82,7 +83,6 @@ class ColumnSorter:
         if not self._columns.variables:
             problem = "the header has no variable. Add a column for each."
             raise self._sheet.error(self._row, None, problem)
-        self._check_distinct()
         check_row_ends(self._sheet, sense, name)
         for position in self._sheet.marks.hidden_columns & {
             *self._columns.variables.values(),
@@ -102,8 +102,7 @@ class ColumnSorter:
 
     def _take(self, position: int, keyword: str, doubt: bool = False) -> None:
         if keyword in self._columns.keywords:
-            problem = "the heading is repeated. Rename or remove one."
-            raise self._sheet.error(self._row, self._headings[position], problem)
+            raise self._sheet.error(self._row, self._headings[position], _REPEATED)
         self._columns.keywords[keyword] = position
         if self._open.pop(position, None) != keyword:
             self._say(position, f"is read as the {keyword}.{f' {_IF_VARIABLE}' * doubt}", doubt)
@@ -245,13 +244,7 @@ class ColumnSorter:
 
     def _add_variable(self, position: int) -> None:
         heading = self._headings[position]
-        if self._columns.variables.setdefault(heading, position) != position:
-            self._check_distinct(heading)
-
-    def _check_distinct(self, *more: str) -> None:
-        seen = Counter[str]()
-        for heading in (*self._columns.variables, *more):
-            seen[heading.casefold()] += 1
-            if seen[heading.casefold()] > 1:
-                problem = "the heading is repeated. Rename or remove one."
-                raise self._sheet.error(self._row, heading, problem)
+        if heading.casefold() in self._spellings:
+            raise self._sheet.error(self._row, heading, _REPEATED)
+        self._spellings.add(heading.casefold())
+        self._columns.variables[heading] = position
