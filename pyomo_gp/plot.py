@@ -13,7 +13,7 @@ import pandas as pd
 
 from pyomo_gp._errors import ModelError
 from pyomo_gp._results.canvas import MOST_BARS, figure_size, find_glyphs, require_matplotlib
-from pyomo_gp._results.display import number, shortened
+from pyomo_gp._results.display import number, shortened, slopes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -214,9 +214,9 @@ def _cost_curve(traced: Frontier, ax: Axes, most: int) -> Axes:
     at = [*segments["start"], segments["end"].iloc[-1]]
     cost = [*segments["objective_start"], segments["objective_end"].iloc[-1]]
     ax.plot(at, cost, "o-" if len(at) <= 60 else "-", color=_BLUE)
-    widths = segments["end"] - segments["start"]
+    widths, rates = segments["end"] - segments["start"], slopes(segments)
     for row in segments.loc[widths[widths > 0.1 * widths.sum()].nlargest(most).index].itertuples():
-        slope = (row.objective_end - row.objective_start) / (row.end - row.start)
+        slope = rates[row.Index]
         middle = (row.start + row.end) / 2, (row.objective_start + row.objective_end) / 2
         side = "left" if slope < 0 else "right"
         ax.annotate(

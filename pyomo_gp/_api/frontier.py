@@ -17,7 +17,7 @@ from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 from pyomo_gp._results import tables
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
-from pyomo_gp._results.display import Printable, number
+from pyomo_gp._results.display import Printable, number, slopes
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.records import SolverSpec
@@ -173,9 +173,7 @@ def _assemble(
     headings = ["start", "end", "worst", "total", "objective_start", "objective_end"]
     table, is_mip = pd.DataFrame(rows, index, headings), bool(reading.symbolic.lp.integer.any())
     if tracer.moves_bounds:
-        table["price"] = (table["objective_end"] - table["objective_start"]) / (
-            table["end"] - table["start"]
-        )
+        table["price"] = slopes(table)
     at_start, at_end = (
         tables.plan_table(reading, side, index) for side in zip(*plans, strict=True)
     )

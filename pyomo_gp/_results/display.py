@@ -47,6 +47,13 @@ def tidy(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def slopes(segments: pd.DataFrame) -> pd.Series:
+    """The objective's rate over each segment of a frontier; a rise of mere rounding is none."""
+    rise = segments["objective_end"] - segments["objective_start"]
+    is_rounding = rise.abs() <= 1e-14 * segments["objective_start"].abs()
+    return rise.mask(is_rounding, 0.0) / (segments["end"] - segments["start"])
+
+
 def table_text(table: pd.DataFrame, most: int | None = MOST_ROWS) -> str:
     shown = table if most is None else table.head(most)
     if shown.index.inferred_type == "string":

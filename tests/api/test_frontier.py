@@ -97,3 +97,14 @@ def test_other_params_are_sent_to_sweep():
     for param in m.p.values():
         with pytest.raises(gp.ModelError, match="sweep"):
             gp.frontier(m, param)
+
+
+def test_a_limit_that_no_longer_binds_has_a_price_of_exactly_zero():
+    m = pyo.ConcreteModel()
+    m.x, m.cap = pyo.Var(range(3), bounds=(0, 500)), pyo.Param(initialize=500, mutable=True)
+    m.demand = pyo.Constraint(expr=sum(m.x.values()) >= 800)
+    m.emissions = pyo.Constraint(expr=0.9 * m.x[0] + 0.4 * m.x[1] <= m.cap)
+    m.cost = pyo.Objective(expr=20 * m.x[0] + 30 * m.x[1] + 60 * m.x[2])
+    prices = gp.frontier(m, m.cap, bounds=(0, 700)).segments["price"].tolist()
+    close(prices[:3], [-30 / 0.4, -40 / 0.9, -10 / 0.5])
+    assert prices[3] == 0
