@@ -106,7 +106,11 @@ def solve(options: Namespace) -> tuple[str, bool]:
             (seconds < 3 or not result.integers_fixed)
             and time.monotonic() + 50 * seconds < deadline
         )
-        traced = _slider(m, contents, options) if proved and is_quick else None
+        try:
+            traced = _slider(m, contents, options) if proved and is_quick else None
+        except SolverError as error:
+            warnings.warn(f"The slider is left out. {error}", stacklevel=1)
+            traced = None
         write_html(
             result,
             options.html,

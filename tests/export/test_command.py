@@ -121,6 +121,16 @@ def test_other_variants_and_the_payoff_table(capsys, tmp_path):
     assert "ideal 0 14,000 50 60" in said_by(capsys, "payoff", tmp_path / "in.csv")
 
 
+def test_the_report_is_written_though_the_frontier_fails(monkeypatch, capsys, tmp_path):
+    def fail(*_):
+        raise gp.SolverError("It stalled.")
+
+    monkeypatch.setattr("pyomo_gp._commands.trace", fail)
+    assert main(["solve", TABLE, "--html", str(tmp_path / "r.html")]) == 0
+    assert "slider is left out" in capsys.readouterr().err
+    assert "A = 10, B = 40" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
 def test_priorities_by_the_tables_numbers(capsys, tmp_path):
     rows = [
         "name,A,B,sense,target,priority",
