@@ -73,8 +73,8 @@ def write_html(
         f"<h1>{html.escape(title)}</h1>",
         f'<div class="finding">{paragraphs_html(finding)}</div>',
         '<p class="hint">A weighted miss is the distance from the target, over the goal\'s scale '
-        "(usually the target itself), times its weight. Scores and the objective are made of "
-        "these; 0 is no miss at all.</p>" * bool(len(result.nodes)),
+        "(usually the target itself), times its weight. A score is made of "
+        "these, and is 0 if nothing is missed.</p>" * bool(len(result.nodes)),
         Board(result, frontier).html(),
         _scores(result),
         _limits(result),
