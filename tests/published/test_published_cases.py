@@ -131,3 +131,14 @@ def test_topads_published_optimum_gives_way(any_solver):
     close(result.variables["value"], [6, 2])
     close(result.goals["target_price"], [2, 0])
     assert result.certificate.passed and not gp.check_efficiency(m, any_solver).dominated
+
+
+def test_a_leximin_allocation():
+    """Three items shared by two people, from the README of cvxpy_leximin (commit b67168d)."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, 1))
+    m.first = gp.Goal(expr=5 * m.x[0] + 3 * m.x[1] >= 20, scale="none")
+    m.second = gp.Goal(expr=15 - 2 * m.x[0] - 4 * m.x[1] - 9 * m.x[2] >= 20, scale="none")
+    m.plan = gp.Chebyshev(goals=[m.first, m.second])
+    result = gp.solve(m, priorities=[m.plan], leximin=True)
+    close([*result.goals["value"], *result.variables["value"]], [8, 9, 1, 1, 0])
