@@ -113,7 +113,7 @@ class Board:
                 f"weight {weight}" * bool(weight),
                 f"priority {goal.priority}" * bool(goal.priority),
             ]
-            small = "".join(f"<small>{name_html(t)}</small>" for t in (goal.note,) if t)
+            small = f"<small>{name_html(goal.note)}</small>" if goal.note else ""
             rows.append(
                 (
                     name_html(goal.Index) + small,

@@ -15,7 +15,7 @@ from pyomo_gp._solving.figures import Columns
 COLUMNS = ("sense", "low", "high", "under_weight", "over_weight", "priority", "unit", "note")
 
 
-def priority_labels(reading: ModelReading) -> list[str]:
+def stage_labels(reading: ModelReading) -> list[str]:
     """A table's own numbers, or else the positions."""
     objectives = [objective for _, objective, _ in reading.objectives]
     owners = [o.parent_block() if hasattr(o, "parent_block") else None for o in objectives]
@@ -61,7 +61,7 @@ def _weights(rates: np.ndarray, scales: np.ndarray) -> np.ndarray:
 
 def _priorities(reading: ModelReading, numeric: NumericModel) -> np.ndarray:
     """The label of the first priority that has the goal, directly or through achievements."""
-    count, mixes, labels = len(numeric.goals), numeric.mixes, priority_labels(reading)
+    count, mixes, labels = len(numeric.goals), numeric.mixes, stage_labels(reading)
     first = np.full(count + len(mixes), len(labels))
     if len(labels) > 1:
         uses = numeric.symbolic.uses
