@@ -31,12 +31,14 @@ class Sifter:
         """``optional`` marks columns in (-inf, 0] that may be left at 0."""
         deadline = time.monotonic() + seconds
         source = self._source
+        # Columns fixed at 0 would only slow each iteration; one stays, as HiGHS skips an empty LP.
+        live = (lp.lower != 0) | (lp.upper != 0) | (np.arange(lp.shape[1]) == 0)
         if source is None or source.shape != lp.shape:
-            self._columns = np.flatnonzero(~optional | (optional.sum() <= _BATCH))
-        if source is None or source.matrix is not lp.matrix:
-            self._columns = np.concatenate(
-                [self._columns, np.setdiff1d(np.flatnonzero(~optional), self._columns)]
-            )
+            self._columns = np.flatnonzero(live & (~optional | (optional.sum() <= _BATCH)))
+        missing = live & ~optional
+        missing[self._columns] = False
+        if source is None or source.matrix is not lp.matrix or missing.any():
+            self._columns = np.concatenate([self._columns, np.flatnonzero(missing)])
             self._by_column = lp.matrix.tocsc()
             self._matrix = self._by_column[:, self._columns].tocsr()
         self._source = lp
@@ -49,7 +51,7 @@ class Sifter:
             answer = self._highs.solve(
                 self._restricted(lp), max(deadline - time.monotonic(), 1e-6), method
             )
-            waiting = np.ones(lp.shape[1], dtype=bool)
+            waiting = live.copy()
             waiting[self._columns] = False
             if answer.status == problem.OPTIMAL and answer.y is not None:
                 merit = np.where(waiting, lp.cost - self._by_column.T @ answer.y, 0.0)
