@@ -138,9 +138,10 @@ class Highs:
         """Find a basis beside an interior point, which must first be made complementary."""
         assert near.x is not None and near.y is not None
         reduced, point = lp.cost - lp.matrix.T @ near.y, highspy.HighsSolution()
+        x = _deflated(lp, near.x)
         for kind, values, prices, lower, upper in (
-            ("col", near.x, reduced, lp.lower, lp.upper),
-            ("row", lp.matrix @ near.x, near.y, lp.row_lower, lp.row_upper),
+            ("col", x, reduced, lp.lower, lp.upper),
+            ("row", lp.matrix @ x, near.y, lp.row_lower, lp.row_upper),
         ):
             low, high = pressed(values, prices, lower, upper)
             values = np.where(low, lower, np.where(high, upper, np.clip(values, lower, upper)))
@@ -249,6 +250,17 @@ class Highs:
         free = int(highspy.IisBoundStatus.kIisBoundStatusFree)
         bounded = zip(subset.col_index_, subset.col_bound_, strict=False)
         return list(subset.row_index_), [column for column, bound in bounded if bound > free]
+
+
+def _deflated(lp: LP, x: Array) -> Array:
+    """Without what a goal's two deviations share, which crossover would remove pivot by pivot."""
+    (row, under, over), x = np.array(lp.elastic), x.copy()
+    if len(row):
+        up, down = (np.abs(lp.matrix[row, side]) for side in (under, over))
+        shared = np.minimum((x - lp.lower)[under] * up, (x - lp.lower)[over] * down)
+        for side, size in ((under, up), (over, down)):
+            x[side] -= np.divide(shared, size, np.zeros(len(row)), where=size > 0)
+    return x
 
 
 def _where(mask: Array) -> Array:
