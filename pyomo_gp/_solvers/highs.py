@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._lp.quadratic import pressed
+from pyomo_gp._solvers.interior import interior_point
 from pyomo_gp._solvers.interrupts import deferring_interrupts
 from pyomo_gp._solvers.records import HIGHS, Options
 from pyomo_gp._solvers.settings import Request, Settings
@@ -56,7 +58,7 @@ class Method:
     """How to solve one problem; the user's own options come first."""
 
     interior: bool = False  # for a cold start
-    near: Answer | None = None  # an interior point to cross over from
+    from_inside: bool = False  # for a cold start too: cross over from PIQP's point
     presolve: bool = True
     warm_simplex: str = "choose"
     strict: bool = False
@@ -70,7 +72,7 @@ class Highs:
     def __init__(
         self, options: Options | None = None, tee: bool = False, is_limited: bool = True
     ) -> None:
-        self._highs, self._is_limited = highspy.Highs(), is_limited
+        self._highs, self._is_limited, self._tee = highspy.Highs(), is_limited, tee
         self.settings = Settings(
             HIGHS, {name.lower(): item for name, item in (options or {}).items()}
         )
@@ -97,6 +99,11 @@ class Highs:
         warm = self._load(lp)
         if warm is None:
             return Answer(problem.FAILED, message="HiGHS refused the numbers of the model")
+        if method.from_inside and not warm:
+            started = time.monotonic()
+            self._set({"time_limit": seconds + highs.getRunTime()})
+            warm = self._cross_over(lp, interior_point(lp, seconds / 2, 1e-7, self._tee))
+            seconds = max(seconds - (time.monotonic() - started), 1e-6)
         request = Request(seconds, method.strict, bool(lp.sense), self._is_limited)
         settings: dict[str, Any] = {
             **self._usual,
@@ -104,9 +111,7 @@ class Highs:
             # The limit counts from the instance's first run, except for a MIP.
             "time_limit": self.settings.seconds(request)
             + (0.0 if lp.is_mip else highs.getRunTime()),
-            "solver": "ipm"
-            if method.interior and not (warm or method.near) and not lp.is_mip
-            else "choose",
+            "solver": "ipm" if method.interior and not warm and not lp.is_mip else "choose",
             "simplex_strategy": _SIMPLEX[method.warm_simplex if warm else "dual"],
             "presolve": "choose" if method.presolve else "off",
             **self.settings.options(request),
@@ -117,8 +122,6 @@ class Highs:
         if lp.is_mip and lp.start is not None:
             known = _where(~np.isnan(lp.start))
             highs.setSolution(len(known), known, lp.start[known])
-        if method.near is not None:
-            self._cross_over(lp, method.near)
         self._interruptibly(highs.run)
         sign = lp.sense or 1
         reported = highs.getModelStatus()
@@ -134,9 +137,10 @@ class Highs:
     def is_warm_for(self, lp: LP) -> bool:
         return self._loaded is not None and self._loaded.shape[1] == lp.shape[1]
 
-    def _cross_over(self, lp: LP, near: Answer) -> None:
+    def _cross_over(self, lp: LP, near: Answer) -> bool:
         """Find a basis beside an interior point, which must first be made complementary."""
-        assert near.x is not None and near.y is not None
+        if near.status != problem.OPTIMAL or near.x is None or near.y is None:
+            return False
         reduced, point = lp.cost - lp.matrix.T @ near.y, highspy.HighsSolution()
         x = _deflated(lp, near.x)
         for kind, values, prices, lower, upper in (
@@ -149,8 +153,9 @@ class Highs:
             setattr(point, f"{kind}_value", values)
             setattr(point, f"{kind}_dual", prices * allowed)
         point.value_valid = point.dual_valid = True
-        if self._highs.crossover(point) == highspy.HighsStatus.kError:
+        if failed := self._highs.crossover(point) == highspy.HighsStatus.kError:
             self._highs.clearSolver()
+        return not failed
 
     def _interruptibly(self, run: Callable[[], Any]) -> Any:
         """Python sees Ctrl-C only while it runs, so HiGHS calls back to it."""

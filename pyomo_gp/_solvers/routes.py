@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.compact import CompactDual
 from pyomo_gp._lp.dual import Dual
@@ -11,7 +13,7 @@ from pyomo_gp._lp.problem import LP, Answer
 from pyomo_gp._lp.quadratic import finished
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.highs import Highs, Method
-from pyomo_gp._solvers.interior import interior_point, solve_quadratic
+from pyomo_gp._solvers.interior import solve_quadratic
 from pyomo_gp._solvers.settings import Request
 from pyomo_gp._solvers.sifting import Sifter
 
@@ -34,24 +36,18 @@ class Routes:
         self.solver_gave_duals = True
 
     def prefers_dual(self, lp: LP, choice: SolverChoice) -> bool:
-        if choice.route == "primal" or lp.is_mip or lp.sense or lp.hessian is not None:
+        goals, has_duals = len(lp.elastic.row), self._backend.record.gives_duals
+        is_plain = not (lp.is_mip or lp.sense) and lp.hessian is None
+        if choice.route == "primal" or not (is_plain and goals and has_duals):
             return False
-        if not self._backend.record.gives_duals:
-            return False
-        if choice.route == "auto" and (not self.is_direct or lp.shape[0] < _SMALL):
-            return False
-        if not len(lp.elastic.row):
-            return False
-        if (
-            choice.route == "auto"
-            and not self._method(lp).interior
-            and self._starts_inside(lp, choice)
-        ):
+        if choice.route == "dual":
+            return self._compact_form(lp).height > 0
+        inside = self._starts_inside(lp, choice) and not self._method(lp).interior
+        if not self.is_direct or lp.shape[0] < _SMALL or (inside and _is_mixed(lp)):
             return False
         compact = self._compact_form(lp)
-        has_few_maxima = compact.maxima * _GOALS_PER_MAXIMUM <= len(lp.elastic.row)
-        pays = has_few_maxima and compact.height <= 0.75 * lp.shape[0]
-        return compact.height > 0 and (choice.route == "dual" or pays)
+        has_few_maxima = compact.maxima * _GOALS_PER_MAXIMUM <= goals
+        return (inside or has_few_maxima) and 0 < compact.height <= 0.75 * lp.shape[0]
 
     def _starts_inside(self, lp: LP, choice: SolverChoice) -> bool:
         """Whether goals make up most of a large LP that HiGHS has no basis for."""
@@ -83,17 +79,16 @@ class Routes:
             self._sifter = Sifter(highs)
         if self._sifter is None:
             return compact.recover(self._backend.solve(dual, seconds))
-        return compact.recover(
-            self._sifter.solve(dual, compact.optional, seconds, self._method(lp))
-        )
+        method = self._method(lp)
+        inside = self._starts_inside(lp, choice) and not method.interior
+        optional, method = compact.optional & (not inside), replace(method, from_inside=inside)
+        return compact.recover(self._sifter.solve(dual, optional, seconds, method))
 
     def through_primal(self, lp: LP, choice: SolverChoice, careful: bool) -> Answer:
         method = Method(strict=True) if careful else self._method(lp)
         if lp.hessian is not None:
             return self._quadratic(lp, choice, method)
-        if not careful and self._starts_inside(lp, choice):
-            near = interior_point(lp, choice.seconds_left() / 2, 1e-7, choice.tee)
-            method = replace(method, near=near) if near.status == problem.OPTIMAL else method
+        method = replace(method, from_inside=not careful and self._starts_inside(lp, choice))
         return self._with_duals(lp, choice, self._backend.solve(lp, choice.seconds_left(), method))
 
     def _quadratic(self, lp: LP, choice: SolverChoice, method: Method) -> Answer:
@@ -123,3 +118,9 @@ class Routes:
         if prices.status != problem.OPTIMAL or prices.x is None:
             return answer
         return replace(answer, y=dual.row_duals(prices.x, lp.shape[0]))
+
+
+def _is_mixed(lp: LP) -> bool:
+    """Whether deviations both cost and are bounded, which leaves the dual as large as the LP."""
+    sides = np.r_[lp.elastic.under, lp.elastic.over]
+    return bool(lp.cost[sides][np.bincount(lp.matrix.indices, None, lp.shape[1])[sides] > 1].any())

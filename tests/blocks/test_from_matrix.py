@@ -75,15 +75,23 @@ def test_bad_arrays_are_named(arguments, words):
         workshop(**arguments)
 
 
-@pytest.mark.parametrize("family", ["banded", "network"])
-def test_an_interior_start_ends_at_a_certified_vertex(family, monkeypatch):
+@pytest.mark.parametrize(
+    ("family", "alpha", "route"),
+    [
+        ("banded", 0.5, "primal"),
+        ("network", 0.5, "primal"),
+        ("banded", 0, "dual"),
+        ("network", 1, "dual"),
+    ],
+)
+def test_an_interior_start_ends_at_a_certified_vertex(family, alpha, route, monkeypatch):
     data = families.generate(family, 2000, 1000)
-    m = families.from_arrays(data, families.as_arrays(data), 0.5)
-    result, best = gp.solve(m), solve_plainly(families.by_hand(data, 0.5))
-    assert (result.status, result.route) == ("optimal", "primal")
+    m = families.from_arrays(data, families.as_arrays(data), alpha)
+    result, best = gp.solve(m), solve_plainly(families.by_hand(data, alpha))
+    assert (result.status, result.route) == ("optimal", route)
     close(result.objective, best)
     assert gp.compare_duals(m).verdict != "mismatch"
     from pyomo_gp._lp.problem import Answer
 
-    monkeypatch.setattr("pyomo_gp._solvers.routes.interior_point", lambda *_: Answer("failed"))
+    monkeypatch.setattr("pyomo_gp._solvers.highs.interior_point", lambda *_: Answer("failed"))
     close(gp.solve(m).objective, best)
