@@ -24,8 +24,8 @@ from pyomo_gp._blocks.relation import (
 )
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._errors import suggestion
+from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, expression_of
 from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, cannot_vary, is_number, linear_parts
-from pyomo_gp._pyomo_tools.matrix_rows import MatrixBody, expression_of
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index
 from pyomo_gp._pyomo_tools.units import in_unit
 
@@ -111,7 +111,7 @@ def assemble(draft: Draft) -> tuple[Expr, Expr]:
         )
     body, low, high = member.body, member.low, member.high
     if body.__class__ is MatrixBody and not draft.shifts and cannot_vary(low):
-        equation = low, body, under, over, high  # the parts of a MatrixRow
+        equation = low, body, under, over, high  # the parts of a LazyRow
     else:
         body, slack = (
             expression_of(body),

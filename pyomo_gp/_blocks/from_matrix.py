@@ -10,7 +10,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from scipy import sparse
 
 from pyomo_gp._errors import ModelError, listing
-from pyomo_gp._pyomo_tools.matrix_rows import MatrixBody, MatrixSource
+from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, MatrixSource
 from pyomo_gp._pyomo_tools.types import ByIndex, Component, Index
 
 _SENSES = (">=", "<=", "==")

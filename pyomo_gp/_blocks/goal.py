@@ -22,7 +22,7 @@ from pyomo_gp._blocks.relation import NoRelation, split_relation
 from pyomo_gp._blocks.soften import rows_to_soften
 from pyomo_gp._errors import NO_KERNEL, ModelError
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
-from pyomo_gp._pyomo_tools.matrix_rows import MatrixBody, add_matrix_rows, expression_of
+from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, add_matrix_rows, expression_of
 from pyomo_gp._pyomo_tools.types import ByIndex, Component, Datum, Expr, Index, Row, Variable
 from pyomo_gp._pyomo_tools.units import unit_of
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo_gp._blocks.base import PlanBlock, is_infinite, positive_part
 from pyomo_gp._blocks.reach import reach
-from pyomo_gp._pyomo_tools.matrix_rows import MatrixBody, expression_of
+from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, expression_of
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Row, Variable
 
 SCALE_FIXED, SCALE_WITH_SIZE, SCALE_WITH_DISTANCE = "fixed", "size", "distance"

@@ -18,8 +18,8 @@ from pyomo.core.expr import (
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._errors import ModelError
+from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody
 from pyomo_gp._pyomo_tools.linear_terms import cannot_vary, has_variables, is_number
-from pyomo_gp._pyomo_tools.matrix_rows import MatrixBody
 from pyomo_gp._pyomo_tools.types import Datum, Expr
 
 _FORMS = "Write f >= b, f <= b, f == b or (low, f, high)"

@@ -16,8 +16,8 @@ from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP, Products
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Criterion, Ranked
+from pyomo_gp._pyomo_tools.lazy_rows import LazyRow, MatrixSource
 from pyomo_gp._pyomo_tools.linear_terms import ONE, LinearTerms, NonlinearTerm
-from pyomo_gp._pyomo_tools.matrix_rows import MatrixRow, MatrixSource
 from pyomo_gp._pyomo_tools.types import BlockData, Datum, Expr, Row, Variable
 
 
@@ -89,7 +89,7 @@ class ExpressionReader:
         bounds, add, row = [], self.terms.add, 0
         try:
             for constraint in self.constraints:
-                if constraint.__class__ is MatrixRow and constraint.parts is not None:
+                if constraint.__class__ is LazyRow and constraint.parts is not None:
                     lower, (source, position), under, over, upper = constraint.parts
                     self._matrix_rows[source].append((row, position, under, over))
                 else:

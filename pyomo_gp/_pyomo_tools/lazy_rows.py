@@ -45,7 +45,7 @@ def expression_of(body: Expr | MatrixBody) -> Expr:
     )
 
 
-class MatrixRow(ConstraintData):
+class LazyRow(ConstraintData):
     """``low <= body + under - over <= high``. ``parts`` is None once it has an expression."""
 
     __slots__ = ("parts", "_made")
@@ -74,5 +74,5 @@ def add_matrix_rows(constraint: Any, rows: dict[Any, tuple[Any, ...]]) -> None:
     """Pyomo has no public way to give a Constraint members of another class."""
     members = constraint._data
     for index, parts in rows.items():
-        members[index] = row = MatrixRow(component=constraint)
+        members[index] = row = LazyRow(component=constraint)
         row._index, row.parts = index, parts
