@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 from pyomo.core import sqrt
-from pyomo.core.expr import (
-    EqualityExpression,
-    LinearExpression,
-    MonomialTermExpression,
-    RangedExpression,
-)
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from pyomo_gp._blocks.base import PlanBlock, block_error, checked, is_infinite
 from pyomo_gp._blocks.kind import KINDS, Draft
-from pyomo_gp._blocks.member import SCALE_WITH_SIZE, GoalDefinition, Side
+from pyomo_gp._blocks.member import SCALE_FIXED, SCALE_WITH_SIZE, GoalDefinition, Side
 from pyomo_gp._blocks.relation import (
     FlexibleTarget,
     NoRelation,
@@ -24,12 +21,13 @@ from pyomo_gp._blocks.relation import (
 )
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._errors import suggestion
-from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, expression_of
+from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, equation_of, expression_of
 from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, cannot_vary, is_number, linear_parts
-from pyomo_gp._pyomo_tools.types import Datum, Expr, Index
+from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Variable
 from pyomo_gp._pyomo_tools.units import in_unit
 
 PERCENTAGE = "percentage"
+_PLAIN = (float, int)
 
 
 def scale_names() -> list[str]:
@@ -41,14 +39,15 @@ def define(
     goal: PlanBlock,
     index: Index,
     relation: Expr,
+    deviations: tuple[Variable, Variable],
     weights: tuple[Datum, Datum, Datum],
     scale: Datum | str,
     data: dict[str, Any] | None,
     unit: Datum | None,
-) -> Draft | None:
-    """``weights`` are (weight, under_weight, over_weight); the last two may be None.
+) -> tuple[GoalDefinition, Expr, Expr] | None:
+    """A member, its equation and its penalty; None for a range that is infinite at both ends.
 
-    A range that is infinite at both ends asks for nothing, and gives None.
+    ``weights`` are (weight, under_weight, over_weight); the last two may be None.
     """
     weight, under_weight, over_weight = weights
     as_shortfall = under_weight is not None and (over_weight is None or _is_zero(over_weight))
@@ -56,27 +55,25 @@ def define(
         low, body, high = split_relation(relation, as_shortfall and not _is_zero(under_weight))
     except NoRelation as problem:
         raise block_error(goal, str(problem), index) from None
-    if low is not None and high is not None and low is not high:
+    if low is not high:
         if is_infinite(low) and low < 0:
             low, under_weight = None, None
         if is_infinite(high) and high > 0:
             high, over_weight = None, None
-    if (low is None or (is_infinite(low) and low < 0)) and (
-        high is None or (is_infinite(high) and high > 0)
-    ):
-        return None
-    if body.__class__ is not LinearExpression and body.__class__ is not MatrixBody:
-        body = without_objectives(body)
-    for part in (body, low, high):
-        if (
-            part is not None
-            and part.__class__ is not MatrixBody
-            and not is_number(part)
-            and (flaw := find_flaw(part))
-        ):
+        if low is None and high is None:
+            return None
+    if body.__class__ is not MatrixBody:
+        body = body if body.__class__ is LinearExpression else without_objectives(body)
+        if flaw := find_flaw(body):
             raise block_error(goal, flaw, index)
+    is_bare = not data and unit is None and under_weight is None and over_weight is None
+    if is_bare and (member := _of_numbers(low, body, high, deviations, weight, scale)):
+        return member, _equation(member, ()), _penalty(_charges(member))
 
-    draft = Draft(goal, index, member := GoalDefinition(body, data=data))
+    for target in (low, high):
+        if flaw := find_flaw(target):
+            raise block_error(goal, flaw, index)
+    draft = Draft(goal, index, member := GoalDefinition(body, deviations=deviations, data=data))
     wants_under, wants_over = low is not None, high is not None
     lower, upper = _aim(draft, low, high)
     weight = checked(goal, weight, Must.NOT_BE_NEGATIVE, "the weight", index)
@@ -95,40 +92,66 @@ def define(
         member.over = Side(over_weight, size)
     for _, side in member.sides if unit is not None else ():
         side.scale = in_unit(side.scale, unit)
-    return draft
-
-
-def assemble(draft: Draft) -> tuple[Expr, Expr]:
-    """Let the member's kinds add their components; return its equation and its penalty."""
-    member, charges, (under, over) = draft.member, draft.charges, draft.member.deviations
-    if member.under:
-        charges.append((member.under.weight / member.under.scale, under))
-    if member.over:
-        charges.append((member.over.weight / member.over.scale, over))
+    draft.charges = _charges(member)
     if data := member.data:
         data.update(
             {name: kind.extend(draft, data[name]) for name, kind in KINDS.items() if name in data}
         )
-    body, low, high = member.body, member.low, member.high
-    if body.__class__ is MatrixBody and not draft.shifts and cannot_vary(low):
-        equation = low, body, under, over, high  # the parts of a LazyRow
-    else:
-        body, slack = (
-            expression_of(body),
-            [under, MonomialTermExpression((-1, over)), *draft.shifts],
-        )
-        is_linear = body.__class__ is LinearExpression
-        row = LinearExpression([*body.args, *slack]) if is_linear else sum(slack, body)
-        # Pyomo would move a named Expression of Params to the left of ==.
-        is_plain = low is high and cannot_vary(low)
-        equation = (
-            EqualityExpression((row, low))
-            if is_plain
-            else RangedExpression((low, row, high), (False, False))
-        )
-    if all(rate.__class__ is float or cannot_vary(rate) for rate, _ in charges):
-        return equation, LinearExpression(list(map(MonomialTermExpression, charges)))
-    return equation, sum(rate * variable for rate, variable in charges)
+    return member, _equation(member, draft.shifts), _penalty(draft.charges)
+
+
+def _of_numbers(
+    low: Datum,
+    body: Expr,
+    high: Datum,
+    deviations: tuple[Variable, Variable],
+    weight: Datum,
+    scale: Datum | str,
+) -> GoalDefinition | None:
+    """The usual member, in a third of the time: one target, and numbers that need no complaint."""
+    target, motion = high if low is None else low, SCALE_FIXED
+    if target.__class__ not in _PLAIN or not (high is None or high is target):
+        return None
+    if scale.__class__ is str:
+        if scale == PERCENTAGE:
+            scale, motion = abs(target), SCALE_WITH_SIZE
+        elif scale == "none":
+            scale = 1
+    if weight.__class__ not in _PLAIN or scale.__class__ not in _PLAIN:
+        return None
+    if not (0 < weight < math.inf and 0 < scale < math.inf and math.isfinite(target)):
+        return None
+    side = Side(weight, scale)
+    under, over = None if low is None else side, None if high is None else side
+    return GoalDefinition(body, target, target, under, over, deviations, motion)
+
+
+def _charges(member: GoalDefinition) -> list[tuple[Datum, Variable]]:
+    charges = []
+    if under := member.under:
+        charges.append((under.weight / under.scale, member.deviations[0]))
+    if over := member.over:
+        charges.append((over.weight / over.scale, member.deviations[1]))
+    return charges
+
+
+def _equation(member: GoalDefinition, shifts: Sequence[Expr]) -> Expr:
+    body, low, high, (under, over) = member.body, member.low, member.high, member.deviations
+    # Pyomo would move a named Expression of Params to the left of ==.
+    is_fixed = low.__class__ is float or cannot_vary(low)
+    if body.__class__ is MatrixBody and is_fixed and not shifts:
+        return low, body, under, over, high  # the parts of a LazyRow
+    body, slack = expression_of(body), [under, MonomialTermExpression((-1, over)), *shifts]
+    is_linear = body.__class__ is LinearExpression
+    row = LinearExpression([*body.args, *slack]) if is_linear else sum(slack, body)
+    return equation_of(low, row, high, low is high and is_fixed)
+
+
+def _penalty(charges: list[tuple[Datum, Variable]]) -> Expr:
+    for rate, _ in charges:
+        if rate.__class__ is not float and not cannot_vary(rate):
+            return sum(rate * variable for rate, variable in charges)
+    return LinearExpression(list(map(MonomialTermExpression, charges)))
 
 
 def checked_range(

@@ -14,7 +14,7 @@ from pyomo.core.base.initializer import Initializer
 from pyomo.core.expr import identify_variables
 
 from pyomo_gp._blocks.base import PlanBlock, block_error, no_member
-from pyomo_gp._blocks.definition import PERCENTAGE, assemble, define
+from pyomo_gp._blocks.definition import PERCENTAGE, define
 from pyomo_gp._blocks.discretisation import watch
 from pyomo_gp._blocks.indexed_data import by_index
 from pyomo_gp._blocks.kind import KINDS, Use
@@ -22,7 +22,7 @@ from pyomo_gp._blocks.relation import NoRelation, split_relation
 from pyomo_gp._blocks.soften import rows_to_soften
 from pyomo_gp._errors import NO_KERNEL, ModelError
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
-from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, add_matrix_rows, expression_of
+from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, add_expressions, add_rows, expression_of
 from pyomo_gp._pyomo_tools.types import ByIndex, Component, Datum, Expr, Index, Row, Variable
 from pyomo_gp._pyomo_tools.units import unit_of
 
@@ -157,16 +157,13 @@ class Goal(PlanBlock):
                 self.add_component(
                     name, Var(*sets, within=NonNegativeReals, dense=is_dense, units=unit)
                 )
-            equations, penalties = self._add_members(relations)
-            self.equation = Constraint(*sets)
-            self.penalty = Expression(*sets, rule=no_member if sets else 0)
-            self._add_rows(equations, penalties)
+            self._add_members(relations)
             if sets:
                 watch(self, [self.under])
             undo.pop_all()
 
     def _grow(self) -> None:
-        self._add_rows(*self._add_members(self._relations()))
+        self._add_members(self._relations())
 
     def _relations(self) -> dict[Index, Expr]:
         """Those of the members that are not defined yet, and not skipped."""
@@ -184,10 +181,7 @@ class Goal(PlanBlock):
         found = ((index, rule(parent, index)) for index in indices if index not in state.members)
         return {index: relation for index, relation in found if relation is not Goal.Skip}
 
-    def _add_members(
-        self, relations: dict[Index, Expr]
-    ) -> tuple[dict[Index, Expr], dict[Index, Expr]]:
-        """Define some members; return their equations and their penalties."""
+    def _add_members(self, relations: dict[Index, Expr]) -> None:
         given, members = self._state.arguments, self._state.members
         weight, under_weight, over_weight, scale = (by_index(self, given[k], k) for k in _DATA)
         asked = {
@@ -203,13 +197,23 @@ class Goal(PlanBlock):
                 own = ((name, look_up(index)) for name, look_up in asked.items())
                 data = {**shared, **{name: item for name, item in own if item is not None}}
             weights = weight(index), under_weight(index), over_weight(index)
-            if draft := define(self, index, relation, weights, scale(index), data, unit):
-                draft.member.deviations = under[index], over[index]
-                equations[index], penalties[index] = assemble(draft)
-                members[index] = draft.member
-            elif index is not None and index in under:
+            pair = under[index], over[index]
+            if made := define(self, index, relation, pair, weights, scale(index), data, unit):
+                # Pyomo flattens nested tuples.
+                key = pair[0].index() if index.__class__ is tuple else index
+                members[index], equations[key], penalties[key] = made
+            elif index is not None:
                 del under[index], over[index]
-        return equations, penalties
+        if self.component("equation") is None:
+            sets = (under.index_set(),) if under.is_indexed() else ()
+            self.equation = Constraint(*sets)
+            self.penalty = Expression(*sets, rule=no_member if sets else 0)
+        add_rows(self.equation, equations.items())
+        add_expressions(self.penalty, penalties.items())
+        special = [(i, m.data) for i, m in members.items() if m.data and i in relations]
+        for name, kind in KINDS.items():
+            if uses := [Use(-1, self, i, data[name]) for i, data in special if name in data]:
+                kind.finish(uses)
 
     def harden(self) -> None:
         """Undo ``soften=``: activate the constraints again, and deactivate the goal.
@@ -227,20 +231,6 @@ class Goal(PlanBlock):
         for row in self._state.softened.values():
             row.activate()
 
-    def _add_rows(self, equations: dict[Index, Expr], penalties: dict[Index, Expr]) -> None:
-        members, add_row, penalty = self._state.members, self.equation.add, self.penalty
-        add_matrix_rows(self.equation, {i: e for i, e in equations.items() if e.__class__ is tuple})
-        for index, equation in equations.items():
-            if equation.__class__ is not tuple:
-                add_row(index, equation)
-            penalty[index] = penalties[index]
-        special = [(index, data) for index in equations if (data := members[index].data)]
-        for name, kind in KINDS.items():
-            if uses := [
-                Use(-1, self, index, data[name]) for index, data in special if name in data
-            ]:
-                kind.finish(uses)
-
     def _rows(self, index: Index) -> Iterable[Row]:
         return self.equation[index], *self._state.members[index].extra_rows
 
@@ -250,7 +240,7 @@ def _common_unit(relations: Iterable[Expr]) -> Datum | None:
     shared = None
     for relation in relations:
         try:
-            body = split_relation(relation).body
+            body = split_relation(relation)[1]
             unit = None if isinstance(body, MatrixBody) else unit_of(body)
         except NoRelation:
             return None

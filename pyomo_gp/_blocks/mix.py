@@ -6,11 +6,12 @@ from typing import Any
 
 from pyomo.core import Constraint, NonNegativeReals, Var
 from pyomo.core.base.component import ModelComponentFactory
-from pyomo.core.expr import InequalityExpression, MonomialTermExpression, SumExpression
+from pyomo.core.expr import SumExpression
 
 from pyomo_gp._blocks.achievement import Achievement, Terms
 from pyomo_gp._blocks.base import output_of, state_of
 from pyomo_gp._blocks.member import AchievementDefinition
+from pyomo_gp._pyomo_tools.lazy_rows import add_rows
 from pyomo_gp._pyomo_tools.linear_terms import is_number
 from pyomo_gp._pyomo_tools.types import ByIndex, Expr, Index
 
@@ -26,17 +27,13 @@ class Mix(Achievement):
         if self.component("worst") is None:
             self.worst = Var(*self._sets(), within=NonNegativeReals, dense=index is None)
             self.bound = Constraint(self.terms)
-        member.worst, add = (worst := self.worst[index]), self.bound.add
-        less_worst, known = (
-            MonomialTermExpression((-1, worst)),
-            {r.index(): r for r in member.bounds},
-        )
-        member.bounds = tuple(
-            known[key]
-            if key in known
-            else add(key, InequalityExpression((SumExpression([term, less_worst]), 0), False))
-            for key, term in zip(keys, terms, strict=True)
-        )
+        member.worst = worst = self.worst[index]
+        rows = {row.index(): row for row in member.bounds}
+        new = {
+            k: (None, t, None, worst, 0) for k, t in zip(keys, terms, strict=True) if k not in rows
+        }
+        rows.update(zip(new, add_rows(self.bound, new.items()), strict=True))
+        member.bounds = tuple(map(rows.__getitem__, keys))
         return worst if is_number(share) else share * worst + (1 - share) * SumExpression(terms)
 
 

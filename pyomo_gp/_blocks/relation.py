@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 from pyomo.common.numeric_types import check_if_numeric_type, native_numeric_types
 from pyomo.core import Objective
@@ -51,12 +51,8 @@ class NoRelation(Exception):
     """The text says why an expression cannot be a goal."""
 
 
-class Relation(NamedTuple):
-    """``low <= body <= high``; an end that is None is not wanted."""
-
-    low: Datum
-    body: Expr
-    high: Datum
+Relation: TypeAlias = tuple[Datum, Expr, Datum]
+"""``low <= body <= high``; an end that is None is not wanted."""
 
 
 def split_relation(relation: Expr, as_shortfall: bool = False) -> Relation:
@@ -68,7 +64,7 @@ def split_relation(relation: Expr, as_shortfall: bool = False) -> Relation:
     kind = relation.__class__
     if kind is tuple:
         if len(relation) == 3 and relation[1].__class__ is MatrixBody:
-            return Relation(*relation)
+            return relation
         return _split_tuple(relation)
     if kind is not EqualityExpression:
         if kind is not InequalityExpression and kind is not RangedExpression:
@@ -87,12 +83,12 @@ def _split_sides(left: Expr, right: Expr, equal: bool, as_shortfall: bool) -> Re
         left_varies, right_varies = has_variables(left), has_variables(right)
     if left_varies and right_varies:
         if equal:
-            return Relation(0, left - right, 0)
-        return Relation(0, right - left, None) if as_shortfall else Relation(None, left - right, 0)
+            return 0, left - right, 0
+        return (0, right - left, None) if as_shortfall else (None, left - right, 0)
     if left_varies:
-        return Relation(right if equal else None, left, right)
+        return right if equal else None, left, right
     if right_varies:
-        return Relation(left, right, left if equal else None)
+        return left, right, left if equal else None
     raise NoRelation("neither side holds a variable. Return Goal.Skip to leave a goal out.")
 
 
@@ -106,7 +102,7 @@ def _split_tuple(parts: tuple[Any, ...]) -> Relation:
         raise NoRelation(f"the tuple is not (low, expression with variables, high). {_FORMS}.")
     if parts[0] is None and parts[2] is None:
         raise NoRelation("both ends of the range are None. Give at least one.")
-    return Relation(*parts)
+    return parts
 
 
 def _may_vary(side: Expr) -> bool:

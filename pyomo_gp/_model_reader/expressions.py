@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
-from typing import Any, NamedTuple
+from itertools import chain, count, repeat
+from typing import Any
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
@@ -15,31 +14,11 @@ from pyomo.core import Model, Var, value
 from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP, Products
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._model_reader.components import Criterion, Ranked
-from pyomo_gp._pyomo_tools.lazy_rows import LazyRow, MatrixSource
+from pyomo_gp._model_reader.components import Ranked
+from pyomo_gp._model_reader.lazy_entries import Entries, lazy_entries
+from pyomo_gp._pyomo_tools.lazy_rows import LazyRow
 from pyomo_gp._pyomo_tools.linear_terms import ONE, LinearTerms, NonlinearTerm
 from pyomo_gp._pyomo_tools.types import BlockData, Datum, Expr, Row, Variable
-
-
-class _MatrixBlock(NamedTuple):
-    """The entries of the rows that are still in one matrix."""
-
-    variables: list[Variable]
-    row: Array
-    variable: Array
-    number: Array
-
-    @classmethod
-    def of(cls, source: MatrixSource, found: list[tuple[Any, ...]]) -> _MatrixBlock:
-        rows, positions, unders, overs = zip(*found, strict=True)
-        entries, count = source.matrix[list(positions)].tocoo(), len(rows)
-        used, columns = np.unique(entries.col, return_inverse=True)
-        return cls(
-            [*(source.variables[column] for column in used.tolist()), *unders, *overs],
-            np.r_[np.array(rows)[entries.row], rows, rows],
-            np.r_[columns, len(used) + np.arange(2 * count)],
-            np.r_[entries.data, np.repeat([1.0, -1.0], count)],
-        )
 
 
 class ExpressionReader:
@@ -70,51 +49,44 @@ class ExpressionReader:
         self._height = height = len(self.constraints)
         self._signs = np.array([sign for _, _, sign in objectives], dtype=float)
         self._extras_start = height + len(objectives)
-        self._matrix_rows: dict[MatrixSource, list[tuple[Any, ...]]] = defaultdict(list)
         self._sides_start = len(self._subjects)
         self.terms.curved_rows = range(height, height if linearise else self._extras_start)
-        bounds = self._read([expression for _, expression, _ in objectives], extras)
-        bounds[len(rows) :] = [(None, None)] * len(free_rows)
-        self._row_lower = self.numbers([low for low, _ in bounds], -math.inf)
-        self._row_upper = self.numbers([high for _, high in bounds], math.inf)
-        blocks = [_MatrixBlock.of(*item) for item in self._matrix_rows.items()]
+        others = [e for _, e, _ in objectives] + [extra.expr for extra in extras]
+        lower, upper, blocks = self._read(others)
+        lower[len(rows) :] = upper[len(rows) :] = [None] * len(free_rows)
+        self._row_lower = self.numbers(lower, -math.inf)
+        self._row_upper = self.numbers(upper, math.inf)
         self.variables = self._order_variables(model, chain(also, *(b.variables for b in blocks)))
-        self.column_of = {id(variable): column for column, variable in enumerate(self.variables)}
+        self.column_of = dict(zip(map(id, self.variables), count()))
         self._read_bounds(set(map(id, live)))
         self._forms = self._assemble(blocks)
 
-    def _read(
-        self, objectives: Sequence[Criterion], extras: Sequence[Expr]
-    ) -> list[tuple[Any, Any]]:
-        bounds, add, row = [], self.terms.add, 0
+    def _read(self, others: list[Expr]) -> tuple[list[Datum], list[Datum], list[Entries]]:
+        """The rows' bounds, and the entries that did not go to ``terms``."""
+        terms, bodies = self.terms, {}
+        parts = [c.parts if c.__class__ is LazyRow else None for c in self.constraints]
+        lower, upper = [p and p[0] for p in parts], [p and p[4] for p in parts]
         try:
-            for constraint in self.constraints:
-                if constraint.__class__ is LazyRow and constraint.parts is not None:
-                    lower, (source, position), under, over, upper = constraint.parts
-                    self._matrix_rows[source].append((row, position, under, over))
-                else:
-                    # Asking for the expression turns a template into a row like any other.
-                    _ = constraint.expr
-                    lower, body, upper = constraint.to_bounded_expression()
-                    add(row, body)
-                bounds.append((lower, upper))
-                row += 1
-            for expression in chain(objectives, (extra.arg(0) for extra in extras)):
-                add(row, expression)
-                row += 1
-            for owner, _, _, left, right in self.terms.products:
-                for side in (left,) if left is right else (left, right):
-                    self._subjects.append(self._subjects[owner])
-                    add(row, side)
-                    row += 1
+            for terms.row in (row for row, own in enumerate(parts) if own is None):
+                constraint = self.constraints[row := terms.row]
+                _ = constraint.expr  # which turns a template into a row like any other
+                lower[row], bodies[row], upper[row] = constraint.to_bounded_expression()
+            terms.add(bodies, bodies.values())
+            blocks = list(lazy_entries(parts, terms))
+            terms.add(count(self._height), others)
+            for owner, _, _, left, right in terms.products:
+                sides = (left,) if left is right else (left, right)
+                self._subjects += [self._subjects[owner]] * len(sides)
+                terms.add(count(len(self._subjects) - len(sides)), sides)
         except NonlinearTerm:
             raise NotLinearError(
-                f"'{self._subject(row)}' is nonlinear, and this needs a linear model. "
+                f"'{self._subject(terms.row)}' is nonlinear, and this needs a linear model. "
                 "Write it linearly, or fix the variables that make it nonlinear."
             ) from None
         except (ValueError, ArithmeticError) as error:
-            raise ModelError(f"'{self._subject(row)}' cannot be read: {error}. Mend it.") from error
-        return bounds
+            problem = f"'{self._subject(terms.row)}' cannot be read: {error}. Mend it."
+            raise ModelError(problem) from error
+        return lower, upper, blocks
 
     def _subject(self, row: int) -> str:
         subject = self._subjects[row]
@@ -132,12 +104,8 @@ class ExpressionReader:
     def _order_variables(self, model: BlockData, also: Iterable[Variable]) -> list[Variable]:
         found = [*self.terms.variables, *also]
         waiting = dict(zip(map(id, found), found, strict=True))
-        ordered = [
-            variable
-            for component in model.component_objects(Var)
-            for variable in component.values()
-            if waiting.pop(id(variable), None) is not None
-        ]
+        declared = chain.from_iterable(v.values() for v in model.component_objects(Var))
+        ordered = [v for v in map(waiting.pop, map(id, declared), repeat(None)) if v is not None]
         root = model.model()
         for variable in waiting.values():
             owner = variable.model()
@@ -170,7 +138,7 @@ class ExpressionReader:
     def columns(self, variables: Iterable[Variable]) -> Array:
         return np.fromiter(map(self.column_of.__getitem__, map(id, variables)), dtype=np.intp)
 
-    def _assemble(self, blocks: list[_MatrixBlock]) -> Forms:
+    def _assemble(self, blocks: list[Entries]) -> Forms:
         terms = self.terms
         end, row, number, factor = _table(terms.runs, 4)
         lengths = np.diff(end.astype(np.intp), prepend=0)
@@ -196,12 +164,14 @@ class ExpressionReader:
             Numbers(numbers, factors.astype(np.intp)),
         )
         forms = Forms(shape, rows.astype(np.intp), columns, values)
-        terms.variables, terms.numbers, terms.runs, terms.constants = [], [], [], []
+        self._references = _table(terms.references, 4)
+        for read in (terms.variables, terms.numbers, terms.runs, terms.constants, terms.references):
+            read.clear()
         return self._multiply_out(forms)
 
     def _multiply_out(self, forms: Forms) -> Forms:
         """Add the terms of the extras wherever they were only referred to."""
-        row, slot, number, factor = _table(self.terms.references, 4)
+        row, slot, number, factor = self._references
         if not len(row):
             return forms
         own = np.flatnonzero((forms.row >= self._extras_start) & (forms.row < self._sides_start))
@@ -232,7 +202,7 @@ class ExpressionReader:
 
     def uses(self, slots: int) -> Forms:
         """The coefficient of each watched expression in each row, objective and product's side."""
-        row, slot, number, factor = _table(self.terms.uses + self.terms.references, 4)
+        row, slot, number, factor = np.hstack([_table(self.terms.uses, 4), self._references])
         values = Numbers(number, factor.astype(np.intp))
         forms = Forms(
             (len(self._subjects), slots), row.astype(np.intp), slot.astype(np.intp), values

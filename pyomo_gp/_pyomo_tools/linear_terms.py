@@ -8,7 +8,8 @@ Pyomo's own compilers do not offer.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import repeat
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
@@ -77,6 +78,7 @@ class LinearTerms:
         self.constants: list[tuple[int, float, int]] = []
         self.uses: list[tuple[int, int, float, int]] = []
         self.references: list[tuple[int, int, float, int]] = []
+        self.row = 0  # the one being read
         self.leaves: list[Any] = [1.0]
         self.factors: list[tuple[int, int]] = [(ONE, ONE)]  # (parent factor, leaf)
         self.without_slope: list[Any] = []  # variables whose terms miss part of their effect
@@ -122,14 +124,22 @@ class LinearTerms:
             result = result * self.leaves[leaf]
         return result
 
-    def add(self, row: int, expression: Expr) -> None:
-        """Read one expression; raise NonlinearTerm if it is not linear."""
+    def refer(self, rows: Sequence[int], named: Sequence[Expr]) -> None:
+        """Read a named expression for each row."""
+        slots = list(map(self._watched.get, map(id, named), repeat(self._deferred)))
+        if max(slots) < self._deferred:
+            self.references += zip(rows, slots, repeat(1.0), repeat(ONE))
+        else:
+            self.add(rows, [SumExpression([item]) for item in named])
+
+    def add(self, rows: Iterable[int], expressions: Iterable[Expr]) -> None:
+        """Read an expression for each row; raise NonlinearTerm if one is not linear."""
         variables, numbers = self.variables, self.numbers
         watched, deferred = self._watched, self._deferred
-        pending = [(expression, 1.0, ONE)]
+        pending = list(zip(expressions, rows, repeat(1.0), repeat(ONE)))[::-1]
         while pending:
-            node, number, factor = pending.pop()
-            kind = node.__class__
+            node, row, number, factor = pending.pop()
+            kind, self.row = node.__class__, row
             if kind is LinearExpression:
                 for term in node.args:
                     if term.__class__ is MonomialTermExpression:
@@ -142,7 +152,7 @@ class LinearTerms:
                         variables.append(term)
                         numbers.append(1.0)
                         continue
-                    pending.append((term, number, factor))
+                    pending.append((term, row, number, factor))
                 self.runs.append((len(variables), row, number, factor))
             elif kind is SumExpression:
                 for term in node.args:
@@ -150,7 +160,7 @@ class LinearTerms:
                     if slot < deferred:
                         self.references.append((row, slot, number, factor))
                     else:
-                        pending.append((term, number, factor))
+                        pending.append((term, row, number, factor))
             elif kind is MonomialTermExpression:
                 coefficient, variable = node.args
                 variables.append(variable)
@@ -163,14 +173,14 @@ class LinearTerms:
                     self.uses.append((row, watched[id(node)], number, factor))
                 if node.arg(0) is None:
                     raise ValueError(f"the Expression '{node.name}' is empty")
-                pending.append((node.arg(0), number, factor))
+                pending.append((node.arg(0), row, number, factor))
             elif node.is_variable_type():
                 variables.append(node)
                 numbers.append(1.0)
                 self.runs.append((len(variables), row, number, factor))
             else:
                 pending.extend(
-                    (part, *self.times(number, factor, coefficient))
+                    (part, row, *self.times(number, factor, coefficient))
                     for coefficient, part in self._split(node, row, number, factor)
                 )
 
@@ -246,7 +256,7 @@ def _is_fixed(expression: Expr) -> bool:
 def linear_parts(expression: Expr) -> tuple[list[tuple[Datum, Variable]], Datum]:
     """The (coefficient, variable) pairs and the constant, with mutable Params kept."""
     terms = LinearTerms()
-    terms.add(0, expression)
+    terms.add([0], [expression])
     if terms.linear_for_now:
         raise NonlinearTerm
     pairs: dict[int, tuple[Any, Any]] = {}
