@@ -17,6 +17,7 @@ from pyomo_gp._lp.certificate import TOLERANCE, DualCheck, PrimalCheck
 from pyomo_gp._lp.cleaning import clean
 from pyomo_gp._lp.dust import NOISE
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero
+from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.types import BlockData
@@ -184,15 +185,14 @@ def _solve_explicit(
     """
     reading = ModelReading(dual_model)
     numeric = reading.numeric()
-    row_of = {id(constraint): row for row, constraint in enumerate(primal.constraints)}
-    places = row_of | {key: seen.shape[0] + j for key, j in primal.reader.column_of.items()}
-    ends = np.r_[seen.row_upper, seen.upper], np.r_[seen.row_lower, seen.lower]
     multipliers, owners, sides = maps_of(dual_model).multipliers
-    lp = numeric.lp()
+    rows = Positions(primal.constraints).find(owners)
+    places = np.where(rows < 0, seen.shape[0] + primal.reader.columns.find(owners), rows)
+    lows, highs = np.r_[seen.row_lower, seen.lower], np.r_[seen.row_upper, seen.upper]
+    lp, columns = numeric.lp(), reading.reader.columns.find(multipliers)
     bounds = np.full(lp.shape[1], math.nan)
-    for multiplier, owner, side in zip(multipliers, owners, sides, strict=True):
-        if id(multiplier) in reading.reader.column_of:
-            bounds[reading.reader.column_of[id(multiplier)]] = ends[side > 0][places[id(owner)]]
+    ends = np.where(np.array(sides) > 0, lows[places], highs[places])
+    bounds[columns[columns >= 0]] = ends[columns >= 0]
     lower, upper = (np.where(np.isinf(bounds), 0.0, bound) for bound in (lp.lower, lp.upper))
     cost = np.where((bounds == 0) & (np.abs(lp.cost) <= NOISE), 0.0, lp.cost)
     optimiser = Optimiser(choice)
@@ -203,10 +203,8 @@ def _solve_explicit(
             f"'{outcome.status}'. Try another solver."
         )
     reading.load(outcome.x, np.zeros(0), np.zeros(0))
-    prices = np.zeros(len(row_of))
-    for multiplier, owner in zip(multipliers, owners, strict=True):
-        if id(owner) in row_of:
-            prices[row_of[id(owner)]] += multiplier.value
+    values = np.array([multiplier.value for multiplier in multipliers], dtype=float)
+    prices = np.bincount(rows[rows >= 0], values[rows >= 0], len(primal.constraints)) * 1.0
     return prices, numeric.objective(outcome.x)
 
 

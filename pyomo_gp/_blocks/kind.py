@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo.core import Set
 
@@ -53,16 +53,13 @@ class Use(NamedTuple):
     data: Any
 
 
-class Lookup(Protocol):
+class Lookup(NamedTuple):
     """The way from components to the arrays."""
 
-    def columns(self, variables: Iterable[Variable]) -> Array: ...
-
-    def numbers(self, items: Sequence[Datum]) -> Numbers: ...
-
-    def rows(self, rows: Iterable[Row]) -> Array: ...
-
-    def slot(self, block: PlanBlock, index: Index) -> int: ...
+    columns: Callable[[Iterable[Variable]], Array]
+    numbers: Callable[[Sequence[Datum]], Numbers]
+    rows: Callable[[Iterable[Row]], Array]
+    slot: Callable[[PlanBlock, Index], int]
 
 
 class Kind:

@@ -59,7 +59,7 @@ class Dual:
         fixed = (lp.lower == lp.upper) & still_columns
         # A column in no row keeps its multipliers, so that its dual row holds a variable.
         in_a_row = np.zeros(lp.shape[1], dtype=bool)
-        in_a_row[lp.matrix[np.unique(rows.owner)].indices] = True
+        in_a_row[lp.matrix[rows.owner].indices] = True
         plain = ~fixed & still_columns & in_a_row
         at_most, at_least = plain & (lp.lower == 0), plain & (lp.upper == 0)
         columns = Multipliers.of(

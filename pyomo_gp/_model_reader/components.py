@@ -13,6 +13,7 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of
 from pyomo_gp._errors import NO_KERNEL, ModelError, NotLinearError, listing
+from pyomo_gp._model_reader.positions import identities
 from pyomo_gp._pyomo_tools.types import Row
 
 Criterion: TypeAlias = PlanBlock | Member | Objective | NumericValue
@@ -130,9 +131,9 @@ def all_blocks(model: BlockData) -> Iterator[BlockData]:
 def in_our_blocks(items: Sequence[Any]) -> np.ndarray:
     """A mask of the variables or rows that belong to goals and achievements."""
     components = [item.parent_component() for item in items]
-    distinct = dict(zip(map(id, components), components, strict=True))
-    ours = {key: isinstance(c.parent_block(), PlanBlock) for key, c in distinct.items()}
-    return np.fromiter(map(ours.__getitem__, map(id, components)), dtype=bool)
+    starts = np.flatnonzero(np.diff(identities(components), prepend=np.uintp(0)))
+    ours = [isinstance(components[start].parent_block(), PlanBlock) for start in starts.tolist()]
+    return np.repeat(np.array(ours, dtype=bool), np.diff(starts, append=len(items)))
 
 
 def suffix_named(model: BlockData, name: str) -> Suffix | None:

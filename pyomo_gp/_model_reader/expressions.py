@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, count, repeat
+from itertools import chain, compress, count
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP, Produ
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Ranked
 from pyomo_gp._model_reader.lazy_entries import Entries, lazy_entries
+from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._pyomo_tools.lazy_rows import LazyRow
 from pyomo_gp._pyomo_tools.linear_terms import ONE, LinearTerms, NonlinearTerm
 from pyomo_gp._pyomo_tools.types import BlockData, Datum, Expr, Row, Variable
@@ -51,15 +53,16 @@ class ExpressionReader:
         self._extras_start = height + len(objectives)
         self._sides_start = len(self._subjects)
         self.terms.curved_rows = range(height, height if linearise else self._extras_start)
-        others = [e for _, e, _ in objectives] + [extra.expr for extra in extras]
+        others = [e for _, e, _ in objectives] + [extra.arg(0) for extra in extras]
         lower, upper, blocks = self._read(others)
         lower[len(rows) :] = upper[len(rows) :] = [None] * len(free_rows)
         self._row_lower = self.numbers(lower, -math.inf)
         self._row_upper = self.numbers(upper, math.inf)
-        self.variables = self._order_variables(model, chain(also, *(b.variables for b in blocks)))
-        self.column_of = dict(zip(map(id, self.variables), count()))
+        held = list(chain(self.terms.variables, *(b.variables for b in blocks), also))
+        self.variables, columns = _in_order(model, held)
+        self.columns = Positions(self.variables)
         self._read_bounds(set(map(id, live)))
-        self._forms = self._assemble(blocks)
+        self._forms = self._assemble(blocks, columns)
 
     def _read(self, others: list[Expr]) -> tuple[list[Datum], list[Datum], list[Entries]]:
         """The rows' bounds, and the entries that did not go to ``terms``."""
@@ -94,27 +97,13 @@ class ExpressionReader:
 
     def numbers(self, items: Sequence[Any], missing: float = math.nan) -> Numbers:
         """Numbers or expressions of Params as a vector; None becomes ``missing``."""
-        plain = [missing if item is None else item for item in items]
-        factors = np.zeros(len(plain), dtype=np.intp)
-        if not native_numeric_types.issuperset(map(type, plain)):
+        kinds, factors = set(map(type, items)), np.zeros(len(items), dtype=np.intp)
+        plain = [missing if i is None else i for i in items] if NoneType in kinds else list(items)
+        if not kinds - {NoneType} <= native_numeric_types:
             for position, item in enumerate(plain):
-                plain[position], factors[position] = self.terms.times(1.0, ONE, _plain(item))
+                if item.__class__ not in native_numeric_types:
+                    plain[position], factors[position] = self.terms.times(1.0, ONE, _plain(item))
         return Numbers(np.array(plain, dtype=float), factors)
-
-    def _order_variables(self, model: BlockData, also: Iterable[Variable]) -> list[Variable]:
-        found = [*self.terms.variables, *also]
-        waiting = dict(zip(map(id, found), found, strict=True))
-        declared = chain.from_iterable(v.values() for v in model.component_objects(Var))
-        ordered = [v for v in map(waiting.pop, map(id, declared), repeat(None)) if v is not None]
-        root = model.model()
-        for variable in waiting.values():
-            owner = variable.model()
-            if isinstance(owner, Model) and isinstance(root, Model) and owner is not root:
-                raise ModelError(
-                    f"The variable '{variable.name}' belongs to another model than "
-                    f"'{model.name}'. Use only this model's own variables, goals and achievements."
-                )
-        return [*ordered, *waiting.values()]
 
     def _read_bounds(self, live: set[int]) -> None:
         lower, upper, integer, steps = [], [], [], {}
@@ -135,29 +124,22 @@ class ExpressionReader:
         self._lower, self._upper = self.numbers(lower, -math.inf), self.numbers(upper, math.inf)
         self._integer = np.array(integer, dtype=bool)
 
-    def columns(self, variables: Iterable[Variable]) -> Array:
-        return np.fromiter(map(self.column_of.__getitem__, map(id, variables)), dtype=np.intp)
-
-    def _assemble(self, blocks: list[Entries]) -> Forms:
+    def _assemble(self, blocks: list[Entries], columns: Array) -> Forms:
+        """``columns`` are those of the terms' variables, and then of each block's."""
         terms = self.terms
+        counts = [len(terms.variables), *(len(block.variables) for block in blocks)]
+        of_terms, *of_blocks, _ = np.split(columns, np.cumsum(counts))
         end, row, number, factor = _table(terms.runs, 4)
         lengths = np.diff(end.astype(np.intp), prepend=0)
         constant_row, constant, constant_factor = _table(terms.constants, 3)
         with np.errstate(invalid="ignore", over="ignore"):
             numbers = np.array(terms.numbers, dtype=float) * np.repeat(number, lengths)
         parts = [
-            (
-                np.repeat(row, lengths),
-                self.columns(terms.variables),
-                numbers,
-                np.repeat(factor, lengths),
-            ),
+            (np.repeat(row, lengths), of_terms, numbers, np.repeat(factor, lengths)),
             (constant_row, np.full(len(constant), -1), constant, constant_factor),
-            *(
-                (b.row, self.columns(b.variables)[b.variable], b.number, b.row * ONE)
-                for b in blocks
-            ),
         ]
+        for block, own in zip(blocks, of_blocks, strict=True):
+            parts.append((block.row, own[block.variable], block.number, block.row * ONE))
         rows, columns, numbers, factors = map(np.concatenate, zip(*parts, strict=True))
         shape, values = (
             (len(self._subjects), len(self.variables)),
@@ -268,6 +250,24 @@ class ExpressionReader:
                 )
 
 
+def _in_order(model: BlockData, held: list[Variable]) -> tuple[list[Variable], Array]:
+    """The distinct variables, those of the model first and as declared; and each one's column."""
+    declared = list(chain.from_iterable(v.values() for v in model.component_objects(Var)))
+    places = Positions(declared).find(held)
+    outside = [held[k] for k in np.flatnonzero(places < 0).tolist()]
+    places[places < 0] = len(declared) + Positions(outside).find(outside)
+    root = model.model()
+    for variable in {id(v): v for v in outside}.values():
+        owner = variable.model()
+        if isinstance(owner, Model) and isinstance(root, Model) and owner is not root:
+            raise ModelError(
+                f"The variable '{variable.name}' belongs to another model than "
+                f"'{model.name}'. Use only this model's own variables, goals and achievements."
+            )
+    is_held = np.bincount(places) > 0
+    return list(compress(declared + outside, is_held.tolist())), np.cumsum(is_held)[places] - 1
+
+
 def _table(records: Sequence[tuple[Any, ...]], width: int) -> Array:
     flat = np.fromiter(chain.from_iterable(records), dtype=float, count=len(records) * width)
     return flat.reshape(-1, width).T
@@ -275,7 +275,7 @@ def _table(records: Sequence[tuple[Any, ...]], width: int) -> Array:
 
 def _plain(bound: Datum) -> Any:
     """Worked out, if it is only the larger or smaller of a bound and its domain's."""
-    if bound.__class__ in native_numeric_types or not bound.is_expression_type():
+    if not bound.is_expression_type():
         return bound
     if native_numeric_types.issuperset(map(type, bound.args)):
         return value(bound) if not any(map(math.isnan, bound.args)) else math.nan

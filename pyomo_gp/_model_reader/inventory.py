@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from itertools import chain, count
 
 import numpy as np
 
 from pyomo_gp._blocks.achievement import tier_of
 from pyomo_gp._blocks.base import PlanBlock, block_error, check_again, output_of, state_of
 from pyomo_gp._blocks.goal import Goal
-from pyomo_gp._blocks.kind import KINDS, Use
+from pyomo_gp._blocks.kind import KINDS, Lookup, Use
 from pyomo_gp._blocks.member import (
     SCALE_WITH_DISTANCE,
     SCALE_WITH_SIZE,
@@ -23,13 +23,14 @@ from pyomo_gp._lp.parametric import Forms
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import all_blocks
 from pyomo_gp._model_reader.expressions import ExpressionReader
+from pyomo_gp._model_reader.positions import Positions
+from pyomo_gp._pyomo_tools.names import Run
 from pyomo_gp._pyomo_tools.types import BlockData, Expr, Index, Row, Variable
 
 EDITED = (
     "Its tables would be wrong. Change a goal through Params, or declare it again; gp.solve needs "
     "no core.scale_model, as it scales the model itself."
 )
-Address = tuple[PlanBlock, Index]
 
 
 class Inventory:
@@ -38,12 +39,14 @@ class Inventory:
     def __init__(self, model: BlockData) -> None:
         self._all = [block for block in all_blocks(model) if isinstance(block, PlanBlock)]
         self.blocks = [block for block in self._all if _is_on(block, model)]
-        self.goals: list[Address] = []
+        self.goals: list[Run] = []
         self.definitions: list[GoalDefinition] = []
         self.equations: list[Row] = []
-        self.mixes: list[Address] = []
+        self.mixes: list[Run] = []
         self.achievements: list[AchievementDefinition] = []
+        self.outputs: list[Expr] = []
         self.uses: dict[str, list[Use]] = defaultdict(list)
+        self._slots: dict[int, dict[Index, int]] = defaultdict(dict)
         for block in sorted(self.blocks, key=lambda block: not isinstance(block, Goal)):
             check_again(block, state_of(block).requirements)
             self._enrol(block, model)
@@ -58,43 +61,41 @@ class Inventory:
             if block.active and id(block) not in on and not isinstance(block, Goal)
             for index in state_of(block).members
         ]
-        addresses = [*self.goals, *self.mixes, *self._stranded]
-        self.outputs: list[Expr] = [output_of(block)[index] for block, index in addresses]
-        self._slots = {(id(block), index): slot for slot, (block, index) in enumerate(addresses)}
-        self.size = len(self.goals) + len(self.mixes)
+        self.size = len(self.outputs)
+        self.outputs += [output_of(block)[index] for block, index in self._stranded]
 
     def _enrol(self, block: PlanBlock, model: BlockData) -> None:
         state, is_goal = state_of(block), isinstance(block, Goal)
-        if state.members and any(
-            block.component(n) is None
-            for n in (("under", "over", "equation", "penalty") if is_goal else ("achievement",))
-        ):
+        needed = ("under", "over", "equation", "penalty") if is_goal else ("achievement",)
+        if not state.members:
+            return
+        if any(block.component(name) is None for name in needed):
             raise block_error(block, f"its components were renamed or removed. {EDITED}")
+        members = {i: member for i, member in state.members.items() if i not in state.parked}
+        if is_goal:
+            rows = dict(block.equation.items())
+            is_replaced = not all(container.active for container in _containers(block, model))
+            try:
+                members = {i: m for i, m in members.items() if rows[i].active or is_replaced}
+            except KeyError as error:
+                raise block_error(block, f"its row was removed. {EDITED}", *error.args) from None
+            self.equations += map(rows.__getitem__, members)
+        (self.definitions if is_goal else self.achievements).extend(members.values())
+        (self.goals if is_goal else self.mixes).extend([(block, list(members))] if members else [])
+        slots = self._slots[id(block)] = dict(zip(members, count(len(self.outputs))))
+        self.outputs += map(output_of(block).__getitem__, members)
         found = {name: data for name, k in KINDS.items() if (data := k.found(block)) is not None}
-        is_replaced = not all(container.active for container in _containers(block, model))
-        for index, member in state.members.items():
-            if index in state.parked:
-                continue
-            if not is_goal:
-                self.mixes.append((block, index))
-                self.achievements.append(member)
-            elif index not in (equations := block.equation):
-                raise block_error(block, f"its row was removed. {EDITED}", index)
-            elif (equation := equations[index]).active or is_replaced:
-                self.goals.append((block, index))
-                self.definitions.append(member)
-                self.equations.append(equation)
-            else:
-                continue
+        for index, member in members.items():
             if found or member.data:
-                slot = len(self.goals) + len(self.mixes) - 1
                 for name, data in {**found, **(member.data or {})}.items():
-                    self.uses[name].append(Use(slot, block, index, data))
+                    self.uses[name].append(Use(slots[index], block, index, data))
+
+    def address(self, slot: int) -> tuple[PlanBlock, Index]:
+        return [(block, i) for block, indices in self.goals + self.mixes for i in indices][slot]
 
     def slot(self, block: PlanBlock, index: Index) -> int:
         """-1 for a member that is switched off."""
-        slot = self._slots.get((id(block), index), -1)
-        return slot if slot < self.size else -1
+        return self._slots[id(block)].get(index, -1)
 
     def needed_variables(self) -> list[Variable]:
         """Variables that the layout refers to even if no active row does."""
@@ -111,19 +112,19 @@ class Inventory:
                     "in use. Activate that block, or call deactivate() on the achievement itself.",
                 )
 
-    def kind_arrays(self, reader: ExpressionReader, row_of: dict[int, int]) -> list[KindArrays]:
-        lookup = _Lookup(self, reader, row_of)
+    def kind_arrays(self, reader: ExpressionReader, places: Positions) -> list[KindArrays]:
+        lookup = Lookup(reader.columns.of, reader.numbers, places.among, self.slot)
         return [KINDS[name].lay_out(uses, lookup) for name, uses in self.uses.items()]
 
     def goal_layout(
-        self, reader: ExpressionReader, rows: Forms, row_of: dict[int, int], ours: Array
+        self, reader: ExpressionReader, rows: Forms, places: Positions, ours: Array
     ) -> GoalLayout:
-        members, count = self.definitions, len(self.goals)
-        row = np.fromiter(map(row_of.__getitem__, map(id, self.equations)), dtype=np.intp)
-        under = reader.columns([member.deviations[0] for member in members])
-        over = reader.columns([member.deviations[1] for member in members])
+        members, count = self.definitions, len(self.definitions)
+        row = places.of(self.equations)
+        under = reader.columns.of([member.deviations[0] for member in members])
+        over = reader.columns.of([member.deviations[1] for member in members])
         flexible = {
-            goal: reader.columns(member.target_variables)
+            goal: reader.columns.of(member.target_variables)
             for goal, member in enumerate(members)
             if member.target_variables
         }
@@ -138,16 +139,14 @@ class Inventory:
         is_shift = (owner >= 0) & (target_of[rows.column] == owner)
         is_value = (owner >= 0) & ~is_shift & (deviation_of[rows.column] != owner)
         value = rows.where(is_value, owner, count)
-        total = sum(len(state_of(b).members) for b in self._all if isinstance(b, Goal))
         idle = [
             deviation
             for goal in self._all
-            if isinstance(goal, Goal) and count < total
-            for index in state_of(goal).members
-            if (id(goal), index) not in self._slots
+            if isinstance(goal, Goal)
+            for index in state_of(goal).members.keys() - self._slots[id(goal)].keys()
             for deviation in (goal.under[index], goal.over[index])
         ]
-        motion = np.array([member.scale_motion for member in members])
+        motion = np.array([member.scale_motion for member in members], dtype=object)
         return GoalLayout(
             row,
             under,
@@ -163,44 +162,31 @@ class Inventory:
             reader.extras(),
             flexible,
             row >= len(reader.constraints) - reader.free_rows,
-            reader.columns(v for v in idle if id(v) in reader.column_of),
+            reader.columns.among(idle),
             bool(ours[value.column[value.column >= 0]].any()),
         )
 
-    def mix_layout(self, reader: ExpressionReader, row_of: dict[int, int]) -> MixLayout:
-        terms, worst, known = [], [], set(map(id, self._all))
-        for position, ((block, _), member) in enumerate(
-            zip(self.mixes, self.achievements, strict=True)
-        ):
-            rows = [row_of.get(id(row), -1) for row in member.bounds] or [-1] * len(member.terms)
-            worst.append(reader.column_of[id(member.worst)] if max(rows, default=-1) >= 0 else -1)
-            for (term, index), row in zip(member.terms, rows, strict=True):
-                if (slot := self.slot(term, index)) >= 0:
-                    terms.append((position, slot, row))
-                elif id(term) not in known:
-                    raise block_error(
-                        block,
-                        f"'{term.name}' is not part of the model being solved. "
-                        "Declare this block again with the model's own components.",
-                    )
+    def mix_layout(self, reader: ExpressionReader, places: Positions) -> MixLayout:
+        members, known = self.achievements, set(map(id, self._all))
+        terms = list(chain.from_iterable(member.terms for member in members))
+        owner = np.repeat(np.arange(len(members)), [len(member.terms) for member in members])
+        slot = np.array([self._slots[id(block)].get(i, -1) for block, i in terms], dtype=np.intp)
+        for term in np.flatnonzero(slot < 0):
+            if id(terms[term][0]) not in known:
+                raise block_error(
+                    self.address(len(self.definitions) + owner[term])[0],
+                    f"'{terms[term][0].name}' is not part of the model being solved. "
+                    "Declare this block again with the model's own components.",
+                )
+        row = places.find(chain.from_iterable(m.bounds or [None] * len(m.terms) for m in members))
+        has_rows = np.bincount(owner[row >= 0], minlength=len(members)) > 0
         return MixLayout(
-            np.array([tier_of(block) for block, _ in self.mixes], dtype=int),
-            reader.numbers([member.share for member in self.achievements]),
-            reader.numbers([member.weight for member in self.achievements]),
-            np.array(worst, dtype=np.intp),
-            *np.array(terms, dtype=np.intp).reshape(-1, 3).T,
+            np.array([tier_of(b) for b, indices in self.mixes for _ in indices], dtype=int),
+            reader.numbers([member.share for member in members]),
+            reader.numbers([member.weight for member in members]),
+            np.where(has_rows, reader.columns.find(member.worst for member in members), -1),
+            *(part[slot >= 0] for part in (owner, slot, row)),
         )
-
-
-class _Lookup:
-    def __init__(
-        self, inventory: Inventory, reader: ExpressionReader, row_of: dict[int, int]
-    ) -> None:
-        self._row_of = row_of
-        self.columns, self.numbers, self.slot = reader.columns, reader.numbers, inventory.slot
-
-    def rows(self, rows: Iterable[Row]) -> Array:
-        return np.array([self._row_of[id(r)] for r in rows if id(r) in self._row_of], dtype=np.intp)
 
 
 def _containers(block: BlockData, model: BlockData) -> list[BlockData]:

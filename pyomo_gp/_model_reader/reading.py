@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import compress
+from itertools import compress, count
 
 import numpy as np
 from pyomo.core import Constraint, Var
@@ -29,10 +29,11 @@ from pyomo_gp._model_reader.components import (
 )
 from pyomo_gp._model_reader.expressions import ExpressionReader
 from pyomo_gp._model_reader.inventory import EDITED, Inventory
+from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._model_reader.snapshot import restoring, undone_on_failure
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
-from pyomo_gp._pyomo_tools.names import data_names, member_names, names_of
-from pyomo_gp._pyomo_tools.types import BlockData, Component, Index, ParamData, Variable
+from pyomo_gp._pyomo_tools.names import Run, data_names, data_runs, member_names, run_names
+from pyomo_gp._pyomo_tools.types import BlockData, ParamData, Variable
 
 
 class ModelReading:
@@ -55,15 +56,15 @@ class ModelReading:
         with paused_collection():
             self.inventory = inventory = Inventory(model)
             rows = active_rows(model)
-            on = set(map(id, rows))
+            is_off = Positions(rows).find(inventory.equations) < 0
             self.reader = reader = ExpressionReader(
                 model,
                 rows,
                 self.objectives,
-                free_rows=[row for row in inventory.equations if id(row) not in on],
-                extras=inventory.outputs[: len(inventory.goals)],
+                free_rows=[inventory.equations[goal] for goal in np.flatnonzero(is_off)],
+                extras=inventory.outputs[: len(inventory.definitions)],
                 also=inventory.needed_variables(),
-                watched={id(output): slot for slot, output in enumerate(inventory.outputs)},
+                watched=dict(zip(map(id, inventory.outputs), count())),
                 linearise=linearise,
                 live=live,
             )
@@ -75,15 +76,13 @@ class ModelReading:
 
     def _lay_out(self) -> ParametricModel:
         inventory, reader = self.inventory, self.reader
-        row_of = {id(constraint): row for row, constraint in enumerate(self.constraints)}
-        rows = reader.rows()
+        rows, places = reader.rows(), Positions(self.constraints)
         slots, uses = inventory.size, reader.uses(len(inventory.outputs))
         inventory.check_stranded(uses)
         uses = uses.where(uses.column < slots, uses.row, uses.shape[0])
         uses.shape = uses.shape[0], slots
-        goals = inventory.goal_layout(reader, rows, row_of, ~self.host_columns)
-        mixes = inventory.mix_layout(reader, row_of)
-        kinds = inventory.kind_arrays(reader, row_of)
+        goals = inventory.goal_layout(reader, rows, places, ~self.host_columns)
+        mixes, kinds = inventory.mix_layout(reader, places), inventory.kind_arrays(reader, places)
         return ParametricModel(
             reader.lp(rows), goals, mixes, kinds, uses, ~self.host_columns, self.host_rows
         )
@@ -103,7 +102,7 @@ class ModelReading:
     def numeric(self, measure: bool = True) -> NumericModel:
         numeric = NumericModel(self.symbolic, self.leaves(measure))
         for slot in numeric.edited_slots()[:1]:
-            block, index = [*self.inventory.goals, *self.inventory.mixes][slot]
+            block, index = self.inventory.address(slot)
             problem = f"its row was edited, or has come to hold the goal's own penalty. {EDITED}"
             raise block_error(block, problem, index)
         if found := numeric.why_not_solvable():
@@ -129,20 +128,22 @@ class ModelReading:
 
     @cached_property
     def goal_names(self) -> list[str]:
-        return names_of(self.inventory.goals)
+        return run_names(self.inventory.goals)
 
     @cached_property
     def mix_names(self) -> list[str]:
-        return [member_names(block, [index])[0] for block, index in self.inventory.mixes]
+        return [name for run in self.inventory.mixes for name in member_names(*run)]
 
     @cached_property
-    def host_variables(self) -> tuple[list[tuple[Component, Index]], list[str]]:
+    def host_variables(self) -> tuple[list[Run], list[str]]:
         """The addresses and names of the host's variables."""
-        return _addressed(compress(self.variables, self.host_columns.tolist()))
+        runs = data_runs(compress(self.variables, self.host_columns.tolist()))
+        return runs, run_names(runs)
 
     @cached_property
-    def host_constraints(self) -> tuple[list[tuple[Component, Index]], list[str]]:
-        return _addressed(compress(self.constraints, self.host_rows.tolist()))
+    def host_constraints(self) -> tuple[list[Run], list[str]]:
+        runs = data_runs(compress(self.constraints, self.host_rows.tolist()))
+        return runs, run_names(runs)
 
     def variable_names(self, columns: Iterable[int]) -> list[str]:
         return data_names(self.variables[column] for column in columns)
@@ -207,8 +208,3 @@ class ModelReading:
                     suffix.update(pairs)
             for param, number in self.measured:
                 param.set_value(number)
-
-
-def _addressed(items: Iterable[Component]) -> tuple[list[tuple[Component, Index]], list[str]]:
-    members = [(item.parent_component(), item.index()) for item in items]
-    return members, names_of(members)

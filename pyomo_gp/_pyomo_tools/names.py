@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 from pyomo.core.base.component_namer import index_repr
 
 from pyomo_gp._pyomo_tools.types import Component, Index
+
+Run: TypeAlias = tuple[Component, list[Index]]
+"""Members of one component that follow each other."""
 
 _BY_INDEX = "_pyomo_gp_named_by_index"
 _LABEL = "_pyomo_gp_label"
@@ -46,19 +49,32 @@ def member_names(component: Component, indices: Iterable[Index], plain: bool = T
     ]
 
 
-def names_of(members: Iterable[tuple[Any, Any]]) -> list[str]:
-    """Distinct names for (component, index) pairs."""
-    groups: list[tuple[Any, list[Any]]] = []
+def runs_of(members: Iterable[tuple[Component, Index]]) -> list[Run]:
+    runs: list[Run] = []
+    last = None
     for component, index in members:
-        if not groups or groups[-1][0] is not component:
-            groups.append((component, []))
-        groups[-1][1].append(index)
-    names = [name for group in groups for name in member_names(*group)]
+        if component is not last:
+            runs.append((last := component, indices := []))
+        indices.append(index)
+    return runs
+
+
+def run_names(runs: list[Run]) -> list[str]:
+    """Distinct names for the members of some components."""
+    names = [name for run in runs for name in member_names(*run)]
     if len(set(names)) < len(names):
-        names = [name for group in groups for name in member_names(*group, plain=False)]
+        names = [name for run in runs for name in member_names(*run, plain=False)]
     return names
 
 
-def data_names(items: Iterable[Any]) -> list[str]:
-    """Distinct names for variables, constraints or blocks."""
-    return names_of((item.parent_component(), item.index()) for item in items)
+def names_of(members: Iterable[tuple[Component, Index]]) -> list[str]:
+    return run_names(runs_of(members))
+
+
+def data_runs(items: Iterable[Component]) -> list[Run]:
+    """The runs of some variables, constraints or blocks."""
+    return runs_of((item.parent_component(), item.index()) for item in items)
+
+
+def data_names(items: Iterable[Component]) -> list[str]:
+    return run_names(data_runs(items))

@@ -13,6 +13,7 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of, output_of
 from pyomo_gp._errors import ModelError
+from pyomo_gp._pyomo_tools.names import Run
 from pyomo_gp._pyomo_tools.types import Component, Index
 
 
@@ -28,15 +29,12 @@ class Catalogue:
     def __init__(self) -> None:
         self.families: dict[str, Family] = {}
 
-    def add(
-        self, table: str, members: Sequence[tuple[Component, Index]], labels: list[str]
-    ) -> None:
+    def add(self, table: str, runs: Sequence[Run], labels: list[str]) -> None:
         start = 0
-        for _, group in groupby(members, key=lambda member: id(member[0])):
-            run = list(group)
-            family = self.families.setdefault(run[0][0].name, Family(table, [], []))
-            family.indices.extend(index for _, index in run)
-            family.labels.extend(labels[start : (start := start + len(run))])
+        for component, indices in runs:
+            family = self.families.setdefault(component.name, Family(table, [], []))
+            family.indices.extend(indices)
+            family.labels.extend(labels[start : (start := start + len(indices))])
 
     def find(self, item: Component) -> tuple[str, pd.Series]:
         """The table of a component, member or slice, and its own index for each label there."""

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from itertools import groupby
-
 import numpy as np
 
-from pyomo_gp._blocks.base import state_of
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import details_of
@@ -23,22 +20,19 @@ def stage_labels(reading: ModelReading) -> list[str]:
 
 
 def as_read(reading: ModelReading) -> list[str]:
-    blocks = {id(goal): goal for goal, _ in reading.inventory.goals}.values()
-    return [sentence for goal in blocks for sentence in details_of(goal).get("as_read", ())]
+    return [s for goal, _ in reading.inventory.goals for s in details_of(goal).get("as_read", ())]
 
 
 def input_columns(reading: ModelReading, numeric: NumericModel, state: Attainment) -> Columns:
     under, over = numeric.unwanted
     senses = np.select([state.low < state.high, ~over, ~under], ["between", ">=", "<="], "==")
     units, notes = [], []
-    for _, run in groupby(reading.inventory.goals, key=lambda address: id(address[0])):
-        members = list(run)
-        goal, first = members[0]
-        unit, details = state_of(goal).members[first].deviations[0].get_units(), details_of(goal)
+    for goal, indices in reading.inventory.goals:
+        unit, details = goal.under.get_units(), details_of(goal)
         own, said = details.get("unit", {}), details.get("note", {})
         usual = "" if unit is None or str(unit) == "dimensionless" else str(unit)
-        units += [own.get(index, usual) for _, index in members] if own else [usual] * len(members)
-        notes += [said.get(index, "") for _, index in members] if said else [""] * len(members)
+        units += [own.get(index, usual) for index in indices]
+        notes += [said.get(index, "") for index in indices]
     columns = (
         senses,
         state.low,

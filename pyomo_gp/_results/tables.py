@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from pyomo_gp._blocks.achievement import tier_of
 from pyomo_gp._goal_arrays import layout
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.names import member_names
 from pyomo_gp._results.catalogue import Catalogue
 from pyomo_gp._solving.figures import Columns, Figures
 from pyomo_gp._solving.solution import Solution
@@ -90,19 +92,16 @@ def catalogue_of(reading: ModelReading) -> Catalogue:
     catalogue.add("goals", inventory.goals, reading.goal_names)
     catalogue.add("variables", *reading.host_variables)
     catalogue.add("constraints", *reading.host_constraints)
-    for table, tier in (("nodes", layout.NODE), ("levels", layout.LEVEL)):
-        chosen = np.flatnonzero(reading.symbolic.mixes.tier == tier)
-        catalogue.add(
-            table, [inventory.mixes[k] for k in chosen], [reading.mix_names[k] for k in chosen]
-        )
+    for run in inventory.mixes:
+        if table := {layout.NODE: "nodes", layout.LEVEL: "levels"}.get(tier_of(run[0])):
+            catalogue.add(table, [run], member_names(*run))
     return catalogue
 
 
 def reduced_costs(reading: ModelReading, figures: Figures) -> Array:
     """NaN for a variable that also acts where the LP does not see it, as a fixed factor does."""
-    reduced, column_of = figures.prices.reduced.copy(), reading.reader.column_of
-    unseen = [column_of[id(v)] for v in reading.reader.terms.without_slope if id(v) in column_of]
-    reduced[unseen] = np.nan
+    reduced, reader = figures.prices.reduced.copy(), reading.reader
+    reduced[reader.columns.among(reader.terms.without_slope)] = np.nan
     return reduced
 
 
