@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any, ClassVar
 
 from pyomo.core import Expression, Model, Param, Reals, Set
@@ -110,33 +112,38 @@ class Achievement(PlanBlock):
 
     def _gather(self, given: Terms) -> list[tuple[PlanBlock, Index]]:
         keyword = _TIERS[self._TIER][0]
-        listed = [] if given is None else list(self._flatten(given))
+        listed: list[list[tuple[PlanBlock, Index]]] = []
+        self._flatten([] if given is None else given, listed, set())
         if not listed:
             raise block_error(self, f"{keyword}= is empty. List at least one.")
-        terms = [term for found in listed for term in found]
-        seen = set()
-        for block, index in terms:
-            if (id(block), index) in seen:
+        terms = list(chain.from_iterable(listed))
+        # One block or slice cannot repeat a member.
+        counts = Counter((id(block), index) for block, index in terms) if len(listed) > 1 else {}
+        for block, index in terms if 0 < len(counts) < len(terms) else ():
+            if counts[id(block), index] > 1:
                 name = names_of([(block, index)])[0]
                 raise block_error(self, f"'{name}' is repeated in {keyword}=. List it once.")
-            seen.add((id(block), index))
         return terms
 
-    def _flatten(self, item: Terms) -> Iterator[list[tuple[PlanBlock, Index]]]:
+    def _flatten(
+        self, item: Terms, listed: list[list[tuple[PlanBlock, Index]]], fit: set[int]
+    ) -> None:
+        """``fit`` has the ids of the blocks that were checked already."""
         if isinstance(item, IndexedComponent_slice):
             item = list(item)
         block = block_of(item)
-        if isinstance(block, PlanBlock) and tier_of(block) == self._TIER - 1:
-            self._check_same_model(block)
-            found = addresses(item if isinstance(item, Member) else block)
-            if isinstance(item, Member) and not found and not fits_index(item):
+        if id(block) in fit or (isinstance(block, PlanBlock) and tier_of(block) == self._TIER - 1):
+            if id(block) not in fit:
+                self._check_same_model(block)
+                fit.add(id(block))
+            listed.append(found := addresses(item if isinstance(item, Member) else block))
+            if not found and isinstance(item, Member) and not fits_index(item):
                 raise block_error(self, f"a slice of '{block.name}' is empty. Check its index.")
-            yield found
         elif isinstance(item, Iterable) and not (
             isinstance(item, str | Member) or hasattr(item, "is_indexed")
         ):
             for part in item.values() if isinstance(item, Mapping) else item:
-                yield from self._flatten(part)
+                self._flatten(part, listed, fit)
         else:
             keyword, wanted = _TIERS[self._TIER]
             name, kind = getattr(item, "name", item), type(block).__name__

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import repeat
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
@@ -38,7 +39,7 @@ class BlockState:
 
     arguments: dict[str, Any] = field(default_factory=dict)
     is_built: bool = False  # is_constructed() would visit every component
-    members: dict[Index, Any] = field(default_factory=dict)
+    members: Any = field(default_factory=dict)  # a mapping from index to definition
     requirements: list[Requirement] = field(default_factory=list)
     parked: dict[Index, Expr] = field(default_factory=dict)  # what members that are off held
     borrowed: dict[str, Datum] = field(default_factory=dict)  # shares that are the user's Params
@@ -139,9 +140,11 @@ class PlanBlock(ScalarBlock):
 class Member:
     """One member of an indexed block, or a slice of them, as in ``m.goal["north", :]``."""
 
+    _address: tuple[PlanBlock, Index]
+
     def __init__(self, block: PlanBlock, index: Index) -> None:
         # In a tuple, so that no Block adopts the other.
-        self._address = (block, index)
+        self.__dict__["_address"] = (block, index)
 
     def __getattr__(self, name: str) -> Any:
         block, index = self.__dict__.get("_address", (None, None))
@@ -213,7 +216,7 @@ def addresses(item: PlanBlock | Member) -> list[tuple[PlanBlock, Index]]:
     """(block, index) for each member of a block or slice."""
     indices = _select(*item._address) if isinstance(item, Member) else item._state.members
     block = block_of(item)
-    return [(block, index) for index in indices]
+    return list(zip(repeat(block), indices))
 
 
 def output_of(block: PlanBlock) -> Component:

@@ -2,32 +2,25 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from typing import Any
-
 from pyomo.core import sqrt
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from pyomo_gp._blocks.base import PlanBlock, block_error, checked, is_infinite
 from pyomo_gp._blocks.kind import KINDS, Draft
-from pyomo_gp._blocks.member import SCALE_FIXED, SCALE_WITH_SIZE, GoalDefinition, Side
+from pyomo_gp._blocks.member import PERCENTAGE, SCALE_WITH_SIZE, Side
 from pyomo_gp._blocks.relation import (
     FlexibleTarget,
     NoRelation,
+    Relations,
     find_flaw,
     split_relation,
     without_objectives,
 )
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._errors import suggestion
-from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, equation_of, expression_of
 from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, cannot_vary, is_number, linear_parts
-from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Variable
+from pyomo_gp._pyomo_tools.types import Datum, Expr, Index
 from pyomo_gp._pyomo_tools.units import in_unit
-
-PERCENTAGE = "percentage"
-_PLAIN = (float, int)
 
 
 def scale_names() -> list[str]:
@@ -35,45 +28,53 @@ def scale_names() -> list[str]:
     return [PERCENTAGE, "none", "euclidean", "summation", *of_kinds]
 
 
-def define(
+def split_all(
     goal: PlanBlock,
-    index: Index,
-    relation: Expr,
-    deviations: tuple[Variable, Variable],
-    weights: tuple[Datum, Datum, Datum],
-    scale: Datum | str,
-    data: dict[str, Any] | None,
-    unit: Datum | None,
-) -> tuple[GoalDefinition, Expr, Expr] | None:
-    """A member, its equation and its penalty; None for a range that is infinite at both ends.
+    relations: dict[Index, Expr],
+    under_weights: list[Datum],
+    over_weights: list[Datum],
+) -> Relations:
+    lows, bodies, highs = [], [], []
+    for (index, relation), under, over in zip(
+        relations.items(), under_weights, over_weights, strict=True
+    ):
+        as_shortfall = (
+            under is not None and not _is_zero(under) and (over is None or _is_zero(over))
+        )
+        try:
+            low, body, high = split_relation(relation, as_shortfall)
+        except NoRelation as problem:
+            raise block_error(goal, str(problem), index) from None
+        body = body if body.__class__ is LinearExpression else without_objectives(body)
+        if flaw := find_flaw(body):
+            raise block_error(goal, flaw, index)
+        lows.append(low)
+        bodies.append(body)
+        highs.append(high)
+    return Relations(list(relations), lows, bodies, highs)
 
-    ``weights`` are (weight, under_weight, over_weight); the last two may be None.
-    """
-    weight, under_weight, over_weight = weights
-    as_shortfall = under_weight is not None and (over_weight is None or _is_zero(over_weight))
-    try:
-        low, body, high = split_relation(relation, as_shortfall and not _is_zero(under_weight))
-    except NoRelation as problem:
-        raise block_error(goal, str(problem), index) from None
+
+def define(
+    draft: Draft,
+    low: Datum,
+    high: Datum,
+    weight: Datum,
+    under_weight: Datum,
+    over_weight: Datum,
+    scale: Datum | str,
+) -> bool:
+    """Fill a member in, and let its kinds add their components. False if it asks for nothing."""
+    goal, index, member = draft.goal, draft.index, draft.member
     if low is not high:
         if is_infinite(low) and low < 0:
             low, under_weight = None, None
         if is_infinite(high) and high > 0:
             high, over_weight = None, None
         if low is None and high is None:
-            return None
-    if body.__class__ is not MatrixBody:
-        body = body if body.__class__ is LinearExpression else without_objectives(body)
-        if flaw := find_flaw(body):
-            raise block_error(goal, flaw, index)
-    is_bare = not data and unit is None and under_weight is None and over_weight is None
-    if is_bare and (member := _of_numbers(low, body, high, deviations, weight, scale)):
-        return member, _equation(member, ()), _penalty(_charges(member))
-
+            return False
     for target in (low, high):
         if flaw := find_flaw(target):
             raise block_error(goal, flaw, index)
-    draft = Draft(goal, index, member := GoalDefinition(body, deviations=deviations, data=data))
     wants_under, wants_over = low is not None, high is not None
     lower, upper = _aim(draft, low, high)
     weight = checked(goal, weight, Must.NOT_BE_NEGATIVE, "the weight", index)
@@ -90,68 +91,22 @@ def define(
             member.under.scale if member.under and is_alike else _scale(draft, scale, upper, "over")
         )
         member.over = Side(over_weight, size)
-    for _, side in member.sides if unit is not None else ():
-        side.scale = in_unit(side.scale, unit)
-    draft.charges = _charges(member)
+    unit = goal.under.get_units()
+    for side, deviation in zip((member.under, member.over), member.deviations, strict=True):
+        if side:
+            side.scale = in_unit(side.scale, unit)
+            draft.charges.append((side.weight / side.scale, deviation))
     if data := member.data:
         data.update(
             {name: kind.extend(draft, data[name]) for name, kind in KINDS.items() if name in data}
         )
-    return member, _equation(member, draft.shifts), _penalty(draft.charges)
+    return True
 
 
-def _of_numbers(
-    low: Datum,
-    body: Expr,
-    high: Datum,
-    deviations: tuple[Variable, Variable],
-    weight: Datum,
-    scale: Datum | str,
-) -> GoalDefinition | None:
-    """The usual member, in a third of the time: one target, and numbers that need no complaint."""
-    target, motion = high if low is None else low, SCALE_FIXED
-    if target.__class__ not in _PLAIN or not (high is None or high is target):
-        return None
-    if scale.__class__ is str:
-        if scale == PERCENTAGE:
-            scale, motion = abs(target), SCALE_WITH_SIZE
-        elif scale == "none":
-            scale = 1
-    if weight.__class__ not in _PLAIN or scale.__class__ not in _PLAIN:
-        return None
-    if not (0 < weight < math.inf and 0 < scale < math.inf and math.isfinite(target)):
-        return None
-    side = Side(weight, scale)
-    under, over = None if low is None else side, None if high is None else side
-    return GoalDefinition(body, target, target, under, over, deviations, motion)
-
-
-def _charges(member: GoalDefinition) -> list[tuple[Datum, Variable]]:
-    charges = []
-    if under := member.under:
-        charges.append((under.weight / under.scale, member.deviations[0]))
-    if over := member.over:
-        charges.append((over.weight / over.scale, member.deviations[1]))
-    return charges
-
-
-def _equation(member: GoalDefinition, shifts: Sequence[Expr]) -> Expr:
-    body, low, high, (under, over) = member.body, member.low, member.high, member.deviations
-    # Pyomo would move a named Expression of Params to the left of ==.
-    is_fixed = low.__class__ is float or cannot_vary(low)
-    if body.__class__ is MatrixBody and is_fixed and not shifts:
-        return low, body, under, over, high  # the parts of a LazyRow
-    body, slack = expression_of(body), [under, MonomialTermExpression((-1, over)), *shifts]
-    is_linear = body.__class__ is LinearExpression
-    row = LinearExpression([*body.args, *slack]) if is_linear else sum(slack, body)
-    return equation_of(low, row, high, low is high and is_fixed)
-
-
-def _penalty(charges: list[tuple[Datum, Variable]]) -> Expr:
-    for rate, _ in charges:
-        if rate.__class__ is not float and not cannot_vary(rate):
-            return sum(rate * variable for rate, variable in charges)
-    return LinearExpression(list(map(MonomialTermExpression, charges)))
+def penalty_of(draft: Draft) -> Expr:
+    if all(rate.__class__ is float or cannot_vary(rate) for rate, _ in draft.charges):
+        return LinearExpression(list(map(MonomialTermExpression, draft.charges)))
+    return sum(rate * variable for rate, variable in draft.charges)
 
 
 def checked_range(

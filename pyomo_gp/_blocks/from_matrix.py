@@ -9,8 +9,9 @@ import numpy as np
 from pyomo.core.expr.numvalue import NumericValue
 from scipy import sparse
 
+from pyomo_gp._blocks.relation import Relations
 from pyomo_gp._errors import ModelError, listing
-from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, MatrixSource
+from pyomo_gp._pyomo_tools.lazy_rows import MatrixSource, expression_of
 from pyomo_gp._pyomo_tools.types import ByIndex, Component, Index
 
 _SENSES = (">=", "<=", "==")
@@ -26,8 +27,7 @@ def matrix_relations(
     sense: ByIndex,
     target: ByIndex,
     index: Iterable[Index] | None,
-) -> dict[Index, tuple[Any, MatrixBody, Any]]:
-    """(low, body, high) for each row."""
+) -> Relations:
     labels = None if index is None else list(index)
     if is_indexed := hasattr(variables, "is_indexed"):
         variables = dict(variables.items())
@@ -58,7 +58,7 @@ def matrix_relations(
             f"the matrix has the shape {rows.shape}, for {len(set(labels))} distinct indices and "
             f"{len(columns)} variables. Make them agree."
         )
-    if not all(isinstance(column, NumericValue) and not column.is_indexed() for column in columns):
+    if not all(issubclass(kind, NumericValue) for kind in set(map(type, columns))):
         raise _error(
             "variables holds something else. Give an indexed Var, or a list of its members."
         )
@@ -70,20 +70,18 @@ def matrix_relations(
             f"row {label!r} holds a NaN or infinite number. Mend it, or leave the row out."
         )
 
-    source, relations = MatrixSource(rows, columns), {}
-    senses, targets = (
-        _each(given, labels, name) for given, name in ((sense, "sense"), (target, "target"))
-    )
-    for position, (label, word, aim) in enumerate(zip(labels, senses, targets, strict=True)):
+    senses, targets = _each(sense, labels, "sense"), _each(target, labels, "target")
+    low, high = [], []
+    for label, word, aim in zip(labels, senses, targets, strict=True):
         if word not in _SENSES:
             raise _error(f"row {label!r} has the sense {word!r}. Give one of {', '.join(_SENSES)}.")
-        low, high = aim if aim.__class__ is tuple else (aim, aim)
-        relations[label] = (
-            None if word == "<=" else low,
-            MatrixBody(source, position),
-            None if word == ">=" else high,
-        )
-    return relations
+        least, most = aim if aim.__class__ is tuple else (aim, aim)
+        low.append(None if word == "<=" else least)
+        high.append(None if word == ">=" else most)
+    source = MatrixSource(rows, columns)
+    if all(column.is_variable_type() and column.get_units() is None for column in columns):
+        return Relations(labels, low, source, high)
+    return Relations(labels, low, [expression_of(source[k]) for k in range(len(labels))], high)
 
 
 def _each(given: ByIndex, labels: list[Index], name: str) -> list[Any]:

@@ -14,17 +14,25 @@ from pyomo.core.base.initializer import Initializer
 from pyomo.core.expr import identify_variables
 
 from pyomo_gp._blocks.base import PlanBlock, block_error, no_member
-from pyomo_gp._blocks.definition import PERCENTAGE, define
+from pyomo_gp._blocks.definition import define, penalty_of, split_all
 from pyomo_gp._blocks.discretisation import watch
-from pyomo_gp._blocks.indexed_data import by_index
-from pyomo_gp._blocks.kind import KINDS, Use
-from pyomo_gp._blocks.relation import NoRelation, split_relation
+from pyomo_gp._blocks.indexed_data import by_index, column_of
+from pyomo_gp._blocks.kind import KINDS, Draft, Use
+from pyomo_gp._blocks.member import PERCENTAGE, GoalColumns, GoalDefinition
+from pyomo_gp._blocks.plain import columns_of, plain_members
+from pyomo_gp._blocks.relation import Relations
 from pyomo_gp._blocks.soften import rows_to_soften
 from pyomo_gp._errors import NO_KERNEL, ModelError
-from pyomo_gp._pyomo_tools.gc_pause import paused_collection
-from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, add_expressions, add_rows, expression_of
-from pyomo_gp._pyomo_tools.types import ByIndex, Component, Datum, Expr, Index, Row, Variable
-from pyomo_gp._pyomo_tools.units import unit_of
+from pyomo_gp._pyomo_tools.lazy_rows import (
+    MatrixParts,
+    MatrixSource,
+    add_expressions,
+    add_lazy_rows,
+    goal_row,
+)
+from pyomo_gp._pyomo_tools.linear_terms import cannot_vary
+from pyomo_gp._pyomo_tools.types import ByIndex, Component, Expr, Index, Row, Variable
+from pyomo_gp._pyomo_tools.units import common_unit
 
 _DATA = ("weight", "under_weight", "over_weight", "scale")
 
@@ -118,17 +126,11 @@ class Goal(PlanBlock):
         # Imported late, so that importing the package does not load SciPy.
         from pyomo_gp._blocks.from_matrix import by_label, matrix_relations
 
-        with paused_collection():
-            relations = matrix_relations(matrix, variables, sense, target, index)
-        labels, whole = list(relations), [k.keyword for k in KINDS.values() if k.takes_lists]
+        relations = matrix_relations(matrix, variables, sense, target, index)
+        labels, whole = relations.indices, [k.keyword for k in KINDS.values() if k.takes_lists]
         keywords = {
             n: v if n in whole else by_label(v, labels, n) for n, v in goal_keywords.items()
         }
-        columns = next(iter(relations.values()))[1].source.variables if relations else []
-        if not all(column.is_variable_type() and column.get_units() is None for column in columns):
-            relations = {
-                k: (low, expression_of(body), high) for k, (low, body, high) in relations.items()
-            }
         return cls(index if isinstance(index, Set) else labels, rule=relations, **keywords)
 
     def _build(self, **arguments: Any) -> None:
@@ -148,25 +150,39 @@ class Goal(PlanBlock):
                     undo.callback(row.activate)
             self.under = Var(*sets, within=NonNegativeReals, dense=not sets)
             sets = (self.under.index_set(),) if sets else ()
-            relations = self._relations()
+            relations, data = self._new_members()
             # Pyomo makes all of a Var's members at once far faster than one by one.
-            is_dense = not sets or (sets[0].isfinite() and len(sets[0]) == len(relations))
-            unit = _common_unit(relations.values())
+            is_dense = not sets or (sets[0].isfinite() and len(sets[0]) == len(relations.indices))
+            unit = (
+                None
+                if isinstance(relations.bodies, MatrixSource)
+                else common_unit(relations.bodies)
+            )
             self.del_component(self.under)
             for name in ("under", "over"):
                 self.add_component(
                     name, Var(*sets, within=NonNegativeReals, dense=is_dense, units=unit)
                 )
-            self._add_members(relations)
+            self._add_members(relations, data)
             if sets:
                 watch(self, [self.under])
             undo.pop_all()
 
     def _grow(self) -> None:
-        self._add_members(self._relations())
+        if not isinstance(self._state.arguments["rule"], Relations):
+            self._add_members(*self._new_members())
+
+    def _new_members(self) -> tuple[Relations, list[list[Any]]]:
+        """The relations of those that are not defined yet, and a list for each of ``_DATA``."""
+        given = self._state.arguments
+        ready = given["rule"] if isinstance(given["rule"], Relations) else None
+        stated = {} if ready else self._relations()
+        data = [
+            column_of(self, given[k], k, ready.indices if ready else list(stated)) for k in _DATA
+        ]
+        return ready or split_all(self, stated, *data[1:3]), data
 
     def _relations(self) -> dict[Index, Expr]:
-        """Those of the members that are not defined yet, and not skipped."""
         state, parent = self._state, self.parent_block()
         if state.softened:
             for index in self.under.index_set() if state.members else ():
@@ -181,39 +197,91 @@ class Goal(PlanBlock):
         found = ((index, rule(parent, index)) for index in indices if index not in state.members)
         return {index: relation for index, relation in found if relation is not Goal.Skip}
 
-    def _add_members(self, relations: dict[Index, Expr]) -> None:
-        given, members = self._state.arguments, self._state.members
-        weight, under_weight, over_weight, scale = (by_index(self, given[k], k) for k in _DATA)
-        asked = {
-            name: by_index(self, given[kind.keyword], kind.keyword, kind.takes_lists)
-            for name, kind in KINDS.items()
-            if kind.keyword and given.get(kind.keyword) is not None
+    def _add_members(self, relations: Relations, data: list[list[Any]]) -> None:
+        state, (indices, low, bodies, high) = self._state, relations
+        under, over = (list(map(side.__getitem__, indices)) for side in (self.under, self.over))
+        # Pyomo flattens nested tuples.
+        keys = [
+            v.index() if i.__class__ is tuple else i for i, v in zip(indices, under, strict=True)
+        ]
+        kinds = self._kinds(indices)
+        is_bare = not (kinds or state.members) and self.under.get_units() is None
+        if (
+            is_bare
+            and all(weight is None for weight in data[1] + data[2])
+            and (
+                plain := plain_members(
+                    relations._replace(indices=keys), under, over, data[0], data[3]
+                )
+            )
+        ):
+            state.members = plain
+            self._add_rows(keys, bodies, range(len(keys)), plain.columns, {}, plain.penalties())
+            return
+
+        drafts, state.members = {}, dict(state.members)
+        for k, (key, *own) in enumerate(zip(keys, low, high, *data, strict=True)):
+            wanted = {name: column[k] for name, column in kinds.items() if column[k] is not None}
+            member = GoalDefinition(bodies[k], deviations=(under[k], over[k]), data=wanted or None)
+            if define(draft := Draft(self, key, member), *own):
+                drafts[k], state.members[key] = draft, member
+            elif key is not None:
+                del self.under[key], self.over[key]
+        keys, made = [keys[k] for k in drafts], drafts.values()
+        eager = {
+            n: d.shifts for n, d in enumerate(made) if d.shifts or not cannot_vary(d.member.low)
         }
-        shared = {name: data for name, k in KINDS.items() if (data := k.joins(self)) is not None}
-        under, over, unit = self.under, self.over, self.under.get_units()
-        equations, penalties, data = {}, {}, None
-        for index, relation in relations.items():
-            if asked or shared:
-                own = ((name, look_up(index)) for name, look_up in asked.items())
-                data = {**shared, **{name: item for name, item in own if item is not None}}
-            weights = weight(index), under_weight(index), over_weight(index)
-            pair = under[index], over[index]
-            if made := define(self, index, relation, pair, weights, scale(index), data, unit):
-                # Pyomo flattens nested tuples.
-                key = pair[0].index() if index.__class__ is tuple else index
-                members[index], equations[key], penalties[key] = made
-            elif index is not None:
-                del under[index], over[index]
+        self._add_rows(
+            keys,
+            bodies,
+            list(drafts),
+            columns_of(state.members, keys),
+            eager,
+            map(penalty_of, made),
+        )
+        special = [(draft.index, draft.member.data) for draft in made if draft.member.data]
+        for name, kind in KINDS.items():
+            if uses := [Use(-1, self, i, own[name]) for i, own in special if name in own]:
+                kind.finish(uses)
+
+    def _kinds(self, indices: list[Index]) -> dict[str, list[Any]]:
+        """For each kind that some member may take up, every member's data or None."""
+        found = {}
+        for name, kind in KINDS.items():
+            if kind.keyword and (given := self._state.arguments.get(kind.keyword)) is not None:
+                found[name] = list(
+                    map(by_index(self, given, kind.keyword, kind.takes_lists), indices)
+                )
+            elif (shared := kind.joins(self)) is not None:
+                found[name] = [shared] * len(indices)
+        return found
+
+    def _add_rows(
+        self,
+        keys: list[Index],
+        bodies: Any,
+        positions: Sequence[int],
+        columns: GoalColumns,
+        shifts: dict[int, list[Expr]],
+        penalties: Iterable[Expr],
+    ) -> None:
+        """``positions`` are the members' in ``bodies``. Those in ``shifts`` get an expression."""
         if self.component("equation") is None:
-            sets = (under.index_set(),) if under.is_indexed() else ()
+            sets = (self.under.index_set(),) if self.under.is_indexed() else ()
             self.equation = Constraint(*sets)
             self.penalty = Expression(*sets, rule=no_member if sets else 0)
-        add_rows(self.equation, equations.items())
-        add_expressions(self.penalty, penalties.items())
-        special = [(i, m.data) for i, m in members.items() if m.data and i in relations]
-        for name, kind in KINDS.items():
-            if uses := [Use(-1, self, i, data[name]) for i, data in special if name in data]:
-                kind.finish(uses)
+        add_expressions(self.penalty, zip(keys, penalties, strict=True))
+        under, over, low, high = columns[:4]
+        if is_lazy := isinstance(bodies, MatrixSource):
+            lazy = ((key, n) for n, key in enumerate(keys) if n not in shifts)
+            add_lazy_rows(
+                self.equation, MatrixParts(bodies, positions, under, over, low, high), lazy
+            )
+        for n in shifts if is_lazy else range(len(keys)):
+            row = goal_row(
+                bodies[positions[n]], under[n], over[n], low[n], high[n], *shifts.get(n, ())
+            )
+            self.equation.add(keys[n], row)
 
     def harden(self) -> None:
         """Undo ``soften=``: activate the constraints again, and deactivate the goal.
@@ -233,21 +301,6 @@ class Goal(PlanBlock):
 
     def _rows(self, index: Index) -> Iterable[Row]:
         return self.equation[index], *self._state.members[index].extra_rows
-
-
-def _common_unit(relations: Iterable[Expr]) -> Datum | None:
-    """The unit of every member's expression, if they share one."""
-    shared = None
-    for relation in relations:
-        try:
-            body = split_relation(relation)[1]
-            unit = None if isinstance(body, MatrixBody) else unit_of(body)
-        except NoRelation:
-            return None
-        if unit is None or (shared is not None and str(unit) != str(shared)):
-            return None
-        shared = unit
-    return shared
 
 
 def _first_variable(relation: Expr) -> list[Variable]:

@@ -12,6 +12,13 @@ from pyomo_gp._blocks.base import PlanBlock, block_error
 from pyomo_gp._pyomo_tools.types import ByIndex, Index
 
 
+def column_of(block: PlanBlock, given: ByIndex, keyword: str, indices: list[Index]) -> list[Any]:
+    """One keyword's value for each of some members."""
+    if given is None or isinstance(given, str | float | int):
+        return [given] * len(indices)
+    return list(map(by_index(block, given, keyword), indices))
+
+
 def by_index(
     block: PlanBlock, given: ByIndex, keyword: str, lists: bool = False
 ) -> Callable[..., Any]:

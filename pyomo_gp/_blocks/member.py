@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo_gp._blocks.base import PlanBlock, is_infinite, positive_part
 from pyomo_gp._blocks.reach import reach
 from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, expression_of
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Row, Variable
 
+PERCENTAGE = "percentage"
 SCALE_FIXED, SCALE_WITH_SIZE, SCALE_WITH_DISTANCE = "fixed", "size", "distance"
 """How a scale follows its target: not at all, as its size, or as its distance from a point."""
 
@@ -53,6 +55,18 @@ class GoalDefinition:
         lowest, highest = reach(self.expression)
         bottom, top = self.target_range or (self.high, self.low)
         return {"under": _distance(top, lowest), "over": _distance(highest, bottom)}
+
+
+class GoalColumns(NamedTuple):
+    """What the arrays need of many members. The scale of a side that is not unwanted is None."""
+
+    under: Sequence[Variable]
+    over: Sequence[Variable]
+    low: Sequence[Datum]
+    high: Sequence[Datum]
+    under_scale: Sequence[Datum]
+    over_scale: Sequence[Datum]
+    scale_motion: Sequence[str]
 
 
 @dataclass(slots=True)

@@ -11,7 +11,7 @@ from pyomo.core.expr import SumExpression
 from pyomo_gp._blocks.achievement import Achievement, Terms
 from pyomo_gp._blocks.base import output_of, state_of
 from pyomo_gp._blocks.member import AchievementDefinition
-from pyomo_gp._pyomo_tools.lazy_rows import add_rows
+from pyomo_gp._pyomo_tools.lazy_rows import add_lazy_rows
 from pyomo_gp._pyomo_tools.linear_terms import is_number
 from pyomo_gp._pyomo_tools.types import ByIndex, Expr, Index
 
@@ -28,12 +28,12 @@ class Mix(Achievement):
             self.worst = Var(*self._sets(), within=NonNegativeReals, dense=index is None)
             self.bound = Constraint(self.terms)
         member.worst = worst = self.worst[index]
-        rows = {row.index(): row for row in member.bounds}
-        new = {
-            k: (None, t, None, worst, 0) for k, t in zip(keys, terms, strict=True) if k not in rows
-        }
-        rows.update(zip(new, add_rows(self.bound, new.items()), strict=True))
-        member.bounds = tuple(map(rows.__getitem__, keys))
+        if member.bounds:  # it has grown
+            new = [pair for pair in zip(keys, terms, strict=True) if pair[0] not in self.bound]
+            add_lazy_rows(self.bound, worst, new)
+            member.bounds = tuple(self.bound[key] for key in keys)
+        else:
+            member.bounds = tuple(add_lazy_rows(self.bound, worst, zip(keys, terms, strict=True)))
         return worst if is_number(share) else share * worst + (1 - share) * SumExpression(terms)
 
 

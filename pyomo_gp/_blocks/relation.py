@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 from pyomo.common.numeric_types import check_if_numeric_type, native_numeric_types
 from pyomo.core import Objective
@@ -18,9 +19,8 @@ from pyomo.core.expr import (
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._errors import ModelError
-from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody
 from pyomo_gp._pyomo_tools.linear_terms import cannot_vary, has_variables, is_number
-from pyomo_gp._pyomo_tools.types import Datum, Expr
+from pyomo_gp._pyomo_tools.types import Datum, Expr, Index
 
 _FORMS = "Write f >= b, f <= b, f == b or (low, f, high)"
 
@@ -55,6 +55,15 @@ Relation: TypeAlias = tuple[Datum, Expr, Datum]
 """``low <= body <= high``; an end that is None is not wanted."""
 
 
+class Relations(NamedTuple):
+    """Those of many members. ``bodies`` is a list, or a MatrixSource."""
+
+    indices: list[Index]
+    low: Sequence[Datum]
+    bodies: Any
+    high: Sequence[Datum]
+
+
 def split_relation(relation: Expr, as_shortfall: bool = False) -> Relation:
     """Read a relation.
 
@@ -63,8 +72,6 @@ def split_relation(relation: Expr, as_shortfall: bool = False) -> Relation:
     """
     kind = relation.__class__
     if kind is tuple:
-        if len(relation) == 3 and relation[1].__class__ is MatrixBody:
-            return relation
         return _split_tuple(relation)
     if kind is not EqualityExpression:
         if kind is not InequalityExpression and kind is not RangedExpression:

@@ -16,9 +16,8 @@ from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP, Products
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Ranked
-from pyomo_gp._model_reader.lazy_entries import Entries, lazy_entries
 from pyomo_gp._model_reader.positions import Positions
-from pyomo_gp._pyomo_tools.lazy_rows import LazyRow
+from pyomo_gp._model_reader.rows import Entries, read_rows
 from pyomo_gp._pyomo_tools.linear_terms import ONE, LinearTerms, NonlinearTerm
 from pyomo_gp._pyomo_tools.types import BlockData, Datum, Expr, Row, Variable
 
@@ -66,16 +65,9 @@ class ExpressionReader:
 
     def _read(self, others: list[Expr]) -> tuple[list[Datum], list[Datum], list[Entries]]:
         """The rows' bounds, and the entries that did not go to ``terms``."""
-        terms, bodies = self.terms, {}
-        parts = [c.parts if c.__class__ is LazyRow else None for c in self.constraints]
-        lower, upper = [p and p[0] for p in parts], [p and p[4] for p in parts]
+        terms, lower, upper = self.terms, list[Datum](), list[Datum]()
         try:
-            for terms.row in (row for row, own in enumerate(parts) if own is None):
-                constraint = self.constraints[row := terms.row]
-                _ = constraint.expr  # which turns a template into a row like any other
-                lower[row], bodies[row], upper[row] = constraint.to_bounded_expression()
-            terms.add(bodies, bodies.values())
-            blocks = list(lazy_entries(parts, terms))
+            blocks = list(read_rows(self.constraints, terms, lower, upper))
             terms.add(count(self._height), others)
             for owner, _, _, left, right in terms.products:
                 sides = (left,) if left is right else (left, right)

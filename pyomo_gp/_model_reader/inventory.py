@@ -15,8 +15,9 @@ from pyomo_gp._blocks.member import (
     SCALE_WITH_DISTANCE,
     SCALE_WITH_SIZE,
     AchievementDefinition,
-    GoalDefinition,
+    GoalColumns,
 )
+from pyomo_gp._blocks.plain import PlainMembers, columns_of
 from pyomo_gp._goal_arrays.kind_arrays import KindArrays
 from pyomo_gp._goal_arrays.layout import GoalLayout, MixLayout
 from pyomo_gp._lp.parametric import Forms
@@ -40,7 +41,8 @@ class Inventory:
         self._all = [block for block in all_blocks(model) if isinstance(block, PlanBlock)]
         self.blocks = [block for block in self._all if _is_on(block, model)]
         self.goals: list[Run] = []
-        self.definitions: list[GoalDefinition] = []
+        self._columns: list[GoalColumns] = []
+        self._flexible: dict[int, tuple[Variable, ...]] = {}
         self.equations: list[Row] = []
         self.mixes: list[Run] = []
         self.achievements: list[AchievementDefinition] = []
@@ -71,24 +73,29 @@ class Inventory:
             return
         if any(block.component(name) is None for name in needed):
             raise block_error(block, f"its components were renamed or removed. {EDITED}")
-        members = {i: member for i, member in state.members.items() if i not in state.parked}
+        indices = [index for index in state.members if index not in state.parked]
         if is_goal:
             rows = dict(block.equation.items())
             is_replaced = not all(container.active for container in _containers(block, model))
             try:
-                members = {i: m for i, m in members.items() if rows[i].active or is_replaced}
+                indices = [index for index in indices if rows[index].active or is_replaced]
             except KeyError as error:
                 raise block_error(block, f"its row was removed. {EDITED}", *error.args) from None
-            self.equations += map(rows.__getitem__, members)
-        (self.definitions if is_goal else self.achievements).extend(members.values())
-        (self.goals if is_goal else self.mixes).extend([(block, list(members))] if members else [])
-        slots = self._slots[id(block)] = dict(zip(members, count(len(self.outputs))))
-        self.outputs += map(output_of(block).__getitem__, members)
+            self.equations += map(rows.__getitem__, indices)
+            self._columns.append(columns_of(state.members, indices))
+        else:
+            self.achievements += map(state.members.__getitem__, indices)
+        if indices:
+            (self.goals if is_goal else self.mixes).append((block, indices))
+        slots = self._slots[id(block)] = dict(zip(indices, count(len(self.outputs))))
+        self.outputs += map(output_of(block).__getitem__, indices)
         found = {name: data for name, k in KINDS.items() if (data := k.found(block)) is not None}
-        for index, member in members.items():
-            if found or member.data:
+        for index in () if isinstance(state.members, PlainMembers) and not found else indices:
+            if (member := state.members[index]).data or found:
                 for name, data in {**found, **(member.data or {})}.items():
                     self.uses[name].append(Use(slots[index], block, index, data))
+                if is_goal and member.target_variables:
+                    self._flexible[slots[index]] = member.target_variables
 
     def address(self, slot: int) -> tuple[PlanBlock, Index]:
         return [(block, i) for block, indices in self.goals + self.mixes for i in indices][slot]
@@ -119,15 +126,10 @@ class Inventory:
     def goal_layout(
         self, reader: ExpressionReader, rows: Forms, places: Positions, ours: Array
     ) -> GoalLayout:
-        members, count = self.definitions, len(self.definitions)
-        row = places.of(self.equations)
-        under = reader.columns.of([member.deviations[0] for member in members])
-        over = reader.columns.of([member.deviations[1] for member in members])
-        flexible = {
-            goal: reader.columns.of(member.target_variables)
-            for goal, member in enumerate(members)
-            if member.target_variables
-        }
+        own = GoalColumns(*(list(chain(*(c[k] for c in self._columns))) for k in range(7)))
+        row, count = places.of(self.equations), len(self.equations)
+        under, over = reader.columns.of(own.under), reader.columns.of(own.over)
+        flexible = {goal: reader.columns.of(moving) for goal, moving in self._flexible.items()}
         # The spare last entry is for column -1, the constant.
         deviation_of, target_of = np.full((2, rows.shape[1] + 1), -1)
         deviation_of[under] = deviation_of[over] = np.arange(count)
@@ -142,19 +144,19 @@ class Inventory:
         idle = [
             deviation
             for goal in self._all
-            if isinstance(goal, Goal)
+            if isinstance(goal, Goal) and len(self._slots[id(goal)]) < len(state_of(goal).members)
             for index in state_of(goal).members.keys() - self._slots[id(goal)].keys()
             for deviation in (goal.under[index], goal.over[index])
         ]
-        motion = np.array([member.scale_motion for member in members], dtype=object)
+        motion = np.array(own.scale_motion, dtype=object)
         return GoalLayout(
             row,
             under,
             over,
-            reader.numbers([member.low for member in members]),
-            reader.numbers([member.high for member in members]),
-            reader.numbers([member.under and member.under.scale for member in members]),
-            reader.numbers([member.over and member.over.scale for member in members]),
+            reader.numbers(own.low),
+            reader.numbers(own.high),
+            reader.numbers(own.under_scale),
+            reader.numbers(own.over_scale),
             motion == SCALE_WITH_SIZE,
             motion == SCALE_WITH_DISTANCE,
             value,
@@ -174,7 +176,7 @@ class Inventory:
         for term in np.flatnonzero(slot < 0):
             if id(terms[term][0]) not in known:
                 raise block_error(
-                    self.address(len(self.definitions) + owner[term])[0],
+                    self.address(len(self.equations) + owner[term])[0],
                     f"'{terms[term][0].name}' is not part of the model being solved. "
                     "Declare this block again with the model's own components.",
                 )

@@ -62,7 +62,7 @@ class ModelReading:
                 rows,
                 self.objectives,
                 free_rows=[inventory.equations[goal] for goal in np.flatnonzero(is_off)],
-                extras=inventory.outputs[: len(inventory.definitions)],
+                extras=inventory.outputs[: len(inventory.equations)],
                 also=inventory.needed_variables(),
                 watched=dict(zip(map(id, inventory.outputs), count())),
                 linearise=linearise,

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import (
@@ -16,7 +16,8 @@ from pyomo.core.expr import (
     SumExpression,
 )
 
-from pyomo_gp._pyomo_tools.types import Component, Datum, Expr, Index, Variable
+from pyomo_gp._pyomo_tools.linear_terms import cannot_vary
+from pyomo_gp._pyomo_tools.types import Component, Datum, Expr, Index, Row, Variable
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -27,14 +28,8 @@ class MatrixSource:
     matrix: sparse.csr_array
     variables: list[Variable]
 
-    def terms(self, position: int) -> list[Expr]:
-        start, stop = self.matrix.indptr[position : position + 2]
-        pairs = zip(
-            self.matrix.data[start:stop].tolist(),
-            self.matrix.indices[start:stop].tolist(),
-            strict=True,
-        )
-        return [number * self.variables[column] for number, column in pairs]
+    def __getitem__(self, position: int) -> MatrixBody:
+        return MatrixBody(self, position)
 
 
 class MatrixBody(NamedTuple):
@@ -43,33 +38,59 @@ class MatrixBody(NamedTuple):
 
 
 def expression_of(body: Expr | MatrixBody) -> Expr:
-    return (
-        LinearExpression(body.source.terms(body.position)) if isinstance(body, MatrixBody) else body
-    )
+    if not isinstance(body, MatrixBody):
+        return body
+    matrix, variables = body.source.matrix, body.source.variables
+    span = slice(*matrix.indptr[body.position : body.position + 2])
+    pairs = zip(matrix.data[span].tolist(), matrix.indices[span].tolist(), strict=True)
+    return LinearExpression([number * variables[column] for number, column in pairs])
 
 
-Parts: TypeAlias = tuple[Datum, MatrixBody | Expr, Variable, Variable, Datum]
+def goal_row(
+    body: Expr | MatrixBody, under: Variable, over: Variable, low: Datum, high: Datum, *more: Expr
+) -> Expr:
+    """``low <= body + under - over + sum(more) <= high``."""
+    body, slack = expression_of(body), [under, MonomialTermExpression((-1, over)), *more]
+    is_linear = body.__class__ is LinearExpression
+    row = LinearExpression([*body.args, *slack]) if is_linear else sum(slack, body)
+    # Pyomo would move a named Expression of Params to the left of ==.
+    if low is high and (low.__class__ is float or cannot_vary(low)):
+        return EqualityExpression((row, low))
+    return RangedExpression((low, row, high), (False, False))
+
+
+@dataclass(eq=False)
+class MatrixParts:
+    """The arguments of ``goal_row`` for some rows of a matrix."""
+
+    source: MatrixSource
+    positions: Sequence[int]
+    under: Sequence[Variable]
+    over: Sequence[Variable]
+    low: Sequence[Datum]
+    high: Sequence[Datum]
 
 
 class LazyRow(ConstraintData):
-    """``low <= body + plus - minus <= high``. ``parts`` is None once it has an expression.
+    """It shares ``parts`` with other rows, and ``own`` says which of them it is.
 
-    The body is a row of a matrix; or else a named Expression, with None for ``low`` and ``plus``.
+    For a goal these are MatrixParts and a position in them; for the row ``own <= parts``, a
+    variable and a named Expression. ``parts`` is None once the row has an expression.
     """
 
-    __slots__ = ("parts", "_made")
-    parts: Parts | None
+    __slots__ = ("parts", "own", "_made")
+    parts: Any
+    own: Any
 
     @property
     def _expr(self) -> Expr:
-        if self.parts is not None:
-            low, body, plus, minus, high = self.parts
-            less = MonomialTermExpression((-1, minus))
-            if plus is None:
-                self._expr = InequalityExpression((SumExpression([body, less]), high), False)
-            else:
-                row = LinearExpression([*body.source.terms(body.position), plus, less])
-                self._expr = equation_of(low, row, high, low is high)
+        if isinstance(p := self.parts, MatrixParts):
+            k = self.own
+            body = p.source[p.positions[k]]
+            self._expr = goal_row(body, p.under[k], p.over[k], p.low[k], p.high[k])
+        elif p is not None:
+            excess = SumExpression([self.own, MonomialTermExpression((-1, p))])
+            self._expr = InequalityExpression((excess, 0), False)
         return self._made
 
     @_expr.setter
@@ -77,21 +98,14 @@ class LazyRow(ConstraintData):
         self._made, self.parts = expression, None
 
 
-def equation_of(low: Datum, row: Expr, high: Datum, is_equal: bool) -> Expr:
-    if is_equal:
-        return EqualityExpression((row, low))
-    return RangedExpression((low, row, high), (False, False))
-
-
-def add_rows(constraint: Component, relations: Iterable[tuple[Index, Expr]]) -> list[LazyRow]:
-    """A tuple holds the parts of a LazyRow. Pyomo has no public way to add such a member."""
+def add_lazy_rows(
+    constraint: Component, parts: MatrixParts | Variable, owns: Iterable[tuple[Index, Any]]
+) -> list[Row]:
+    """Pyomo has no public way to give a Constraint members of another class."""
     members, rows = constraint._data, []
-    for index, relation in relations:
-        if relation.__class__ is tuple:
-            members[index] = row = LazyRow(None, constraint)
-            row._index, row.parts = index, relation
-        else:
-            row = constraint.add(index, relation)
+    for index, own in owns:
+        members[index] = row = LazyRow(None, constraint)
+        row._index, row.parts, row.own = index, parts, own
         rows.append(row)
     return rows
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable
 
 from pyomo.core import value
 from pyomo.core.base.units_container import UnitsError, units
@@ -21,6 +22,16 @@ def unit_of(expression: Expr) -> Datum | None:
     except (UnitsError, TypeError):
         return None
     return None if unit is None or str(unit) == "dimensionless" else unit
+
+
+def common_unit(expressions: Iterable[Expr]) -> Datum | None:
+    """The unit of all of them, if they share one."""
+    shared = None
+    for unit in map(unit_of, expressions):
+        if unit is None or (shared is not None and str(unit) != str(shared)):
+            return None
+        shared = unit
+    return shared
 
 
 def has_params(item: Datum) -> bool:

@@ -1,0 +1,112 @@
+"""Members whose data are all plain numbers, as is usual with many: checked and kept by column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from operator import truediv
+
+import numpy as np
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from pyomo_gp._blocks.member import (
+    PERCENTAGE,
+    SCALE_FIXED,
+    SCALE_WITH_SIZE,
+    GoalColumns,
+    GoalDefinition,
+    Side,
+)
+from pyomo_gp._blocks.relation import Relations
+from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Variable
+
+
+@dataclass(eq=False)
+class PlainMembers(Mapping[Index, GoalDefinition]):
+    """A member's definition is made when it is asked for."""
+
+    positions: dict[Index, int]
+    bodies: Sequence[Expr]
+    weights: list[float]
+    columns: GoalColumns
+
+    def __getitem__(self, index: Index) -> GoalDefinition:
+        k = self.positions[index]
+        under, over, low, high, *scales, motion = (column[k] for column in self.columns)
+        below, above = (Side(self.weights[k], scale) if scale else None for scale in scales)
+        return GoalDefinition(self.bodies[k], low, high, below, above, (under, over), motion)
+
+    def __contains__(self, index: object) -> bool:
+        return index in self.positions
+
+    def __iter__(self) -> Iterator[Index]:
+        return iter(self.positions)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def penalties(self) -> Iterator[Expr]:
+        under, over, _, _, below, above, _ = self.columns
+        rates = map(truediv, self.weights, (a or b for a, b in zip(below, above, strict=True)))
+        for rate, short, long, counts_short, counts_long in zip(
+            rates, under, over, below, above, strict=True
+        ):
+            terms = [MonomialTermExpression((rate, short if counts_short else long))]
+            if counts_short and counts_long:
+                terms.append(MonomialTermExpression((rate, long)))
+            yield LinearExpression(terms)
+
+
+def plain_members(
+    relations: Relations,
+    under: list[Variable],
+    over: list[Variable],
+    weights: list[Datum],
+    scales: list[Datum | str],
+) -> PlainMembers | None:
+    """None if any member has a range, a Param or another scale, or a number that is refused."""
+    indices, low, bodies, high = relations
+    targets: list[Datum] = [
+        b if a is None else a if b is None or b is a else None
+        for a, b in zip(low, high, strict=True)
+    ]
+    if not native_numeric_types.issuperset(map(type, targets + weights)):
+        return None
+    words = set(scales) if set(map(type, scales)) == {str} else None
+    if words == {PERCENTAGE}:
+        scales = list(map(abs, targets))
+    elif words == {"none"}:
+        scales = [1] * len(scales)
+    elif not native_numeric_types.issuperset(map(type, scales)):
+        return None
+    numbers = np.array([targets, weights, scales], dtype=float)
+    if not (np.isfinite(numbers).all() and (numbers[1] >= 0).all() and (numbers[2] > 0).all()):
+        return None
+    below, above = (
+        [None if end is None else scale for end, scale in zip(ends, scales, strict=True)]
+        for ends in (low, high)
+    )
+    motion = [SCALE_WITH_SIZE if words == {PERCENTAGE} else SCALE_FIXED] * len(scales)
+    columns = GoalColumns(under, over, targets, targets, below, above, motion)
+    return PlainMembers(
+        dict(zip(indices, range(len(indices)), strict=True)), bodies, weights, columns
+    )
+
+
+def columns_of(members: Mapping[Index, GoalDefinition], indices: list[Index]) -> GoalColumns:
+    """``indices`` are in the members' own order."""
+    if isinstance(members, PlainMembers) and len(indices) == len(members):
+        return members.columns
+    rows = (
+        (
+            *m.deviations,
+            m.low,
+            m.high,
+            m.under and m.under.scale,
+            m.over and m.over.scale,
+            m.scale_motion,
+        )
+        for m in map(members.__getitem__, indices)
+    )
+    return GoalColumns(*(zip(*rows, strict=True) if indices else [()] * 7))

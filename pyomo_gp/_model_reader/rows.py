@@ -1,0 +1,67 @@
+"""Read rows: the lazy ones from the parts that they keep, without making their expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._pyomo_tools.lazy_rows import LazyRow, MatrixParts
+from pyomo_gp._pyomo_tools.linear_terms import LinearTerms
+from pyomo_gp._pyomo_tools.types import Datum, Row, Variable
+
+
+class Entries(NamedTuple):
+    """Coefficients that are plain numbers; ``variable`` is a position in ``variables``."""
+
+    variables: Sequence[Variable]
+    row: Array
+    variable: Array
+    number: Array
+
+
+def read_rows(
+    constraints: Sequence[Row], terms: LinearTerms, lower: list[Datum], upper: list[Datum]
+) -> Iterator[Entries]:
+    """Append the rows' bounds. Their expressions go to ``terms``; the rest is returned."""
+    for parts, run in groupby(constraints, _shared):
+        start, rows = len(lower), list(run)
+        numbers, each = np.arange(start, start + len(rows)), np.arange(len(rows))
+        if parts is None:
+            bodies = []
+            for terms.row, row in enumerate(rows, start):
+                _ = row.expr  # which turns a template into a row like any other
+                low, body, high = row.to_bounded_expression()
+                lower.append(low)
+                bodies.append(body)
+                upper.append(high)
+            terms.add(numbers.tolist(), bodies)
+        elif isinstance(parts, MatrixParts):
+            own = [row.own for row in rows]
+            positions, under, over, low, high = (
+                list(map(column.__getitem__, own))
+                for column in (parts.positions, parts.under, parts.over, parts.low, parts.high)
+            )
+            lower += low
+            upper += high
+            found = parts.source.matrix[positions].tocoo()
+            is_used = np.bincount(found.col) > 0
+            used = [parts.source.variables[column] for column in np.flatnonzero(is_used).tolist()]
+            yield Entries(used, numbers[found.row], np.cumsum(is_used)[found.col] - 1, found.data)
+            yield Entries(under, numbers, each, np.ones(len(rows)))
+            yield Entries(over, numbers, each, -np.ones(len(rows)))
+        else:
+            lower += [None] * len(rows)
+            upper += [0] * len(rows)
+            terms.refer(numbers.tolist(), [row.own for row in rows])
+            yield Entries([row.parts for row in rows], numbers, each, -np.ones(len(rows)))
+
+
+def _shared(row: Row) -> MatrixParts | type | None:
+    """What a row has in common with those that can be read with it; None if it is not lazy."""
+    if row.__class__ is not LazyRow or (parts := row.parts) is None:
+        return None
+    return parts if parts.__class__ is MatrixParts else LazyRow
