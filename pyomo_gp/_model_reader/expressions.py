@@ -121,13 +121,12 @@ class ExpressionReader:
         terms = self.terms
         counts = [len(terms.variables), *(len(block.variables) for block in blocks)]
         of_terms, *of_blocks, _ = np.split(columns, np.cumsum(counts))
-        end, row, number, factor = _table(terms.runs, 4)
-        lengths = np.diff(end.astype(np.intp), prepend=0)
+        row, number, factor = _spread(terms.runs)
         constant_row, constant, constant_factor = _table(terms.constants, 3)
         with np.errstate(invalid="ignore", over="ignore"):
-            numbers = np.array(terms.numbers, dtype=float) * np.repeat(number, lengths)
+            numbers = np.array(terms.numbers, dtype=float) * number
         parts = [
-            (np.repeat(row, lengths), of_terms, numbers, np.repeat(factor, lengths)),
+            (row, of_terms, numbers, factor),
             (constant_row, np.full(len(constant), -1), constant, constant_factor),
         ]
         for block, own in zip(blocks, of_blocks, strict=True):
@@ -138,7 +137,7 @@ class ExpressionReader:
             Numbers(numbers, factors.astype(np.intp)),
         )
         forms = Forms(shape, rows.astype(np.intp), columns, values)
-        self._references = _table(terms.references, 4)
+        self._references = np.insert(_spread(terms.references), 1, terms.referred, axis=0)
         for read in (terms.variables, terms.numbers, terms.runs, terms.constants, terms.references):
             read.clear()
         return self._multiply_out(forms)
@@ -258,6 +257,12 @@ def _in_order(model: BlockData, held: list[Variable]) -> tuple[list[Variable], A
             )
     is_held = np.bincount(places) > 0
     return list(compress(declared + outside, is_held.tolist())), np.cumsum(is_held)[places] - 1
+
+
+def _spread(runs: Sequence[tuple[int, int, float, int]]) -> Array:
+    """The row, number and factor of each term of some runs."""
+    table = _table(runs, 4)
+    return np.repeat(table[1:], np.diff(table[0].astype(np.intp), prepend=0), axis=1)
 
 
 def _table(records: Sequence[tuple[Any, ...]], width: int) -> Array:

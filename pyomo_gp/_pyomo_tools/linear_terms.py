@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import repeat
+from itertools import count, repeat
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
@@ -77,7 +77,8 @@ class LinearTerms:
         self.runs: list[tuple[int, int, float, int]] = []
         self.constants: list[tuple[int, float, int]] = []
         self.uses: list[tuple[int, int, float, int]] = []
-        self.references: list[tuple[int, int, float, int]] = []
+        self.referred: list[int] = []  # slots
+        self.references: list[tuple[int, int, float, int]] = []  # the runs of those
         self.row = 0  # the one being read
         self.leaves: list[Any] = [1.0]
         self.factors: list[tuple[int, int]] = [(ONE, ONE)]  # (parent factor, leaf)
@@ -128,13 +129,14 @@ class LinearTerms:
         """Read a named expression for each row."""
         slots = list(map(self._watched.get, map(id, named), repeat(self._deferred)))
         if max(slots) < self._deferred:
-            self.references += zip(rows, slots, repeat(1.0), repeat(ONE))
+            self.references += zip(count(len(self.referred) + 1), rows, repeat(1.0), repeat(ONE))
+            self.referred += slots
         else:
-            self.add(rows, [SumExpression([item]) for item in named])
+            self.add(rows, named)
 
     def add(self, rows: Iterable[int], expressions: Iterable[Expr]) -> None:
         """Read an expression for each row; raise NonlinearTerm if one is not linear."""
-        variables, numbers = self.variables, self.numbers
+        variables, numbers, referred = self.variables, self.numbers, self.referred
         watched, deferred = self._watched, self._deferred
         pending = list(zip(expressions, rows, repeat(1.0), repeat(ONE)))[::-1]
         while pending:
@@ -156,11 +158,11 @@ class LinearTerms:
                 self.runs.append((len(variables), row, number, factor))
             elif kind is SumExpression:
                 for term in node.args:
-                    slot = watched.get(id(term), deferred)
-                    if slot < deferred:
-                        self.references.append((row, slot, number, factor))
+                    if (slot := watched.get(id(term), deferred)) < deferred:
+                        referred.append(slot)
                     else:
                         pending.append((term, row, number, factor))
+                self.references.append((len(referred), row, number, factor))
             elif kind is MonomialTermExpression:
                 coefficient, variable = node.args
                 variables.append(variable)
