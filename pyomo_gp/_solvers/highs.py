@@ -113,6 +113,7 @@ class Highs:
             + (0.0 if lp.is_mip else highs.getRunTime()),
             "solver": "ipm" if method.interior and not warm and not lp.is_mip else "choose",
             "simplex_strategy": _SIMPLEX[method.warm_simplex if warm else "dual"],
+            "simplex_scale_strategy": 0 if method.from_inside and warm else 2,
             "presolve": "choose" if method.presolve else "off",
             **self.settings.options(request),
         }

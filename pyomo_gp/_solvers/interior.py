@@ -45,6 +45,8 @@ def interior_point(
     settings = solver.settings
     settings.verbose, settings.eps_abs, settings.eps_rel = tee, accuracy, accuracy / 10
     settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = accuracy, accuracy / 10
+    if lp.hessian is None:
+        settings.preconditioner_iter = 2  # the LP is scaled already
     matrices = (sparse.csc_matrix(part) for part in (hessian, lp.matrix[equal], lp.matrix[ranged]))
     P, A, G = matrices
     solver.setup(
