@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import repeat
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
@@ -112,7 +111,8 @@ class PlanBlock(ScalarBlock):
         # Pyomo reaches a scalar Block through the index None.
         if index is None:
             return super().__getitem__(index)
-        if self._state.is_built and not _is_slice(index):
+        is_known = index.__class__ in (int, str) and index in self._state.members
+        if not is_known and self._state.is_built and not _is_slice(index):
             (index,) = _select(self, index)
         return Member(self, index)
 
@@ -214,9 +214,12 @@ def block_of(item: object) -> Any:
 
 def addresses(item: PlanBlock | Member) -> list[tuple[PlanBlock, Index]]:
     """(block, index) for each member of a block or slice."""
-    indices = _select(*item._address) if isinstance(item, Member) else item._state.members
-    block = block_of(item)
-    return list(zip(repeat(block), indices))
+    if not isinstance(item, Member):
+        return [(item, index) for index in item._state.members]
+    block, index = item._address
+    if index.__class__ in (int, str) and index in block._state.members:
+        return [item._address]
+    return [(block, found) for found in _select(block, index)]
 
 
 def output_of(block: PlanBlock) -> Component:

@@ -8,29 +8,22 @@ from contextlib import ExitStack
 from typing import Any
 
 from numpy.typing import ArrayLike
-from pyomo.core import Constraint, Expression, NonNegativeReals, Set, Var
+from pyomo.core import Constraint, NonNegativeReals, Set, Var
 from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.base.initializer import Initializer
 from pyomo.core.expr import identify_variables
 
-from pyomo_gp._blocks.base import PlanBlock, block_error, no_member
-from pyomo_gp._blocks.definition import define, penalty_of, split_all
+from pyomo_gp._blocks.base import PlanBlock, block_error
+from pyomo_gp._blocks.definition import split_all
 from pyomo_gp._blocks.discretisation import watch
-from pyomo_gp._blocks.indexed_data import by_index, column_of
-from pyomo_gp._blocks.kind import KINDS, Draft, Use
-from pyomo_gp._blocks.member import PERCENTAGE, GoalColumns, GoalDefinition
-from pyomo_gp._blocks.plain import columns_of, plain_members
+from pyomo_gp._blocks.goal_members import add_members
+from pyomo_gp._blocks.indexed_data import column_of
+from pyomo_gp._blocks.kind import KINDS
+from pyomo_gp._blocks.member import PERCENTAGE
 from pyomo_gp._blocks.relation import Relations
 from pyomo_gp._blocks.soften import rows_to_soften
 from pyomo_gp._errors import NO_KERNEL, ModelError
-from pyomo_gp._pyomo_tools.lazy_rows import (
-    MatrixParts,
-    MatrixSource,
-    add_expressions,
-    add_lazy_rows,
-    goal_row,
-)
-from pyomo_gp._pyomo_tools.linear_terms import cannot_vary
+from pyomo_gp._pyomo_tools.lazy_rows import MatrixSource
 from pyomo_gp._pyomo_tools.types import ByIndex, Component, Expr, Index, Row, Variable
 from pyomo_gp._pyomo_tools.units import common_unit
 
@@ -153,33 +146,29 @@ class Goal(PlanBlock):
             relations, data = self._new_members()
             # Pyomo makes all of a Var's members at once far faster than one by one.
             is_dense = not sets or (sets[0].isfinite() and len(sets[0]) == len(relations.indices))
-            unit = (
-                None
-                if isinstance(relations.bodies, MatrixSource)
-                else common_unit(relations.bodies)
-            )
+            is_matrix = isinstance(relations.bodies, MatrixSource)
+            unit = None if is_matrix else common_unit(relations.bodies)
             self.del_component(self.under)
             for name in ("under", "over"):
                 self.add_component(
                     name, Var(*sets, within=NonNegativeReals, dense=is_dense, units=unit)
                 )
-            self._add_members(relations, data)
+            add_members(self, relations, data)
             if sets:
                 watch(self, [self.under])
             undo.pop_all()
 
     def _grow(self) -> None:
         if not isinstance(self._state.arguments["rule"], Relations):
-            self._add_members(*self._new_members())
+            add_members(self, *self._new_members())
 
     def _new_members(self) -> tuple[Relations, list[list[Any]]]:
         """The relations of those that are not defined yet, and a list for each of ``_DATA``."""
         given = self._state.arguments
         ready = given["rule"] if isinstance(given["rule"], Relations) else None
         stated = {} if ready else self._relations()
-        data = [
-            column_of(self, given[k], k, ready.indices if ready else list(stated)) for k in _DATA
-        ]
+        indices = ready.indices if ready else list(stated)
+        data = [column_of(self, given[keyword], keyword, indices) for keyword in _DATA]
         return ready or split_all(self, stated, *data[1:3]), data
 
     def _relations(self) -> dict[Index, Expr]:
@@ -196,92 +185,6 @@ class Goal(PlanBlock):
         indices = rule.indices() if rule.contains_indices() else self.under.index_set()
         found = ((index, rule(parent, index)) for index in indices if index not in state.members)
         return {index: relation for index, relation in found if relation is not Goal.Skip}
-
-    def _add_members(self, relations: Relations, data: list[list[Any]]) -> None:
-        state, (indices, low, bodies, high) = self._state, relations
-        under, over = (list(map(side.__getitem__, indices)) for side in (self.under, self.over))
-        # Pyomo flattens nested tuples.
-        keys = [
-            v.index() if i.__class__ is tuple else i for i, v in zip(indices, under, strict=True)
-        ]
-        kinds = self._kinds(indices)
-        is_bare = not (kinds or state.members) and self.under.get_units() is None
-        if (
-            is_bare
-            and all(weight is None for weight in data[1] + data[2])
-            and (
-                plain := plain_members(
-                    relations._replace(indices=keys), under, over, data[0], data[3]
-                )
-            )
-        ):
-            state.members = plain
-            self._add_rows(keys, bodies, range(len(keys)), plain.columns, {}, plain.penalties())
-            return
-
-        drafts, state.members = {}, dict(state.members)
-        for k, (key, *own) in enumerate(zip(keys, low, high, *data, strict=True)):
-            wanted = {name: column[k] for name, column in kinds.items() if column[k] is not None}
-            member = GoalDefinition(bodies[k], deviations=(under[k], over[k]), data=wanted or None)
-            if define(draft := Draft(self, key, member), *own):
-                drafts[k], state.members[key] = draft, member
-            elif key is not None:
-                del self.under[key], self.over[key]
-        keys, made = [keys[k] for k in drafts], drafts.values()
-        eager = {
-            n: d.shifts for n, d in enumerate(made) if d.shifts or not cannot_vary(d.member.low)
-        }
-        self._add_rows(
-            keys,
-            bodies,
-            list(drafts),
-            columns_of(state.members, keys),
-            eager,
-            map(penalty_of, made),
-        )
-        special = [(draft.index, draft.member.data) for draft in made if draft.member.data]
-        for name, kind in KINDS.items():
-            if uses := [Use(-1, self, i, own[name]) for i, own in special if name in own]:
-                kind.finish(uses)
-
-    def _kinds(self, indices: list[Index]) -> dict[str, list[Any]]:
-        """For each kind that some member may take up, every member's data or None."""
-        found = {}
-        for name, kind in KINDS.items():
-            if kind.keyword and (given := self._state.arguments.get(kind.keyword)) is not None:
-                found[name] = list(
-                    map(by_index(self, given, kind.keyword, kind.takes_lists), indices)
-                )
-            elif (shared := kind.joins(self)) is not None:
-                found[name] = [shared] * len(indices)
-        return found
-
-    def _add_rows(
-        self,
-        keys: list[Index],
-        bodies: Any,
-        positions: Sequence[int],
-        columns: GoalColumns,
-        shifts: dict[int, list[Expr]],
-        penalties: Iterable[Expr],
-    ) -> None:
-        """``positions`` are the members' in ``bodies``. Those in ``shifts`` get an expression."""
-        if self.component("equation") is None:
-            sets = (self.under.index_set(),) if self.under.is_indexed() else ()
-            self.equation = Constraint(*sets)
-            self.penalty = Expression(*sets, rule=no_member if sets else 0)
-        add_expressions(self.penalty, zip(keys, penalties, strict=True))
-        under, over, low, high = columns[:4]
-        if is_lazy := isinstance(bodies, MatrixSource):
-            lazy = ((key, n) for n, key in enumerate(keys) if n not in shifts)
-            add_lazy_rows(
-                self.equation, MatrixParts(bodies, positions, under, over, low, high), lazy
-            )
-        for n in shifts if is_lazy else range(len(keys)):
-            row = goal_row(
-                bodies[positions[n]], under[n], over[n], low[n], high[n], *shifts.get(n, ())
-            )
-            self.equation.add(keys[n], row)
 
     def harden(self) -> None:
         """Undo ``soften=``: activate the constraints again, and deactivate the goal.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import truediv
+from types import NoneType
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
@@ -59,14 +60,12 @@ class PlainMembers(Mapping[Index, GoalDefinition]):
 
 
 def plain_members(
-    relations: Relations,
-    under: list[Variable],
-    over: list[Variable],
-    weights: list[Datum],
-    scales: list[Datum | str],
+    relations: Relations, under: list[Variable], over: list[Variable], data: list[list[Datum]]
 ) -> PlainMembers | None:
-    """None if any member has a range, a Param or another scale, or a number that is refused."""
-    indices, low, bodies, high = relations
+    """None if a member has a range, side weights, a Param, another scale or a refused number."""
+    (indices, low, bodies, high), (weights, under_weights, over_weights, scales) = relations, data
+    if set(map(type, under_weights + over_weights)) != {NoneType}:
+        return None
     targets: list[Datum] = [
         b if a is None else a if b is None or b is a else None
         for a, b in zip(low, high, strict=True)

@@ -56,12 +56,15 @@ class ModelReading:
         with paused_collection():
             self.inventory = inventory = Inventory(model)
             rows = active_rows(model)
-            is_off = Positions(rows).find(inventory.equations) < 0
+            places = Positions(rows)
+            off = [
+                inventory.equations[k] for k in np.flatnonzero(places.find(inventory.equations) < 0)
+            ]
             self.reader = reader = ExpressionReader(
                 model,
                 rows,
                 self.objectives,
-                free_rows=[inventory.equations[goal] for goal in np.flatnonzero(is_off)],
+                free_rows=off,
                 extras=inventory.outputs[: len(inventory.equations)],
                 also=inventory.needed_variables(),
                 watched=dict(zip(map(id, inventory.outputs), count())),
@@ -71,12 +74,12 @@ class ModelReading:
             self.variables, self.constraints = reader.variables, reader.constraints
             self.host_columns = ~in_our_blocks(self.variables)
             self.host_rows = ~in_our_blocks(self.constraints)
-            self.symbolic = self._lay_out()
+            self.symbolic = self._lay_out(Positions(self.constraints) if off else places)
         self.measured: list[tuple[ParamData, float]] = []
 
-    def _lay_out(self) -> ParametricModel:
+    def _lay_out(self, places: Positions) -> ParametricModel:
         inventory, reader = self.inventory, self.reader
-        rows, places = reader.rows(), Positions(self.constraints)
+        rows = reader.rows()
         slots, uses = inventory.size, reader.uses(len(inventory.outputs))
         inventory.check_stranded(uses)
         uses = uses.where(uses.column < slots, uses.row, uses.shape[0])

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._pyomo_tools.lazy_rows import LazyRow, MatrixParts
+from pyomo_gp._pyomo_tools.lazy_rows import GoalRows, LazyRow
 from pyomo_gp._pyomo_tools.linear_terms import LinearTerms
 from pyomo_gp._pyomo_tools.types import Datum, Row, Variable
 
@@ -39,20 +39,16 @@ def read_rows(
                 bodies.append(body)
                 upper.append(high)
             terms.add(numbers.tolist(), bodies)
-        elif isinstance(parts, MatrixParts):
+        elif isinstance(parts, GoalRows):
             own = [row.own for row in rows]
-            positions, under, over, low, high = (
-                list(map(column.__getitem__, own))
-                for column in (parts.positions, parts.under, parts.over, parts.low, parts.high)
-            )
-            lower += low
-            upper += high
-            found = parts.source.matrix[positions].tocoo()
+            lower += map(parts.low.__getitem__, own)
+            upper += map(parts.high.__getitem__, own)
+            found = parts.bodies.matrix[own].tocoo()
             is_used = np.bincount(found.col) > 0
-            used = [parts.source.variables[column] for column in np.flatnonzero(is_used).tolist()]
+            used = list(compress(parts.bodies.variables, is_used.tolist()))
             yield Entries(used, numbers[found.row], np.cumsum(is_used)[found.col] - 1, found.data)
-            yield Entries(under, numbers, each, np.ones(len(rows)))
-            yield Entries(over, numbers, each, -np.ones(len(rows)))
+            for side, sign in ((parts.under, 1.0), (parts.over, -1.0)):
+                yield Entries([side[k] for k in own], numbers, each, np.full(len(rows), sign))
         else:
             lower += [None] * len(rows)
             upper += [0] * len(rows)
@@ -60,8 +56,8 @@ def read_rows(
             yield Entries([row.parts for row in rows], numbers, each, -np.ones(len(rows)))
 
 
-def _shared(row: Row) -> MatrixParts | type | None:
+def _shared(row: Row) -> GoalRows | type | None:
     """What a row has in common with those that can be read with it; None if it is not lazy."""
     if row.__class__ is not LazyRow or (parts := row.parts) is None:
         return None
-    return parts if parts.__class__ is MatrixParts else LazyRow
+    return parts if parts.__class__ is GoalRows else LazyRow

@@ -46,35 +46,31 @@ def expression_of(body: Expr | MatrixBody) -> Expr:
     return LinearExpression([number * variables[column] for number, column in pairs])
 
 
-def goal_row(
-    body: Expr | MatrixBody, under: Variable, over: Variable, low: Datum, high: Datum, *more: Expr
-) -> Expr:
-    """``low <= body + under - over + sum(more) <= high``."""
-    body, slack = expression_of(body), [under, MonomialTermExpression((-1, over)), *more]
-    is_linear = body.__class__ is LinearExpression
-    row = LinearExpression([*body.args, *slack]) if is_linear else sum(slack, body)
-    # Pyomo would move a named Expression of Params to the left of ==.
-    if low is high and (low.__class__ is float or cannot_vary(low)):
-        return EqualityExpression((row, low))
-    return RangedExpression((low, row, high), (False, False))
-
-
 @dataclass(eq=False)
-class MatrixParts:
-    """The arguments of ``goal_row`` for some rows of a matrix."""
+class GoalRows:
+    """Rows ``low <= body + under - over <= high``. ``bodies`` is a list, or a MatrixSource."""
 
-    source: MatrixSource
-    positions: Sequence[int]
+    bodies: Any
     under: Sequence[Variable]
     over: Sequence[Variable]
     low: Sequence[Datum]
     high: Sequence[Datum]
 
+    def relation(self, k: int, more: Iterable[Expr] = ()) -> Expr:
+        body, low, high = expression_of(self.bodies[k]), self.low[k], self.high[k]
+        slack = [self.under[k], MonomialTermExpression((-1, self.over[k])), *more]
+        is_linear = body.__class__ is LinearExpression
+        row = LinearExpression([*body.args, *slack]) if is_linear else sum(slack, body)
+        # Pyomo would move a named Expression of Params to the left of ==.
+        if low is high and cannot_vary(low):
+            return EqualityExpression((row, low))
+        return RangedExpression((low, row, high), (False, False))
+
 
 class LazyRow(ConstraintData):
     """It shares ``parts`` with other rows, and ``own`` says which of them it is.
 
-    For a goal these are MatrixParts and a position in them; for the row ``own <= parts``, a
+    For a goal these are GoalRows and a position in them; for the row ``own <= parts``, a
     variable and a named Expression. ``parts`` is None once the row has an expression.
     """
 
@@ -84,12 +80,10 @@ class LazyRow(ConstraintData):
 
     @property
     def _expr(self) -> Expr:
-        if isinstance(p := self.parts, MatrixParts):
-            k = self.own
-            body = p.source[p.positions[k]]
-            self._expr = goal_row(body, p.under[k], p.over[k], p.low[k], p.high[k])
-        elif p is not None:
-            excess = SumExpression([self.own, MonomialTermExpression((-1, p))])
+        if isinstance(self.parts, GoalRows):
+            self._expr = self.parts.relation(self.own)
+        elif self.parts is not None:
+            excess = SumExpression([self.own, MonomialTermExpression((-1, self.parts))])
             self._expr = InequalityExpression((excess, 0), False)
         return self._made
 
@@ -99,7 +93,7 @@ class LazyRow(ConstraintData):
 
 
 def add_lazy_rows(
-    constraint: Component, parts: MatrixParts | Variable, owns: Iterable[tuple[Index, Any]]
+    constraint: Component, parts: GoalRows | Variable, owns: Iterable[tuple[Index, Any]]
 ) -> list[Row]:
     """Pyomo has no public way to give a Constraint members of another class."""
     members, rows = constraint._data, []
