@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import count, repeat
+from itertools import compress, count, repeat
+from operator import not_
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
@@ -128,11 +129,12 @@ class LinearTerms:
     def refer(self, rows: Sequence[int], named: Sequence[Expr]) -> None:
         """Read a named expression for each row."""
         slots = list(map(self._watched.get, map(id, named), repeat(self._deferred)))
-        if max(slots) < self._deferred:
-            self.references += zip(count(len(self.referred) + 1), rows, repeat(1.0), repeat(ONE))
-            self.referred += slots
-        else:
-            self.add(rows, named)
+        later = [slot < self._deferred for slot in slots]
+        ends = count(len(self.referred) + 1)
+        self.references += zip(ends, compress(rows, later), repeat(1.0), repeat(ONE))
+        self.referred += compress(slots, later)
+        now = list(map(not_, later))
+        self.add(compress(rows, now), compress(named, now))
 
     def add(self, rows: Iterable[int], expressions: Iterable[Expr]) -> None:
         """Read an expression for each row; raise NonlinearTerm if one is not linear."""
