@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_gp._lp import dust
-from pyomo_gp._lp.problem import LP, Array, finite_or_zero, inner, magnitudes, row_maxima
+from pyomo_gp._lp.problem import LP, Array, finite_or_zero, inner, magnitudes, row_maxima, with_data
 
 TOLERANCE = 1e-6
 _EXACT = 1e-7  # the share at which integers and variables on a bound count: they have no error
@@ -134,8 +134,8 @@ class DualCheck:
     def __init__(self, primal: PrimalCheck, y: Array) -> None:
         lp, x, sizes = primal.lp, primal.x, primal.sizes
         self.primal, self.y = primal, y
-        self.reduced = lp.gradient(x) - lp.matrix.T @ y
-        by_column, prices = sizes.T, np.abs(y)
+        self.reduced = lp.gradient(x) - (by_column := lp.matrix.T) @ y
+        by_column, prices = with_data(by_column, sizes.data), np.abs(y)
         terms = lp.cost_terms(x) + by_column @ prices
         of_goals = np.zeros(len(y))
         of_goals[lp.elastic.row] = prices[lp.elastic.row]

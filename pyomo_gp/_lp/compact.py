@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_gp._lp.dual import Dual
-from pyomo_gp._lp.problem import LP, Answer, Array, entry_rows, with_data
+from pyomo_gp._lp.problem import LP, Answer, Array, entry_rows, magnitudes
 
 
 class _Deviations(NamedTuple):
@@ -98,6 +98,7 @@ class CompactDual:
             row_lower.append(np.full(len(rows), -np.inf))
             row_upper.append((lp.row_upper[limit] + slope * target[rows]) / unit[limit])
         self._mixing = sparse.vstack(blocks, format="csr")
+        self._unmixing, self._kept_sizes = self._mixing.T, magnitudes(self._kept_matrix)
         return LP(
             self._mixing @ self._kept_matrix,
             np.concatenate(row_lower),
@@ -141,10 +142,9 @@ class CompactDual:
         x = np.zeros(lp.shape[1])
         x[self._kept] = -answer.y
         activity = (self._kept_matrix @ x[self._kept])[rows]
-        sizes = with_data(self._kept_matrix, np.abs(self._kept_matrix.data))
-        noise = 1e-12 * (sizes @ np.abs(answer.y))[rows]
+        noise = 1e-12 * (self._kept_sizes @ np.abs(answer.y))[rows]
         gaps = lp.row_lower[rows] - activity, activity - lp.row_upper[rows]
         for (side, absorbed), gap in zip(self._sides, gaps, strict=True):
             x[side.column[absorbed]] = (np.where(gap > noise, gap, 0.0) / side.size)[absorbed]
-        y = self._mixing.T @ self._dual.row_duals(answer.x, self._mixing.shape[0])
+        y = self._unmixing @ self._dual.row_duals(answer.x, self._mixing.shape[0])
         return replace(answer, x=x, y=y)

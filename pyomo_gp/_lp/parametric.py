@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,13 @@ class Numbers:
     number: Array
     factor: Array
 
+    @cached_property
+    def _is_constant(self) -> bool:
+        return not self.factor.any()
+
     def at(self, factors: Array) -> Array:
+        if self._is_constant:
+            return self.number.copy()
         with np.errstate(invalid="ignore", over="ignore"):
             return self.number * factors[self.factor]
 
@@ -83,6 +90,18 @@ class Forms:
             self._last = last = key, matrix
         return last[1]
 
+    def dense(self, factors: Array) -> Array:
+        """The matrix, for one of few rows."""
+        (height, width), values = self.shape, self.values.at(factors)
+        table = np.bincount(self.row * (width + 1) + self.column + 1, values, height * (width + 1))
+        return table.reshape(height, width + 1)[:, 1:].astype(float)
+
+    def combined(self, factors: Array, weights: Array) -> Array:
+        """The weighted sum of the rows, which have no constants."""
+        values = self.values.at(factors)
+        terms = np.where(values != 0, values * weights[self.row], 0.0)
+        return np.bincount(self.column, terms, self.shape[1]).astype(float)
+
     def constants(self, factors: Array) -> Array:
         row, values = self._constants
         return np.bincount(row, values.at(factors), self.shape[0]).astype(float)
@@ -104,6 +123,8 @@ class Products:
 
     def slopes(self, factors: Array, x: Array, objectives: Array) -> Array:
         """The derivative, by each side, of a weighted sum of the objectives."""
+        if not len(self.left):
+            return np.zeros(0)
         values = self.sides.matrix(factors) @ x + self.sides.constants(factors)
         weights, count = self.weight.at(factors) * objectives[self.objective], len(values)
         by_left = np.bincount(self.left, weights * values[self.right], count)
@@ -145,7 +166,7 @@ class ParametricLP:
 
     def costs(self, factors: Array) -> tuple[Array, Array, list[sparse.csr_array | None]]:
         """A row of costs, a constant and a Hessian for each objective, as minimised."""
-        costs = self.objectives.matrix(factors).toarray() * self.signs[:, None]
+        costs = self.objectives.dense(factors) * self.signs[:, None]
         offsets, products = self.objectives.constants(factors) * self.signs, self.products
         hessians: list[sparse.csr_array | None] = [None] * len(offsets)
         for stage in np.unique(products.objective):

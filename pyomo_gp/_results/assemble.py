@@ -114,8 +114,10 @@ def _lock_table(solutions: Sequence[Solution]) -> pd.DataFrame:
             rows.append(
                 (stage + 1, lock + 1, limit, sign * duals[lock] + 0.0, sign * rates[lock] + 0.0)
             )
-    table = pd.DataFrame(rows, columns=["priority", "locked", "limit", "price", "rate"])
-    return table.set_index(["priority", "locked"])
+    table, stages = np.array(rows).reshape(-1, 5), np.arange(len(solutions)) + 1
+    codes = table[:, :2].T.astype(int) - 1
+    index = pd.MultiIndex([stages, stages], codes, names=["priority", "locked"])
+    return pd.DataFrame(table[:, 2:], index, ["limit", "price", "rate"])
 
 
 def describe_efficiency(

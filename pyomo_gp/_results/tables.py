@@ -30,8 +30,10 @@ def labelled(table: pd.DataFrame, integers_fixed: bool) -> pd.DataFrame:
 def _table(
     columns: Columns, names: Sequence[str], kind: str, keep: Array | None = None
 ) -> pd.DataFrame:
-    table = pd.DataFrame(columns, index=pd.Index(names, name=kind, dtype=object))
-    return table if keep is None or keep.all() else table[keep]
+    index = pd.Index(names, name=kind, dtype=object)
+    if keep is None or keep.all():
+        return pd.DataFrame(columns, index)
+    return pd.DataFrame({name: column[keep] for name, column in columns.items()}, index[keep])
 
 
 def goal_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
@@ -45,9 +47,11 @@ def stacked_tables(
     kind: str = "goal",
 ) -> pd.DataFrame:
     """Tables one under the other, indexed by (key, name); each comes with its rows' mask."""
-    index = pd.MultiIndex.from_product(
-        [list(parts), pd.Index(names, dtype=object)], names=[key, kind]
-    )
+    # As from_product would make it, in a fraction of the time.
+    order = np.array(sorted(range(len(names)), key=names.__getitem__), dtype=np.intp)
+    levels = [pd.Index(list(parts), dtype=int), pd.Index(names, dtype=object)[order]]
+    codes = [np.arange(len(parts)).repeat(len(names)), np.tile(order.argsort(), len(parts))]
+    index = pd.MultiIndex(levels, codes, names=[key, kind], verify_integrity=False)
     if not parts:
         return pd.DataFrame(index=index)
     tables = [columns for columns, _ in parts.values()]

@@ -73,7 +73,9 @@ class Routes:
         )
 
     def through_dual(self, lp: LP, choice: SolverChoice) -> Answer:
-        compact = self._compact_form(lp)
+        """Only for the LP that ``prefers_dual`` has just accepted."""
+        assert self._compact is not None
+        compact = self._compact
         dual, seconds = compact.as_lp(lp.cost), choice.seconds_left()
         if self._sifter is None and isinstance(highs := choice.backend(), Highs):
             self._sifter = Sifter(highs)

@@ -40,6 +40,7 @@ class Sifter:
         if source is None or source.matrix is not lp.matrix or missing.any():
             self._columns = np.concatenate([self._columns, np.flatnonzero(missing)])
             self._by_column = lp.matrix.tocsc()
+            self._transposed = self._by_column.T
             self._matrix = self._by_column[:, self._columns].tocsr()
         self._source = lp
         # With nothing but optional columns free to move, the primal simplex is the quicker.
@@ -54,7 +55,7 @@ class Sifter:
             waiting = live.copy()
             waiting[self._columns] = False
             if answer.status == problem.OPTIMAL and answer.y is not None:
-                merit = np.where(waiting, lp.cost - self._by_column.T @ answer.y, 0.0)
+                merit = np.where(waiting, lp.cost - self._transposed @ answer.y, 0.0)
                 entering = np.flatnonzero(merit > _WORTHWHILE)
                 most = max(_BATCH, lp.shape[0] // 5) * 2 ** (rounds // 8)
                 entering = entering[np.argsort(-merit[entering], kind="stable")[:most]]

@@ -104,16 +104,17 @@ def _prices(solution: Solution, earlier: Sequence[Prices]) -> Prices:
     objectives = np.zeros(len(numeric.signs))
     objectives[stage] = 1.0
     objectives[:stage] = -y[height : height + stage] * numeric.signs[:stage]
-    uses = numeric.symbolic.uses.matrix(numeric.factors)
     slopes = numeric.symbolic.lp.products.slopes(numeric.factors, solution.x, objectives)
-    weights = uses.T @ np.concatenate([-y[:height], objectives, slopes])
+    weights = numeric.symbolic.uses.combined(
+        numeric.factors, np.r_[-y[:height], objectives, slopes]
+    )
     bounded = mixes.term_row >= 0
     slot, duals = mixes.term_slot[bounded], y[mixes.term_row[bounded]]
     balance = np.where(
         np.bincount(slot, minlength=slots) > 0, np.bincount(slot, duals, slots), np.nan
     )
-    reduced = sign * lp.gradient(solution.x) - lp.matrix.T @ y
-    reduced[np.abs(reduced) <= 1e-12 * (abs(lp.matrix).T @ np.abs(y))] = 0.0
+    reduced = sign * lp.gradient(solution.x) - (by_column := lp.matrix.T) @ y
+    reduced[np.abs(reduced) <= 1e-12 * (magnitudes(by_column) @ np.abs(y))] = 0.0
     parts = [y[:height], *(-objectives[r] * p.through_locks for r, p in enumerate(earlier))]
     through = np.sum(parts, axis=0)
     through[np.abs(through) <= 1e-9 * np.abs(parts).sum(axis=0)] = 0.0
@@ -140,9 +141,8 @@ def _goal_columns(
     target = np.where(at_high, state.high, state.low)
     scale = np.where(at_high, numeric.over_scale, numeric.under_scale)
     scale = np.where(np.isnan(scale), np.fmin(numeric.under_scale, numeric.over_scale), scale)
-    scale_slope = np.select(
-        [goals.scale_is_size, goals.scale_is_distance],
-        [np.sign(target), np.where(at_high, -1.0, 1.0)],
+    scale_slope = goals.scale_is_size * np.sign(target) + goals.scale_is_distance * (
+        1 - 2 * at_high
     )
     rate = np.where(np.isnan(price), np.nan, prices.through_locks[goals.row]) * (
         1 - (state.under - state.over) * scale_slope / scale
