@@ -116,13 +116,7 @@ class CompactDual:
 
     def fits(self, lp: LP) -> bool:
         """Whether an LP differs from the first in nothing but costs of the same kind."""
-        first = self._lp
-        bounds = ("row_lower", "row_upper", "lower", "upper")
-        return (
-            lp.matrix is first.matrix
-            and all(np.array_equal(getattr(lp, name), getattr(first, name)) for name in bounds)
-            and bool((lp.cost[~self._kept] >= 0).all())
-        )
+        return lp.shares_constraints(self._lp) and bool((lp.cost[~self._kept] >= 0).all())
 
     def as_lp(self, cost: Array) -> LP:
         template, owner = self._template, self._dual.rows.owner

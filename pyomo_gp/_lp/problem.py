@@ -85,6 +85,11 @@ class LP:
     def is_mip(self) -> bool:
         return bool(self.integer.any())
 
+    def shares_constraints(self, other: LP) -> bool:
+        bounds = ("row_lower", "row_upper", "lower", "upper")
+        pairs = ((getattr(self, name), getattr(other, name)) for name in bounds)
+        return self.matrix is other.matrix and all(a is b or np.array_equal(a, b) for a, b in pairs)
+
     def with_cost(self, cost: Array) -> LP:
         return replace(self, cost=cost, offset=0.0, sense=0, hessian=None)
 

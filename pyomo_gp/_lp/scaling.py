@@ -66,13 +66,20 @@ class Scaling:
         scaled.eliminate_zeros()
         return scaled
 
+    def costs(self, lp: LP) -> Array:
+        fixed = lp.lower == lp.upper
+        cost = lp.gradient(np.where(fixed, lp.lower, 0.0)) * self.column * self.weight
+        if self.wary and lp.hessian is None:
+            cost[dust.costs(lp)] = 0.0
+            cost = np.where(_prohibitive(lp), np.clip(cost, -_DEAREST, _DEAREST), cost)
+        return np.where(fixed, 0.0, cost)
+
     def apply(self, lp: LP, scaled_matrix: sparse.csr_array | None = None) -> LP:
         """The LP that a solver gets. Fixed variables have moved into the rows' bounds."""
         row_lower, row_upper, lower, upper = bounds = _folded_bounds(lp)
         scaled = [row_lower * self.row, row_upper * self.row]
         scaled += [lower / self.column, upper / self.column]
         fixed, hessian = lp.lower == lp.upper, lp.hessian
-        cost = lp.gradient(np.where(fixed, lp.lower, 0.0)) * self.column * self.weight
         if hessian is not None:
             unit = self.column * ~fixed
             hessian = with_data(
@@ -91,16 +98,14 @@ class Scaling:
             for rows, _, sign in _idle_targets(lp):
                 rows = rows[scaled[sign > 0][rows] == sign * np.inf]
                 scaled[sign < 0][rows] = -sign * np.inf
-        if self.wary and hessian is None:
-            cost[dust.costs(lp)] = 0.0
-            cost = np.where(_prohibitive(lp), np.clip(cost, -_DEAREST, _DEAREST), cost)
+        a, b, c, d = scaled
         return LP(
             matrix,
-            scaled[0],
-            scaled[1],
-            scaled[2],
-            scaled[3],
-            np.where(fixed, 0.0, cost),
+            a,
+            b,
+            c,
+            d,
+            self.costs(lp),
             lp.integer & ~(fixed & (lp.integer & ~fixed).any()),
             lp.elastic,
             offset=_constant(lp) * self.objective,

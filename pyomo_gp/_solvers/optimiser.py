@@ -127,7 +127,10 @@ class Optimiser:
         if self._last is not None and self._last[0].shape == lp.shape and not lp.sense:
             last, last_scaled, units, allowed = self._last
             same_matrix = lp.matrix is last.matrix
-            scaled = units.apply(lp, last_scaled.matrix if same_matrix else None)
+            if lp.shares_constraints(last) and lp.hessian is None:
+                scaled = last_scaled.with_cost(units.costs(lp))
+            else:
+                scaled = units.apply(lp, last_scaled.matrix if same_matrix else None)
             if _spread(scaled, with_matrix=not same_matrix) <= allowed:
                 self._last = lp, scaled, units, allowed
                 return scaled, units, False
