@@ -63,8 +63,6 @@ def explain(
 def doubts(reading: ModelReading, solution: Solution) -> list[str]:
     """What a solver's tolerances could not tell apart in a solved stage."""
     outcome, found = solution.outcome, list[str]()
-    if outcome is None:
-        return found
     giants = [row for row in outcome.giants if row < len(reading.constraints)]
     if giants:
         found.append(
@@ -78,7 +76,7 @@ def doubts(reading: ModelReading, solution: Solution) -> list[str]:
             "The solver's tolerances cannot tell this model's plans apart, so a better one may "
             "exist. Bring its coefficients nearer to one another, or try another solver."
         )
-    if hidden := unresolved_cost(solution.lp, solution.x):
+    if solution.certificate is not None and (hidden := unresolved_cost(solution.lp, solution.x)):
         found.append(
             f"Other costs are so much larger than the goals' penalties that differences below "
             f"{hidden:.0g} in the objective are not resolved. Rank the two with priorities=, or "

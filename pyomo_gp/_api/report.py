@@ -118,8 +118,8 @@ def _judged(numeric: NumericModel, x: Array, y: Array | None) -> Judged:
         # Solvers of QPs stop a little short, or regularise.
         near = Answer(problem.OPTIMAL, x / units.column * (lp.lower < lp.upper), y / units.price)
         exact = units.undo(lp, finished(units.apply(lp), near))
-        if exact.x is not None and exact.y is not None and _is_near(exact.x, settled, units.column):
-            starts += [(exact.x, exact.y)] * _is_near(exact.y, y, units.price)
+        if _is_near(exact.point, settled, units.column) and _is_near(exact.prices, y, units.price):
+            starts.append((exact.point, exact.y))
     for start, prices in starts:
         judged = clean(lp, units, np.where(numeric.constraints.integer, lp.lower, start), prices)
         moved = np.abs(numeric.attainment(judged.x).value - own.value)

@@ -118,14 +118,9 @@ def solve(
             solutions[-1], found = make_efficient(solutions[-1], stages.optimiser)
             efficiency = describe_efficiency(reading, stages.numeric, before, found, adopted=True)
         notes = [*stages.notes, *_warn(reading, solutions, stages.solver_name)]
+        tolerances, route = (absolute, relative), solutions[-1].outcome.route
         result, figures = assemble(
-            reading,
-            solutions,
-            solutions[-1].route,
-            notes,
-            efficiency,
-            (absolute, relative),
-            seconds,
+            reading, solutions, route, notes, efficiency, tolerances, seconds
         )
         reading.load(solutions[-1].x, figures.prices.rows, reduced_costs(reading, figures))
     return result
@@ -138,7 +133,7 @@ def _warn(reading: ModelReading, solutions: list[Solution], solver: str) -> list
         warn_about_solution(note)
     for solution in solutions:
         notes += (found := doubts(reading, solution))
-        if solution.outcome is not None and solution.outcome.unproved:
+        if solution.outcome.unproved:
             warn_about_solution(" ".join(found))
         if solution.status == problem.UNCERTIFIED and solution.certificate is not None:
             warn_about_solution(

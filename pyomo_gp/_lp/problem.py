@@ -164,6 +164,21 @@ class Answer:
     bound: float | None = None
     message: str = ""
 
+    @property
+    def point(self) -> Array:
+        assert self.x is not None
+        return self.x
+
+    @property
+    def prices(self) -> Array:
+        assert self.y is not None
+        return self.y
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is an optimum with its duals."""
+        return self.status == OPTIMAL and self.x is not None and self.y is not None
+
 
 def entry_rows(matrix: sparse.csr_array) -> Array:
     """The row of each stored entry."""

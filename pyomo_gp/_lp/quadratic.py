@@ -36,14 +36,9 @@ def is_convex(hessian: sparse.csr_array) -> bool:
 def free_direction(equations: sparse.csr_array) -> Array:
     """A random direction that keeps some well-scaled equations; what they fix does not move."""
     height, width = equations.shape
-    system = [
-        [sparse.eye_array(width), equations.T],
-        [equations, -1e-10 * sparse.eye_array(height)],
-    ]
-    factors, direction = (
-        _factorised(sparse.block_array(system)),
-        np.random.default_rng(0).normal(size=width),
-    )
+    damping = -1e-10 * sparse.eye_array(height)
+    system = sparse.block_array([[sparse.eye_array(width), equations.T], [equations, damping]])
+    factors, direction = _factorised(system), np.random.default_rng(0).normal(size=width)
     for _ in range(4):
         direction -= factors.solve(np.r_[np.zeros(width), equations @ direction])[:width]
     return direction
@@ -57,8 +52,8 @@ def pressed(values: Array, prices: Array, lower: Array, upper: Array) -> tuple[A
 
 def finished(lp: LP, answer: Answer) -> Answer:
     """Solve the optimality conditions of a scaled QP on the bounds that seem to hold."""
-    assert lp.hessian is not None and answer.x is not None and answer.y is not None
-    x, y, matrix, last, best = answer.x, answer.y, lp.matrix, None, (np.inf, answer)
+    assert lp.hessian is not None
+    x, y, matrix, last, best = answer.point, answer.prices, lp.matrix, None, (np.inf, answer)
     reduced = lp.gradient(x) - matrix.T @ y
     for _ in range(_ROUNDS):
         low, high = pressed(x, reduced, lp.lower, lp.upper)
@@ -71,12 +66,8 @@ def finished(lp: LP, answer: Answer) -> Answer:
         inner, bounds = matrix[rows][:, free], np.where(row_low, lp.row_lower, lp.row_upper)[rows]
         count, height = int(free.sum()), int(rows.sum())
         if count + height:
-            system = sparse.block_array(
-                [
-                    [lp.hessian[free][:, free], inner.T],
-                    [inner, None if height else sparse.csr_array((0, 0))],
-                ]
-            )
+            curves, corner = lp.hessian[free][:, free], sparse.csr_array((height, height))
+            system = sparse.block_array([[curves, inner.T], [inner, corner]])
             damping = sparse.diags_array(np.repeat([_DAMPING, -_DAMPING], [count, height]))
             try:
                 factors = _factorised(system + damping)

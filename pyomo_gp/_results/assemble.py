@@ -51,8 +51,7 @@ def assemble(
             "constraint",
         ),
     }
-    bound = last.bound
-    if bound is not None:
+    if (bound := last.outcome.bound) is not None:
         bound = float(numeric.signs[last.stage] * (bound + numeric.offsets[last.stage]))
     mixes = zip(reading.mix_names, reading.inventory.achievements, strict=True)
     limits = [_limits(solution) for solution in solutions]

@@ -86,9 +86,9 @@ def _unavoidable_violators(scaled: LP, seconds: float = math.inf) -> Array:
     )
     cost = np.concatenate([np.zeros(width), np.ones(2 * height)])
     answer = Highs().solve(elastic.with_cost(cost), seconds)
-    if answer.status != problem.OPTIMAL or answer.x is None or answer.y is None:
+    if not answer.is_whole:
         return np.zeros(0, dtype=int)
-    return np.flatnonzero((answer.y != 0) & (cost @ answer.x > TOLERANCE))
+    return np.flatnonzero((answer.y != 0) & (cost @ answer.point > TOLERANCE))
 
 
 def find_conflict(lp: LP, seconds: float) -> tuple[list[int], list[int], bool]:

@@ -140,13 +140,13 @@ class Highs:
 
     def _cross_over(self, lp: LP, near: Answer) -> bool:
         """Find a basis beside an interior point, which must first be made complementary."""
-        if near.status != problem.OPTIMAL or near.x is None or near.y is None:
+        if not near.is_whole:
             return False
         reduced, point = lp.cost - lp.matrix.T @ near.y, highspy.HighsSolution()
-        x = _deflated(lp, near.x)
+        x = _deflated(lp, near.point)
         for kind, values, prices, lower, upper in (
             ("col", x, reduced, lp.lower, lp.upper),
-            ("row", lp.matrix @ x, near.y, lp.row_lower, lp.row_upper),
+            ("row", lp.matrix @ x, near.prices, lp.row_lower, lp.row_upper),
         ):
             low, high = pressed(values, prices, lower, upper)
             values = np.where(low, lower, np.where(high, upper, np.clip(values, lower, upper)))
@@ -173,19 +173,13 @@ class Highs:
     def _load(self, lp: LP) -> bool | None:
         """Hand over the problem; return whether a basis survives, or None on refusal."""
         highs, old, self._loaded = self._highs, self._loaded, lp
-        related = (
-            old is not None and old.shape[1] == lp.shape[1] and not lp.is_mip and not old.is_mip
-        )
-        if (
-            old is not None
-            and related
-            and not (lp.sense or old.sense)
-            and _same_matrix(old.matrix, lp.matrix)
-        ):
+        if old is None or old.shape[1] != lp.shape[1] or lp.is_mip or old.is_mip:
+            old = None
+        elif not (lp.sense or old.sense) and _same_matrix(old.matrix, lp.matrix):
             self._change(old, lp)
             return highs.getBasis().valid
-        basis = highs.getBasis() if related else None
-        if basis and basis.valid and old is not None and (more := lp.shape[0] - old.shape[0]):
+        basis = old and highs.getBasis()
+        if old and basis and basis.valid and (more := lp.shape[0] - old.shape[0]):
             # Locks come and go at the end; HiGHS mends a basis that is marked alien.
             slack = [highspy.HighsBasisStatus.kBasic] * more
             basis.row_status, basis.alien = [*basis.row_status, *slack][: lp.shape[0]], more < 0
@@ -233,9 +227,8 @@ class Highs:
             highs.changeColsCost(len(moved), moved, new.cost[moved])
         if len(moved := _where((old.lower != new.lower) | (old.upper != new.upper))):
             highs.changeColsBounds(len(moved), moved, new.lower[moved], new.upper[moved])
-        if len(
-            moved := _where((old.row_lower != new.row_lower) | (old.row_upper != new.row_upper))
-        ):
+        moved = _where((old.row_lower != new.row_lower) | (old.row_upper != new.row_upper))
+        if len(moved):
             highs.changeRowsBounds(len(moved), moved, new.row_lower[moved], new.row_upper[moved])
 
     def conflict(self, lp: LP, seconds: float) -> tuple[list[int], list[int]]:

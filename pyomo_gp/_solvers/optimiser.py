@@ -164,7 +164,7 @@ class Optimiser:
         )
         if status == problem.OPTIMAL and not certificate.passed:
             status = problem.UNCERTIFIED
-        return Outcome(status, x, y, certificate, units, message=answer.message)
+        return Outcome(status, x, y, None, answer.message, certificate, units)
 
 
 def _other_scalings(

@@ -91,22 +91,18 @@ class Routes:
         if lp.hessian is not None:
             return self._quadratic(lp, choice, method)
         method = replace(method, from_inside=not careful and self._starts_inside(lp, choice))
-        return self._with_duals(lp, choice, self._backend.solve(lp, choice.seconds_left(), method))
+        return self._with_duals(lp, choice, method)
 
     def _quadratic(self, lp: LP, choice: SolverChoice, method: Method) -> Answer:
         if self.is_direct:
             seconds = self.settings.seconds(Request(choice.seconds_left()))
             answer = solve_quadratic(lp, seconds, method.strict, choice.tee)
         else:
-            answer = self._with_duals(
-                lp, choice, self._backend.solve(lp, choice.seconds_left(), method)
-            )
-        is_whole = (
-            answer.status == problem.OPTIMAL and answer.x is not None and answer.y is not None
-        )
-        return finished(lp, answer) if is_whole else answer
+            answer = self._with_duals(lp, choice, method)
+        return finished(lp, answer) if answer.is_whole else answer
 
-    def _with_duals(self, lp: LP, choice: SolverChoice, answer: Answer) -> Answer:
+    def _with_duals(self, lp: LP, choice: SolverChoice, method: Method) -> Answer:
+        answer = self._backend.solve(lp, choice.seconds_left(), method)
         if answer.status != problem.OPTIMAL or answer.y is not None or lp.is_mip:
             return answer
         # A solver without duals solves the dual model for them.

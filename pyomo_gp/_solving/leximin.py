@@ -76,9 +76,9 @@ class Leximin:
         balance, levels = slice(height, height + count), slice(height + count, None)
         while np.isfinite(lp.row_upper[balance]).any():
             outcome = self._solve(lp, np.zeros(lp.shape[0], dtype=bool))
-            assert outcome.y is not None and outcome.units is not None
+            assert outcome.units is not None
             check = PrimalCheck(lp, outcome.point)
-            face, prices = optimal_plans(DualCheck(check, outcome.y)), -outcome.y[balance]
+            face, prices = optimal_plans(DualCheck(check, outcome.prices)), -outcome.prices[balance]
             if outcome.point[-1] <= 0:
                 return
             lower, upper = face.row_lower, face.row_upper

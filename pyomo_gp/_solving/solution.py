@@ -31,11 +31,9 @@ class Solution:
     x: Array
     y: Array | None
     certificate: Certificate | None
-    route: str = "primal"
-    bound: float | None = None
+    outcome: Outcome = Outcome(problem.OPTIMAL)  # as the optimiser gave it
     settled: bool = True
     inflated: bool = False  # the model needs a deviation to be larger than it truly is
-    outcome: Outcome | None = None
 
     @property
     def objective(self) -> float:
@@ -63,9 +61,8 @@ def settle_outcome(
         x = np.clip(0.0, lp.lower, lp.upper)
     units = outcome.units or choose_scaling(lp)
     raw = Solution(
-        numeric, stage, lp, units, outcome.status, x, outcome.y, outcome.certificate,
-        outcome.route, outcome.bound, outcome=outcome,
-    )  # fmt: skip
+        numeric, stage, lp, units, outcome.status, x, outcome.y, outcome.certificate, outcome
+    )
     for choose_targets in (True, False)[: 2 if numeric.goals.flexible else 1]:
         settled = settle(numeric, x, choose_targets)
         moved = with_plan(raw, settled, optimiser)

@@ -161,6 +161,5 @@ def lock_rates(solution: Solution) -> Array:
         cost = np.zeros(face.shape[1])
         cost[height + lock] = -1 / units.price[height + lock]
         outcome = optimiser.solve(face.with_cost(cost))
-        found = outcome.status == problem.OPTIMAL and outcome.x is not None
-        rates[lock] = outcome.x[height + lock] if found and outcome.x is not None else np.nan
+        rates[lock] = outcome.point[height + lock] if outcome.status == problem.OPTIMAL else np.nan
     return rates
