@@ -24,7 +24,7 @@ from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.tables import catalogue_of, labelled
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.figures import figures_of
+from pyomo_gp._solving.figures import figures_of, nearer_bounds
 from pyomo_gp._solving.stages import ArrayStages
 
 
@@ -55,8 +55,7 @@ def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFra
         raise SolverError("HiGHS found no certified optimum, so there are no prices to range.")
     figures = figures_of(solution)
     host = figures.constraints
-    is_upper = np.abs(host["upper"] - host["value"]) <= np.abs(host["value"] - host["lower"])
-    targets = np.r_[figures.goals["target"], np.where(is_upper, host["upper"], host["lower"])]
+    targets = np.r_[figures.goals["target"], nearer_bounds(host)[0]]
     own = np.r_[figures.goals["target_price"], host["price"]]
     chosen = chosen[(~np.isnan(own) & np.isfinite(targets))[chosen]]
     rows, units = (
@@ -69,10 +68,7 @@ def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFra
     prices = _extents(optimal_duals(primal), rows, units.price[rows], release=False)
     prices = np.sort(prices * numeric.signs[0], axis=1) + 0.0
     plans, count = optimal_plans(dual), len(rows)
-    moves = sparse.csr_array(
-        (-np.ones(count), (rows, np.arange(count))), shape=(plans.shape[0], count)
-    )
-    movable = plans.with_columns(moves, np.zeros(count), np.zeros(count))
+    movable = plans.with_columns(-sparse.eye_array(plans.shape[0], format="csc")[:, rows], 0, 0)
     shifts = _extents(movable, plans.shape[1] + np.arange(count), 1 / units.row[rows], release=True)
     target = targets[chosen]
     columns = {
@@ -104,8 +100,8 @@ def _extents(lp: LP, columns: Array, units: Array, release: bool) -> Array:
             outcome = optimiser.solve(replace(lp, cost=cost, lower=lower, upper=upper))
             if outcome.status == problem.UNBOUNDED:
                 extents[position, end] = -sign * math.inf
-            elif outcome.status == problem.OPTIMAL and outcome.x is not None:
-                extents[position, end] = outcome.x[column]
+            elif outcome.status == problem.OPTIMAL:
+                extents[position, end] = outcome.point[column]
     return extents
 
 

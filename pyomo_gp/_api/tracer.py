@@ -51,16 +51,12 @@ class Tracer:
         first, last = (self._numeric(at).constraints for at in (self.low, self.high))
         (height, width), span = first.shape, self.high - self.low
         rows = sparse.vstack([first.matrix, sparse.eye_array(width)] * 2, format="csr")
-        bounds, slopes = (
-            _bounds(first),
-            finite_or_zero(_bounds(last)) - finite_or_zero(_bounds(first)),
-        )
+        bounds = _bounds(first)
+        slopes = finite_or_zero(_bounds(last)) - finite_or_zero(bounds)
         is_lower, free = np.arange(len(bounds)) < height + width, np.full(width, np.inf)
         lower, upper = np.where(is_lower, bounds, -np.inf), np.where(is_lower, np.inf, bounds)
         lp = LP(rows, lower, upper, -free, free, np.zeros(width), first.integer)
-        lp = lp.with_columns(-slopes[:, None], np.zeros(1), np.ones(1)).only_rows(
-            np.flatnonzero(np.isfinite(bounds))
-        )
+        lp = lp.with_columns(-slopes[:, None], upper=1).only_rows(np.isfinite(bounds))
         optimiser = Optimiser(SolverChoice())
         ends = [optimiser.solve(lp.with_cost(np.append(np.zeros(width), sign))) for sign in (1, -1)]
         if all(end.status == problem.OPTIMAL for end in ends):

@@ -26,10 +26,9 @@ class Edit:
     uppers: list[tuple[int, float]] = field(default_factory=list)  # column, amount
 
     def apply(self, lp: LP) -> LP:
-        matrix, lower, upper, tops = (
+        matrix, (lower, upper), tops = (
             lp.matrix,
-            lp.row_lower.copy(),
-            lp.row_upper.copy(),
+            np.array([lp.row_lower, lp.row_upper]),
             lp.upper.copy(),
         )
         if self.entries:

@@ -95,9 +95,9 @@ class Dual:
         if lp.hessian is None:
             return dual
         # Dorn's dual: a free twin of each curved column equals it at the optimum.
-        free = np.full(len(curved := curved_columns(lp)), np.inf)
+        curved = curved_columns(lp)
         parts = sparse.csr_array((len(side), len(side))), lp.hessian[curved][:, curved]
-        dual = dual.with_columns(-lp.hessian[:, curved], -free, free)
+        dual = dual.with_columns(-lp.hessian[:, curved], -np.inf)
         return replace(dual, hessian=sparse.block_diag(parts, format="csr"))
 
     def row_duals(self, multipliers: Array, height: int) -> Array:

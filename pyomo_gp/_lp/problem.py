@@ -100,36 +100,35 @@ class LP:
         rows = hessian[np.diff(hessian.indptr) > 0]
         return self.with_rows(rows, rows @ x, rows @ x)
 
-    def with_rows(self, rows: Matrix, lower: Array, upper: Array) -> LP:
+    def with_rows(
+        self, rows: Matrix, lower: Array | float = -np.inf, upper: Array | float = np.inf
+    ) -> LP:
         return replace(
             self,
             matrix=sparse.vstack([self.matrix, sparse.csr_array(rows)], format="csr"),
-            row_lower=np.concatenate([self.row_lower, lower]),
-            row_upper=np.concatenate([self.row_upper, upper]),
+            row_lower=np.r_[self.row_lower, np.broadcast_to(lower, rows.shape[0])],
+            row_upper=np.r_[self.row_upper, np.broadcast_to(upper, rows.shape[0])],
         )
 
-    def with_columns(self, columns: Matrix, lower: Array, upper: Array) -> LP:
-        """With more continuous columns, at no cost."""
+    def with_columns(self, columns: Matrix | int, lower: float = 0.0, upper: float = np.inf) -> LP:
+        """With more continuous columns, at no cost. A number gives that many empty ones."""
+        added = sparse.csr_array((self.shape[0], columns) if isinstance(columns, int) else columns)
+        zeros = np.zeros(added.shape[1])
         return LP(
-            sparse.hstack([self.matrix, sparse.csr_array(columns)], format="csr"),
+            sparse.hstack([self.matrix, added], format="csr"),
             self.row_lower,
             self.row_upper,
-            np.concatenate([self.lower, lower]),
-            np.concatenate([self.upper, upper]),
-            np.concatenate([self.cost, np.zeros(len(lower))]),
-            np.concatenate([self.integer, np.zeros(len(lower), dtype=bool)]),
+            np.r_[self.lower, zeros + lower],
+            np.r_[self.upper, zeros + upper],
+            np.r_[self.cost, zeros],
+            np.r_[self.integer, zeros > 0],
             self.elastic,
-            np.concatenate([self.own_sizes, np.zeros(len(lower))]),
+            np.r_[self.own_sizes, zeros],
         )
 
     def only_rows(self, rows: Array) -> LP:
-        return replace(
-            self,
-            matrix=self.matrix[rows],
-            row_lower=self.row_lower[rows],
-            row_upper=self.row_upper[rows],
-            elastic=NO_ELASTIC_ROWS,
-        )
+        bounds = self.row_lower[rows], self.row_upper[rows], self.lower, self.upper
+        return LP(self.matrix[rows], *bounds, self.cost, self.integer, own=self.own)
 
     def relaxed(self) -> LP:
         return replace(self, integer=np.zeros_like(self.integer))
@@ -138,14 +137,8 @@ class LP:
         """The LP whose duals are the prices of an integer plan."""
         if not self.is_mip:
             return self
-        whole = np.round(x)
-        return replace(
-            self.relaxed(),
-            sense=0,
-            offset=0.0,
-            lower=np.where(self.integer, whole, self.lower),
-            upper=np.where(self.integer, whole, self.upper),
-        )
+        lower, upper = (np.where(self.integer, np.round(x), b) for b in (self.lower, self.upper))
+        return replace(self.relaxed(), sense=0, offset=0.0, lower=lower, upper=upper)
 
     def recession_cone(self) -> LP:
         """The directions in which a feasible point can move for ever."""

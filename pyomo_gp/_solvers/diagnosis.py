@@ -63,11 +63,8 @@ def why_no_optimum(scaled: LP, seconds: float) -> str:
     feasibility = _feasibility(scaled, seconds)
     if feasibility != problem.OPTIMAL:
         return feasibility
-    cone = (
-        scaled.with_cost(scaled.cost)
-        .recession_cone()
-        .pinned(scaled.hessian, np.zeros(scaled.shape[1]))
-    )
+    cone = scaled.with_cost(scaled.cost).recession_cone()
+    cone = cone.pinned(scaled.hessian, np.zeros(scaled.shape[1]))
     boxed = replace(cone, lower=np.maximum(cone.lower, -1.0), upper=np.minimum(cone.upper, 1.0))
     ray = Highs().solve(boxed, seconds).x
     descends = ray is not None and scaled.cost @ ray < -1e-9 * (np.abs(scaled.cost) @ np.abs(ray))
@@ -81,9 +78,7 @@ def _unavoidable_violators(scaled: LP, seconds: float = math.inf) -> Array:
     """
     height, width = scaled.shape
     identity = sparse.eye_array(height)
-    elastic = scaled.relaxed().with_columns(
-        sparse.hstack([identity, -identity]), np.zeros(2 * height), np.full(2 * height, np.inf)
-    )
+    elastic = scaled.relaxed().with_columns(sparse.hstack([identity, -identity]))
     cost = np.concatenate([np.zeros(width), np.ones(2 * height)])
     answer = Highs().solve(elastic.with_cost(cost), seconds)
     if not answer.is_whole:

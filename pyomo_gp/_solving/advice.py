@@ -18,7 +18,7 @@ from pyomo_gp._lp.problem import Array
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solving.dominance import find_dominating_plan
-from pyomo_gp._solving.figures import Columns, Figures
+from pyomo_gp._solving.figures import Columns, Figures, nearer_bounds
 from pyomo_gp._solving.solution import Solution
 from pyomo_gp._solving.stages import ArrayStages, NoPlan, each_stage, locked
 
@@ -60,8 +60,7 @@ class Adviser:
         """The candidates worth a row, best first, and their columns."""
         last, count = self.figures[-1], len(self.solutions[-1].numeric.goals)
         rows = last.constraints
-        is_upper = np.abs(rows["upper"] - rows["value"]) <= np.abs(rows["value"] - rows["lower"])
-        bounds = np.where(is_upper, rows["upper"], rows["lower"])
+        bounds, is_upper = nearer_bounds(rows)
         rates = self._rates(np.abs(bounds))
         priority = (rates != 0).argmax(axis=0)
         rate = rates[priority, np.arange(rates.shape[1])]

@@ -56,8 +56,7 @@ def find_dominating_plan(
     optimiser, plans = Optimiser(choice), numeric.pinned(plans, x)
     unbounded = np.zeros(merits.shape[0], dtype=bool)
     for slack in LOCK_SLACKS:
-        floors = held @ x - slack * sizes
-        lp = plans.with_rows(held, floors, np.full(len(floors), np.inf))
+        lp = plans.with_rows(held, lower=held @ x - slack * sizes)
         outcome = optimiser.solve(lp.with_cost(-(merits.T @ (~unbounded * 1.0))))
         if outcome.status == problem.UNBOUNDED:
             unbounded = _endless_gains(lp, merits)
@@ -82,9 +81,9 @@ def find_dominating_plan(
 def _endless_gains(lp: LP, merits: sparse.csr_array) -> Array:
     """The goals that some feasible ray improves. Rays add up, so one LP finds them all."""
     count, width = merits.shape
-    rays = lp.recession_cone().with_rows(merits, np.zeros(count), np.full(count, np.inf))
+    rays = lp.recession_cone().with_rows(merits, lower=0.0)
     reached = sparse.vstack([sparse.csr_array((lp.shape[0], count)), -sparse.eye_array(count)])
-    rays = rays.with_columns(reached, np.zeros(count), np.ones(count))
+    rays = rays.with_columns(reached, upper=1.0)
     cost = np.concatenate([np.zeros(width), -np.ones(count)])
     x = Optimiser(SolverChoice()).solve(rays.with_cost(cost)).x
     return np.zeros(count, dtype=bool) if x is None else x[width:] > 0.5

@@ -14,6 +14,7 @@ from pyomo_gp._lp.problem import Array, magnitudes
 from pyomo_gp._solving.solution import Solution
 
 Columns = dict[str, Array]
+_OF_ROWS = ("value", "lower", "upper", "slack", "price")
 
 
 class Prices(NamedTuple):
@@ -75,7 +76,7 @@ def figures_of(solution: Solution, earlier: Sequence[Prices] = ()) -> Figures:
 def _constraint_columns(solution: Solution, prices: Prices) -> Columns:
     numeric, host = solution.numeric, np.flatnonzero(solution.numeric.symbolic.host_rows)
     if not len(host):
-        return {name: np.zeros(0) for name in ("value", "lower", "upper", "slack", "price")}
+        return dict.fromkeys(_OF_ROWS, np.zeros(0))
     lp, factors, matrix = numeric.symbolic.lp, numeric.factors, numeric.constraints.matrix
     value = (matrix @ solution.x + lp.rows.constants(factors))[host]
     lower, upper = lp.row_lower.at(factors)[host], lp.row_upper.at(factors)[host]
@@ -83,13 +84,13 @@ def _constraint_columns(solution: Solution, prices: Prices) -> Columns:
     for bound in (lower, upper):
         value = np.where(np.abs(value - bound) <= rounding, bound, value)
     slack = np.minimum(value - lower, upper - value)
-    return {
-        "value": value,
-        "lower": lower,
-        "upper": upper,
-        "slack": slack,
-        "price": prices.rows[host],
-    }
+    return dict(zip(_OF_ROWS, (value, lower, upper, slack, prices.rows[host]), strict=True))
+
+
+def nearer_bounds(rows: Columns) -> tuple[Array, Array]:
+    """Each row's bound that is nearer to its value, and whether that is the upper."""
+    is_upper = np.abs(rows["upper"] - rows["value"]) <= np.abs(rows["value"] - rows["lower"])
+    return np.where(is_upper, rows["upper"], rows["lower"]), is_upper
 
 
 def _prices(solution: Solution, earlier: Sequence[Prices]) -> Prices:

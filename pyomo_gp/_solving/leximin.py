@@ -31,11 +31,8 @@ class Leximin:
     """``plans`` are the optimal plans of ``solution``; ``x`` is the fairest found so far."""
 
     def __init__(self, solution: Solution, plans: LP, choice: SolverChoice) -> None:
-        self._numeric, self._plans, self._optimiser = (
-            solution.numeric,
-            plans,
-            Optimiser(replace(choice, route="primal")),
-        )
+        self._numeric, self._plans = solution.numeric, plans
+        self._optimiser = Optimiser(replace(choice, route="primal"))
         self._penalties = solution.numeric.penalty_matrix
         self._slacks, self.x, self.is_complete = list(LOCK_SLACKS), solution.x, True
         try:
@@ -66,12 +63,9 @@ class Leximin:
         """
         penalties, (height, width) = self._penalties, self._plans.shape
         count = penalties.shape[0]
-        lp = self._plans.with_columns(
-            sparse.csr_array((height, 1)), np.zeros(1), np.full(1, np.inf)
-        )
         below_worst = sparse.hstack([penalties, -np.ones((count, 1))])
         rows = sparse.vstack([below_worst, sparse.hstack([penalties, np.zeros((count, 1))])])
-        lp = lp.with_rows(rows, np.full(2 * count, -np.inf), np.repeat([0.0, np.inf], count))
+        lp = self._plans.with_columns(1).with_rows(rows, upper=np.repeat([0.0, np.inf], count))
         lp = lp.with_cost(np.append(np.zeros(width), 1.0))
         balance, levels = slice(height, height + count), slice(height + count, None)
         while np.isfinite(lp.row_upper[balance]).any():
@@ -94,10 +88,8 @@ class Leximin:
         """Those whose values the equations fix. They need no round of their own."""
         numeric, goals = self._numeric, self._numeric.goals
         moves = units.column * (face.lower < face.upper)
-        equations = (
-            face.matrix[face.row_lower == face.row_upper]
-            * units.row[face.row_lower == face.row_upper][:, None]
-        )
+        is_equation = face.row_lower == face.row_upper
+        equations = face.matrix[is_equation] * units.row[is_equation][:, None]
         direction = (moves * free_direction(sparse.csr_array(equations * moves)))[:-1]
         values = numeric.value_matrix
         is_constant = np.abs(values @ direction) <= 1e-10 * (magnitudes(values) @ units.column[:-1])
@@ -109,24 +101,16 @@ class Leximin:
         lp, count = self._plans, self._penalties.shape[0]
         held = np.zeros(lp.shape[0], dtype=bool)
         for k in range(1, count + 1):
-            height, width = lp.shape
-            lp = lp.with_columns(
-                sparse.csr_array((height, count + 1)),
-                np.zeros(count + 1),
-                np.full(count + 1, np.inf),
-            )
+            width = lp.shape[1]
             earlier = sparse.csr_array((count, width - len(self.x)))
             rows = sparse.hstack(
                 [self._penalties, earlier, -np.ones((count, 1)), -sparse.eye_array(count)]
             )
             cost = np.concatenate([np.zeros(width), [k], np.ones(count)])
-            lp = lp.with_rows(rows, np.full(count, -np.inf), np.zeros(count)).with_cost(cost)
+            lp = lp.with_columns(count + 1).with_rows(rows, upper=0.0).with_cost(cost)
             lp = replace(lp, own=np.append(lp.own_sizes[:width], np.ones(count + 1)))
             held = np.append(held, np.zeros(count, dtype=bool))
             least = inner(cost, self._solve(lp, held).point)
             if np.sort(self._penalties @ self.x)[-k] <= 1e-12 * least:
                 return
-            lp, held = (
-                lp.with_rows(cost[None], np.full(1, -np.inf), np.full(1, least)),
-                np.append(held, True),
-            )
+            lp, held = lp.with_rows(cost[None], upper=least), np.append(held, True)

@@ -22,7 +22,7 @@ from pyomo_gp._solving.solution import Solution, with_plan
 def make_fair(last: Solution, optimiser: Optimiser) -> Solution:
     """The leximin plan; its status says so if a limit stopped the search."""
     lp = last.lp
-    locked = lp.with_rows(lp.cost[None], np.full(1, -np.inf), np.full(1, inner(lp.cost, last.x)))
+    locked = lp.with_rows(lp.cost[None], upper=inner(lp.cost, last.x))
     for plans in (*_face(last), locked.with_cost(lp.cost).pinned(lp.hessian, last.x)):
         found = Leximin(last, plans, optimiser.choice)
         moved = with_plan(last, settle(last.numeric, found.x), optimiser, polish=True)

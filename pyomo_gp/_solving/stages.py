@@ -91,7 +91,7 @@ class ArrayStages:
 def locked(numeric: NumericModel, limits: Array, last: Solution | None = None) -> LP:
     """The LP of the stage that follows those with the given limits."""
     stage, lp = len(limits), numeric.lp(len(limits))
-    lp = lp.with_rows(numeric.costs[:stage], np.full(stage, -np.inf), limits) if stage else lp
+    lp = lp.with_rows(numeric.costs[:stage], upper=limits) if stage else lp
     return numeric.pinned(lp, last.x, stage) if last else lp
 
 
