@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 from pyomo.common.modeling import unique_component_name
-from pyomo.core import Block, Suffix, Var
+from pyomo.core import Block, Suffix
 from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
@@ -30,7 +30,7 @@ from pyomo_gp._model_reader.components import (
 )
 from pyomo_gp._model_reader.inventory import Inventory
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._model_reader.snapshot import undone_on_failure
+from pyomo_gp._model_reader.snapshot import all_variables, undone
 from pyomo_gp._model_reader.stage_model import stage_block
 from pyomo_gp._pyomo_tools.linear_terms import is_number
 from pyomo_gp._pyomo_tools.types import BlockData, Expr, Variable
@@ -104,10 +104,8 @@ class NonlinearStages:
         is_mip, idle = _integers(model, [expression for _, expression, _ in self.objectives])
         if is_mip and not solver.record.takes_integers:
             raise SolverError(f"'{solver.name}' cannot solve a model with integers. Try 'mindtpy'.")
-        is_priced, is_warm = (
-            solver.record.gives_duals and not is_mip,
-            is_mip and bool(self._warm or last),
-        )
+        is_priced = solver.record.gives_duals and not is_mip
+        is_warm = is_mip and bool(self._warm or last)
         request = Request(choice.seconds_left(), warm=is_warm, extra=solver.record.for_duals)
         with _staged(model, block, is_priced, idle) as suffix:
             try:
@@ -153,16 +151,13 @@ def stage_solver(
     else:
         yield stages
         return
-    with undone_on_failure(model):
+    with undone(model, all_variables(model)):
         yield NonlinearStages(model, ranking, choice, warm, why)
 
 
 def _integers(model: BlockData, objectives: list[Expr]) -> tuple[bool, list[Variable]]:
     """Whether an active row or objective holds an unfixed integer; if not, the others."""
-    every = (
-        v for b in all_blocks(model) for v in b.component_data_objects(Var, descend_into=False)
-    )
-    integers = [v for v in every if not (v.fixed or v.is_continuous())]
+    integers = [v for v in all_variables(model) if not (v.fixed or v.is_continuous())]
     rows = active_rows(model) if integers else []
     parts = (e for e in (*objectives, *(row.expr for row in rows)) if not is_number(e))
     is_mip = any(not v.is_continuous() for e in parts for v in identify_variables(e, False))

@@ -29,7 +29,7 @@ from pyomo_gp._errors import (
 from pyomo_gp._lp import problem
 from pyomo_gp._model_reader.components import Criterion, check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._model_reader.snapshot import Snapshot, restoring
+from pyomo_gp._model_reader.snapshot import all_variables, restoring, undone
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 from pyomo_gp._results import tables
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
@@ -259,12 +259,8 @@ def _sweep_as_it_is(
                 point = _failure(error)
             yield number, point
 
-    saved = Snapshot(model)
-    try:
-        with restoring(params):
-            done, interrupted = _collect(run(), len(grid), progress)
-    finally:
-        saved.restore()
+    with undone(model, all_variables(model), always=True), restoring(params):
+        done, interrupted = _collect(run(), len(grid), progress)
     return _assemble(params, grid, done, readings, interrupted)
 
 

@@ -30,7 +30,7 @@ from pyomo_gp._model_reader.components import (
 from pyomo_gp._model_reader.expressions import ExpressionReader
 from pyomo_gp._model_reader.inventory import EDITED, Inventory
 from pyomo_gp._model_reader.positions import Positions
-from pyomo_gp._model_reader.snapshot import restoring, undone_on_failure
+from pyomo_gp._model_reader.snapshot import restoring, undone
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import Run, data_names, data_runs, member_names, run_names
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData, Variable
@@ -188,7 +188,7 @@ class ModelReading:
 
     def load(self, x: Array, duals: Array, reduced_costs: Array) -> None:
         """Put a solution on the model, or, if interrupted, nothing of it."""
-        with paused_collection(), undone_on_failure(self.model, self.variables):
+        with paused_collection(), undone(self.model, self.variables):
             StaleFlagManager.mark_all_as_stale()
             for variable, number in zip(self.variables, x.tolist(), strict=True):
                 if not variable.fixed:

@@ -22,36 +22,22 @@ def restoring(params: Sequence[ParamData]) -> Iterator[None]:
             param.set_value(number)
 
 
-class Snapshot:
-    """The values of some variables, or of all, and of the price suffixes."""
-
-    def __init__(self, model: BlockData, variables: Sequence[Variable] | None = None) -> None:
-        if variables is None:
-            variables = [
-                variable
-                for block in all_blocks(model)
-                for variable in block.component_data_objects(Var, descend_into=False)
-            ]
-        self._variables, self._values = variables, [variable.value for variable in variables]
-        suffixes = [suffix for name in ("dual", "rc") for suffix in price_suffixes(model, name)]
-        self._entries = [(s, list(s.items())) for s in suffixes]
-
-    def restore(self) -> None:
-        for variable, number in zip(self._variables, self._values, strict=True):
-            variable.set_value(number, skip_validation=True)
-        for suffix, items in self._entries:
-            suffix.clear()
-            suffix.update(items)
+def all_variables(model: BlockData) -> list[Variable]:
+    return [v for b in all_blocks(model) for v in b.component_data_objects(Var, descend_into=False)]
 
 
 @contextmanager
-def undone_on_failure(
-    model: BlockData, variables: Sequence[Variable] | None = None
-) -> Iterator[None]:
-    """Give variables and price suffixes their values back if the body does not finish."""
-    saved = Snapshot(model, variables)
+def undone(model: BlockData, variables: Sequence[Variable], always: bool = False) -> Iterator[None]:
+    """Give variables and price suffixes their values back if the body fails, or ``always``."""
+    values, is_kept = [variable.value for variable in variables], False
+    entries = [(s, list(s.items())) for name in ("dual", "rc") for s in price_suffixes(model, name)]
     try:
         yield
-    except BaseException:
-        saved.restore()
-        raise
+        is_kept = not always
+    finally:
+        if not is_kept:
+            for variable, number in zip(variables, values, strict=True):
+                variable.set_value(number, skip_validation=True)
+            for suffix, items in entries:
+                suffix.clear()
+                suffix.update(items)
