@@ -76,7 +76,7 @@ class Kind:
     is_scale = False
 
     def joins(self, block: PlanBlock) -> Any:
-        """What to keep for every member of a block that is being declared; None for nothing."""
+        """What to keep for every member of a block, as declared or read; None for nothing."""
         return None
 
     def aim(self, draft: Draft, target: Datum, at_least: bool, at_most: bool) -> Datum:
@@ -100,10 +100,6 @@ class Kind:
     def keeps_on(self, container: BlockData) -> bool:
         """Whether a deactivated block's rows live on elsewhere in the model."""
         return False
-
-    def found(self, block: PlanBlock) -> Any:
-        """Like ``joins``, but asked whenever the model is read."""
-        return None
 
     def variables(self, use: Use) -> Iterable[Variable]:
         """Those that need a column even if no active row holds them."""

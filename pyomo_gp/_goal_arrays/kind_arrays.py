@@ -44,6 +44,3 @@ class KindArrays:
     def replacements(self, goal: int) -> tuple[Array, int] | None:
         """The rows that stand in place of a goal's, and the binary that switches them on."""
         return None
-
-    def amend(self, table: dict[str, Array], factors: Array) -> None:
-        """Correct the columns of the goal table."""

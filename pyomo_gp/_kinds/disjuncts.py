@@ -46,8 +46,6 @@ class InDisjunct(Kind):
     def keeps_on(self, container: BlockData) -> bool:
         return container.ctype.__name__ == "Disjunct" and container.transformation_block is not None
 
-    found = joins
-
     def variables(self, use: Use) -> Iterable[Variable]:
         return [d.binary_indicator_var for d in _disjuncts(use.block)]
 

@@ -89,7 +89,7 @@ class Inventory:
             (self.goals if is_goal else self.mixes).append((block, indices))
         slots = self._slots[id(block)] = dict(zip(indices, count(len(self.outputs))))
         self.outputs += map(output_of(block).__getitem__, indices)
-        found = {name: data for name, k in KINDS.items() if (data := k.found(block)) is not None}
+        found = {name: data for name, k in KINDS.items() if (data := k.joins(block)) is not None}
         for index in () if isinstance(state.members, PlainMembers) and not found else indices:
             if (member := state.members[index]).data or found:
                 for name, data in {**found, **(member.data or {})}.items():

@@ -66,8 +66,6 @@ def figures_of(solution: Solution, earlier: Sequence[Prices] = ()) -> Figures:
         edit = None if numeric.goals.is_replaced[goal] else move_target(numeric, goal, False, 1e-6)
         rate = np.nan if edit is None else edit.rate(x, prices.through_locks, prices.reduced)
         goals["sensitivity"][goal] = rate * STEP / 1e-6 + 0.0
-    for kind in numeric.kinds:
-        kind.amend(goals, numeric.factors)
     return Figures(
         goals, state.present, mixes, mix_present, prices, _constraint_columns(solution, prices)
     )
