@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core.expr import identify_variables, replace_expressions
@@ -12,23 +12,23 @@ from scipy import sparse
 
 from pyomo_gp._errors import ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._lp.dual import UPPER, Dual, Multipliers
+from pyomo_gp._lp.dual import Dual, Multipliers
 from pyomo_gp._lp.parametric import Forms, Numbers
-from pyomo_gp._lp.problem import LP, with_data
+from pyomo_gp._lp.problem import LP
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.linear_terms import LinearTerms, is_number
+from pyomo_gp._pyomo_tools.types import Datum
 
 
 class Coefficients(NamedTuple):
-    """Row j runs from ``starts[j]`` to ``starts[j + 1]``. Costs are in the user's sense."""
+    """``entries`` stand in place of the data of ``pattern``. Costs are in the user's sense."""
 
     layout: Dual
-    starts: list[int]
-    multipliers: list[int]
-    entries: list[Any]
-    costs: list[Any]
-    priced: list[Any]  # the bound that each multiplier prices
-    constant: Any
+    pattern: sparse.csr_array
+    entries: list[Datum]
+    costs: list[Datum]
+    priced: list[Datum]  # the bound that each multiplier prices
+    constant: Datum
     hessian: sparse.csr_array | None = None  # of the twins, which follow the multipliers
 
 
@@ -36,14 +36,10 @@ def as_numbers(numeric: NumericModel, lp: LP) -> Coefficients:
     layout, sign = Dual.of(lp), numeric.signs[0]
     dual = layout.as_lp(lp)
     count = len(layout.rows) + len(layout.columns)
-    matrix = with_data(
-        dual.matrix, dual.matrix.data * np.where(dual.matrix.indices < count, 1, sign)
-    )
     return Coefficients(
         layout,
-        matrix.indptr.tolist(),
-        matrix.indices.tolist(),
-        matrix.data.tolist(),
+        dual.matrix,
+        (dual.matrix.data * np.where(dual.matrix.indices < count, 1, sign)).tolist(),
         (sign * lp.cost + 0.0).tolist(),
         (0.0 - dual.cost[:count]).tolist(),
         float(sign * numeric.offsets[0]),
@@ -62,71 +58,50 @@ def as_expressions(reading: ModelReading, numeric: NumericModel, lp: LP) -> Coef
     parametric, terms = reading.symbolic.lp, _without_fixed_variables(reading.reader.terms)
     # Integers are fixed by now, whatever their bounds say.
     lower, upper = (
-        Numbers(
-            np.where(parametric.integer, now, b.number), np.where(parametric.integer, 0, b.factor)
-        )
+        Numbers(np.where(parametric.integer, now, b.number), b.factor * ~parametric.integer)
         for now, b in ((lp.lower, parametric.lower), (lp.upper, parametric.upper))
     )
-    row_bounds = parametric.row_lower, parametric.row_upper
-    for owners, bounds in (
-        (reading.constraints, row_bounds),
-        (reading.variables, (lower, upper)),
-    ):
+    row_bounds = low, high = parametric.row_lower, parametric.row_upper
+    for owners, bounds in ((reading.constraints, row_bounds), (reading.variables, (lower, upper))):
         for bound in bounds:
-            for owner in np.flatnonzero((bound.factor > 0) & np.isinf(bound.at(numeric.factors)))[
-                :1
-            ]:
+            for owner in np.flatnonzero((bound.factor > 0) & np.isinf(bound.at(numeric.factors))):
                 raise ModelError(
                     f"A Param makes a bound of '{owners[owner].name}' infinite, so it has no "
                     "multiplier to keep live. Give the Param a finite value, or drop live_params."
                 )
-    may_part = (row_bounds[0].factor != row_bounds[1].factor) | (
-        row_bounds[0].number != row_bounds[1].number
-    )
+    may_part = (low.factor != high.factor) | (low.number != high.number)
     layout = Dual.of(lp, (may_part, (lower.factor > 0) | (upper.factor > 0)))
 
-    by_column, objective = _sums(parametric.rows, terms), _sums(parametric.objectives, terms)
-    of_row, of_column = defaultdict(list), defaultdict(list)
-    for position, row in enumerate(layout.rows.owner.tolist()):
-        of_row[row].append(position)
-    for position, column in enumerate(layout.columns.owner.tolist(), start=len(layout.rows)):
-        of_column[column].append(position)
-    starts, multipliers, entries = [0], [], []
-    for column in range(lp.shape[1]):
-        pairs = [
-            (k, entry) for row, entry in sorted(by_column[column].items()) for k in of_row[row]
-        ]
-        for multiplier, entry in pairs + [(k, 1.0) for k in of_column[column]]:
-            multipliers.append(multiplier)
-            entries.append(entry)
-        starts.append(len(entries))
+    rows, objective = _sums(parametric.rows, terms), _sums(parametric.objectives, terms)
+    # The dual's matrix is laid out with each entry's place in a list, in which 1 stands for itself.
+    places = [place for place in rows if place[1] >= 0]
+    known = [None, 1.0, *map(rows.get, places)]
+    numbered = np.arange(2, len(known)), np.array(places, dtype=int).reshape(-1, 2).T
+    matrix = layout.matrix(replace(lp, matrix=sparse.csr_array(numbered, shape=lp.shape)))
+    matrix.sort_indices()
 
-    def bounds_of(owners: Multipliers, low: Numbers, high: Numbers) -> list[Any]:
-        chosen = [
-            (high if side == UPPER else low, owner)
-            for owner, side in zip(owners.owner, owners.side, strict=True)
-        ]
-        return [terms.product(float(b.number[owner]), int(b.factor[owner])) for b, owner in chosen]
+    def bounds_of(owners: Multipliers, low: Numbers, high: Numbers) -> list[Datum]:
+        numbers = owners.bounds(low.number, high.number).tolist()
+        return list(map(terms.product, numbers, owners.bounds(low.factor, high.factor).tolist()))
 
-    priced = [
-        bound - by_column[-1].get(row, 0)
-        for bound, row in zip(
-            bounds_of(layout.rows, *row_bounds), layout.rows.owner.tolist(), strict=True
-        )
-    ]
-    costs = [objective[column].get(0, 0.0) for column in range(lp.shape[1])]
-    priced += bounds_of(layout.columns, lower, upper)
+    of_rows = zip(bounds_of(layout.rows, *row_bounds), layout.rows.owner.tolist(), strict=True)
+    priced = [bound - rows.get((row, -1), 0) for bound, row in of_rows]
     return Coefficients(
-        layout, starts, multipliers, entries, costs, priced, objective[-1].get(0, 0.0)
+        layout,
+        matrix,
+        [known[int(place)] for place in matrix.data],
+        [objective.get((0, column), 0.0) for column in range(lp.shape[1])],
+        priced + bounds_of(layout.columns, lower, upper),
+        objective.get((0, -1), 0.0),
     )
 
 
-def _sums(forms: Forms, terms: LinearTerms) -> dict[int, dict[int, Any]]:
-    """The entries by column, then by row."""
-    sums: dict[int, dict[int, Any]] = defaultdict(dict)
+def _sums(forms: Forms, terms: LinearTerms) -> dict[tuple[int, int], Datum]:
+    """The entries by row and column."""
+    sums: dict[tuple[int, int], Datum] = {}
     parts = (forms.row, forms.column, forms.values.number, forms.values.factor)
     for row, column, number, factor in zip(*(part.tolist() for part in parts), strict=True):
-        sums[column][row] = sums[column].get(row, 0) + terms.product(number, factor)
+        sums[row, column] = sums.get((row, column), 0) + terms.product(number, factor)
     return sums
 
 

@@ -2,28 +2,20 @@
 
 from __future__ import annotations
 
+from itertools import repeat
+
 import numpy as np
-from pyomo.core import (
-    Constraint,
-    NonNegativeReals,
-    NonPositiveReals,
-    Objective,
-    Reals,
-    Var,
-    maximize,
-    minimize,
-)
+from pyomo.core import Constraint, NonNegativeReals, NonPositiveReals, Objective, Reals
 from pyomo.core.expr import (
     EqualityExpression,
     InequalityExpression,
     LinearExpression,
     MonomialTermExpression,
 )
-from scipy import sparse
 
 from pyomo_gp._dual.coefficients import Coefficients, as_expressions, as_numbers
 from pyomo_gp._dual.maps import DualMaps, attach_maps
-from pyomo_gp._dual.mirror import Mirror, grouped, index_sets
+from pyomo_gp._dual.mirror import Mirror
 from pyomo_gp._errors import ModelError, listing
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.dual import BOTH, LOWER, UPPER, Dual, curved_columns
@@ -31,10 +23,9 @@ from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._model_reader.components import the_objective
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
-from pyomo_gp._pyomo_tools.linear_terms import is_number
+from pyomo_gp._pyomo_tools.linear_terms import is_number, quadratic_form
 from pyomo_gp._pyomo_tools.types import BlockData, Component, Row, Variable
 
-_DOMAINS = {1: NonNegativeReals, 0: Reals, -1: NonPositiveReals}
 _ENDINGS = {LOWER: "_lower", BOTH: "_fixed", UPPER: "_upper"}
 
 
@@ -67,8 +58,12 @@ def build_dual(
         owners = [reading.constraints[row] for row in layout.rows.owner.tolist()]
         owners += [reading.variables[column] for column in layout.columns.owner.tolist()]
         sides = np.concatenate([layout.rows.side, layout.columns.side])
-        multipliers = _add_multipliers(mirror, layout, owners, sides * sign, sides.tolist())
-        twins = _add_twins(mirror, [reading.variables[column] for column in curved_columns(lp)])
+        multipliers = _add_multipliers(mirror, layout, owners, sides.tolist(), sign)
+        # A free variable for each one that a quadratic objective curves in, holding its value.
+        curved = [reading.variables[column] for column in curved_columns(lp)]
+        twins = mirror.variables(curved, repeat("_twin"))
+        for twin, variable in zip(twins, curved, strict=True):
+            twin.set_value(variable.value)
         rows = _add_rows(mirror, reading.variables, data, multipliers + twins, sign)
 
         priced = [
@@ -77,12 +72,8 @@ def build_dual(
         constant = [data.constant] if not is_number(data.constant) or data.constant else []
         expression = LinearExpression([*map(MonomialTermExpression, priced), *constant])
         if data.hessian is not None:
-            half = sparse.triu(data.hessian, format="coo")
-            entries = zip(half.row.tolist(), half.col.tolist(), half.data.tolist(), strict=True)
-            expression += sum(
-                -sign * a / (1 + (i == j)) * twins[i] * twins[j] for i, j, a in entries
-            )
-        objective = Objective(expr=expression, sense=maximize if sign > 0 else minimize)
+            expression += quadratic_form(-sign * data.hessian, twins)
+        objective = Objective(expr=expression, sense=-sign)
         mirror.add(the_objective(reading.model).parent_component(), "", objective)
 
         plan = np.array([variable.value or 0.0 for variable in reading.variables] if twins else 0.0)
@@ -95,34 +86,14 @@ def build_dual(
 
 
 def _add_multipliers(
-    mirror: Mirror, layout: Dual, owners: list[Component], signs: Array, sides: list[int]
+    mirror: Mirror, layout: Dual, owners: list[Component], sides: list[int], sign: int
 ) -> list[Variable]:
     """A row's only multiplier takes its name; all others add the side that they price."""
     owner = layout.rows.owner
     is_only = (np.bincount(owner)[owner] == 1).tolist() + [False] * len(layout.columns)
     endings = ["" if only else _ENDINGS[side] for only, side in zip(is_only, sides, strict=True)]
-    multipliers: list[Variable] = [None] * len(owners)
-    for component, ending, positions, indices in grouped(owners, endings):
-        own = signs[positions]
-        uniform = bool((own == own[0]).all())
-        domain = _DOMAINS[own[0]] if uniform else Reals
-        created = mirror.add(component, ending, Var(*index_sets(component, indices), within=domain))
-        for position, variable in zip(positions, created.values(), strict=True):
-            multipliers[position] = variable
-            if not uniform:
-                variable.domain = _DOMAINS[signs[position]]
-    return multipliers
-
-
-def _add_twins(mirror: Mirror, variables: list[Variable]) -> list[Variable]:
-    """A free variable for each one that a quadratic objective curves in, holding its value."""
-    twins: list[Variable] = [None] * len(variables)
-    for component, _, positions, indices in grouped(variables, [""] * len(variables)):
-        created = mirror.add(component, "_twin", Var(*index_sets(component, indices)))
-        for position, twin in zip(positions, created.values(), strict=True):
-            twins[position] = twin
-            twin.set_value(variables[position].value)
-    return twins
+    domains = {sign: NonNegativeReals, BOTH: Reals, -sign: NonPositiveReals}
+    return mirror.variables(owners, endings, [domains[side] for side in sides])
 
 
 def _add_rows(
@@ -136,14 +107,14 @@ def _add_rows(
         multipliers[k]
         if entry.__class__ is float and entry == 1
         else MonomialTermExpression((entry, multipliers[k]))
-        for k, entry in zip(data.multipliers, data.entries, strict=True)
+        for k, entry in zip(data.pattern.indices.tolist(), data.entries, strict=True)
     ]
     senses = (sign * (data.layout.at_most * 1 - data.layout.at_least)).tolist()
     rows: list[Row] = [None] * len(variables)
-    for component, _, positions, indices in grouped(variables, [""] * len(variables)):
-        created = mirror.add(component, "", Constraint(*index_sets(component, indices)))
+    starts = data.pattern.indptr.tolist()
+    for created, positions, indices in mirror.groups(Constraint, variables, repeat("")):
         for column, index in zip(positions, indices, strict=True):
-            body = LinearExpression(terms[data.starts[column] : data.starts[column + 1]])
+            body = LinearExpression(terms[starts[column] : starts[column + 1]])
             cost, sense = data.costs[column], senses[column]
             if sense == 0:
                 relation = EqualityExpression((body, cost))
@@ -160,7 +131,7 @@ def _set_values(
     if duals is None:
         # No solver gives a value to a multiplier that occurs nowhere.
         values = np.zeros(len(multipliers))
-        values[[k for k in data.multipliers if k < len(values)]] = np.nan
+        values[data.pattern.indices[data.pattern.indices < len(values)]] = np.nan
         values[[not is_number(bound) or bound != 0 for bound in data.priced]] = np.nan
     else:
         y = sign * duals

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 
 from pyomo.core import Any as AnyIndex
-from pyomo.core import Block, ConcreteModel, Set
+from pyomo.core import Block, ConcreteModel, Set, Var
 
-from pyomo_gp._pyomo_tools.types import Component, Index
+from pyomo_gp._pyomo_tools.types import BlockData, Component, Index, Variable
 
 
 class Mirror:
@@ -16,17 +16,13 @@ class Mirror:
         self.model = ConcreteModel(name=f"dual of {primal.name}")
         self._primal = primal
         self._blocks = {id(primal): self.model}
-        self._outside: Any = None
 
-    def _block(self, original: Component) -> Any:
+    def _block(self, original: BlockData | None) -> BlockData:
         if original is None:  # above the primal, which is itself a block
-            if self._outside is None:
-                self._outside = Block()
-                self.model.add_component(
-                    _free_name("outside", self._primal, self.model), self._outside
-                )
-            return self._outside
-        if id(original) not in self._blocks:
+            if id(None) not in self._blocks:
+                self._blocks[id(None)] = outside = Block()
+                self.model.add_component(_free_name("outside", self._primal, self.model), outside)
+        elif id(original) not in self._blocks:
             container = original.parent_component()
             if container.parent_block() is None:
                 return self._block(None)
@@ -38,7 +34,7 @@ class Mirror:
                 self._blocks[id(original)] = self._blocks[id(container)][original.index()]
         return self._blocks[id(original)]
 
-    def add(self, original: Component, ending: str, component: Component) -> Any:
+    def add(self, original: Component, ending: str, component: Component) -> Component:
         """Add the counterpart of a primal component, under its name plus an ending."""
         parent = original.parent_block()
         block = self._block(parent)
@@ -46,30 +42,35 @@ class Mirror:
         block.add_component(_free_name(name, parent if ending else None, block), component)
         return component
 
+    def groups(
+        self, ctype: type, items: Sequence[Component], endings: Iterable[str]
+    ) -> Iterator[tuple[Component, list[int], list[Index]]]:
+        """A new component for the items of each component and ending; their places and indices."""
+        groups: dict[tuple[int, str], list[int]] = defaultdict(list)
+        for position, (item, ending) in enumerate(zip(items, endings, strict=False)):
+            groups[id(item.parent_component()), ending].append(position)
+        for (_, ending), positions in groups.items():
+            original, sets = items[positions[0]].parent_component(), []
+            indices = [items[position].index() for position in positions]
+            if original.is_indexed():
+                dimen = original.index_set().dimen
+                sets = [Set(initialize=indices, dimen=dimen if isinstance(dimen, int) else None)]
+            yield self.add(original, ending, ctype(*sets)), positions, indices
 
-def _free_name(name: str, *blocks: Any) -> str:
+    def variables(
+        self, items: Sequence[Component], endings: Iterable[str], domains: Sequence[Set] = ()
+    ) -> list[Variable]:
+        found: dict[int, Variable] = {}
+        for created, positions, _ in self.groups(Var, items, endings):
+            found.update(zip(positions, created.values(), strict=True))
+            if domains:
+                created.domain = usual = domains[positions[0]]  # far faster than one by one
+                for position in (p for p in positions if domains[p] is not usual):
+                    found[position].domain = domains[position]
+        return [found[position] for position in range(len(items))]
+
+
+def _free_name(name: str, *blocks: BlockData | None) -> str:
     while any(name in block.__dict__ for block in blocks if block is not None):
         name += "_"
     return name
-
-
-def grouped(
-    items: Sequence[Any], tags: Sequence[Hashable]
-) -> list[tuple[Any, Any, list[int], list[Any]]]:
-    """(component, tag, positions, indices) for the members of each component with each tag."""
-    groups: dict[tuple[int, Hashable], tuple[Any, Any, list[int], list[Any]]] = {}
-    for position, (item, tag) in enumerate(zip(items, tags, strict=True)):
-        component = item.parent_component()
-        group = groups.get((id(component), tag))
-        if group is None:
-            group = groups[id(component), tag] = (component, tag, [], [])
-        group[2].append(position)
-        group[3].append(item.index())
-    return list(groups.values())
-
-
-def index_sets(component: Component, indices: list[Index]) -> tuple[Any, ...]:
-    if not component.is_indexed():
-        return ()
-    dimension = component.index_set().dimen
-    return (Set(initialize=indices, dimen=dimension if isinstance(dimension, int) else None),)

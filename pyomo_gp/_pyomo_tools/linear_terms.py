@@ -11,10 +11,10 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress, count, repeat
 from operator import not_
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core import value
+from pyomo.core import quicksum, value
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import (
     DivisionExpression,
@@ -31,6 +31,9 @@ from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, r
 from pyomo.repn import generate_standard_repn
 
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Variable
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 ONE = 0
 """The position of the factor, and of the leaf, that is always 1."""
@@ -272,3 +275,12 @@ def linear_parts(expression: Expr) -> tuple[list[tuple[Datum, Variable]], Datum]
         start = end
     constant = sum(terms.product(number, factor) for _, number, factor in terms.constants)
     return list(pairs.values()), constant
+
+
+def quadratic_form(hessian: sparse.csr_array, variables: Sequence[Variable]) -> Expr:
+    """``x @ hessian @ x / 2``."""
+    found = hessian.tocoo()
+    entries = zip(found.row.tolist(), found.col.tolist(), found.data.tolist(), strict=True)
+    return quicksum(
+        a / (1 + (i == j)) * variables[i] * variables[j] for i, j, a in entries if a and i <= j
+    )

@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
-from scipy import sparse
 
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
-from pyomo_gp._lp.dual import BOTH, LOWER, Multipliers
+from pyomo_gp._lp.dual import BOTH, LOWER, UPPER, Multipliers
 from pyomo_gp._lp.problem import LP, Answer, Array, inner
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
+from pyomo_gp._pyomo_tools.linear_terms import quadratic_form
 from pyomo_gp._pyomo_tools.types import BlockData, Expr
 from pyomo_gp._solvers.highs import Method
 from pyomo_gp._solvers.pyomo_call import PyomoSolver
@@ -57,10 +57,8 @@ class ThroughPyomo:
 
     def _solve(self, lp: LP, request: Request) -> Answer:
         filled = np.diff(lp.matrix.indptr) > 0
-        has_lower, has_upper = (
-            filled & (lp.row_lower > -_INFINITE),
-            filled & (lp.row_upper < _INFINITE),
-        )
+        has_lower = filled & (lp.row_lower > -_INFINITE)
+        has_upper = filled & (lp.row_upper < _INFINITE)
         # A ranged row becomes two, whose duals every interface reports alike.
         rows = Multipliers.of(has_lower, has_upper, filled & (lp.row_lower == lp.row_upper))
         with paused_collection():
@@ -103,14 +101,11 @@ def _build(lp: LP, rows: Multipliers) -> BlockData:
     for variable, lower, upper, integer in columns:
         if integer:
             variable.domain = pyo.Integers
-        variable.bounds = (
-            lower if lower > -_INFINITE else None,
-            upper if upper < _INFINITE else None,
-        )
-
-    for column in np.flatnonzero(~np.isnan(lp.start)) if lp.is_mip and lp.start is not None else ():
-        assert lp.start is not None
-        variables[column].set_value(float(lp.start[column]), skip_validation=True)
+        variable.setlb(lower if lower > -_INFINITE else None)
+        variable.setub(upper if upper < _INFINITE else None)
+    if lp.is_mip and lp.start is not None:
+        for column in np.flatnonzero(~np.isnan(lp.start)):
+            variables[column].set_value(float(lp.start[column]), skip_validation=True)
 
     def linear(indices: Array, numbers: Array) -> Expr:
         chosen = [variables[index] for index in indices.tolist()]
@@ -121,9 +116,8 @@ def _build(lp: LP, rows: Multipliers) -> BlockData:
     for number, (row, side, bound) in enumerate(zip(rows.owner, rows.side, bounds, strict=True)):
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
         body = linear(matrix.indices[span], matrix.data[span])
-        relations[number] = (
-            body == bound if side == BOTH else body >= bound if side == LOWER else body <= bound
-        )
+        ends = None if side == UPPER else bound, None if side == LOWER else bound
+        relations[number] = body == bound if side == BOTH else (ends[0], body, ends[1])
     model.row = pyo.Constraint(range(len(rows)), rule=relations)
     priced = np.flatnonzero(lp.cost)
     cost = linear(priced, (sign := lp.sense or 1) * lp.cost[priced])
@@ -133,12 +127,6 @@ def _build(lp: LP, rows: Multipliers) -> BlockData:
         model.filler_row = pyo.Constraint(expr=model.filler >= 0)
         cost = cost + sign * model.filler
     if lp.hessian is not None:
-        half = sparse.triu(lp.hessian, format="coo")
-        entries = zip(
-            half.row.tolist(), half.col.tolist(), (sign * half.data).tolist(), strict=True
-        )
-        cost += pyo.quicksum(
-            a / (1 + (i == j)) * variables[i] * variables[j] for i, j, a in entries if a
-        )
+        cost += quadratic_form(sign * lp.hessian, variables)
     model.cost = pyo.Objective(expr=cost + sign * lp.offset, sense=sign)
     return model
