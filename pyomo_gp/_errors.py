@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import logging
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 NO_KERNEL = "pyomo.kernel is not supported. Build the model with pyomo.environ's ConcreteModel."
 
@@ -53,16 +53,22 @@ class TableWarning(UserWarning):
     """A table of goals could be read in another way."""
 
 
-def warn_about_solution(message: str) -> None:
-    """Tell both the log and the caller, who may make it an error."""
+def warn_about_solution(message: str) -> str:
+    """Tell both the log and the caller, who may make it an error; return it for the notes."""
     logger.warning(message)
     warnings.warn(message, SolutionWarning, stacklevel=3)
+    return message
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence naming the closest known word, or nothing."""
     close = difflib.get_close_matches(word, list(known), n=1)
     return f" Did you mean '{close[0]}'?" if close else ""
+
+
+def unknown(word: str, known: Collection[str]) -> str:
+    """What follows the name of a keyword that is not known."""
+    return f"'{word}'.{suggestion(word, known)} It takes {', '.join(known)}."
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:

@@ -138,9 +138,8 @@ def compare_duals(
         gaps.append(checks["suffix"].gap_to(checks["suffix"].objective))
     shown = np.full(len(explicit), math.nan) if suffix is None else suffix
     difference = shown - explicit
-    agrees = np.abs(difference) <= 10 * TOLERANCE * (
-        checks["explicit"].row_unit + 0.01 * units.price
-    )
+    unit = checks["explicit"].row_unit + 0.01 * units.price
+    agrees = np.abs(difference) <= 10 * TOLERANCE * unit
 
     names = reading.row_names(range(len(explicit)))
     faults = [
@@ -158,13 +157,8 @@ def compare_duals(
         verdict = MISMATCH
     else:
         verdict = NO_SUFFIX if suffix is None else IDENTICAL if agrees.all() else ALTERNATIVE
-    columns = {
-        "suffix": shown,
-        "explicit": explicit,
-        "difference": difference,
-        "agrees": agrees,
-        "fault": blame,
-    }
+    columns = {"suffix": shown, "explicit": explicit, "difference": difference}
+    columns |= {"agrees": agrees, "fault": blame}
     return Comparison(
         labelled(pd.DataFrame(columns, index=pd.Index(names, name="row")), is_mip),
         max(gaps),
@@ -211,7 +205,7 @@ def _solve_explicit(
 def _faults(
     reading: ModelReading, names: list[str], check: DualCheck, gap: float
 ) -> list[tuple[str, str, float]]:
-    faults = []
+    faults: list[tuple[str, str, float]] = []
     for sizes, condition, of_rows in (
         (check.row_signs, "sign", True),
         (check.row_slackness, "complementary slackness", True),
@@ -220,9 +214,7 @@ def _faults(
     ):
         failing = np.flatnonzero(sizes > TOLERANCE)
         labels = [names[row] for row in failing] if of_rows else reading.variable_names(failing)
-        faults += [
-            (label, condition, size) for label, size in zip(labels, sizes[failing], strict=True)
-        ]
+        faults += zip(labels, [condition] * len(labels), sizes[failing], strict=True)
     return faults + ([(reading.objectives[0][0], "gap", gap)] if gap > TOLERANCE else [])
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 from pyomo.common.modeling import unique_component_name
 
-from pyomo_gp._api.stage_solvers import NonlinearStages
+from pyomo_gp._api.stage_solvers import LinearStages, NonlinearStages
 from pyomo_gp._errors import InfeasibleError, SolverError, UnboundedError, listing
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import LP
@@ -16,16 +16,20 @@ from pyomo_gp._lp.scaling import unresolved_cost
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._solvers.diagnosis import find_conflict
 from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import ArrayStages, NoPlan, solve_stages
+from pyomo_gp._solving.stages import NoPlan, solve_stages
 
 _RELAX = "Relax a hard constraint, or make it a Goal."
 
 
-def solve_or_explain(stages: ArrayStages, reading: ModelReading, where: str = "") -> list[Solution]:
+def solve_or_explain(
+    stages: LinearStages | NonlinearStages, *tolerances: Sequence[float], where: str = ""
+) -> list[Solution]:
     try:
-        return solve_stages(stages)
+        return solve_stages(stages, *tolerances)
     except NoPlan as failure:
-        raise explain(reading, failure, stages.solver_name, where) from None
+        subject = stages.reading if isinstance(stages, LinearStages) else stages
+        seconds = stages.choice.seconds_left()
+        raise explain(subject, failure, stages.solver_name, where, seconds) from None
 
 
 def explain(
@@ -88,22 +92,17 @@ def doubts(reading: ModelReading, solution: Solution) -> list[str]:
 def _infeasible(reading: ModelReading, lp: LP, seconds: float) -> InfeasibleError:
     rows, columns, only_in_integers = find_conflict(lp, seconds)
     # The blocks' own rows are named only if nothing else is, as users cannot relax them.
-    host_rows = [row for row in rows if reading.host_rows[row]]
+    host_rows = sorted(row for row in rows if reading.host_rows[row])
     own_rows = sorted(set(rows) - set(host_rows))
-    columns = [
-        column
-        for column in columns
-        if reading.host_columns[column] or np.isfinite(lp.upper[column]) and not lp.integer[column]
-    ]
+    is_named = reading.host_columns | (np.isfinite(lp.upper) & ~lp.integer)
+    columns = sorted(column for column in columns if is_named[column])
+    members = [reading.constraints[r] for r in host_rows] + [reading.variables[c] for c in columns]
+    names = reading.row_names(host_rows)
+    names += [f"bounds of {name}" for name in reading.variable_names(columns)]
     families: dict[int, list[str]] = {}
-    members = [
-        *(reading.constraints[r] for r in sorted(host_rows)),
-        *(reading.variables[c] for c in sorted(columns)),
-    ]
-    names = reading.row_names(sorted(host_rows))
-    names += [f"bounds of {name}" for name in reading.variable_names(sorted(columns))]
-    for member, name in zip(members, names, strict=True):
-        families.setdefault(id(member.parent_component()), []).append(name)
+    own = [families.setdefault(id(member.parent_component()), []) for member in members]
+    for family, name in zip(own, names, strict=True):
+        family.append(name)
     smallest_first = sorted(families.values(), key=len)
     conflict = [name for family in smallest_first for name in family]
     shown = [
@@ -117,15 +116,10 @@ def _infeasible(reading: ModelReading, lp: LP, seconds: float) -> InfeasibleErro
     if conflict:
         through = f" (through {listing(reading.row_names(own_rows), 4)})" if own_rows else ""
         message += f" These clash: {listing(shown, 12)}{through}."
-    sizes = Counter(id(member.parent_component()) for member in members)
-    rows = sorted(
-        host_rows, key=lambda row: (sizes[id(reading.constraints[row].parent_component())], row)
-    )
-    remedy = (
-        f"{_RELAX[:-1]}: {_softening(reading, rows[0])}, and add it to an achievement."
-        if rows
-        else _RELAX
-    )
+    if not host_rows:
+        return InfeasibleError(f"{message} {_RELAX}", conflict)
+    line = _softening(reading, min(zip(map(len, own), host_rows, strict=False))[1])
+    remedy = f"{_RELAX[:-1]}: {line}, and add it to an achievement."
     return InfeasibleError(f"{message} {remedy}", conflict)
 
 
@@ -139,9 +133,7 @@ def _softening(reading: ModelReading, row: int) -> str:
         path.append((f".{name}" if name.isidentifier() else f".component({name})") + index)
         part = part.parent_block()
     # A target of 0 has no percentage, and an inequality between variables has that target.
-    is_plain = all(
-        member.lb != 0 and member.ub != 0 for member in component.values() if member.active
-    )
+    is_plain = all(0 not in (row.lb, row.ub) for row in component.values() if row.active)
     scale = "" if is_plain else ', scale="none"'
     name = unique_component_name(reading.model, "soft")
     return f"m.{name} = gp.Goal(soften=m{''.join(reversed(path))}{scale})"

@@ -75,10 +75,8 @@ class Frontier(ByComponent, Printable):
         ]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
-        return [
-            self.segments.dropna(axis="columns", how="all"),
-            *([self.variables] if self.variables.shape[1] <= 10 else []),
-        ]
+        plans = [self.variables] if self.variables.shape[1] <= 10 else []
+        return [self.segments.dropna(axis="columns", how="all"), *plans]
 
 
 def setting_of(traced: Frontier) -> tuple[float, str, str] | None:
@@ -134,11 +132,8 @@ def frontier(
 
 def _owner(reading: ModelReading, param: ParamData) -> int | None:
     """The one achievement whose alpha, beta or weight the Param is."""
-    owners = [
-        position
-        for position, member in enumerate(reading.inventory.achievements)
-        if member.share is param or member.weight is param
-    ]
+    members = enumerate(reading.inventory.achievements)
+    owners = [k for k, member in members if member.share is param or member.weight is param]
     return owners[0] if len(owners) == 1 else None
 
 
@@ -154,30 +149,24 @@ def _assemble(
             penalty = (penalty + last.goals["penalty"]) / 2
         if owner is not None:
             worst, total = first.mixes["worst"][owner], first.mixes["total"][owner]
+        elif reading.inventory.mixes:
+            worst, total = penalty.max(initial=0.0), penalty.sum()
         else:
-            has_terms = len(reading.inventory.mixes) > 0
-            worst, total = (
-                (penalty.max(initial=0.0), penalty.sum()) if has_terms else (math.nan,) * 2
-            )
-        rows.append(
-            (segment.start.at, segment.end.at, worst, total, *(end.objective for end in ends))
-        )
+            worst = total = math.nan
+        rows.append((segment.start.at, segment.end.at, worst, total, *(e.objective for e in ends)))
         columns = {**{name: first.goals[name] for name in _OF_THE_PLAN}, "penalty": penalty}
         for name in _AT_THE_ENDS:
             columns[f"{name}_start"], columns[f"{name}_end"] = first.goals[name], last.goals[name]
         goals[position] = columns, first.goal_present
         prices = {"price_start": first.constraints["price"], "price_end": last.constraints["price"]}
-        limits[position] = {"value": first.constraints["value"], **prices}, None
+        limits[position] = {"value": first.constraints["value"], **prices}
         plans.append([end.x for end in ends])
     index = pd.RangeIndex(len(segments), name="segment")
     headings = ["start", "end", "worst", "total", "objective_start", "objective_end"]
     table, is_mip = pd.DataFrame(rows, index, headings), bool(reading.symbolic.lp.integer.any())
     if tracer.moves_bounds:
         table["price"] = slopes(table)
-    at_start, at_end = (
-        tables.plan_table(reading, side, index) for side in zip(*plans, strict=True)
-    )
-    of_rows = tables.stacked_tables(reading.host_constraints[1], "segment", limits, "constraint")
+    at_start, at_end = (tables.plan_table(reading, xs, index) for xs in zip(*plans, strict=True))
     kind = whose = ""
     if owner is not None and reading.inventory.achievements[owner].share is param:
         kind = "beta" if reading.symbolic.mixes.tier[owner] == LEVEL else "alpha"
@@ -189,7 +178,7 @@ def _assemble(
         param.name,
         max(tracer.unresolved, *(segment.error for segment in segments)),
         tracer.solves,
-        tables.labelled(of_rows, is_mip),
+        tables.labelled(tables.stacked_constraints(reading, "segment", limits), is_mip),
         tables.catalogue_of(reading),
         at_end,
         tuple(tracer.notes),

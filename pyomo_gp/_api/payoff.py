@@ -14,7 +14,7 @@ from pyomo_gp._blocks.base import addresses, block_error, block_of, state_of
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._errors import ModelError, UnboundedError, warn_about_solution
 from pyomo_gp._lp import problem
-from pyomo_gp._model_reader.components import Criterion, Ranked, as_objective, check_is_model
+from pyomo_gp._model_reader.components import Criterion, Ranked, as_objective
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import names_of
 from pyomo_gp._pyomo_tools.types import BlockData
@@ -77,7 +77,6 @@ def payoff(
     UnboundedError
         It names the criterion that has no best.
     """
-    check_is_model(m)
     ranked = _named(criteria)
     reading = ModelReading(m, ranked)
     numeric, optimiser, rows = reading.numeric(), Optimiser(SolverChoice(solver)), []

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from pyomo_gp._api.failures import solve_or_explain
+from pyomo_gp._api.stage_solvers import LinearStages
 from pyomo_gp._blocks.base import Member
 from pyomo_gp._errors import ModelError, SolverError, suggestion
 from pyomo_gp._lp import problem
@@ -22,10 +23,8 @@ from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.tables import catalogue_of, labelled
-from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solving.figures import figures_of, nearer_bounds
-from pyomo_gp._solving.stages import ArrayStages
 
 
 def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFrame:
@@ -50,7 +49,7 @@ def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFra
     reading.refuse_curves("price_ranges")
     chosen = _positions(reading, goals)
     numeric = reading.numeric()
-    (solution,) = solve_or_explain(ArrayStages(numeric, Optimiser(SolverChoice())), reading)
+    (solution,) = solve_or_explain(LinearStages(reading, numeric, Optimiser()))
     if solution.status != problem.OPTIMAL or solution.y is None:
         raise SolverError("HiGHS found no certified optimum, so there are no prices to range.")
     figures = figures_of(solution)
@@ -88,7 +87,7 @@ def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFra
 
 def _extents(lp: LP, columns: Array, units: Array, release: bool) -> Array:
     """The least and greatest value of each column; ``release`` drops its bounds meanwhile."""
-    optimiser = Optimiser(SolverChoice())
+    optimiser = Optimiser()
     extents = np.full((len(columns), 2), math.nan)
     for position, (column, unit) in enumerate(zip(columns, units, strict=True)):
         lower, upper = lp.lower.copy(), lp.upper.copy()

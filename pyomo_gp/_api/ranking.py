@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 
 from pyomo_gp._errors import ModelError
-from pyomo_gp._model_reader.components import Criterion, active_objectives
+from pyomo_gp._model_reader.components import Criterion, active_objectives, check_is_model
 from pyomo_gp._model_reader.stage_model import DEFAULT_PRIORITIES
 from pyomo_gp._pyomo_tools.types import BlockData
 
 
 def ranking_of(model: BlockData, priorities: Iterable[Criterion] | None) -> list[Criterion] | None:
+    check_is_model(model)
     if priorities is None:
         return None if active_objectives(model) else model.__dict__.get(DEFAULT_PRIORITIES)
     if hasattr(priorities, "is_indexed") or isinstance(priorities, str | Mapping | set | frozenset):

@@ -21,11 +21,14 @@ from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.assemble import assemble
 from pyomo_gp._results.result import Result
-from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solving.solution import Solution
 
 _INTEGER_NOISE = 1e-5
+_STALE = (
+    "The hard constraints have changed since the {} scales were measured. "
+    "gp.solve measures them again."
+)
 _NO_SUFFIX = (
     "For prices, add m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT) before solving, "
     "or use gp.solve."
@@ -60,12 +63,7 @@ def report(m: BlockData) -> Result:
     solution, notes = _checked(reading, numeric, reading.current_point(numeric))
     if solution.status == problem.UNCERTIFIED:
         warn_about_solution(notes[0])
-    for kind in reading.stale_kinds():
-        notes.append(
-            f"The hard constraints have changed since the {kind} scales were measured. "
-            "gp.solve measures them again."
-        )
-        warn_about_solution(notes[-1])
+    notes += [warn_about_solution(_STALE.format(kind)) for kind in reading.stale_kinds()]
     return assemble(reading, [solution], None, notes)[0]
 
 
@@ -77,7 +75,7 @@ def _checked(reading: ModelReading, numeric: NumericModel, x: Array) -> tuple[So
     missing = [] if duals is None else reading.row_names(np.flatnonzero(np.isnan(duals)))
     if y is None or missing:
         # Any optimal dual proves or refutes the plan, so our own will do.
-        proof = Optimiser(SolverChoice()).price(lp, x).y
+        proof = Optimiser().price(lp, x).y
     x, proof, certificate = _judged(numeric, x, proof)
     y = proof if lp.is_mip or (y is not None and not missing) else None
     if not certificate.passed:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_gp._api.failures import doubts, explain
+from pyomo_gp._api.failures import doubts, solve_or_explain
 from pyomo_gp._api.ranking import per_stage, ranking_of
 from pyomo_gp._api.stage_solvers import LinearStages, NonlinearStages, stage_solver
 from pyomo_gp._errors import ModelError, NotLinearError, warn_about_solution
@@ -17,7 +17,7 @@ from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck
 from pyomo_gp._lp.cleaning import clean
 from pyomo_gp._lp.scaling import choose_scaling
-from pyomo_gp._model_reader.components import Criterion, active_objectives, check_is_model
+from pyomo_gp._model_reader.components import Criterion, active_objectives
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.types import BlockData
@@ -29,7 +29,6 @@ from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solving.dominance import find_dominating_plan
 from pyomo_gp._solving.refinement import make_efficient, make_fair
 from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import NoPlan, solve_stages
 
 _INFLATED = (
     "The model holds only because some deviations are larger than the true misses: an objective "
@@ -92,9 +91,8 @@ def solve(
     ModelError, InfeasibleError, UnboundedError, SolverError
         The model is then as it was.
     """
-    check_is_model(m)
-    choice = SolverChoice(solver, route, time_limit, options, tee)
     ranking = ranking_of(m, priorities)
+    choice = SolverChoice(solver, route, time_limit, options, tee)
     count = len(ranking) if ranking else 1
     absolute = per_stage(abs_tolerance, count, "abs_tolerance")
     relative = per_stage(rel_tolerance, count, "rel_tolerance")
@@ -103,13 +101,7 @@ def solve(
         if (efficient or leximin) and isinstance(stages, NonlinearStages):
             option = "leximin" if leximin else "efficient"
             raise NotLinearError(f"{option}=True cannot be used: {stages.why}")
-        started = time.monotonic()
-        try:
-            solutions = solve_stages(stages, absolute, relative)
-        except NoPlan as failure:
-            subject = stages.reading if isinstance(stages, LinearStages) else stages
-            seconds = stages.choice.seconds_left()
-            raise explain(subject, failure, stages.solver_name, seconds=seconds) from None
+        started, solutions = time.monotonic(), solve_or_explain(stages, absolute, relative)
         reading, efficiency, seconds = stages.reading, None, time.monotonic() - started
         if leximin and isinstance(stages, LinearStages):
             solutions[-1] = make_fair(solutions[-1], stages.optimiser)
@@ -128,9 +120,7 @@ def solve(
 
 def _warn(reading: ModelReading, solutions: list[Solution], solver: str) -> list[str]:
     """Warn of what is not as it seems; return the notes for the result."""
-    notes = [_INFLATED] if solutions[-1].inflated else []
-    for note in notes:
-        warn_about_solution(note)
+    notes = [warn_about_solution(_INFLATED)] if solutions[-1].inflated else []
     for solution in solutions:
         notes += (found := doubts(reading, solution))
         if solution.outcome.unproved:
@@ -160,7 +150,6 @@ def check_efficiency(m: BlockData, solver: SolverSpec = "highs") -> Efficiency:
     -------
     Efficiency
     """
-    check_is_model(m)
     reading = ModelReading(m, ranking_of(m, None) or active_objectives(m))
     numeric = reading.numeric()
     lp = numeric.constraints
@@ -168,12 +157,8 @@ def check_efficiency(m: BlockData, solver: SolverSpec = "highs") -> Efficiency:
     x = settle(numeric, clean(lp, choose_scaling(lp), x, None).x)
     check = PrimalCheck(lp, x)
     if check.violation > TOLERANCE:
-        broken = [
-            *reading.row_names(np.flatnonzero(check.row_violations > TOLERANCE)[:1]),
-            *reading.variable_names(np.flatnonzero(check.column_violations > TOLERANCE)[:1]),
-        ]
-        raise ModelError(
-            f"The model's values are no feasible plan: see '{broken[0]}'. Solve it first."
-        )
+        rows, columns = (v > TOLERANCE for v in (check.row_violations, check.column_violations))
+        name = reading.names(np.flatnonzero(rows)[:1], np.flatnonzero(columns)[:1])[0]
+        raise ModelError(f"The model's values are no feasible plan: see '{name}'. Solve it first.")
     found = find_dominating_plan(numeric, lp, x, SolverChoice(solver))
     return describe_efficiency(reading, numeric, x, found, adopted=False)

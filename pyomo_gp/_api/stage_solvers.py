@@ -18,16 +18,8 @@ from pyomo_gp._lp import problem
 from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.scaling import no_scaling
-from pyomo_gp._model_reader.components import (
-    Criterion,
-    active_objectives,
-    active_rows,
-    all_blocks,
-    as_objective,
-    refuse_unknown_components,
-    suffix_named,
-    the_objective,
-)
+from pyomo_gp._model_reader import components
+from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.inventory import Inventory
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import all_variables, undone
@@ -47,8 +39,10 @@ NOT_LINEAR = (
 
 
 class LinearStages(ArrayStages):
-    def __init__(self, reading: ModelReading, choice: SolverChoice, warm: bool) -> None:
-        super().__init__(reading.numeric(), Optimiser(choice.started()))
+    def __init__(
+        self, reading: ModelReading, numeric: NumericModel, optimiser: Optimiser, warm: bool = False
+    ) -> None:
+        super().__init__(numeric, optimiser)
         self.reading, self.objectives, lp = reading, reading.objectives, self.numeric.constraints
         if warm and lp.is_mip:
             x = np.array([variable.value for variable in reading.variables], dtype=float)
@@ -74,11 +68,12 @@ class NonlinearStages:
         warm: bool,
         why: str,
     ) -> None:
-        self._model, self._ranking, self.why = model, ranking or [the_objective(model)], why
-        self.objectives = [as_objective(item) for item in self._ranking]
+        self._model, self.why = model, why
+        self._ranking = ranking or [components.the_objective(model)]
+        self.objectives = [components.as_objective(item) for item in self._ranking]
         self.count, self._solver, self._warm = len(self.objectives), choice.pyomo_solver(), warm
         self.solver_name, self.choice = self._solver.name, choice.started()
-        refuse_unknown_components(model, True, self._solver.record.takes_disjunctions)
+        components.refuse_unknown_components(model, True, self._solver.record.takes_disjunctions)
         record = self._solver.record
         if not (record.takes_curves or (record.takes_sets and "SOSConstraint" in why)):
             raise SolverError(
@@ -140,11 +135,10 @@ def stage_solver(
     ``yielding`` marks the stages that may give up some of their optimum.
     """
     try:
-        stages = LinearStages(ModelReading(model, ranking), choice, warm)
-        for (name, _, _), hessian, yields in zip(
-            stages.objectives[:-1], stages.numeric.hessians, yielding, strict=False
-        ):
-            if yields and hessian is not None:
+        reading = ModelReading(model, ranking)
+        stages = LinearStages(reading, reading.numeric(), Optimiser(choice.started()), warm)
+        for stage, (name, _, _) in enumerate(stages.objectives[:-1]):
+            if any(yielding[stage : stage + 1]) and stages.numeric.hessians[stage] is not None:
                 raise NotLinearError(f"a tolerance on '{name}' makes a quadratic row.")
     except NotLinearError as error:
         why = str(error)
@@ -158,10 +152,10 @@ def stage_solver(
 def _integers(model: BlockData, objectives: list[Expr]) -> tuple[bool, list[Variable]]:
     """Whether an active row or objective holds an unfixed integer; if not, the others."""
     integers = [v for v in all_variables(model) if not (v.fixed or v.is_continuous())]
-    rows = active_rows(model) if integers else []
+    rows = components.active_rows(model) if integers else []
     parts = (e for e in (*objectives, *(row.expr for row in rows)) if not is_number(e))
     is_mip = any(not v.is_continuous() for e in parts for v in identify_variables(e, False))
-    is_mip |= any(block.active and block.ctype is not Block for block in all_blocks(model))
+    is_mip |= any(b.active and b.ctype is not Block for b in components.all_blocks(model))
     return is_mip, [] if is_mip else integers
 
 
@@ -181,8 +175,8 @@ def tangent_solution(
     rows = (check.row_violations > 100 * TOLERANCE) & (excess > 1e-5)
     outside = np.maximum(lp.lower - x, x - lp.upper)
     columns = (check.column_violations > 100 * TOLERANCE) & (outside > 1e-5)
-    broken = reading.row_names(np.flatnonzero(rows[: len(reading.constraints)]))
-    if broken := broken + reading.variable_names(np.flatnonzero(columns)):
+    rows = rows[: len(reading.constraints)]
+    if broken := reading.names(np.flatnonzero(rows), np.flatnonzero(columns)):
         status = problem.UNCERTIFIED
         warn_about_solution(
             f"The solution on the model violates {listing(broken)}. Solve it again, in units "
@@ -202,14 +196,14 @@ def _staged(
             undo.callback(variable.set_value, variable.value, skip_validation=True)
             undo.callback(variable.unfix)
             variable.fix(variable.value or 0, skip_validation=True)
-        for objective in active_objectives(model):
+        for objective in components.active_objectives(model):
             objective.deactivate()
             undo.callback(objective.activate)
         model.add_component(unique_component_name(model, "pyomo_gp_stage"), block)
         undo.callback(model.del_component, block)
         if "dual" in vars(model) and model.component("dual") is None:  # such as m.dual = None
             undo.callback(setattr, model, "dual", vars(model).pop("dual"))
-        suffix = suffix_named(model, "dual")
+        suffix = components.suffix_named(model, "dual")
         if suffix is None:
             suffix = Suffix(direction=Suffix.LOCAL)
             if priced and not hasattr(model, "dual"):

@@ -15,19 +15,13 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
+from pyomo_gp import _errors
 from pyomo_gp._api.ranking import ranking_of
 from pyomo_gp._api.stage_solvers import stage_solver
 from pyomo_gp._api.swept_params import SweptParams, check_param
-from pyomo_gp._errors import (
-    InfeasibleError,
-    ModelError,
-    NotLinearError,
-    SolverError,
-    UnboundedError,
-    logger,
-)
+from pyomo_gp._errors import InfeasibleError, ModelError, NotLinearError, logger
 from pyomo_gp._lp import problem
-from pyomo_gp._model_reader.components import Criterion, check_is_model
+from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import all_variables, restoring, undone
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
@@ -43,12 +37,12 @@ from pyomo_gp._solving.stages import NoPlan, solve_stages
 INVALID = "invalid"
 _LARGEST_BATCH = 64
 _PROGRESS_DELAY = 1.0  # seconds
-_FAILURES = (
-    (InfeasibleError, problem.INFEASIBLE),
-    (UnboundedError, problem.UNBOUNDED),
-    (SolverError, problem.FAILED),
-    (ValueError, INVALID),
-)
+_FAILURES: dict[type[Exception], str] = {
+    InfeasibleError: problem.INFEASIBLE,
+    _errors.UnboundedError: problem.UNBOUNDED,
+    _errors.SolverError: problem.FAILED,
+    ValueError: INVALID,
+}
 
 Grid = Sequence[tuple[float, ...]]
 
@@ -79,19 +73,14 @@ class Sweep(ByComponent, Printable):
     _catalogue: Catalogue | None = None
 
     def _paragraphs(self) -> list[str]:
-        counts = ", ".join(
-            f"{n:,} {status}" for status, n in self.points["status"].value_counts().items()
-        )
+        counts = ", ".join(f"{n:,} {s}" for s, n in self.points["status"].value_counts().items())
         opening = "Interrupted sweep" if self.interrupted else "Sweep"
         policy = [INTEGER_POLICY] if self.points.attrs["integers_fixed"] else []
         return [f"{opening} over {', '.join(self.parameters)}: {counts or 'no points'}.", *policy]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
-        return [
-            self.points
-            if (self.points["message"] != "").any()
-            else self.points.drop(columns="message")
-        ]
+        has_messages = (self.points["message"] != "").any()
+        return [self.points if has_messages else self.points.drop(columns="message")]
 
 
 def sweep(
@@ -128,10 +117,8 @@ def sweep(
     -------
     Sweep
     """
-    check_is_model(m)
-    params, grid = _grid(m, axes)
+    ranking, (params, grid) = ranking_of(m, priorities), _grid(m, axes)
     choice = SolverChoice(solver, route, time_limit, options)
-    ranking = ranking_of(m, priorities)
     choice.backend()  # a missing solver is an error, not a grid of failures
     if executor is not None and not isinstance(solver, str):
         raise ModelError("A solver object cannot go to an executor. Give the solver's name.")
@@ -171,7 +158,9 @@ def _grid(model: BlockData, axes: Sequence[Any]) -> tuple[list[Any], Grid]:
 
 
 def _failure(error: Exception) -> Point:
-    status = next((status for kind, status in _FAILURES if isinstance(error, kind)), problem.FAILED)
+    status = next(
+        (status for kind, status in _FAILURES.items() if isinstance(error, kind)), problem.FAILED
+    )
     return Point(status, str(error) or type(error).__name__)
 
 
@@ -205,9 +194,8 @@ def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Iterator[tupl
                 except (ValueError, InfeasibleError) as error:
                     yield number, _failure(error)
             if batch:
-                futures[executor.submit(solve_points, swept.study, list(batch.values()))] = list(
-                    batch
-                )
+                future = executor.submit(solve_points, swept.study, list(batch.values()))
+                futures[future] = list(batch)
         for future in as_completed(futures):
             try:
                 points = future.result()
@@ -255,7 +243,7 @@ def _sweep_as_it_is(
                 readings[number] = stages.reading
             except NoPlan as failure:
                 point = Point.without_plan(failure)
-            except tuple(kind for kind, _ in _FAILURES) as error:
+            except tuple(_FAILURES) as error:
                 point = _failure(error)
             yield number, point
 
@@ -273,20 +261,14 @@ def _assemble(
 ) -> Sweep:
     index, goals, rows, plans = pd.Index(list(done), name="point", dtype=int), [], [], []
     catalogue, is_mip = None, False
-    for _, group in itertools.groupby(
-        (n for n in done if n in readings), lambda n: id(readings[n])
-    ):
+    for _, group in itertools.groupby(filter(readings.get, done), lambda n: id(readings[n])):
         points = {number: done[number] for number in group}
         reading = readings[next(iter(points))]
         of_goals = {n: (p.goals, p.present) for n, p in points.items() if p.goals}
-        of_rows = {n: (p.constraints, None) for n, p in points.items() if p.constraints}
+        of_rows = {n: p.constraints for n, p in points.items() if p.constraints}
         goals.append(tables.stacked_tables(reading.goal_names, "point", of_goals))
-        rows.append(
-            tables.stacked_tables(reading.host_constraints[1], "point", of_rows, "constraint")
-        )
-        plans.append(
-            tables.plan_table(reading, [p.x for p in points.values()], pd.Index(list(points)))
-        )
+        rows.append(tables.stacked_constraints(reading, "point", of_rows))
+        plans.append(tables.plan_table(reading, [p.x for p in points.values()], pd.Index(points)))
         catalogue, is_mip = tables.catalogue_of(reading), bool(reading.symbolic.lp.integer.any())
     goal_table, row_table = (
         pd.concat(parts or [tables.stacked_tables([], "point", {})]) for parts in (goals, rows)
@@ -306,9 +288,7 @@ def _assemble(
     taken = {*outcomes, *goal_table.columns, "point", "goal"}
     names = [f"param:{p.name}" if p.name in taken else p.name for p in params]
     settings = np.array(grid, dtype=float)
-    point_table = pd.DataFrame(
-        {**dict(zip(names, settings[index].T, strict=True)), **outcomes}, index
-    )
+    point_table = pd.DataFrame(settings[index], index, names).assign(**outcomes)
     of_point = goal_table.index.get_level_values("point").to_numpy(dtype=int)
     for position, name in enumerate(names):
         goal_table.insert(position, name, settings[of_point, position])

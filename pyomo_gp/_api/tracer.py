@@ -10,6 +10,7 @@ from pyomo.core.expr import replace_expressions
 from scipy import sparse
 
 from pyomo_gp._api.failures import doubts, solve_or_explain
+from pyomo_gp._api.stage_solvers import LinearStages
 from pyomo_gp._api.swept_params import SweptParams
 from pyomo_gp._errors import ModelError, SolverError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
@@ -23,7 +24,6 @@ from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solving.envelope import Probe
 from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import ArrayStages
 
 USE_SWEEP = "Use gp.sweep to solve it over a grid."
 _FIXED_SCALE = "A target needs a fixed scale, such as a number."
@@ -57,7 +57,7 @@ class Tracer:
         lower, upper = np.where(is_lower, bounds, -np.inf), np.where(is_lower, np.inf, bounds)
         lp = LP(rows, lower, upper, -free, free, np.zeros(width), first.integer)
         lp = lp.with_columns(-slopes[:, None], upper=1).only_rows(np.isfinite(bounds))
-        optimiser = Optimiser(SolverChoice())
+        optimiser = Optimiser()
         ends = [optimiser.solve(lp.with_cost(np.append(np.zeros(width), sign))) for sign in (1, -1)]
         if all(end.status == problem.OPTIMAL for end in ends):
             start, stop = (float(end.point[-1]) for end in ends)
@@ -69,8 +69,8 @@ class Tracer:
 
     def probe(self, at: float) -> Probe:
         numeric, where = self._numeric(at), f" at {self._param.name} = {at:.9g}"
-        stages = ArrayStages(numeric, self._optimiser)
-        (solution,) = solve_or_explain(stages, self._reading, where)
+        stages = LinearStages(self._reading, numeric, self._optimiser)
+        (solution,) = solve_or_explain(stages, where=where)
         if solution.status != problem.OPTIMAL:
             why = " ".join(doubts(self._reading, solution)) or "Try another solver."
             raise SolverError(f"'{stages.solver_name}' proved no optimum{where}. {why}")
@@ -89,9 +89,8 @@ class Tracer:
         if self.moves_bounds:
             return replace(end.solution, y=own.solution.y)
         lp, x = end.solution.lp, own.x
-        return replace(
-            end.solution, x=x, y=self._optimiser.price(lp, x).y if lp.is_mip else end.solution.y
-        )
+        y = self._optimiser.price(lp, x).y if lp.is_mip else end.solution.y
+        return replace(end.solution, x=x, y=y)
 
 
 def _bounds(lp: LP) -> Array:
@@ -113,9 +112,7 @@ def _moves_bounds(reading: ModelReading, param: ParamData, swept: SweptParams) -
             f"enters only the objective, or only bounds. {_FIXED_SCALE} {USE_SWEEP}"
         )
     bounds = (lp.row_lower, lp.row_upper, lp.lower, lp.upper)
-    in_bounds = np.concatenate([in_rows, *(degree[bound.factor] for bound in bounds)]).max(
-        initial=0
-    )
+    in_bounds = max(part.max(initial=0) for part in (in_rows, *(degree[b.factor] for b in bounds)))
     if in_bounds and (in_costs[lp.objectives.column >= 0].any() or reading.measured):
         problem = f"enters both bounds and costs. {_FIXED_SCALE}"
     elif max(in_bounds, in_costs.max(initial=0)) > 1:

@@ -13,7 +13,7 @@ from pyomo.core.base.block import ScalarBlock
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._blocks.requirements import Must, complaint
-from pyomo_gp._errors import ModelError, suggestion
+from pyomo_gp._errors import ModelError, unknown
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.linear_terms import has_variables, is_number
 from pyomo_gp._pyomo_tools.names import member_names
@@ -59,8 +59,7 @@ class PlanBlock(ScalarBlock):
         for keyword in keywords:
             if keyword not in accepted:
                 raise ModelError(
-                    f"{type(self).__name__} has no keyword '{keyword}'."
-                    f"{suggestion(keyword, accepted)} It takes {', '.join(accepted)}."
+                    f"{type(self).__name__} has no keyword {unknown(keyword, accepted)}"
                 )
         super().__init__(**keywords)
         self._state = BlockState()
@@ -98,11 +97,8 @@ class PlanBlock(ScalarBlock):
         return iter(list(self._state.members)) if _has_index(self) else super().__iter__()
 
     def __contains__(self, index: Index) -> bool:
-        return (
-            index in output_of(self)
-            if index is not None and _has_index(self)
-            else super().__contains__(index)
-        )
+        is_member = index is not None and _has_index(self)
+        return index in output_of(self) if is_member else super().__contains__(index)
 
     def _rows(self, index: Index) -> Iterable[Row]:
         raise NotImplementedError

@@ -7,7 +7,7 @@ from typing import Any
 from pyomo.core import Transformation, TransformationFactory, value
 
 from pyomo_gp._dual.maps import maps_of
-from pyomo_gp._errors import ModelError, suggestion
+from pyomo_gp._errors import ModelError, unknown
 from pyomo_gp._pyomo_tools.types import BlockData, Component, Row, Variable
 
 _SIDES = {"lower": 1, "upper": -1}
@@ -26,10 +26,7 @@ class DualTransformation(Transformation):
         """
         for option in options:
             if option not in _OPTIONS:
-                raise ModelError(
-                    f"gp.dual has no option '{option}'.{suggestion(option, _OPTIONS)} "
-                    f"It takes {', '.join(_OPTIONS)}."
-                )
+                raise ModelError(f"gp.dual has no option {unknown(option, _OPTIONS)}")
         # Imported late, so that importing the package does not load SciPy.
         from pyomo_gp._dual.explicit import dual_of_model
 

@@ -48,7 +48,6 @@ class ZeroOne(Kind):
         from pyomo_gp._lp import problem
         from pyomo_gp._model_reader import components
         from pyomo_gp._model_reader.expressions import ExpressionReader
-        from pyomo_gp._solvers.choice import SolverChoice
         from pyomo_gp._solvers.optimiser import Optimiser
 
         model = first = uses[0].block
@@ -76,7 +75,7 @@ class ZeroOne(Kind):
             parametric.objectives.constants(factors),
         )
 
-        optimiser, found = Optimiser(SolverChoice()), []
+        optimiser, found = Optimiser(), []
         for position, ((_, goal, index, _), member) in enumerate(zip(uses, members, strict=True)):
             body = values[[position]].toarray()[0]
             for side, _ in member.sides:

@@ -17,23 +17,15 @@ from pyomo_gp._errors import ModelError, NotLinearError, listing
 from pyomo_gp._goal_arrays.layout import ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array, finite_or_zero
-from pyomo_gp._model_reader.components import (
-    Criterion,
-    active_rows,
-    as_objective,
-    check_is_model,
-    in_our_blocks,
-    price_suffixes,
-    refuse_unknown_components,
-    the_objective,
-)
+from pyomo_gp._model_reader import components
+from pyomo_gp._model_reader.components import Criterion, in_our_blocks, price_suffixes
 from pyomo_gp._model_reader.expressions import ExpressionReader
 from pyomo_gp._model_reader.inventory import EDITED, Inventory
 from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._model_reader.snapshot import restoring, undone
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import Run, data_names, data_runs, member_names, run_names
-from pyomo_gp._pyomo_tools.types import BlockData, ParamData, Variable
+from pyomo_gp._pyomo_tools.types import BlockData, Component, ParamData, Variable
 
 
 class ModelReading:
@@ -46,16 +38,14 @@ class ModelReading:
         linearise: bool = False,
         live: Sequence[Variable] = (),
     ) -> None:
-        check_is_model(model)
-        refuse_unknown_components(model, linearise, linearise)
+        components.check_is_model(model)
+        components.refuse_unknown_components(model, linearise, linearise)
         self.model, self.is_tangent = model, linearise
-        self.objectives = [
-            as_objective(item)
-            for item in ([the_objective(model)] if objectives is None else objectives)
-        ]
+        criteria = [components.the_objective(model)] if objectives is None else objectives
+        self.objectives = [components.as_objective(item) for item in criteria]
         with paused_collection():
             self.inventory = inventory = Inventory(model)
-            rows = active_rows(model)
+            rows = components.active_rows(model)
             places = Positions(rows)
             off = [
                 inventory.equations[k] for k in np.flatnonzero(places.find(inventory.equations) < 0)
@@ -151,6 +141,9 @@ class ModelReading:
     def variable_names(self, columns: Iterable[int]) -> list[str]:
         return data_names(self.variables[column] for column in columns)
 
+    def names(self, rows: Iterable[int], columns: Iterable[int]) -> list[str]:
+        return self.row_names(rows) + self.variable_names(columns)
+
     def row_names(self, rows: Iterable[int]) -> list[str]:
         return data_names(self.constraints[row] for row in rows)
 
@@ -194,20 +187,16 @@ class ModelReading:
                 if not variable.fixed:
                     variable.set_value(number, skip_validation=True)
             StaleFlagManager.mark_all_as_stale(delayed=True)
-            for name, owners, prices in (
-                ("dual", self.constraints, duals),
-                ("rc", self.variables, reduced_costs),
-            ):
-                for suffix in price_suffixes(self.model, name):
-                    suffix.clear()
-                    pairs = [
-                        pair
-                        for pair in zip(owners, prices.tolist(), strict=False)
-                        if pair[1] == pair[1]
-                    ]
-                    if (block := suffix.parent_block()) is not self.model:
-                        inside = set(map(id, block.component_data_objects((Constraint, Var))))
-                        pairs = [pair for pair in pairs if id(pair[0]) in inside]
-                    suffix.update(pairs)
+            self._load_prices("dual", self.constraints, duals)
+            self._load_prices("rc", self.variables, reduced_costs)
             for param, number in self.measured:
                 param.set_value(number)
+
+    def _load_prices(self, name: str, owners: Sequence[Component], prices: Array) -> None:
+        for suffix in price_suffixes(self.model, name):
+            is_known = ~np.isnan(prices[: len(owners)])
+            if (block := suffix.parent_block()) is not self.model and len(prices):
+                inside = Positions(block.component_data_objects((Constraint, Var)))
+                is_known &= inside.find(owners) >= 0
+            suffix.clear()
+            suffix.update(compress(zip(owners, prices.tolist(), strict=False), is_known.tolist()))

@@ -33,23 +33,14 @@ def assemble(
     """The result, and the figures of its last stage."""
     figures = figures_by_stage(solutions)
     last, numeric = solutions[-1], solutions[-1].numeric
-    nodes, levels = tables.mix_tables(reading, figures[-1])
+    of_rows = {stage: f.constraints for stage, f in enumerate(figures, start=1)}
     by_stage = {stage: (r.goals, r.goal_present) for stage, r in enumerate(figures, start=1)}
     frames = {
-        "goals": tables.goal_table(reading, figures[-1]),
-        "nodes": nodes,
-        "levels": levels,
-        "constraints": tables.constraint_table(reading, figures[-1]),
-        "variables": tables.variable_table(reading, last, figures[-1]),
+        **tables.stage_tables(reading, last, figures[-1]),
         "stages": _stage_table(reading, solutions),
         "stage_goals": tables.stacked_tables(reading.goal_names, "priority", by_stage),
         "locks": _lock_table(solutions),
-        "stage_constraints": tables.stacked_tables(
-            reading.host_constraints[1],
-            "priority",
-            {k: (f.constraints, None) for k, f in enumerate(figures, start=1)},
-            "constraint",
-        ),
+        "stage_constraints": tables.stacked_constraints(reading, "priority", of_rows),
     }
     if (bound := last.outcome.bound) is not None:
         bound = float(numeric.signs[last.stage] * (bound + numeric.offsets[last.stage]))
@@ -105,17 +96,16 @@ def _lock_table(solutions: Sequence[Solution]) -> pd.DataFrame:
         stage, signs = solution.stage, solution.numeric.signs
         is_linear = all(hessian is None for hessian in solution.numeric.hessians[:stage])
         duals = (
-            solution.y[-stage:] if solution.y is not None and is_linear else np.full(stage, np.nan)
+            np.full(stage, np.nan) if solution.y is None or not is_linear else solution.y[-stage:]
         )
         rates = duals if solution.certificate is None else lock_rates(solution)
         for lock, limit in enumerate(_limits(solution)):
             sign = signs[stage] * signs[lock]
-            rows.append(
-                (stage + 1, lock + 1, limit, sign * duals[lock] + 0.0, sign * rates[lock] + 0.0)
-            )
+            rows.append((stage, lock, limit, sign * duals[lock] + 0.0, sign * rates[lock] + 0.0))
     table, stages = np.array(rows).reshape(-1, 5), np.arange(len(solutions)) + 1
-    codes = table[:, :2].T.astype(int) - 1
-    index = pd.MultiIndex([stages, stages], codes, names=["priority", "locked"])
+    index = pd.MultiIndex(
+        [stages, stages], table[:, :2].T.astype(int), names=["priority", "locked"]
+    )
     return pd.DataFrame(table[:, 2:], index, ["limit", "price", "rate"])
 
 
@@ -124,12 +114,8 @@ def describe_efficiency(
 ) -> Efficiency:
     names = pd.Index(reading.goal_names, name="goal")
     start = numeric.attainment(before)
-    columns = {
-        "before": start.value,
-        "after": numeric.attainment(found.x).value,
-        "gain": found.gains,
-    }
-    present = start.present
+    after, present = numeric.attainment(found.x).value, start.present
+    columns = {"before": start.value, "after": after, "gain": found.gains}
     if not len(names):
         names = pd.Index([name for name, _, _ in reading.objectives], name="goal")
         present = np.ones(len(names), dtype=bool)

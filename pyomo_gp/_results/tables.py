@@ -36,10 +36,6 @@ def _table(
     return pd.DataFrame({name: column[keep] for name, column in columns.items()}, index[keep])
 
 
-def goal_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
-    return _table(figures.goals, reading.goal_names, "goal", figures.goal_present)
-
-
 def stacked_tables(
     names: Sequence[str],
     key: str,
@@ -63,6 +59,13 @@ def stacked_tables(
     return table if keep.all() else table[keep]
 
 
+def stacked_constraints(
+    reading: ModelReading, key: str, parts: Mapping[int, Columns]
+) -> pd.DataFrame:
+    whole = {number: (columns, None) for number, columns in parts.items()}
+    return stacked_tables(reading.host_constraints[1], key, whole, "constraint")
+
+
 def plan_table(
     reading: ModelReading, plans: Sequence[Array | None], index: pd.Index
 ) -> pd.DataFrame:
@@ -73,22 +76,26 @@ def plan_table(
     return pd.DataFrame(values, index=index, columns=reading.host_variables[1])
 
 
-def mix_tables(reading: ModelReading, figures: Figures) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The nodes and the levels."""
+def stage_tables(
+    reading: ModelReading, solution: Solution, figures: Figures
+) -> dict[str, pd.DataFrame]:
+    lp, host = solution.numeric.constraints, np.flatnonzero(reading.host_columns)
+    columns = {"value": solution.x, "lower": lp.lower, "upper": lp.upper}
+    columns["reduced_cost"] = reduced_costs(reading, figures)
+    variables = {name: column[host] for name, column in columns.items()}
     tier, mixes = reading.symbolic.mixes.tier, figures.mixes
     shared = {name: mixes[name] for name in ("score", "worst", "total")}
     prices = {name: mixes[name] for name in ("balance_price", "effective_weight")}
     nodes = {**shared, "alpha": mixes["share"], **prices}
     levels = {**shared, "beta": mixes["share"], "weight": mixes["weight"]}
     names, present = reading.mix_names, figures.mix_present
-    return (
-        _table(nodes, names, "node", present & (tier == layout.NODE)),
-        _table(levels, names, "level", present & (tier == layout.LEVEL)),
-    )
-
-
-def constraint_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
-    return _table(figures.constraints, reading.host_constraints[1], "constraint")
+    return {
+        "goals": _table(figures.goals, reading.goal_names, "goal", figures.goal_present),
+        "nodes": _table(nodes, names, "node", present & (tier == layout.NODE)),
+        "levels": _table(levels, names, "level", present & (tier == layout.LEVEL)),
+        "constraints": _table(figures.constraints, reading.host_constraints[1], "constraint"),
+        "variables": _table(variables, reading.host_variables[1], "variable"),
+    }
 
 
 def catalogue_of(reading: ModelReading) -> Catalogue:
@@ -107,14 +114,3 @@ def reduced_costs(reading: ModelReading, figures: Figures) -> Array:
     reduced, reader = figures.prices.reduced.copy(), reading.reader
     reduced[reader.columns.among(reader.terms.without_slope)] = np.nan
     return reduced
-
-
-def variable_table(reading: ModelReading, solution: Solution, figures: Figures) -> pd.DataFrame:
-    lp, host = solution.numeric.constraints, np.flatnonzero(reading.host_columns)
-    columns = {
-        "value": solution.x[host],
-        "lower": lp.lower[host],
-        "upper": lp.upper[host],
-        "reduced_cost": reduced_costs(reading, figures)[host],
-    }
-    return _table(columns, reading.host_variables[1], "variable")

@@ -21,6 +21,7 @@ from pyomo_gp._solvers.integers import IntegerSearch
 from pyomo_gp._solvers.outcome import Outcome
 from pyomo_gp._solvers.routes import Routes
 
+_HIGHS = SolverChoice()
 _DRIFT = 8.0  # binary orders of magnitude by which data may outgrow a scaling
 _MAGNIFICATIONS = 2.0**10, 2.0**30  # the least and the most
 _NOTICED = 1e-3  # a scaled residual that no solver overlooks
@@ -31,9 +32,8 @@ _RETRY_SECONDS = 3.0
 class Optimiser:
     """Solves one LP, or a run of related ones with the scaling and the basis carried over."""
 
-    def __init__(self, choice: SolverChoice) -> None:
-        self.choice = choice
-        self.routes = Routes(choice)
+    def __init__(self, choice: SolverChoice = _HIGHS) -> None:
+        self.choice, self.routes = choice, Routes(choice)
         self._last: tuple[LP, LP, Scaling, float] | None = None
         self._pricer: Optimiser | None = None
 
@@ -112,12 +112,9 @@ class Optimiser:
 
     def _call_again(self, scaled: LP) -> Answer:
         """A strict run. A bad scaling can stall a solver, so it gets only so much time."""
-        self._patience = self._patience or max(
-            _RETRY_SECONDS, 5 * (time.monotonic() - self._started)
-        )
-        answer = self.routes.through_primal(
-            scaled, self.choice.within(self._patience), careful=True
-        )
+        spent = time.monotonic() - self._started
+        self._patience = self._patience or max(_RETRY_SECONDS, 5 * spent)
+        answer = self.routes.through_primal(scaled, self.choice.within(self._patience), True)
         if answer.status == problem.TIME_LIMIT and self.choice.seconds_left() > 0.1:
             return Answer(problem.FAILED, message="stalled")
         return answer
@@ -140,17 +137,13 @@ class Optimiser:
         return scaled, units, True
 
     def _call(self, lp: LP, units: Scaling, scaled: LP, strict: bool) -> Answer:
-        answer = (
-            self._call_again(scaled)
-            if strict
-            else self.routes.through_primal(scaled, self.choice, False)
-        )
+        routes = self.routes
+        answer = self._call_again(scaled) if strict else routes.through_primal(scaled, self.choice)
         if answer.status not in problem.WITHOUT_A_PLAN:
             return units.undo(lp, answer)
         is_infeasible = answer.status == problem.INFEASIBLE
-        if (lp.is_mip and strict) or (
-            is_infeasible and (lp.is_mip or self.routes.is_direct and lp.hessian is None)
-        ):
+        is_trusted = lp.is_mip or (routes.is_direct and lp.hessian is None)
+        if (lp.is_mip and strict) or (is_infeasible and is_trusted):
             return Answer(answer.status, message=answer.message)
         return Answer(why_no_optimum(scaled, self.choice.seconds_left()), message=answer.message)
 
@@ -159,9 +152,8 @@ class Optimiser:
         if answer.x is None or status in problem.WITHOUT_A_PLAN or not np.isfinite(answer.x).all():
             status = problem.FAILED if status == problem.OPTIMAL else status
             return Outcome(status, message=answer.message)
-        x, y, certificate = clean(
-            lp, units, answer.x, answer.y if status == problem.OPTIMAL else None
-        )
+        y = answer.y if status == problem.OPTIMAL else None
+        x, y, certificate = clean(lp, units, answer.x, y)
         if status == problem.OPTIMAL and not certificate.passed:
             status = problem.UNCERTIFIED
         return Outcome(status, x, y, None, answer.message, certificate, units)

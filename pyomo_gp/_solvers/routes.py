@@ -86,7 +86,7 @@ class Routes:
         optional, method = compact.optional & (not inside), replace(method, from_inside=inside)
         return compact.recover(self._sifter.solve(dual, optional, seconds, method))
 
-    def through_primal(self, lp: LP, choice: SolverChoice, careful: bool) -> Answer:
+    def through_primal(self, lp: LP, choice: SolverChoice, careful: bool = False) -> Answer:
         method = Method(strict=True) if careful else self._method(lp)
         if lp.hessian is not None:
             return self._quadratic(lp, choice, method)

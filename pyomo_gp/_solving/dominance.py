@@ -85,5 +85,5 @@ def _endless_gains(lp: LP, merits: sparse.csr_array) -> Array:
     reached = sparse.vstack([sparse.csr_array((lp.shape[0], count)), -sparse.eye_array(count)])
     rays = rays.with_columns(reached, upper=1.0)
     cost = np.concatenate([np.zeros(width), -np.ones(count)])
-    x = Optimiser(SolverChoice()).solve(rays.with_cost(cost)).x
+    x = Optimiser().solve(rays.with_cost(cost)).x
     return np.zeros(count, dtype=bool) if x is None else x[width:] > 0.5

@@ -156,7 +156,7 @@ def lock_rates(solution: Solution) -> Array:
         return rates
     lp, units = solution.lp.with_integers_fixed(solution.x), solution.units
     face = optimal_duals(PrimalCheck(lp, solution.x))
-    optimiser = Optimiser(SolverChoice())
+    optimiser = Optimiser()
     for lock in np.flatnonzero(rates):
         cost = np.zeros(face.shape[1])
         cost[height + lock] = -1 / units.price[height + lock]
