@@ -7,21 +7,18 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from pyomo_gp._errors import InfeasibleError, ModelError, SolverError, UnboundedError
 
 BAD_INPUT, INFEASIBLE, UNBOUNDED, SOLVER_FAILED, NOT_PROVED, INTERRUPTED = 2, 3, 4, 5, 6, 130
-_EXIT_CODES = (
-    (InfeasibleError, INFEASIBLE),
-    (UnboundedError, UNBOUNDED),
-    (ModelError, BAD_INPUT),
-    (OSError, BAD_INPUT),
-    (ImportError, BAD_INPUT),
-    (MemoryError, BAD_INPUT),
-    (SolverError, SOLVER_FAILED),
-)
+_EXIT_CODES: dict[type[Exception], int] = {
+    InfeasibleError: INFEASIBLE,
+    UnboundedError: UNBOUNDED,
+    SolverError: SOLVER_FAILED,
+    **dict.fromkeys((ModelError, OSError, ImportError, MemoryError), BAD_INPUT),
+}
 _EPILOG = """\
 FILE is a CSV, xlsx, ods or xls table with a row for each goal, and a column for each variable:
   name,    A,   B,   sense, target, weight
@@ -65,6 +62,13 @@ def _scale(text: str) -> float | str:
         return text
 
 
+def _repeatable(
+    group: Any, flag: str, kind: Callable[[str], object], form: str, meaning: str
+) -> None:
+    said = f"{meaning}; repeatable"
+    group.add_argument(flag, action="append", type=kind, default=[], metavar=form, help=said)
+
+
 def _parser() -> argparse.ArgumentParser:
     style: dict[str, Any] = {
         "epilog": _EPILOG,
@@ -105,14 +109,7 @@ def _parser() -> argparse.ArgumentParser:
             ("--column", _pair, "COLUMN=KEYWORD", "this column is the name, target, weight, ..."),
             ("--skip-row", str, "ROW", "leave out the row of this number or name"),
         ):
-            reading.add_argument(
-                flag,
-                action="append",
-                type=kind,
-                default=[],
-                metavar=form,
-                help=f"{meaning}; repeatable",
-            )
+            _repeatable(reading, flag, kind, form, meaning)
         return sub
 
     solve = command("solve", "find the best plan and its prices")
@@ -123,14 +120,8 @@ def _parser() -> argparse.ArgumentParser:
         "--leximin", action="store_true", help="lessen the worst miss, then the next, and so on"
     )
     for what in ("target", "weight"):
-        solve.add_argument(
-            f"--{what}",
-            action="append",
-            type=_pair,
-            default=[],
-            metavar="NAME=VALUE",
-            help=f"try another {what}, and show the plan beside the file's own; repeatable",
-        )
+        meaning = f"try another {what}, and show the plan beside the file's own"
+        _repeatable(solve, f"--{what}", _pair, "NAME=VALUE", meaning)
     solve.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="then give the best plan found"
     )
@@ -190,12 +181,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _say("error", "interrupted")
         return INTERRUPTED
-    except tuple(kind for kind, _ in _EXIT_CODES) as error:
+    except tuple(_EXIT_CODES) as error:
         if isinstance(error, OSError) and error.filename:
             _say("error", f"{error.filename}: {error.strerror}")
         else:
             lack = "out of memory. Close other programs, or make the table smaller."
             _say("error", lack if isinstance(error, MemoryError) else error)
-        return next(code for kind, code in _EXIT_CODES if isinstance(error, kind))
+        return next(code for kind, code in _EXIT_CODES.items() if isinstance(error, kind))
     finally:
         pyomo_log.setLevel(level)

@@ -111,13 +111,8 @@ def solve(options: Namespace) -> tuple[str, bool]:
         except SolverError as error:
             warnings.warn(f"The slider is left out. {error}", stacklevel=1)
             traced = None
-        write_html(
-            result,
-            options.html,
-            comparison=comparison,
-            frontier=traced,
-            title=Path(options.file).name,
-        )
+        title = Path(options.file).name
+        write_html(result, options.html, comparison=comparison, frontier=traced, title=title)
     if options.xlsx:
         write_xlsx(result, options.xlsx, comparison=comparison)
     if options.json:

@@ -6,6 +6,7 @@ The colours are Okabe and Ito's, and hatching, markers or text repeat whatever t
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -57,23 +58,14 @@ def attainment(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS)
         ax.barh(rows[met], distance[met], 0.6, color=_BLUE, label="met")
         ax.plot(distance[met], rows[met], "o", color=_BLUE)
     if not met.all():
-        ax.barh(
-            rows[~met],
-            distance[~met],
-            0.6,
-            color=_VERMILION,
-            hatch="//",
-            edgecolor="white",
-            label="missed",
+        bars = ax.barh(
+            rows[~met], distance[~met], 0.6, color=_VERMILION, hatch="//", edgecolor="white"
         )
+        bars.set_label("missed")
     ax.axvline(0, color="black", linewidth=1)
     pairs = zip(goals["value"], goals["target"], strict=True)
-    _name_rows(
-        ax,
-        goals.index,
-        [f"{number(value)} / {number(target)}" for value, target in pairs],
-        "value / target",
-    )
+    figures = [f"{number(value)} / {number(target)}" for value, target in pairs]
+    _name_rows(ax, goals.index, figures, "value / target")
     if np.allclose(goals["scale"], goals["target"].abs(), atol=0):
         from matplotlib.ticker import PercentFormatter
 
@@ -174,13 +166,8 @@ def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes
     if "price" in segments or segments["worst"].isna().all():
         return _cost_curve(traced, ax, most)
     few = len(segments) <= 60
-    ax.plot(
-        segments["total"],
-        segments["worst"],
-        "o-" if few else ".-",
-        color=_BLUE,
-        markersize=7 if few else 3,
-    )
+    style, size = ("o-", 7) if few else (".-", 3)
+    ax.plot(segments["total"], segments["worst"], style, color=_BLUE, markersize=size)
     ax.margins(0.08)
     left, right = ax.get_xlim()
     ax.set_xlim(left, right + 0.3 * (right - left))
@@ -201,11 +188,7 @@ def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes
         )
     ax.set_xlabel("total penalty")
     ax.set_ylabel("worst penalty")
-    note = (
-        f"{len(named)} of {len(segments):,} plans are labelled"
-        if len(named) < len(segments)
-        else ""
-    )
+    note = f"{len(named)} of {len(segments):,} plans are labelled" * (len(named) < len(segments))
     return _titled(ax, "What balance costs", note)
 
 
@@ -219,13 +202,8 @@ def _cost_curve(traced: Frontier, ax: Axes, most: int) -> Axes:
         slope = rates[row.Index]
         middle = (row.start + row.end) / 2, (row.objective_start + row.objective_end) / 2
         side = "left" if slope < 0 else "right"
-        ax.annotate(
-            f"{number(slope)} a unit",
-            middle,
-            (5 if slope < 0 else -5, 6),
-            textcoords="offset points",
-            ha=side,
-        )
+        offset = (5 if slope < 0 else -5), 6
+        ax.annotate(f"{number(slope)} a unit", middle, offset, textcoords="offset points", ha=side)
     ax.margins(0.08)
     ax.set_xlabel(_symbol(traced.parameter), parse_math=False)
     ax.set_ylabel("objective")
@@ -305,13 +283,8 @@ def heatmap(swept: Sweep, ax: Axes | None = None, *, column: str = "objective") 
     grid = swept.points.drop_duplicates([across, up]).pivot(index=up, columns=across, values=column)
     ax = _axes(ax)
     ax.patch.set(hatch="xx", edgecolor=_GREY)
-    image = ax.imshow(
-        grid.to_numpy(dtype=float),
-        origin="lower",
-        aspect="auto",
-        cmap="cividis",
-        interpolation="nearest",
-    )
+    numbers = grid.to_numpy(dtype=float)
+    image = ax.imshow(numbers, "cividis", origin="lower", aspect="auto", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label=column)
     for axis, values, name in ((ax.xaxis, grid.columns, across), (ax.yaxis, grid.index, up)):
         ticks = np.arange(0, len(values), -(-len(values) // 11))
@@ -344,9 +317,8 @@ def _top(
     if len(table) <= most:
         return table, ""
     noun, reason = which.split(" ", 1)
-    return table.loc[
-        importance.nlargest(most).index
-    ], f"the {most} of {len(table):,} {noun} {reason}"
+    note = f"the {most} of {len(table):,} {noun} {reason}"
+    return table.loc[importance.nlargest(most).index], note
 
 
 def _short(names: Iterable[str]) -> list[str]:
@@ -363,14 +335,10 @@ def _name_rows(ax: Axes, names: Iterable[str], figures: list[str], heading: str)
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    beside: dict[str, Any] = {
-        "xytext": (8, 0),
-        "textcoords": "offset points",
-        "annotation_clip": False,
-    }
+    beside = partial(ax.annotate, xytext=(8, 0), textcoords="offset points", annotation_clip=False)
     for row, figure in zip(rows, figures, strict=True):
-        ax.annotate(figure, (1, row), xycoords=("axes fraction", "data"), va="center", **beside)
-    ax.annotate(heading, (1, 1), xycoords="axes fraction", va="bottom", color="#555555", **beside)
+        beside(figure, (1, row), xycoords=("axes fraction", "data"), va="center")
+    beside(heading, (1, 1), xycoords="axes fraction", va="bottom", color="#555555")
 
 
 def _legend(ax: Axes) -> None:

@@ -106,10 +106,8 @@ def _infeasible(reading: ModelReading, lp: LP, seconds: float) -> InfeasibleErro
     smallest_first = sorted(families.values(), key=len)
     conflict = [name for family in smallest_first for name in family]
     shown = [
-        ", ".join(family)
-        if len(family) <= 3
-        else f"{family[0]} and {len(family) - 1:,} more of its family"
-        for family in smallest_first
+        ", ".join(f) if len(f) <= 3 else f"{f[0]} and {len(f) - 1:,} more of its family"
+        for f in smallest_first
     ]
     message = "The model is infeasible: its hard constraints admit no plan"
     message += " in whole numbers." if only_in_integers else "."

@@ -68,11 +68,8 @@ class Frontier(ByComponent, Printable):
         )
         policy = [_SUPPORTED, INTEGER_POLICY] if self.segments.attrs["integers_fixed"] else []
         plans = f"{count:,} {'price' if 'price' in self.segments else 'plan'}{'s' * (count != 1)}"
-        return [
-            f"{plans} over {self.parameter}, {accuracy}, from {self.solves:,} solves.",
-            *self._notes,
-            *policy,
-        ]
+        opening = f"{plans} over {self.parameter}, {accuracy}, from {self.solves:,} solves."
+        return [opening, *self._notes, *policy]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
         plans = [self.variables] if self.variables.shape[1] <= 10 else []

@@ -71,19 +71,11 @@ class Achievement(PlanBlock):
         state, is_indexed = self._state, self.achievement.is_indexed()
         given = state.arguments["terms"]
         is_rule = callable(given) and not isinstance(given, IndexedComponent_slice | PlanBlock)
-        if (
-            is_rule
-            and not hasattr(given, "is_indexed")
-            or (is_indexed and isinstance(given, Mapping))
-        ):
-            terms_of = by_index(self, given, _TIERS[self._TIER][0])
-        else:
-            terms_of = lambda index: given  # noqa: E731
-        shares = {
-            n: self._share_rule(n, s)
-            for n, s in state.arguments.items()
-            if n not in ("terms", "index")
-        }
+        is_rule = is_rule and not hasattr(given, "is_indexed")
+        varies = is_rule or (is_indexed and isinstance(given, Mapping))
+        terms_of = by_index(self, given, _TIERS[self._TIER][0]) if varies else lambda index: given
+        names = [name for name in state.arguments if name not in ("terms", "index")]
+        shares = {name: self._share_rule(name, state.arguments[name]) for name in names}
         for index in self.achievement.index_set():
             if (terms := terms_of(index)) is Goal.Skip:
                 continue

@@ -45,11 +45,8 @@ def matrix_relations(
         labels = list(matrix.index)
     columns = list(variables.values() if isinstance(variables, Mapping) else variables)
     try:
-        rows = sparse.csr_array(
-            matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float),
-            dtype=float,
-            copy=True,
-        )
+        numbers = matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
+        rows = sparse.csr_array(numbers, dtype=float, copy=True)
     except (TypeError, ValueError) as error:
         raise _error(f"the matrix is no table of numbers ({error}). Give a 2-D array.") from None
     labels = list(range(rows.shape[0])) if labels is None else labels

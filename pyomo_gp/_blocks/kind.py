@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pyomo.core import Set
+from pyomo.core import NonNegativeReals, Set, Var
 
 from pyomo_gp._blocks.base import PlanBlock
 from pyomo_gp._blocks.member import GoalDefinition
@@ -34,6 +34,12 @@ class Draft:
     def sets(self) -> tuple[Set, ...]:
         """The index sets for a component with one entry a member."""
         return (self.goal.under.index_set(),) if self.goal.under.is_indexed() else ()
+
+    def deviation_like(self, *sets: Set) -> Var:
+        """A new Var with the domain and unit of the goal's deviations."""
+        return Var(
+            *sets, within=NonNegativeReals, dense=not sets, units=self.goal.under.get_units()
+        )
 
     def new_key(self, keys: Set, *more: Index) -> Index:
         """Add the member's index, followed by ``more``, to a Set."""

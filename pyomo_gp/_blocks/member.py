@@ -46,6 +46,12 @@ class GoalDefinition:
         return expression_of(self.body)
 
     @property
+    def row(self) -> tuple[Variable | Datum | str, ...]:
+        """Its entry in each of the GoalColumns."""
+        scales = self.under and self.under.scale, self.over and self.over.scale
+        return *self.deviations, self.low, self.high, *scales, self.scale_motion
+
+    @property
     def sides(self) -> list[tuple[str, Side]]:
         """The unwanted sides, by name."""
         return [(name, side) for name in ("under", "over") if (side := getattr(self, name))]

@@ -97,15 +97,5 @@ def columns_of(members: Mapping[Index, GoalDefinition], indices: list[Index]) ->
     """``indices`` are in the members' own order."""
     if isinstance(members, PlainMembers) and len(indices) == len(members):
         return members.columns
-    rows = (
-        (
-            *m.deviations,
-            m.low,
-            m.high,
-            m.under and m.under.scale,
-            m.over and m.over.scale,
-            m.scale_motion,
-        )
-        for m in map(members.__getitem__, indices)
-    )
+    rows = (members[index].row for index in indices)
     return GoalColumns(*(zip(*rows, strict=True) if indices else [()] * 7))

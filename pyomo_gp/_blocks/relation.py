@@ -135,11 +135,8 @@ def without_objectives(body: Expr) -> Expr:
         if getattr(node, "ctype", None) is Objective:
             found[id(node)] = without_objectives(node.expr)
         elif node.__class__ is not LinearExpression and not cannot_vary(node):
-            pending += (
-                node.args
-                if node.is_expression_type() and not node.is_named_expression_type()
-                else ()
-            )
+            is_open = node.is_expression_type() and not node.is_named_expression_type()
+            pending += node.args if is_open else ()
     if not found:
         return body
     return replace_expressions(

@@ -35,10 +35,8 @@ class Must(Enum):
     def holds(self, number: float) -> bool:
         if not math.isfinite(number):
             open_ended = (Must.BE_A_NUMBER, Must.NOT_BE_ZERO, Must.BE_ORDERED)
-            return (
-                self in open_ended
-                and number == number
-                and (number > 0 or self is not Must.BE_ORDERED)
+            return self in open_ended and (
+                number > 0 or (number < 0 and self is not Must.BE_ORDERED)
             )
         if self is Must.BE_FINITE or self is Must.BE_A_NUMBER:
             return True

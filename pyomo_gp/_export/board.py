@@ -67,13 +67,11 @@ class Board:
         goals = result.goals.loc[_largest(result.goals["penalty"])].join(result.inputs)
         self._goals, self._plans = goals, [(result.variables["value"][self._names], goals)]
         if traced := self._frontier:
-            self._plans += [
-                (
-                    traced.variables.loc[segment, self._names],
-                    goals.assign(**traced.goals.loc[segment].reindex(goals.index)[_OF_A_PLAN]),
+            for segment in traced.segments.index:
+                own = traced.goals.loc[segment].reindex(goals.index)[_OF_A_PLAN]
+                self._plans.append(
+                    (traced.variables.loc[segment, self._names], goals.assign(**own))
                 )
-                for segment in traced.segments.index
-            ]
         self._reach = max(np.abs(_distances(g)).max(initial=0) for _, g in self._plans) or 1
 
     def _state(self, values: pd.Series, goals: pd.DataFrame) -> dict[str, list[str]]:
@@ -114,16 +112,10 @@ class Board:
                 f"priority {goal.priority}" * bool(goal.priority),
             ]
             small = f"<small>{name_html(goal.note)}</small>" if goal.note else ""
-            rows.append(
-                (
-                    name_html(goal.Index) + small,
-                    f"{name_html(wording.asked(goal))}"
-                    f"<small>{escape(', '.join(filter(None, said)))}</small>",
-                    _live(next(texts)),
-                    _live(next(texts)),
-                    bar(style, is_live=True),
-                )
-            )
+            details = escape(", ".join(filter(None, said)))
+            asked = f"{name_html(wording.asked(goal))}<small>{details}</small>"
+            outcome = _live(next(texts)), _live(next(texts)), bar(style, is_live=True)
+            rows.append((name_html(goal.Index) + small, asked, *outcome))
         headings = "goal", "asked for", "gets", "outcome", "under | over"
         return (
             "<h2>Who gets what</h2>"
@@ -182,19 +174,9 @@ def _fairness(
         [f"{symbol} from", "to", "worst", "sum"], axis="columns"
     )
     listed = pd.concat([listed, frontier.variables[names[:6]]], axis="columns")
-    data = {
-        "at": at,
-        "current": current,
-        "objective": result.objective,
-        "segments": segments[["start", "end", "objective_start", "objective_end"]]
-        .to_numpy()
-        .tolist(),
-        "places": frontier_places(segments).tolist(),
-    }
-    return (
-        slider,
-        frontier_picture(segments, current, terms),
-        f'<h2>The plan for each {escape(symbol)}</h2><div class="table">'
-        f"{table_html(listed, _MOST_SHOWN, index=False)}</div>",
-        data,
-    )
+    ends = segments[["start", "end", "objective_start", "objective_end"]].to_numpy().tolist()
+    data = {"at": at, "current": current, "objective": result.objective, "segments": ends}
+    data["places"] = frontier_places(segments).tolist()
+    table = table_html(listed, _MOST_SHOWN, index=False)
+    plans = f'<h2>The plan for each {escape(symbol)}</h2><div class="table">{table}</div>'
+    return slider, frontier_picture(segments, current, terms), plans, data

@@ -72,15 +72,11 @@ def write_json(
     comparison : Comparison, optional
     """
     certificate = result.certificate
+    checks = None if certificate is None else {"passed": certificate.passed, **asdict(certificate)}
     document = {
         "format_version": FORMAT_VERSION,
         **_headline(result, comparison),
-        "certificate": None
-        if certificate is None
-        else {
-            "passed": certificate.passed,
-            **{k: _plain(v) for k, v in asdict(certificate).items()},
-        },
+        "certificate": checks and {name: _plain(item) for name, item in checks.items()},
         "findings": paragraphs_of(result),
         "as_read": reading_of(result),
         **{name: _records(table) for name, table in result_tables(result, comparison).items()},

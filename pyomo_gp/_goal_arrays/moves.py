@@ -26,11 +26,8 @@ class Edit:
     uppers: list[tuple[int, float]] = field(default_factory=list)  # column, amount
 
     def apply(self, lp: LP) -> LP:
-        matrix, (lower, upper), tops = (
-            lp.matrix,
-            np.array([lp.row_lower, lp.row_upper]),
-            lp.upper.copy(),
-        )
+        matrix, tops = lp.matrix, lp.upper.copy()
+        lower, upper = lp.row_lower.copy(), lp.row_upper.copy()
         if self.entries:
             rows, columns, amounts = zip(*self.entries, strict=True)
             matrix = matrix + sparse.csr_array((amounts, (rows, columns)), shape=lp.shape)

@@ -146,10 +146,9 @@ class NumericModel:
         shift = self.shift_matrix @ x
         low, high = self.low - shift, self.high - shift
         size = self.value_size(x)
+        noise = self.noise * (self.scale + 0.01 * size)
         under, over = (
-            _miss(gap, x[column], size, np.abs(target), self.scale)
-            * present
-            * (gap > self.noise * (self.scale + 0.01 * size))
+            _miss(gap, x[column], size, np.abs(target), self.scale) * present * (gap > noise)
             for gap, column, target in (
                 (low - value, goals.under, low),
                 (value - high, goals.over, high),

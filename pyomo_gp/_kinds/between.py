@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from pyomo.core import NonNegativeReals, Var
 
 from pyomo_gp._blocks.base import block_error, checked
 from pyomo_gp._blocks.definition import checked_range
@@ -56,12 +55,7 @@ class Concession(Kind):
     def extend(self, draft: Draft, data: tuple[Datum, int]) -> tuple[Datum, int]:
         goal, member, (weight, direction) = draft.goal, draft.member, data
         if goal.component("concession") is None:
-            goal.concession = Var(
-                *draft.sets,
-                within=NonNegativeReals,
-                dense=not draft.sets,
-                units=goal.under.get_units(),
-            )
+            goal.concession = draft.deviation_like(*draft.sets)
         assert member.target_range is not None
         concession = goal.concession[draft.index]
         concession.setub(member.target_range[1] - member.target_range[0])

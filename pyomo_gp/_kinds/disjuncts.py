@@ -76,11 +76,8 @@ def _transformed(row: Row) -> list[Row]:
     from pyomo.gdp.util import get_transformed_constraints
 
     try:
-        return (
-            [row]
-            if row.active
-            else [r for new in get_transformed_constraints(row) for r in _transformed(new)]
-        )
+        rows = () if row.active else get_transformed_constraints(row)
+        return [row] if row.active else [last for new in rows for last in _transformed(new)]
     except (GDP_Error, KeyError, AttributeError):  # not every transformation keeps a map
         return []
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from pyomo.core import Constraint, NonNegativeReals, Set, Var
+from pyomo.core import Constraint, Set
 
 from pyomo_gp._blocks.base import block_error, checked
 from pyomo_gp._blocks.kind import Draft, Kind, Lookup, Use
@@ -30,9 +30,7 @@ class Steps(Kind):
         goal, member, steps, kept = draft.goal, draft.member, _rises(draft, data), []
         if steps and goal.component("step") is None:
             goal.step_index = Set(dimen=None)
-            goal.excess = Var(
-                goal.step_index, within=NonNegativeReals, dense=False, units=goal.under.get_units()
-            )
+            goal.excess = draft.deviation_like(goal.step_index)
             goal.step = Constraint(goal.step_index)
         for name, side in member.sides:
             deviation = goal.component(name)[draft.index]

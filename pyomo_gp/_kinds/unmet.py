@@ -65,13 +65,10 @@ class Unmet(Achievement):
                         "this block; pyomo.contrib.fbbt.fbbt.fbbt(m) derives them from the "
                         "constraints.",
                     )
-                self.link[key, side] = (
-                    goal.component(side)[of]
-                    - in_unit(largest[side], goal.under.get_units()) * self.missed[key]
-                    <= 0
-                )
+                big = in_unit(largest[side], goal.under.get_units())
+                self.link[key, side] = goal.component(side)[of] - big * self.missed[key] <= 0
                 rows.append(self.link[key, side])
-                limits.append((term, side, in_unit(largest[side], goal.under.get_units())))
+                limits.append((term, side, big))
         binaries = [self.missed[key] for key in keys]
         member.extra_rows, member.data = tuple(rows), {Count.name: (binaries, limits)}
         return sum(binaries)

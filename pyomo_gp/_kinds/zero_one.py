@@ -57,12 +57,9 @@ class ZeroOne(Kind):
         try:
             components.refuse_unknown_components(model)
             rows = components.active_rows(model)
-            bodies = [
-                (use.block.name, m.expression, 1) for use, m in zip(uses, members, strict=True)
-            ]
-            reader = ExpressionReader(
-                model, list(compress(rows, ~components.in_our_blocks(rows))), bodies
-            )
+            bodies = [(u.block.name, m.expression, 1) for u, m in zip(uses, members, strict=True)]
+            hard = list(compress(rows, ~components.in_our_blocks(rows)))
+            reader = ExpressionReader(model, hard, bodies)
         except ModelError as error:
             raise block_error(first, f"the zero-one scale needs a linear model. {error}") from error
         parametric = reader.lp()
@@ -70,10 +67,8 @@ class ZeroOne(Kind):
         lp, ours = parametric.constraints(factors), components.in_our_blocks(reader.variables)
         # Rows on penalties would make the scale depend on itself.
         lp = lp.only_rows(np.flatnonzero(abs(lp.matrix) @ ours.astype(float) == 0))
-        values, constants = (
-            parametric.objectives.matrix(factors),
-            parametric.objectives.constants(factors),
-        )
+        values = parametric.objectives.matrix(factors)
+        constants = parametric.objectives.constants(factors)
 
         optimiser, found = Optimiser(), []
         for position, ((_, goal, index, _), member) in enumerate(zip(uses, members, strict=True)):

@@ -165,21 +165,18 @@ class DualCheck:
         """The price at which a row alone would make up one of the reduced costs it enters."""
         sizes, lp = self.primal.sizes, self.primal.lp
         with np.errstate(over="ignore"):
-            shares = (
-                sizes.data
-                * np.where(lp.lower < lp.upper, 1 / self._column_size, 0.0)[sizes.indices]
-            )
+            inverse = np.where(lp.lower < lp.upper, 1 / self._column_size, 0.0)
+            shares = sizes.data * inverse[sizes.indices]
         largest = np.minimum(row_maxima(sizes, shares), 1 / _TINY)
         return np.divide(1.0, largest, np.abs(self.y) + _TINY, where=largest > 0)
 
     def gap_to(self, dual_objective: float) -> float:
         lp, x = self.primal.lp, self.primal.x
         gap = abs(lp.value(x) - dual_objective)
-        if (
-            gap <= dust.BOUND_DUST
-            and not (lp.gradient(x) * x)[~dust.costs(lp) | (lp.gradient(x) != lp.cost)].any()
-        ):
-            return 0.0
+        if gap <= dust.BOUND_DUST:
+            gradient = lp.gradient(x)
+            if not (gradient * x)[~dust.costs(lp) | (gradient != lp.cost)].any():
+                return 0.0
         return gap / (self.objective_size + _TINY)
 
     def certificate(self) -> Certificate:

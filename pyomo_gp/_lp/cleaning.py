@@ -18,13 +18,8 @@ from pyomo_gp._lp.scaling import Scaling
 
 # Tried in turn: the scaled values that count as 0, and the relative residual that needs no polish.
 _EFFORTS = (
-    (1e-11, 5e-11),
-    (1e-9, 5e-11),
-    (1e-11, 1e-14),
-    (1e-9, 1e-14),
-    (1e-7, 1e-14),
-    (1e-6, 1e-14),
-    (0.0, 1e-14),
+    *((threshold, 5e-11) for threshold in (1e-11, 1e-9)),
+    *((threshold, 1e-14) for threshold in (1e-11, 1e-9, 1e-7, 1e-6, 0.0)),
 )
 _LARGEST_REPAIR = 1e-5  # a larger relative residual is no noise
 

@@ -99,15 +99,9 @@ class CompactDual:
             row_upper.append((lp.row_upper[limit] + slope * target[rows]) / unit[limit])
         self._mixing = sparse.vstack(blocks, format="csr")
         self._unmixing, self._kept_sizes = self._mixing.T, magnitudes(self._kept_matrix)
-        return LP(
-            self._mixing @ self._kept_matrix,
-            np.concatenate(row_lower),
-            np.concatenate(row_upper),
-            lower,
-            upper,
-            lp.cost[self._kept],
-            lp.integer[self._kept],
-        )
+        bounds = np.concatenate(row_lower), np.concatenate(row_upper), lower, upper
+        matrix = self._mixing @ self._kept_matrix
+        return LP(matrix, *bounds, lp.cost[self._kept], lp.integer[self._kept])
 
     @property
     def height(self) -> int:

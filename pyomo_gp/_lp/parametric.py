@@ -154,15 +154,10 @@ class ParametricLP:
             for bound in (self.row_lower, self.row_upper)
         )
         lower, upper = self.lower.at(factors), self.upper.at(factors)
-        return LP(
-            self.rows.matrix(factors),
-            row_lower,
-            row_upper,
-            np.where(self.integer, np.ceil(lower - 1e-9), lower),
-            np.where(self.integer, np.floor(upper + 1e-9), upper),
-            np.zeros(len(lower)),
-            self.integer,
-        )
+        lower = np.where(self.integer, np.ceil(lower - 1e-9), lower)
+        upper = np.where(self.integer, np.floor(upper + 1e-9), upper)
+        matrix = self.rows.matrix(factors)
+        return LP(matrix, row_lower, row_upper, lower, upper, np.zeros(len(lower)), self.integer)
 
     def costs(self, factors: Array) -> tuple[Array, Array, list[sparse.csr_array | None]]:
         """A row of costs, a constant and a Hessian for each objective, as minimised."""

@@ -98,13 +98,10 @@ class Scaling:
             for rows, _, sign in _idle_targets(lp):
                 rows = rows[scaled[sign > 0][rows] == sign * np.inf]
                 scaled[sign < 0][rows] = -sign * np.inf
-        a, b, c, d = scaled
+        bounds = scaled[0], scaled[1], scaled[2], scaled[3]
         return LP(
             matrix,
-            a,
-            b,
-            c,
-            d,
+            *bounds,
             self.costs(lp),
             lp.integer & ~(fixed & (lp.integer & ~fixed).any()),
             lp.elastic,
@@ -187,12 +184,8 @@ def _idle_targets(lp: LP) -> list[tuple[Array, Array, int]]:
         far = sign * lp.row_lower[goals.row] >= STAND_IN
         if far.any():
             uses = np.bincount(lp.matrix.indices, minlength=lp.shape[1])
-            free = (
-                (uses == 1)
-                & (lp.cost_terms(np.ones(lp.shape[1])) == 0)
-                & (lp.lower == 0)
-                & (lp.upper == np.inf)
-            )
+            is_open = (lp.lower == 0) & (lp.upper == np.inf)
+            free = is_open & (uses == 1) & (lp.cost_terms(np.ones(lp.shape[1])) == 0)
             far &= free[columns] & (lp.row_lower == lp.row_upper)[goals.row]
             found.append((goals.row[far], columns[far], sign))
     return found

@@ -48,11 +48,7 @@ def refuse_unknown_components(
     model: BlockData, allow_sos: bool = False, allow_logic: bool = False
 ) -> None:
     special_sets = []
-    ctypes = {
-        component.ctype
-        for block in all_blocks(model)
-        for component in block.component_map().values()
-    }
+    ctypes = {part.ctype for block in all_blocks(model) for part in block.component_map().values()}
     for ctype in sorted(ctypes, key=lambda kind: kind.__name__):
         kind = ctype.__name__
         if kind in _HARMLESS or (allow_logic and kind in _LOGIC):

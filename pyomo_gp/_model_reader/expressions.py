@@ -132,11 +132,10 @@ class ExpressionReader:
         for block, own in zip(blocks, of_blocks, strict=True):
             parts.append((block.row, own[block.variable], block.number, block.row * ONE))
         rows, columns, numbers, factors = map(np.concatenate, zip(*parts, strict=True))
-        shape, values = (
-            (len(self._subjects), len(self.variables)),
-            Numbers(numbers, factors.astype(np.intp)),
+        shape = len(self._subjects), len(self.variables)
+        forms = Forms(
+            shape, rows.astype(np.intp), columns, Numbers(numbers, factors.astype(np.intp))
         )
-        forms = Forms(shape, rows.astype(np.intp), columns, values)
         self._references = np.insert(_spread(terms.references), 1, terms.referred, axis=0)
         for read in (terms.variables, terms.numbers, terms.runs, terms.constants, terms.references):
             read.clear()
@@ -160,15 +159,9 @@ class ExpressionReader:
         product[both] = list(map(self.terms.compose, outer[both].tolist(), inner[both].tolist()))
         with np.errstate(invalid="ignore", over="ignore"):
             numbers = number[reference] * forms.values.number[entry]
-        return Forms(
-            forms.shape,
-            np.concatenate([forms.row, row.astype(np.intp)[reference]]),
-            np.concatenate([forms.column, forms.column[entry]]),
-            Numbers(
-                np.concatenate([forms.values.number, numbers]),
-                np.concatenate([forms.values.factor, product]),
-            ),
-        )
+        values = Numbers(np.r_[forms.values.number, numbers], np.r_[forms.values.factor, product])
+        rows = np.r_[forms.row, row.astype(np.intp)[reference]]
+        return Forms(forms.shape, rows, np.r_[forms.column, forms.column[entry]], values)
 
     def extras(self) -> Forms:
         return self._forms.rows(self._extras_start, self._sides_start)
@@ -177,15 +170,10 @@ class ExpressionReader:
         """The coefficient of each watched expression in each row, objective and product's side."""
         row, slot, number, factor = np.hstack([_table(self.terms.uses, 4), self._references])
         values = Numbers(number, factor.astype(np.intp))
-        forms = Forms(
-            (len(self._subjects), slots), row.astype(np.intp), slot.astype(np.intp), values
-        )
-        is_side, extras = forms.row >= self._sides_start, self._sides_start - self._extras_start
-        return forms.where(
-            is_side | (forms.row < self._extras_start),
-            forms.row - is_side * extras,
-            forms.shape[0] - extras,
-        )
+        shape, row = (len(self._subjects), slots), row.astype(np.intp)
+        is_side, extras = row >= self._sides_start, self._sides_start - self._extras_start
+        forms, chosen = Forms(shape, row, slot.astype(np.intp), values), row < self._extras_start
+        return forms.where(is_side | chosen, row - is_side * extras, shape[0] - extras)
 
     def rows(self) -> Forms:
         return self._forms.rows(0, self._height)
@@ -193,13 +181,10 @@ class ExpressionReader:
     def lp(self, rows: Forms | None = None) -> ParametricLP:
         """The LP. Call it last: it fixes the table of factors."""
         parent, leaf = _table(self.terms.factors, 2).astype(np.intp)
-        row, number, factor, width = _table(
-            [(*p[:3], 1 + (p[3] is not p[4])) for p in self.terms.products], 4
-        )
-        right, sides = (
-            np.cumsum(width, dtype=np.intp) - 1,
-            self._forms.rows(self._sides_start, len(self._subjects)),
-        )
+        products = [(*p[:3], 1 + (p[3] is not p[4])) for p in self.terms.products]
+        row, number, factor, width = _table(products, 4)
+        right = np.cumsum(width, dtype=np.intp) - 1
+        sides = self._forms.rows(self._sides_start, len(self._subjects))
         weights, left = Numbers(number, factor.astype(np.intp)), right + 1 - width.astype(np.intp)
         return ParametricLP(
             Factors(parent, leaf),

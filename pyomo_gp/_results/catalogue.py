@@ -71,11 +71,8 @@ def _own_index(component: Component, keys: dict[str, Index]) -> pd.Index:
         return pd.Index(list(keys))
     names: list[str | None] = []
     for part in component.index_set().subsets():
-        name = (
-            part.local_name
-            if part.parent_component() is part and part.parent_block() is not None
-            else None
-        )
+        is_named = part.parent_component() is part and part.parent_block() is not None
+        name = part.local_name if is_named else None
         width = part.dimen if isinstance(part.dimen, int) else 1
         names += [name] if width == 1 else [name and f"{name}_{k}" for k in range(width)]
     if len(names) == 1:

@@ -16,6 +16,8 @@ from pyomo_gp._results.inputs import COLUMNS
 from pyomo_gp._solving.advice import Adviser
 from pyomo_gp._solving.figures import Columns
 
+_ADOPTED = "The first optimum was dominated; this"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Efficiency(Printable):
@@ -45,20 +47,13 @@ class Efficiency(Printable):
 
     def _paragraphs(self) -> list[str]:
         gained = self.goals[self.goals["gain"] > 0].sort_values("gain", ascending=False)
-        moves = listing(
-            (
-                f"{name} from {number(g.before)} to {number(g.after)}"
-                for name, g in gained.iterrows()
-            ),
-            4,
+        pairs = zip(
+            gained.index, map(number, gained["before"]), map(number, gained["after"]), strict=True
         )
+        moves = listing((f"{name} from {old} to {new}" for name, old, new in pairs), 4)
         paragraphs = []
         if len(gained):
-            lead = (
-                "The first optimum was dominated; this"
-                if self._adopted
-                else "It is dominated; another"
-            )
+            lead = _ADOPTED if self._adopted else "It is dominated; another"
             paragraphs.append(
                 f"Efficiency: {lead} plan moves {moves}, a scaled gain of {number(self.gain)}, "
                 "and misses no goal by more. A two-sided goal gains only by coming closer."
@@ -123,12 +118,9 @@ class Facts(ByComponent):
 
     @cached_property
     def _needless_misses(self) -> list[str]:
-        is_open = self._adviser is not None and self.efficiency is None
-        return (
-            [self._names[0][k] for k in self._adviser.needless_misses]
-            if self._adviser and is_open
-            else []
-        )
+        if self._adviser is None or self.efficiency is not None:
+            return []
+        return [self._names[0][k] for k in self._adviser.needless_misses]
 
     @cached_property
     def families(self) -> pd.DataFrame:

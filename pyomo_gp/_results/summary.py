@@ -99,16 +99,7 @@ def _misses(result: Facts) -> list[str]:
     missed = missed.join(result.inputs).assign(size=lambda table: -table["penalty"].round(9))
     order = {label: stage for stage, label in priority_labels(result).items()}
     worst = missed.assign(stage=missed["priority"].map(order)).sort_values(["stage", "size"])
-    lines = [
-        f"  {isolated(goal.Index)}: {isolated(wording.reached(goal))}, {wording.miss(goal)} its "
-        + (
-            f"range of {wording.asked(goal)}"
-            if goal.sense == "between"
-            else wording.given(goal.target, goal.value)
-        )
-        + f" (priority {goal.priority})" * bool(goal.priority)
-        for goal in worst.head(_MOST_MISSES).itertuples()
-    ]
+    lines = [_miss_in_words(goal) for goal in worst.head(_MOST_MISSES).itertuples()]
     verb = "is" if len(missed) == 1 else "are"
     subject = "The goal" if len(goals) == 1 else f"{len(missed):,} of {len(goals):,} goals"
     most = f"; the {len(lines)} that weigh most" if len(lines) < len(missed) else ""
@@ -117,6 +108,15 @@ def _misses(result: Facts) -> list[str]:
         "\n".join([f"{subject} {verb} missed{most}:", *lines]),
         *[f"Met: {listing(met)}."] * (0 < len(met) <= _MOST_MISSES),
     ]
+
+
+def _miss_in_words(goal: wording.GoalRow) -> str:
+    is_range = goal.sense == "between"
+    aim = f"range of {wording.asked(goal)}" if is_range else wording.given(goal.target, goal.value)
+    said = (
+        f"{isolated(goal.Index)}: {isolated(wording.reached(goal))}, {wording.miss(goal)} its {aim}"
+    )
+    return f"  {said}" + f" (priority {goal.priority})" * bool(goal.priority)
 
 
 def _advice(result: Facts) -> list[str]:
@@ -143,16 +143,13 @@ def _advice(result: Facts) -> list[str]:
             f"{what} restricts the plan most{among}: "
             f"{_verb(first.change)} it by 1% and {subject} {effect}."
         )
-        nexts = [
-            f"{_verb(m.change)} {isolated(n)} "
-            f"(gains {number(m.gain if len(checked) else m.estimate)}"
-            + (
-                f" on {_priority(result, int(m.priority))})"
-                if m.priority != first.priority
-                else ")"
+        nexts = []
+        for other, move in others:
+            where = f" on {_priority(result, int(move.priority))}" * bool(
+                move.priority != first.priority
             )
-            for n, m in others
-        ]
+            gain = number(move.gain if len(checked) else move.estimate)
+            nexts.append(f"{_verb(move.change)} {isolated(other)} (gains {gain}{where})")
         sentences += [f"Next: {', '.join(nexts)}."] * bool(nexts)
     elif len(moves) and moves["gain"].notna().all():
         sentences.append("No target restricts the plan: a move of 1% in any one gains nothing.")

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 from pyomo_gp._results.display import number
 
+GoalRow: TypeAlias = Any
+"""A row of a result's ``goals`` and ``inputs``, as ``itertuples`` makes it."""
 _SENSES = {">=": "at least", "<=": "at most", "==": "exactly"}
 
 
@@ -26,21 +28,21 @@ def given(value: float, other: float = math.nan) -> str:
     return f"{value + 0.0:,.10g}" if is_typed else beside(value, other)
 
 
-def with_unit(text: str, goal: Any) -> str:
+def with_unit(text: str, goal: GoalRow) -> str:
     return f"{text} {goal.unit}".rstrip()
 
 
-def asked(goal: Any) -> str:
+def asked(goal: GoalRow) -> str:
     if goal.sense == "between":
         return with_unit(f"{given(goal.low)} to {given(goal.high)}", goal)
     return with_unit(f"{_SENSES.get(goal.sense, '')} {given(goal.target)}".lstrip(), goal)
 
 
-def reached(goal: Any) -> str:
+def reached(goal: GoalRow) -> str:
     return with_unit(number(goal.value) if goal.met else beside(goal.value, goal.target), goal)
 
 
-def miss(goal: Any) -> str:
+def miss(goal: GoalRow) -> str:
     """Such as "40% over"."""
     distance, side = max((goal.under, "under"), (goal.over, "over"))
     if not goal.target:
@@ -50,7 +52,7 @@ def miss(goal: Any) -> str:
     return f"{digits}% {side}"
 
 
-def weight(goal: Any) -> str:
+def weight(goal: GoalRow) -> str:
     sides = {"under": goal.under_weight, "over": goal.over_weight}
     texts = {side: number(w) for side, w in sides.items() if w > 0}
     if len(set(texts.values())) > 1:

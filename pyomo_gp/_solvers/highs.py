@@ -209,16 +209,9 @@ class Highs:
         """Turn the last problem into ``lp`` by adding its last columns, keeping the basis."""
         new = slice(lp.shape[1] - columns.shape[1], None)
         if self._loaded is not None:
-            self._highs.addCols(
-                columns.shape[1],
-                lp.cost[new],
-                lp.lower[new],
-                lp.upper[new],
-                columns.nnz,
-                columns.indptr[:-1].astype(np.int32),
-                columns.indices.astype(np.int32),
-                columns.data,
-            )
+            vectors = lp.cost[new], lp.lower[new], lp.upper[new]
+            entries = columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32)
+            self._highs.addCols(columns.shape[1], *vectors, columns.nnz, *entries, columns.data)
             self._loaded = lp
 
     def _change(self, old: LP, new: LP) -> None:
@@ -235,14 +228,8 @@ class Highs:
         """The rows, and the columns' bounds, of an irreducible infeasible subset of an LP."""
         self._load(lp)
         strategy = highspy.IisStrategy
-        self._set(
-            {
-                "iis_strategy": int(strategy.kIisStrategyFromLp)
-                | int(strategy.kIisStrategyIrreducible),
-                "iis_time_limit": seconds,
-                "time_limit": seconds,
-            }
-        )
+        both = int(strategy.kIisStrategyFromLp) | int(strategy.kIisStrategyIrreducible)
+        self._set({"iis_strategy": both, "iis_time_limit": seconds, "time_limit": seconds})
         status, subset = self._interruptibly(self._highs.getIis)
         if status == highspy.HighsStatus.kError or not subset.valid_:
             return [], []

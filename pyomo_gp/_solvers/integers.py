@@ -163,11 +163,11 @@ class IntegerSearch:
             node = waiting.pop()
             is_open = node.integer & (node.lower < node.upper)
             off = giants & (sizes @ (is_open & (node.upper - node.lower == 1)) > 0)
-            relaxed = replace(
-                node,
-                row_lower=np.where(off, -np.inf, node.row_lower),
-                row_upper=np.where(off, np.inf, node.row_upper),
+            lower, upper = (
+                np.where(off, -np.inf, node.row_lower),
+                np.where(off, np.inf, node.row_upper),
             )
+            relaxed = replace(node, row_lower=lower, row_upper=upper)
             units = choose_scaling(relaxed)
             if not is_open.any():
                 self._priced(units, Answer(problem.OPTIMAL, np.clip(0.0, node.lower, node.upper)))
@@ -175,11 +175,8 @@ class IntegerSearch:
             run = self._try(relaxed, units)
             x = run.answer.x
             leaves += [run] * run.is_closed
-            if (
-                run.is_closed
-                or run.answer.status == problem.INFEASIBLE
-                or self._prunes(node, units, run)
-            ):
+            is_infeasible = run.answer.status == problem.INFEASIBLE
+            if run.is_closed or is_infeasible or self._prunes(node, units, run):
                 continue
             if x is None and not off.any():
                 return math.inf

@@ -77,11 +77,8 @@ class PyomoSolver:
         given = self.settings.options(Request())
         options = {names.get(n, n): v for n, v in given.items() if self.record.no_gap.get(n) != v}
         threads = getattr(self._solver.config, "threads", None)
-        return {
-            **({"threads": threads} if threads else {}),
-            **options,
-            "time_limit": self.settings.seconds(Request()),
-        }
+        options["time_limit"] = self.settings.seconds(Request())
+        return {"threads": threads, **options} if threads else options
 
     def run(self, model: BlockData, request: Request) -> Reply:
         """Solve, and load the plan and any duals unless the solver says that there is none."""
@@ -105,14 +102,10 @@ class PyomoSolver:
         self._raise_if_interrupted(reply.word)
         status = _STATUSES.get(reply.word, problem.FAILED)
         # Several interfaces report a limit as an error, or do not say which it was.
-        if (
-            status in (problem.FAILED, problem.FEASIBLE)
-            and time.monotonic() - started > 0.95 * seconds
-        ):
+        is_late, has_failed = time.monotonic() - started > 0.95 * seconds, status == problem.FAILED
+        if is_late and (has_failed or status == problem.FEASIBLE):
             status = problem.TIME_LIMIT
-        elif (
-            status == problem.FAILED and self.settings.has_limits and "nfeasible" not in reply.word
-        ):
+        elif has_failed and self.settings.has_limits and "nfeasible" not in reply.word:
             status = problem.FEASIBLE if reply.is_loaded or "Value" not in reply.word else status
         return reply._replace(status=status)
 
@@ -168,11 +161,8 @@ class PyomoSolver:
         keywords = {
             name: warm for name in ("warmstart", "warmstart_discrete_vars") if name in solver.config
         }
-        native: SolverSpec = (
-            super(LegacySolverWrapper, solver)
-            if isinstance(solver, LegacySolverWrapper)
-            else solver
-        )
+        is_wrapped = isinstance(solver, LegacySolverWrapper)
+        native: SolverSpec = super(LegacySolverWrapper, solver) if is_wrapped else solver
         with _with_options(solver, options):
             results = native.solve(
                 model,
@@ -183,21 +173,12 @@ class PyomoSolver:
                 **({"tee": True} if self.tee and not solver.config.tee else {}),
             )
         condition = results.termination_condition
-        word = (
-            "userInterrupt"
-            if condition.name == "interrupted"
-            else str(legacy_termination_condition_map[condition])
-        )
-        has_plan = results.solution_status.name != "noSolution" and word not in (
-            "infeasible",
-            "unbounded",
-        )
-        if has_plan:
+        is_stopped = condition.name == "interrupted"
+        word = "userInterrupt" if is_stopped else str(legacy_termination_condition_map[condition])
+        is_refuted, suffix = word in ("infeasible", "unbounded"), model.component("dual")
+        if has_plan := results.solution_status.name != "noSolution" and not is_refuted:
             results.solution_loader.load_vars()
-            if (
-                isinstance(suffix := model.component("dual"), pyo.Suffix)
-                and suffix.import_enabled()
-            ):
+            if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
                 with suppress(Exception):  # each interface has its own error for "no duals"
                     suffix.update(results.solution_loader.get_duals().items())
         return Reply(word, has_plan, (results.objective_bound, results.objective_bound))
@@ -213,20 +194,16 @@ class PyomoSolver:
         results = solver.solve(model, **keywords)
         word = "feasible" if results is None else str(results.solver.termination_condition)
         has_plan = word in _STATUSES and _STATUSES[word] not in problem.WITHOUT_A_PLAN
-        return Reply(
-            word,
-            has_plan,
-            (results.problem.lower_bound, results.problem.upper_bound) if results else (None, None),
+        bounds = (
+            (results.problem.lower_bound, results.problem.upper_bound) if results else (None, None)
         )
+        return Reply(word, has_plan, bounds)
 
 
 def _overrides_legacy_solve(solver: SolverSpec) -> bool:
     is_wrapped = isinstance(solver, LegacySolverWrapper)
-    return (
-        is_wrapped
-        and type(solver).solve is not LegacySolverWrapper.solve
-        and not type(solver).__module__.startswith("pyomo")
-    )
+    is_own = not type(solver).__module__.startswith("pyomo")
+    return is_wrapped and is_own and type(solver).solve is not LegacySolverWrapper.solve
 
 
 def _options_of(solver: SolverSpec) -> Any:

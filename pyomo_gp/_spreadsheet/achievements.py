@@ -92,18 +92,14 @@ class AchievementBuilder:
             _, level_records, level_nodes = by_level.setdefault(level.casefold(), (level, [], []))
             level_records += members
             level_nodes.append(block)
-        levels = [
-            self._add(
-                f"level_{level}",
-                Level(
-                    blocks,
-                    beta=self._shared(members, "beta", 0),
-                    weight=self._shared(members, "level_weight", 1),
-                ),
-                level + suffix,
+        levels = []
+        for level, members, blocks in by_level.values():
+            beta, weight = (
+                self._shared(members, "beta", 0),
+                self._shared(members, "level_weight", 1),
             )
-            for level, members, blocks in by_level.values()
-        ]
+            block = Level(blocks, beta=beta, weight=weight)
+            levels.append(self._add(f"level_{level}", block, level + suffix))
         return self._add(name, Network(levels))
 
     def _node(self, records: list[Record], subject: str) -> Any:

@@ -25,10 +25,8 @@ def changed(contents: Contents, targets: Changes, weights: Changes) -> Contents:
             zip(columns, _numbers("--target", name, text, len(columns)), strict=True)
         )
     for name, text in weights:
-        cells, (weight,) = (
-            _named("--weight", name, goals).cells,
-            _numbers("--weight", name, text, 1),
-        )
+        cells = _named("--weight", name, goals).cells
+        (weight,) = _numbers("--weight", name, text, 1)
         cells.update({side: weight for side in ("under_weight", "over_weight") if cells.get(side)})
         cells["weight"] = weight
     return replace(contents, goals=goals, hard=hard)

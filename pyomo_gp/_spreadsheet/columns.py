@@ -182,11 +182,8 @@ class ColumnSorter:
 
     def _variables_place(self) -> tuple[int, int, range]:
         """The first and last plain variable, in the run between required columns that has most."""
-        ends = [
-            -1,
-            *sorted(self._columns.keywords[k] for k in REQUIRED),
-            len(self._sheet.header[1]),
-        ]
+        required = sorted(self._columns.keywords[keyword] for keyword in REQUIRED)
+        ends = [-1, *required, len(self._sheet.header[1])]
         runs = [range(start + 1, stop) for start, stop in pairwise(ends)]
         plain = [
             position

@@ -106,9 +106,6 @@ def misspelling_of(word: str, likeness: float) -> str | None:
         return "under_weight" if "under" in letters else "over_weight"
     # Short keywords lie a slip away from many real words, so those must start alike.
     close = difflib.get_close_matches(word, KEYWORDS, n=1, cutoff=likeness)
-    is_close = (
-        close
-        and abs(len(word) - len(close[0])) <= 2
-        and (word[0] == close[0][0] or len(close[0]) > 5)
-    )
-    return close[0] if is_close else None
+    if not close or abs(len(word) - len(close[0])) > 2:
+        return None
+    return close[0] if word[0] == close[0][0] or len(close[0]) > 5 else None

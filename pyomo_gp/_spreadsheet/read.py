@@ -151,10 +151,8 @@ def _new_variables(model: BlockData, contents: Contents) -> dict[str, Any]:
     name_by_index(model.x)
     settings = {kind: said for kind, (_, said) in contents.settings.items()}
     for heading, variable in model.x.items():
-        lower, upper = (
-            settings.get("lower", {}).get(heading, 0),
-            settings.get("upper", {}).get(heading),
-        )
+        lower = settings.get("lower", {}).get(heading, 0)
+        upper = settings.get("upper", {}).get(heading)
         if settings.get("binary", {}).get(heading):
             lower, upper = max(lower or 0, 0), 1 if upper is None else min(upper, 1)
         if lower is not None and upper is not None and lower > upper:
@@ -208,11 +206,7 @@ def _find_variables(model: BlockData, contents: Contents, known: dict[str, Any])
         key = heading.casefold()
         exact = given[key] if key in given else _component_named(model, heading)
         candidates = by_name.get(key) or by_index.get(key, []) if exact is None else [exact]
-        if (
-            len(candidates) != 1
-            or not isinstance(candidates[0], NumericValue)
-            or candidates[0].is_indexed()
-        ):
+        if len(candidates) != 1 or not isinstance(candidates[0], NumericValue):
             count = "several variables fit" if len(candidates) > 1 else "no single variable fits"
             raise contents.sheet.error(
                 contents.sheet.header[0],

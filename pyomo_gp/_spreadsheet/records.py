@@ -128,13 +128,14 @@ class RecordReader:
                         f"row {contents.settings[sense][0]} is a '{sense}' row too. Merge them."
                     )
                     raise self._sheet.error(row, "sense", problem)
+                filled = (
+                    pair
+                    for pair in zip(contents.variables, entries, strict=True)
+                    if pair[1] is not None
+                )
                 contents.settings[sense] = (
                     row,
-                    {
-                        v: self._setting(row, v, cell, sense)
-                        for v, cell in zip(contents.variables, entries, strict=True)
-                        if cell is not None
-                    },
+                    {v: self._setting(row, v, c, sense) for v, c in filled},
                 )
                 continue
             if name is None:
@@ -147,13 +148,8 @@ class RecordReader:
                 raise self._sheet.error(row, "name", problem)
             rows_by_name[name.casefold()] = row
             is_hard = as_keyword(keywords.get("weight")) == "hard"
-            record = Record(
-                row,
-                name,
-                sense,
-                *self._coefficients(row, entries),
-                self._targets(row, sense, keywords),
-            )
+            coefficients = self._coefficients(row, entries)
+            record = Record(row, name, sense, *coefficients, self._targets(row, sense, keywords))
             if is_hard:
                 del keywords["weight"]
                 self._refuse_filled(row, keywords, "a hard constraint is never traded off")

@@ -113,10 +113,10 @@ def _xls_pages(content: bytes) -> dict[str, Page]:
 
     def page(own: Any) -> tuple[list[list[Cell]], Marks]:
         rows = own.get_rows()
-        return [
-            [decode[c.ctype](c.value) if c.ctype in decode else c.value for c in row]
-            for row in rows
-        ], Marks(
+        cells = [
+            [decode[c.ctype](c.value) if c.ctype in decode else c.value for c in r] for r in rows
+        ]
+        return cells, Marks(
             {row + 1 for row, info in own.rowinfo_map.items() if info.hidden},
             {column for column, info in own.colinfo_map.items() if info.hidden},
             [(top + 1, left, end, stop - 1) for top, end, left, stop in own.merged_cells],
