@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from pyomo_gp._results.display import number, shortened, slopes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
     from pyomo_gp._api.frontier import Frontier
     from pyomo_gp._api.sweep import Sweep
@@ -230,7 +231,7 @@ def price_paths(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> A
     lowest = ends.min(axis=1).groupby("goal", sort=False).min()
     shown, note = _top(highest.to_frame(), highest - lowest, most, "goals whose price moves most")
     ax = _axes(ax)
-    lines: list[Any] = []
+    lines: list[Line2D] = []
     for position, name in enumerate(shown.index):
         path = ends.xs(name, level="goal")
         at = traced.segments.loc[path.index, ["start", "end"]].to_numpy().ravel()

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +26,9 @@ from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solving.figures import figures_of, nearer_bounds
 
 
-def price_ranges(m: BlockData, goals: Iterable[Any] | None = None) -> pd.DataFrame:
+def price_ranges(
+    m: BlockData, goals: Iterable[Component | Member | str] | None = None
+) -> pd.DataFrame:
     """Each price over all optimal duals, and the targets for which it holds. Changes nothing.
 
     Parameters

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from pyomo_gp._results.assemble import assemble, describe_efficiency
 from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._results.tables import reduced_costs
 from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.records import SolverSpec
+from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._solving.dominance import find_dominating_plan
 from pyomo_gp._solving.refinement import make_efficient, make_fair
 from pyomo_gp._solving.solution import Solution
@@ -48,7 +47,7 @@ def solve(
     route: str = "auto",
     time_limit: float | Sequence[float] | None = None,
     warmstart: bool = False,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
     tee: bool = False,
     abs_tolerance: float | Sequence[float] = 0.0,
     rel_tolerance: float | Sequence[float] = 0.0,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import as_completed
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -30,7 +30,7 @@ from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.records import SolverSpec
+from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._solving.points import Point, solve_points
 from pyomo_gp._solving.stages import NoPlan, solve_stages
 
@@ -44,7 +44,9 @@ _FAILURES: dict[type[Exception], str] = {
     ValueError: INVALID,
 }
 
+Axis = tuple[ParamData, Iterable[float]]
 Grid = Sequence[tuple[float, ...]]
+Run = Generator[tuple[int, Point], None, None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +87,7 @@ class Sweep(ByComponent, Printable):
 
 def sweep(
     m: BlockData,
-    *axes: tuple[Any, Iterable[float]],
+    *axes: Axis,
     solver: SolverSpec = "highs",
     priorities: Iterable[Criterion] | None = None,
     efficient: bool = False,
@@ -93,7 +95,7 @@ def sweep(
     executor: Any = None,
     route: str = "auto",
     time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
     progress: bool = True,
 ) -> Sweep:
     """Solve a model for every combination of some values. The model keeps its own.
@@ -138,7 +140,7 @@ def sweep(
     return _assemble(params, grid, done, dict.fromkeys(done, reading), interrupted)
 
 
-def _grid(model: BlockData, axes: Sequence[Any]) -> tuple[list[Any], Grid]:
+def _grid(model: BlockData, axes: Sequence[Axis]) -> tuple[list[ParamData], Grid]:
     if not axes or not all(isinstance(axis, tuple | list) and len(axis) == 2 for axis in axes):
         raise ModelError("sweep needs (param, values) pairs, as in (m.plan.alpha, [0, 0.5, 1]).")
     params: list[ParamData] = []
@@ -164,7 +166,7 @@ def _failure(error: Exception) -> Point:
     return Point(status, str(error) or type(error).__name__)
 
 
-def _in_turn(swept: SweptParams, grid: Grid) -> Iterator[tuple[int, Point]]:
+def _in_turn(swept: SweptParams, grid: Grid) -> Run:
     optimiser = swept.study.optimiser()
     for number, values in enumerate(grid):
         try:
@@ -175,7 +177,7 @@ def _in_turn(swept: SweptParams, grid: Grid) -> Iterator[tuple[int, Point]]:
             yield number, swept.study.solve(moved, optimiser)
 
 
-def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Iterator[tuple[int, Point]]:
+def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Run:
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor()
     if not hasattr(executor, "submit"):
@@ -207,7 +209,7 @@ def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Iterator[tupl
             future.cancel()
 
 
-def _collect(run: Any, total: int, progress: bool) -> tuple[dict[int, Point], bool]:
+def _collect(run: Run, total: int, progress: bool) -> tuple[dict[int, Point], bool]:
     done, interrupted = {}, False
     try:
         with tqdm(total=total, unit="point", delay=_PROGRESS_DELAY, disable=not progress) as bar:
@@ -233,7 +235,7 @@ def _sweep_as_it_is(
     """A nonlinear model has no arrays to reuse, so each point is a solve of its own."""
     readings = {}
 
-    def run() -> Iterator[tuple[int, Point]]:
+    def run() -> Run:
         for number, values in enumerate(grid):
             try:
                 for param, setting in zip(params, values, strict=True):

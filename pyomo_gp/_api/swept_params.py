@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from pyomo.core import Param, Var
@@ -16,7 +15,7 @@ from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import restoring
 from pyomo_gp._pyomo_tools.linear_terms import is_number
-from pyomo_gp._pyomo_tools.types import BlockData, ParamData
+from pyomo_gp._pyomo_tools.types import BlockData, Datum, ParamData
 from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solving.points import Study
 
@@ -68,7 +67,7 @@ class SweptParams:
         moving = np.arange(len(leaves)) if reading.measured else self.dependent
         self.study = Study(reading.symbolic, values, moving, replace(choice, is_study=True))
 
-    def _moves(self, item: Any) -> bool:
+    def _moves(self, item: Datum) -> bool:
         if is_number(item):
             return False
         params = [item] if item.is_parameter_type() else identify_mutable_parameters(item)

@@ -32,7 +32,7 @@ from pyomo_gp._pyomo_tools.linear_terms import is_number
 from pyomo_gp._pyomo_tools.names import names_of
 from pyomo_gp._pyomo_tools.types import ByIndex, Datum, Expr, Index, Row
 
-Terms = PlanBlock | Member | Iterable[Any] | ByIndex
+Terms = PlanBlock | Member | Iterable[object] | ByIndex
 """Blocks, members or slices, in any nesting of lists; or a rule that returns such."""
 _TIERS = (
     ("goals", "Goals, or members or slices of them"),
@@ -47,7 +47,9 @@ class Achievement(PlanBlock):
     _OUTPUT = "achievement"
     _TIER: ClassVar[int] = 0  # it combines goals; those of each further tier, the tier before
 
-    def __init__(self, terms: Terms, shares: dict[str, ByIndex], keywords: dict[str, Any]) -> None:
+    def __init__(
+        self, terms: Terms, shares: dict[str, ByIndex], keywords: dict[str, ByIndex]
+    ) -> None:
         # The decorator syntax passes the function as rule=.
         if terms is None:
             terms = keywords.pop("rule", None)
@@ -56,7 +58,7 @@ class Achievement(PlanBlock):
         terms = list(terms) if isinstance(terms, Iterator) else terms
         self._state.arguments = {"terms": terms, "index": index, **shares}
 
-    def _build(self, **arguments: Any) -> None:
+    def _build(self, **arguments: ByIndex) -> None:
         index = arguments.get("index")
         is_several = (
             isinstance(index, tuple | list) and index and all(isinstance(s, Set) for s in index)
@@ -200,9 +202,9 @@ class Achievement(PlanBlock):
         share = self._borrowed(name)
         return super().__getattr__(name) if share is None else share
 
-    def __setattr__(self, name: str, item: Any) -> None:
+    def __setattr__(self, name: str, item: Datum) -> None:
         share = self._borrowed(name)
-        own: Any = self.__dict__.get(name) if share is None else share
+        own: Datum = self.__dict__.get(name) if share is None else share
         if name[0] != "_" and getattr(own, "ctype", None) is Param and own.is_indexed():
             for index in list(own.sparse_keys()):
                 _ShareCheck(name)(self, item)

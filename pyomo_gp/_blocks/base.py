@@ -17,7 +17,7 @@ from pyomo_gp._errors import ModelError, unknown
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.linear_terms import has_variables, is_number
 from pyomo_gp._pyomo_tools.names import member_names
-from pyomo_gp._pyomo_tools.types import BlockData, Component, Datum, Expr, Index, Row
+from pyomo_gp._pyomo_tools.types import BlockData, ByIndex, Component, Datum, Expr, Index, Row
 
 UPGRADES: list[Callable[[PlanBlock], bool]] = []
 """Each may give a state to a block that was pickled without; at first use, when all is loaded."""
@@ -36,7 +36,7 @@ class Requirement(NamedTuple):
 class BlockState:
     """Kept apart from the block, whose attributes are public and adopt components."""
 
-    arguments: dict[str, Any] = field(default_factory=dict)
+    arguments: dict[str, ByIndex] = field(default_factory=dict)
     is_built: bool = False  # is_constructed() would visit every component
     members: Any = field(default_factory=dict)  # a mapping from index to definition
     requirements: list[Requirement] = field(default_factory=list)
@@ -54,7 +54,7 @@ class PlanBlock(ScalarBlock):
 
     _OUTPUT: ClassVar[str]  # the named Expression through which others use a member
 
-    def __init__(self, keywords: Mapping[str, Any], accepted: Iterable[str]) -> None:
+    def __init__(self, keywords: Mapping[str, ByIndex], accepted: Iterable[str]) -> None:
         accepted = [*accepted, "name", "doc"]
         for keyword in keywords:
             if keyword not in accepted:
@@ -69,7 +69,7 @@ class PlanBlock(ScalarBlock):
             return self._state
         return super().__getattr__(name)
 
-    def construct(self, data: Any = None) -> None:
+    def construct(self, data: object = None) -> None:
         state = self._state
         if state.is_built:
             return
@@ -86,7 +86,7 @@ class PlanBlock(ScalarBlock):
         # Without its rules the block pickles even if they were lambdas.
         state.arguments = state.arguments if state.may_grow else {}
 
-    def _build(self, **arguments: Any) -> None:
+    def _build(self, **arguments: ByIndex) -> None:
         raise NotImplementedError
 
     def _grow(self) -> None:
@@ -144,14 +144,14 @@ class Member:
 
     def __getattr__(self, name: str) -> Any:
         block, index = self.__dict__.get("_address", (None, None))
-        part: Any = None if name[0] == "_" else getattr(block, name, None)
+        part: Component = None if name[0] == "_" else getattr(block, name, None)
         if not hasattr(part, "is_indexed"):
             raise AttributeError(f"A member of a goal or achievement has no '{name}'.")
         if name in ("bound", "missed", "link"):  # their index starts with the member's
             return part[index, ...]
         return part[index] if part.is_indexed() else part
 
-    def __setattr__(self, name: str, item: Any) -> None:
+    def __setattr__(self, name: str, item: Datum) -> None:
         if name[0] == "_":
             super().__setattr__(name, item)
         else:
@@ -271,7 +271,7 @@ def block_error(block: PlanBlock, problem: str, index: Index = None) -> ModelErr
     return ModelError(f"{type(block).__name__} '{member_names(block, [index])[0]}': {problem}")
 
 
-def checked(block: PlanBlock, item: Any, must: Must, role: str, index: Index = None) -> Datum:
+def checked(block: PlanBlock, item: Datum, must: Must, role: str, index: Index = None) -> Datum:
     """Check a number or an expression of Params, and return it ready for use."""
     if is_number(item) and ((0 < item < math.inf and must.allows_positive) or must.holds(item)):
         return item

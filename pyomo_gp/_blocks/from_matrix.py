@@ -12,7 +12,7 @@ from scipy import sparse
 from pyomo_gp._blocks.relation import Relations
 from pyomo_gp._errors import ModelError, listing
 from pyomo_gp._pyomo_tools.lazy_rows import MatrixSource, expression_of
-from pyomo_gp._pyomo_tools.types import ByIndex, Component, Index
+from pyomo_gp._pyomo_tools.types import ByIndex, Component, Datum, Index
 
 _SENSES = (">=", "<=", "==")
 
@@ -81,7 +81,7 @@ def matrix_relations(
     return Relations(labels, low, [expression_of(source[k]) for k in range(len(labels))], high)
 
 
-def _each(given: ByIndex, labels: list[Index], name: str) -> list[Any]:
+def _each(given: ByIndex, labels: list[Index], name: str) -> list[Datum]:
     given = by_label(given, labels, name)
     if type(given).__name__ == "Series" and given.index.is_unique:
         given = given.to_dict()

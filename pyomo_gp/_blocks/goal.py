@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from typing import Any
 
 from numpy.typing import ArrayLike
 from pyomo.core import Constraint, NonNegativeReals, Set, Var
@@ -24,7 +23,7 @@ from pyomo_gp._blocks.relation import Relations
 from pyomo_gp._blocks.soften import rows_to_soften
 from pyomo_gp._errors import NO_KERNEL, ModelError
 from pyomo_gp._pyomo_tools.lazy_rows import MatrixSource
-from pyomo_gp._pyomo_tools.types import ByIndex, Component, Expr, Index, Row, Variable
+from pyomo_gp._pyomo_tools.types import ByIndex, Component, Datum, Expr, Index, Row, Variable
 from pyomo_gp._pyomo_tools.units import common_unit
 
 _DATA = ("weight", "under_weight", "over_weight", "scale")
@@ -76,7 +75,7 @@ class Goal(PlanBlock):
         under_weight: ByIndex = None,
         over_weight: ByIndex = None,
         scale: ByIndex = PERCENTAGE,
-        **keywords: Any,
+        **keywords: ByIndex,
     ) -> None:
         data = dict(zip(_DATA, (weight, under_weight, over_weight, scale), strict=True))
         data |= {k.keyword: keywords.pop(k.keyword, None) for k in KINDS.values() if k.keyword}
@@ -126,7 +125,7 @@ class Goal(PlanBlock):
         }
         return cls(index if isinstance(index, Set) else labels, rule=relations, **keywords)
 
-    def _build(self, **arguments: Any) -> None:
+    def _build(self, **arguments: ByIndex) -> None:
         sets, expr, rule = arguments["sets"], arguments["expr"], arguments["rule"]
         soften = arguments.get("soften")
         if sum(item is not None for item in (expr, rule, soften)) != 1 or (
@@ -162,7 +161,7 @@ class Goal(PlanBlock):
         if not isinstance(self._state.arguments["rule"], Relations):
             add_members(self, *self._new_members())
 
-    def _new_members(self) -> tuple[Relations, list[list[Any]]]:
+    def _new_members(self) -> tuple[Relations, list[list[Datum]]]:
         """The relations of those that are not defined yet, and a list for each of ``_DATA``."""
         given = self._state.arguments
         ready = given["rule"] if isinstance(given["rule"], Relations) else None

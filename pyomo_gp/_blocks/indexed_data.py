@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 from pyomo.core.base.initializer import Initializer
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._blocks.base import PlanBlock, block_error
-from pyomo_gp._pyomo_tools.types import ByIndex, Index
+from pyomo_gp._pyomo_tools.types import ByIndex, Datum, Index
 
 
-def column_of(block: PlanBlock, given: ByIndex, keyword: str, indices: list[Index]) -> list[Any]:
+def column_of(block: PlanBlock, given: ByIndex, keyword: str, indices: list[Index]) -> list[Datum]:
     """One keyword's value for each of some members."""
     if given is None or isinstance(given, str | float | int):
         return [given] * len(indices)
@@ -21,7 +20,7 @@ def column_of(block: PlanBlock, given: ByIndex, keyword: str, indices: list[Inde
 
 def by_index(
     block: PlanBlock, given: ByIndex, keyword: str, lists: bool = False
-) -> Callable[..., Any]:
+) -> Callable[[Index], Datum]:
     """The lookup for one keyword; ``lists`` says that a list is one value."""
     if type(given).__name__ == "Series":
         if not given.index.is_unique:
@@ -32,7 +31,7 @@ def by_index(
     is_component = hasattr(given, "is_indexed")
     if isinstance(given, Mapping) or (is_component and given.is_indexed()):
 
-        def look_up(index: Index) -> Any:
+        def look_up(index: Index) -> Datum:
             try:
                 return given[index]
             except (KeyError, ValueError):

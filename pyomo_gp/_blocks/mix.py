@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from pyomo.core import Constraint, NonNegativeReals, Var
 from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.expr import SumExpression
@@ -54,7 +52,7 @@ class Weighted(Mix):
         Minimise it, or bound it from above.
     """
 
-    def __init__(self, goals: Terms = None, **keywords: Any) -> None:
+    def __init__(self, goals: Terms = None, **keywords: ByIndex) -> None:
         super().__init__(goals, {}, keywords)
 
 
@@ -77,7 +75,7 @@ class Chebyshev(Mix):
         ``penalty <= worst``, indexed by the goals' names; its duals are the balance prices.
     """
 
-    def __init__(self, goals: Terms = None, **keywords: Any) -> None:
+    def __init__(self, goals: Terms = None, **keywords: ByIndex) -> None:
         super().__init__(goals, {}, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
@@ -105,7 +103,7 @@ class Extended(Mix):
     alpha : Param
     """
 
-    def __init__(self, goals: Terms = None, *, alpha: ByIndex = None, **keywords: Any) -> None:
+    def __init__(self, goals: Terms = None, *, alpha: ByIndex = None, **keywords: ByIndex) -> None:
         super().__init__(goals, {"alpha": alpha}, keywords)
 
 
@@ -132,7 +130,7 @@ class Level(Mix):
     _TIER = 1
 
     def __init__(
-        self, nodes: Terms = None, *, beta: ByIndex = 0, weight: ByIndex = 1, **keywords: Any
+        self, nodes: Terms = None, *, beta: ByIndex = 0, weight: ByIndex = 1, **keywords: ByIndex
     ) -> None:
         super().__init__(nodes, {"beta": beta, "weight": weight}, keywords)
 
@@ -153,7 +151,7 @@ class Network(Achievement):
 
     _TIER = 2
 
-    def __init__(self, levels: Terms = None, **keywords: Any) -> None:
+    def __init__(self, levels: Terms = None, **keywords: ByIndex) -> None:
         super().__init__(levels, {}, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:

@@ -37,7 +37,7 @@ class FlexibleTarget(NumericValue):
     def is_potentially_variable(self) -> bool:
         return False
 
-    def getname(self, *args: Any, **keywords: Any) -> str:
+    def getname(self, *args: object, **keywords: object) -> str:
         return f"{type(self).__name__}(...)"
 
     def __str__(self) -> str:
@@ -99,7 +99,7 @@ def _split_sides(left: Expr, right: Expr, equal: bool, as_shortfall: bool) -> Re
     raise NoRelation("neither side holds a variable. Return Goal.Skip to leave a goal out.")
 
 
-def _split_tuple(parts: tuple[Any, ...]) -> Relation:
+def _split_tuple(parts: tuple[Expr, ...]) -> Relation:
     for part in parts:
         if not (part is None or isinstance(part, NumericValue) or check_if_numeric_type(part)):
             raise NoRelation(f"{part!r} is no number or expression. {_FORMS}.")
@@ -116,7 +116,7 @@ def _may_vary(side: Expr) -> bool:
     return side.__class__ not in native_numeric_types and side.is_potentially_variable()
 
 
-def _not_a_relation(found: Any) -> str:
+def _not_a_relation(found: object) -> str:
     if found is None:
         return "the rule returned None. Return a relation, or Goal.Skip to leave a goal out."
     if type(found).__name__ in ("bool", "bool_"):

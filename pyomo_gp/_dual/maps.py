@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 from pyomo.common.collections import ComponentMap
 
 from pyomo_gp._errors import ModelError
-from pyomo_gp._pyomo_tools.types import BlockData, Component
+from pyomo_gp._pyomo_tools.types import BlockData, Component, Row, Variable
 
 _MAPS = "_pyomo_gp_maps"
 
@@ -19,29 +18,29 @@ class DualMaps:
     def __init__(
         self,
         primal: Component,
-        multipliers: tuple[list[Any], list[Any], list[int]],
-        rows: tuple[list[Any], list[Any]],
+        multipliers: tuple[list[Variable], list[Row | Variable], list[int]],
+        rows: tuple[list[Row], list[Variable]],
     ) -> None:
         self.primal = primal  # components hold their model only weakly
         self.multipliers, self.rows = multipliers, rows
 
     @cached_property
-    def multipliers_of(self) -> Any:
+    def multipliers_of(self) -> ComponentMap:
         found = ComponentMap()
         for multiplier, owner, side in zip(*self.multipliers, strict=True):
             found.setdefault(owner, {})[side] = multiplier
         return found
 
     @cached_property
-    def owner_of(self) -> Any:
+    def owner_of(self) -> ComponentMap:
         return ComponentMap(zip(*self.multipliers[:2], strict=True))
 
     @cached_property
-    def variable_of(self) -> Any:
+    def variable_of(self) -> ComponentMap:
         return ComponentMap(zip(*self.rows, strict=True))
 
     @cached_property
-    def row_of(self) -> Any:
+    def row_of(self) -> ComponentMap:
         return ComponentMap(zip(*reversed(self.rows), strict=True))
 
 

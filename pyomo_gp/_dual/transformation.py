@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from pyomo.common.collections import ComponentMap
 from pyomo.core import Transformation, TransformationFactory, value
 
 from pyomo_gp._dual.maps import maps_of
@@ -18,7 +19,7 @@ _OPTIONS = ("live_params", "fix_integers")
 class DualTransformation(Transformation):
     """Builds the explicit dual of any LP, and maps between the two models."""
 
-    def create_using(self, model: BlockData, **options: Any) -> BlockData:
+    def create_using(self, model: BlockData, **options: bool) -> BlockData:
         """The dual, a new ConcreteModel whose components are named after the primal's.
 
         Its variables hold what ``model.dual`` held. ``live_params=True`` keeps the primal's
@@ -32,7 +33,7 @@ class DualTransformation(Transformation):
 
         return dual_of_model(model, **options)
 
-    def apply_to(self, model: BlockData, **options: Any) -> None:
+    def apply_to(self, model: BlockData, **options: bool) -> None:
         raise ModelError(
             "gp.dual builds a new model and leaves the primal alone. Use create_using."
         )
@@ -68,7 +69,7 @@ class DualTransformation(Transformation):
         return _look_up(maps_of(dual).variable_of, dual_constraint, "is no row of this dual")
 
 
-def _look_up(mapping: Any, component: Component, problem: str) -> Any:
+def _look_up(mapping: ComponentMap, component: Component, problem: str) -> Any:
     if component not in mapping:
         raise ModelError(
             f"'{getattr(component, 'name', component)}' {problem}. "

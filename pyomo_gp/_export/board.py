@@ -6,9 +6,8 @@ Every text is made here, for each plan. The script only puts them into the cells
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ _MOST_SHOWN = 40
 _OF_A_PLAN = ["target", "value", "under", "over", "met", "scale"]
 
 
-def name_html(name: Any) -> str:
+def name_html(name: object) -> str:
     return f"<bdi>{escape(str(name))}</bdi>"
 
 
@@ -103,7 +102,7 @@ class Board:
             f'<script type="application/json" id="plans">{text}</script>'
         )
 
-    def _goal_table(self, texts: Any, bars: list[str]) -> str:
+    def _goal_table(self, texts: Iterator[str], bars: list[str]) -> str:
         rows = []
         for goal, style in zip(self._goals.itertuples(), bars, strict=True):
             weight = wording.weight(goal)
@@ -146,7 +145,7 @@ def _fits(result: Result, frontier: Frontier) -> bool:
 
 def _fairness(
     result: Result, frontier: Frontier, names: pd.Index
-) -> tuple[str, str, str, dict[str, Any]]:
+) -> tuple[str, str, str, dict[str, object]]:
     """The slider, the picture, the list of plans, and what the script needs."""
     segments, (at, kind, owner) = frontier.segments, setting_of(frontier) or (0, "", "")
     low, high = segments["start"].iloc[0], segments["end"].iloc[-1]

@@ -5,8 +5,9 @@ from __future__ import annotations
 import json
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -15,6 +16,9 @@ from pyomo_gp._export.files import replacing
 from pyomo_gp._results.display import paragraphs_of
 from pyomo_gp._results.result import Result, reading_of
 from pyomo_gp._results.tables import labelled
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 FORMAT_VERSION = 1
 
@@ -34,21 +38,21 @@ def result_tables(result: Result, comparison: Comparison | None) -> dict[str, pd
     return tables
 
 
-def _plain(item: Any) -> Any:
+def _plain(item: object) -> object:
     """Neither format has NaN or infinity."""
     if isinstance(item, float) and not math.isfinite(item):
         return None if math.isnan(item) else str(item)
     return item
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def _records(table: pd.DataFrame) -> list[dict[str, object]]:
     return [
         {key: _plain(item) for key, item in row.items()}
         for row in table.reset_index().to_dict("records")
     ]
 
 
-def _headline(result: Result, comparison: Comparison | None) -> dict[str, Any]:
+def _headline(result: Result, comparison: Comparison | None) -> dict[str, object]:
     facts = {
         "status": result.status,
         "objective": _plain(result.objective),
@@ -114,7 +118,7 @@ def write_xlsx(
         book.save(scratch)
 
 
-def _add_table(page: Any, table: pd.DataFrame) -> None:
+def _add_table(page: Worksheet, table: pd.DataFrame) -> None:
     from openpyxl.styles import Font
 
     records = _records(table)
@@ -133,18 +137,17 @@ def _add_table(page: Any, table: pd.DataFrame) -> None:
     page.freeze_panes = "B2"
 
 
-def _append(page: Any, items: Any) -> None:
+def _append(page: Worksheet, items: Iterable[object]) -> None:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
 
     cells = []
     for item in items:
-        is_text = isinstance(item, str)
-        cells.append(
-            Cell(page, value=ILLEGAL_CHARACTERS_RE.sub("\ufffd", item) if is_text else item)
-        )
-        if is_text:
-            # Never a formula or an error code, not even after the cell is edited.
-            cells[-1].data_type = "s"
-            if item[:1] in "=+-@":
-                cells[-1].quotePrefix = True
+        if not isinstance(item, str):
+            cells.append(Cell(page, value=item))
+            continue
+        cells.append(cell := Cell(page, value=ILLEGAL_CHARACTERS_RE.sub("\ufffd", item)))
+        # Never a formula or an error code, not even after the cell is edited.
+        cell.data_type = "s"
+        if item[:1] in "=+-@":
+            cell.quotePrefix = True
     page.append(cells)

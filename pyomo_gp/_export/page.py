@@ -6,7 +6,8 @@ import html
 import os
 from collections.abc import Iterator
 from importlib import resources
-from typing import Any
+
+import pandas as pd
 
 from pyomo_gp._api.compare import Comparison
 from pyomo_gp._api.frontier import Frontier
@@ -158,7 +159,7 @@ def _appendix(
             yield from map(_table, tables_of(extra))
 
 
-def _table(table: Any) -> str:
+def _table(table: pd.DataFrame) -> str:
     note = f'<p class="hint">Note: {table.columns.name}.</p>' if table.columns.name else ""
     is_used = (table.notna() & (table != "")).any()
     flat = table.loc[:, is_used].rename_axis(columns=None).reset_index(allow_duplicates=True)

@@ -6,7 +6,7 @@ import base64
 import importlib.util
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from html import escape
 from typing import Any
 
@@ -76,7 +76,7 @@ def price_pictures(result: Result, frontier: Frontier | None) -> Iterator[str]:
         )
 
 
-def _drawn(draw: Any, subject: Any, rows: int) -> str:
+def _drawn(draw: Callable[..., Any], subject: Result | Frontier, rows: int) -> str:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from pyomo.core import Binary, Constraint, Set, Var, value
@@ -35,7 +34,7 @@ class OneOf(FlexibleTarget):
 
     def __init__(self, *options: Datum | Iterable[Datum]) -> None:
         if len(options) == 1 and isinstance(options[0], Iterable):
-            only: Any = options[0]
+            only: Datum = options[0]
             if not isinstance(only, NumericValue):
                 options = tuple(only.values() if hasattr(only, "is_indexed") else only)
         self.options = list(options)

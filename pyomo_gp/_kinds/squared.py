@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pyomo.core.base.component import ModelComponentFactory
@@ -13,7 +12,7 @@ from pyomo_gp._blocks.achievement import Achievement, Terms
 from pyomo_gp._blocks.kind import Kind, Lookup, Use
 from pyomo_gp._blocks.member import AchievementDefinition
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
-from pyomo_gp._pyomo_tools.types import Expr, Index
+from pyomo_gp._pyomo_tools.types import ByIndex, Expr, Index
 
 
 @ModelComponentFactory.register("The sum of the squares of some goals' penalties.")
@@ -32,7 +31,7 @@ class Squared(Achievement):
     achievement : Expression
     """
 
-    def __init__(self, goals: Terms = None, **keywords: Any) -> None:
+    def __init__(self, goals: Terms = None, **keywords: ByIndex) -> None:
         super().__init__(goals, {}, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pyomo.core import Binary, Constraint, Var
@@ -18,7 +17,7 @@ from pyomo_gp._blocks.reach import exceeds, unbounded_variables
 from pyomo_gp._errors import listing
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
 from pyomo_gp._pyomo_tools.names import names_of
-from pyomo_gp._pyomo_tools.types import Expr, Index, Variable
+from pyomo_gp._pyomo_tools.types import ByIndex, Expr, Index, Variable
 from pyomo_gp._pyomo_tools.units import in_unit
 
 
@@ -42,7 +41,7 @@ class Unmet(Achievement):
         ``deviation <= M * missed``, where M is the largest deviation that those bounds allow.
     """
 
-    def __init__(self, goals: Terms = None, **keywords: Any) -> None:
+    def __init__(self, goals: Terms = None, **keywords: ByIndex) -> None:
         super().__init__(goals, {}, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:

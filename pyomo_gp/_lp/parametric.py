@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -51,7 +50,7 @@ class Numbers:
         with np.errstate(invalid="ignore", over="ignore"):
             return self.number * factors[self.factor]
 
-    def __getitem__(self, chosen: Any) -> Numbers:
+    def __getitem__(self, chosen: Array) -> Numbers:
         return Numbers(self.number[chosen], self.factor[chosen])
 
 

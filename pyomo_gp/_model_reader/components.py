@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, minimize
@@ -14,7 +14,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of
 from pyomo_gp._errors import NO_KERNEL, ModelError, NotLinearError, listing
 from pyomo_gp._model_reader.positions import identities
-from pyomo_gp._pyomo_tools.types import Row
+from pyomo_gp._pyomo_tools.types import Row, Variable
 
 Criterion: TypeAlias = PlanBlock | Member | Objective | NumericValue
 """What can be optimised: an achievement, an Objective or an expression."""
@@ -124,7 +124,7 @@ def all_blocks(model: BlockData) -> Iterator[BlockData]:
                     yield from all_blocks(block)
 
 
-def in_our_blocks(items: Sequence[Any]) -> np.ndarray:
+def in_our_blocks(items: Sequence[Row | Variable]) -> np.ndarray:
     """A mask of the variables or rows that belong to goals and achievements."""
     components = [item.parent_component() for item in items]
     starts = np.flatnonzero(np.diff(identities(components), prepend=np.uintp(0)))

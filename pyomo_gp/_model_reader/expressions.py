@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, compress, count
 from types import NoneType
-from typing import Any
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
@@ -87,7 +86,7 @@ class ExpressionReader:
         subject = self._subjects[row]
         return subject if isinstance(subject, str) else subject.name
 
-    def numbers(self, items: Sequence[Any], missing: float = math.nan) -> Numbers:
+    def numbers(self, items: Sequence[Datum], missing: float = math.nan) -> Numbers:
         """Numbers or expressions of Params as a vector; None becomes ``missing``."""
         kinds, factors = set(map(type, items)), np.zeros(len(items), dtype=np.intp)
         plain = [missing if i is None else i for i in items] if NoneType in kinds else list(items)
@@ -250,12 +249,12 @@ def _spread(runs: Sequence[tuple[int, int, float, int]]) -> Array:
     return np.repeat(table[1:], np.diff(table[0].astype(np.intp), prepend=0), axis=1)
 
 
-def _table(records: Sequence[tuple[Any, ...]], width: int) -> Array:
+def _table(records: Sequence[tuple[float, ...]], width: int) -> Array:
     flat = np.fromiter(chain.from_iterable(records), dtype=float, count=len(records) * width)
     return flat.reshape(-1, width).T
 
 
-def _plain(bound: Datum) -> Any:
+def _plain(bound: Datum) -> Datum:
     """Worked out, if it is only the larger or smaller of a bound and its domain's."""
     if not bound.is_expression_type():
         return bound

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._pyomo_tools.lazy_rows import GoalRows, LazyRow
+from pyomo_gp._pyomo_tools.lazy_rows import GoalRows, LazyRow, MatrixSource
 from pyomo_gp._pyomo_tools.linear_terms import LinearTerms
 from pyomo_gp._pyomo_tools.types import Datum, Row, Variable
 
@@ -40,6 +40,7 @@ def read_rows(
                 upper.append(high)
             terms.add(numbers.tolist(), bodies)
         elif isinstance(parts, GoalRows):
+            assert isinstance(parts.bodies, MatrixSource)
             own = [row.own for row in rows]
             lower += map(parts.low.__getitem__, own)
             upper += map(parts.high.__getitem__, own)

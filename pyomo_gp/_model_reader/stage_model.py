@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from typing import Any
 
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Block, Constraint, Expression, Objective, maximize, minimize
@@ -37,7 +36,7 @@ def build_stage_model(
     limits: Sequence[list[float]],
     stage: int,
 ) -> BlockData:
-    memo: dict[Any, Any] = {}
+    memo: dict[int, object] = {}
     twin = model.clone(memo)
     for objective in active_objectives(twin):
         objective.deactivate()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import (
@@ -50,7 +50,7 @@ def expression_of(body: Expr | MatrixBody) -> Expr:
 class GoalRows:
     """Rows ``low <= body + under - over <= high``. ``bodies`` is a list, or a MatrixSource."""
 
-    bodies: Any
+    bodies: list[Expr] | MatrixSource
     under: Sequence[Variable]
     over: Sequence[Variable]
     low: Sequence[Datum]
@@ -75,8 +75,8 @@ class LazyRow(ConstraintData):
     """
 
     __slots__ = ("parts", "own", "_made")
-    parts: Any
-    own: Any
+    parts: GoalRows | Variable | None
+    own: int | Expr
 
     @property
     def _expr(self) -> Expr:
@@ -93,7 +93,7 @@ class LazyRow(ConstraintData):
 
 
 def add_lazy_rows(
-    constraint: Component, parts: GoalRows | Variable, owns: Iterable[tuple[Index, Any]]
+    constraint: Component, parts: GoalRows | Variable, owns: Iterable[tuple[Index, int | Expr]]
 ) -> list[Row]:
     """Pyomo has no public way to give a Constraint members of another class."""
     members, rows = constraint._data, []

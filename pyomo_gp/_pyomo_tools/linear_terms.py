@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress, count, repeat
 from operator import not_
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import quicksum, value
@@ -84,10 +84,10 @@ class LinearTerms:
         self.referred: list[int] = []  # slots
         self.references: list[tuple[int, int, float, int]] = []  # the runs of those
         self.row = 0  # the one being read
-        self.leaves: list[Any] = [1.0]
+        self.leaves: list[Datum] = [1.0]
         self.factors: list[tuple[int, int]] = [(ONE, ONE)]  # (parent factor, leaf)
-        self.without_slope: list[Any] = []  # variables whose terms miss part of their effect
-        self.linear_for_now: list[Any] = []  # parts that other Param values make nonlinear
+        self.without_slope: list[Variable] = []  # variables whose terms miss part of their effect
+        self.linear_for_now: list[Expr] = []  # parts that other Param values make nonlinear
         self.curved_rows = range(0)  # those that may hold a product of two expressions
         self.products: list[tuple[int, float, int, Expr, Expr]] = []  # row, number, factor, sides
         self._watched = watched or {}
@@ -123,7 +123,7 @@ class LinearTerms:
 
     def product(self, number: float, factor: int) -> Datum:
         """``number * factor`` as a Pyomo expression."""
-        result: Any = number
+        result: Datum = number
         while factor != ONE:
             factor, leaf = self.factors[factor]
             result = result * self.leaves[leaf]
@@ -266,7 +266,7 @@ def linear_parts(expression: Expr) -> tuple[list[tuple[Datum, Variable]], Datum]
     terms.add([0], [expression])
     if terms.linear_for_now:
         raise NonlinearTerm
-    pairs: dict[int, tuple[Any, Any]] = {}
+    pairs: dict[int, tuple[Datum, Variable]] = {}
     start = 0
     for end, _, number, factor in terms.runs:
         for variable, own in zip(terms.variables[start:end], terms.numbers[start:end], strict=True):

@@ -5,7 +5,10 @@ from __future__ import annotations
 import importlib.util
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_BARS = 20
 
@@ -19,7 +22,7 @@ def require_matplotlib() -> None:
         raise ImportError("Pictures need matplotlib. Install it, or this package's extra 'plot'.")
 
 
-def find_glyphs(ax: Any) -> None:
+def find_glyphs(ax: Axes) -> None:
     """Let texts fall back on the installed fonts that have their scripts."""
     from matplotlib.text import Text
 

@@ -6,7 +6,6 @@ import html
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 
@@ -14,18 +13,18 @@ MOST_ROWS = 20
 _RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
 
 
-def isolated(name: Any, always: bool = False) -> str:
+def isolated(name: object, always: bool = False) -> str:
     """A right-to-left name, marked so that it does not swap places with the numbers beside it."""
     return f"\u2068{name}\u2069" if always or _RIGHT_TO_LEFT.search(str(name)) else str(name)
 
 
-def shortened(name: Any, most: int) -> str:
+def shortened(name: object, most: int) -> str:
     """A long name loses its middle, as its end often tells it from the others."""
     name, half = str(name), most // 2
     return name if len(name) <= most else f"{name[: half - 1]}…{name[-half:]}"
 
 
-def number(item: Any) -> str:
+def number(item: object) -> str:
     """Four significant digits, or all those before the point."""
     if not isinstance(item, float):
         return str(item)

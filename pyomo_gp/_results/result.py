@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -41,7 +40,7 @@ class Result(Facts, Printable):
     """
 
     _counting_nodes: frozenset[str] = frozenset()
-    _stage_builder: Callable[[int], Any] | None = field(default=None)
+    _stage_builder: Callable[[int], BlockData] | None = field(default=None)
 
     def stage_model(self, priority: int) -> BlockData:
         """A copy of the model with one stage's objective and locks; priorities count from 1."""
@@ -51,7 +50,7 @@ class Result(Facts, Printable):
             raise ModelError("A pickled Result does not carry its model. Solve the model again.")
         return self._stage_builder(priority - 1)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         _ = self.moves, self._needless_misses  # while the arrays are at hand
         return {**self.__dict__, "_stage_builder": None, "_adviser": None}
 

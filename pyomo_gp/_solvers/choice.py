@@ -7,11 +7,11 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pyomo_gp._errors import ModelError
 from pyomo_gp._solvers.highs import Highs
-from pyomo_gp._solvers.records import SolverSpec
+from pyomo_gp._solvers.records import Options, SolverSpec
 
 if TYPE_CHECKING:
     from pyomo_gp._solvers.pyomo_call import PyomoSolver
@@ -25,7 +25,7 @@ class SolverChoice:
     solver: SolverSpec = "highs"
     route: str = "auto"
     time_limit: float | Sequence[float] | None = None
-    options: Mapping[str, Any] | None = None
+    options: Options | None = None
     tee: bool = False
     deadline: float = field(default=math.inf, repr=False)
     is_limited: bool = field(default=True, repr=False)  # whether the user's limits apply

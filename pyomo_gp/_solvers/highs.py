@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,7 +83,7 @@ class Highs:
         }
         self._set(self.settings.options(Request()))
 
-    def _set(self, options: Mapping[str, Any]) -> None:
+    def _set(self, options: Options) -> None:
         for name, setting in options.items():
             if self._highs.setOptionValue(name, setting) != highspy.HighsStatus.kOk:
                 raise SolverError(

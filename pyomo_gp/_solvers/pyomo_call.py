@@ -43,7 +43,7 @@ class Reply(NamedTuple):
 
     word: str
     is_loaded: bool
-    bounds: tuple[Any, Any] = (None, None)
+    bounds: tuple[object, object] = (None, None)
     status: str = problem.FAILED
 
 
@@ -66,7 +66,7 @@ class PyomoSolver:
         sources = self._gaps, dict(own.items()), options
         self.settings = Settings(self.record, *sources, seconds=getattr(config, "time_limit", None))
 
-    def as_highs_options(self) -> dict[str, Any] | None:
+    def as_highs_options(self) -> Options | None:
         """The options for highspy, if this is one of Pyomo's own interfaces to it."""
         kinds = type(self._solver).__mro__
         if self.record.pattern != "highs" or any(
@@ -132,7 +132,7 @@ class PyomoSolver:
             return self._call_new(model, options, limit, request.warm)
         if hasattr(solver, "CONFIG") and not hasattr(solver, "options"):
             return self._call_meta(model, options, limit)
-        keywords: dict[str, Any] = {"load_solutions": False, "tee": self.tee}
+        keywords: dict[str, object] = {"load_solutions": False, "tee": self.tee}
         if limit is not None and record.time_options:
             # Pyomo's own timelimit= kills some solvers a second late, and does not reach others.
             options[record.time_options[0]] = math.ceil(limit) if record.whole_seconds else limit

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 from pyomo_gp._solvers.records import CUTOFFS, GAPS, LIMITS, Options, SolverRecord
 
@@ -38,7 +37,7 @@ class Settings:
     def seconds(self, request: Request) -> float:
         return min(request.seconds, self._seconds if request.is_limited else math.inf)
 
-    def options(self, request: Request) -> dict[str, Any]:
+    def options(self, request: Request) -> dict[str, object]:
         """All but the time limit."""
         theirs = {
             name: item

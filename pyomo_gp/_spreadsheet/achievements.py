@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 from pyomo_gp._blocks.mix import Chebyshev, Extended, Level, Network, Weighted
 from pyomo_gp._errors import TableError
 from pyomo_gp._kinds.squared import Squared
 from pyomo_gp._pyomo_tools.names import set_details, set_label
 from pyomo_gp._pyomo_tools.types import BlockData, Datum
-from pyomo_gp._spreadsheet.headings import label
+from pyomo_gp._spreadsheet.headings import Cell, label
 from pyomo_gp._spreadsheet.records import Contents, Record
 
 
@@ -21,7 +20,7 @@ class AchievementBuilder:
         self._block, self._sheet, self._goals = block, contents.sheet, contents.goals
         self._variant, self._alpha = variant, alpha
 
-    def build(self) -> list[Any]:
+    def build(self) -> list[BlockData]:
         """The achievements in order of priority; one, named ``plan``, if there are none."""
         ranks = self._groups(self._goals, "priority")
         if not ranks:
@@ -34,12 +33,12 @@ class AchievementBuilder:
             set_details(plans[-1], {"rank": own})
         return plans
 
-    def _groups(self, records: list[Record], column: str) -> dict[Any, list[Record]]:
+    def _groups(self, records: list[Record], column: str) -> dict[Cell, list[Record]]:
         """The records by what a column says; nothing if the whole table leaves it empty."""
         if not any(column in record.cells for record in self._goals):
             return {}
-        groups: dict[Any, list[Record]] = {}
-        spellings: dict[str, Any] = {}
+        groups: dict[Cell, list[Record]] = {}
+        spellings: dict[str, Cell] = {}
         for record in records:
             if column not in record.cells:
                 problem = f"the cell is empty, though other goals have a {column}. Fill it in."
@@ -48,7 +47,7 @@ class AchievementBuilder:
             groups.setdefault(spellings.setdefault(str(key).casefold(), key), []).append(record)
         return groups
 
-    def _shared(self, records: list[Record], column: str, default: Any = None) -> Any:
+    def _shared(self, records: list[Record], column: str, default: Cell = None) -> Cell:
         """What some records say in a column. One may speak for all, but they must agree."""
         filled = [record for record in records if column in record.cells]
         for record in filled:
@@ -60,7 +59,7 @@ class AchievementBuilder:
                 raise self._sheet.error(record.row, column, problem)
         return filled[0].cells[column] if filled else default
 
-    def _add(self, name: str, achievement: BlockData, shown: str | None = None) -> Any:
+    def _add(self, name: str, achievement: BlockData, shown: str | None = None) -> BlockData:
         name = re.sub(r"\W", "_", name)
         while name in self._block.__dict__:
             name += "_"
@@ -69,7 +68,7 @@ class AchievementBuilder:
         self._block.add_component(name, achievement)
         return achievement
 
-    def _plan(self, records: list[Record], name: str, suffix: str) -> Any:
+    def _plan(self, records: list[Record], name: str, suffix: str) -> BlockData:
         nodes = self._groups(records, "node")
         if not nodes:
             for record in records:
@@ -78,7 +77,7 @@ class AchievementBuilder:
                         record.row, column, "this belongs to a network. Add a node column."
                     )
             return self._add(name, self._node(records, "the table"))
-        by_level: dict[str, tuple[str, list[Record], list[Any]]] = {}
+        by_level: dict[str, tuple[str, list[Record], list[BlockData]]] = {}
         has_levels = any("level" in record.cells for record in self._goals)
         for node, members in nodes.items():
             level = self._shared(members, "level", None if has_levels else "level")
@@ -102,7 +101,7 @@ class AchievementBuilder:
             levels.append(self._add(f"level_{level}", block, level + suffix))
         return self._add(name, Network(levels))
 
-    def _node(self, records: list[Record], subject: str) -> Any:
+    def _node(self, records: list[Record], subject: str) -> BlockData:
         goals = [self._block.goal[record.name] for record in records]
         alpha = self._shared(records, "alpha") if self._alpha is None else self._alpha
         if self._variant == "chebyshev":

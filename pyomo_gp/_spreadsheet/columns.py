@@ -9,10 +9,10 @@ from itertools import islice, pairwise
 
 from pyomo_gp._errors import suggestion
 from pyomo_gp._spreadsheet import headings as words
-from pyomo_gp._spreadsheet.headings import KEYWORDS, REQUIRED, as_keyword, label
+from pyomo_gp._spreadsheet.headings import KEYWORDS, REQUIRED, Cell, as_keyword, label
 from pyomo_gp._spreadsheet.numbers import is_number
 from pyomo_gp._spreadsheet.rows import VARIABLE_ROWS, check_row_ends, keep_goal_rows, sense_of
-from pyomo_gp._spreadsheet.sheet import Cell, Sheet, Unreadable
+from pyomo_gp._spreadsheet.sheet import Sheet, Unreadable
 
 _NOTES = ("note", "comment", "remark", "description", "unit")
 _ROW_NUMBERS = ("id", "#", "no", "no.", "nr", "nr.", "number", "index", "row")

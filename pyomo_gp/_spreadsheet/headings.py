@@ -7,10 +7,12 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 from pyomo_gp._errors import TableError
 
+Cell: TypeAlias = Any
+"""None, text, or whatever else the source holds."""
 REQUIRED = ("name", "sense", "target")
 NUMERIC = (
     "target", "target_high", "weight", "under_weight", "over_weight", "scale", "priority",
@@ -43,7 +45,7 @@ OTHER_WORDS = {keyword: words.split() for keyword, words in _USUAL.items()}
 SHORT_WORDS = {keyword: words.split() for keyword, words in _SHORT.items()}
 
 
-def clean(cell: Any) -> Any:
+def clean(cell: Cell) -> Cell:
     """Text without stray spaces or invisible characters; None if that leaves nothing."""
     if not isinstance(cell, str):
         return cell
@@ -52,16 +54,16 @@ def clean(cell: Any) -> Any:
     return " ".join(cell.split()) or None
 
 
-def label(cell: Any) -> str:
+def label(cell: Cell) -> str:
     """A name; 1 and 1.0 are the same one, as spreadsheets do not tell them apart."""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
-def as_keyword(cell: Any) -> str:
+def as_keyword(cell: Cell) -> str:
     return re.sub(r"[ _-]+", "_", (clean(label(cell)) or "").casefold())
 
 
-def header_fit(cells: Sequence[Any], given: Mapping[str, str]) -> int:
+def header_fit(cells: Sequence[Cell], given: Mapping[str, str]) -> int:
     """0 for no header. Two of the required headings will do, so that the third can be named."""
     words = {given.get(w := as_keyword(cell), w) for cell in cells if isinstance(cell, str)}
     exact = len(words & set(REQUIRED))
@@ -70,7 +72,7 @@ def header_fit(cells: Sequence[Any], given: Mapping[str, str]) -> int:
     return 4 if exact == 3 else 3 if usual == 3 else 2 if exact == 2 else int(usual == 2)
 
 
-def find_header(rows: Iterable[Sequence[Any]], given: Mapping[str, str]) -> tuple[int, int]:
+def find_header(rows: Iterable[Sequence[Cell]], given: Mapping[str, str]) -> tuple[int, int]:
     """The fit and the position of the first row that fits best."""
     best = 0, 0
     for position, cells in enumerate(islice(rows, HEADER_SEARCH)):
@@ -81,7 +83,7 @@ def find_header(rows: Iterable[Sequence[Any]], given: Mapping[str, str]) -> tupl
     return best
 
 
-def no_header(origin: str, first_column: Sequence[Any] = ()) -> TableError:
+def no_header(origin: str, first_column: Sequence[Cell] = ()) -> TableError:
     if header_fit(first_column, {}) > 1:
         return TableError(
             f"{origin} seems to be transposed, with a column for each goal. Turn it so that each "

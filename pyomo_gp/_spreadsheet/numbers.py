@@ -10,12 +10,12 @@ from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._spreadsheet.sheet import Cell, RowLabel, Sheet, Unreadable
+from pyomo_gp._spreadsheet.headings import Cell
+from pyomo_gp._spreadsheet.sheet import RowLabel, Sheet, Unreadable
 
 _CURRENCY = re.compile(r"^([+-]?) ?[$€£¥₹] ?| ?[$€£¥₹]$")
 _DASH = re.compile(r"[$€£¥₹]? ?[-–—] ?[$€£¥₹]?")
@@ -77,7 +77,7 @@ class NumberReader:
         self._sheet, self._mark = sheet, decimal
         if decimal is not None:
             return
-        witnesses: dict[str, tuple[Any, str, str]] = {}
+        witnesses: dict[str, tuple[RowLabel, str, str]] = {}
         pick = itemgetter(*columns)
         for row, cells in sheet.rows:
             if _is_plain(pick(cells), next(iter(witnesses), None)):

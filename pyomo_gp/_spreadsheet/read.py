@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sized
 
 from pyomo.core import Block, ConcreteModel, Constraint, Integers, Objective, Param, Var
 from pyomo.core.expr import LinearExpression
@@ -16,27 +15,27 @@ from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.stage_model import DEFAULT_PRIORITIES
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import member_names, name_by_index, set_details
-from pyomo_gp._pyomo_tools.types import BlockData, Datum
+from pyomo_gp._pyomo_tools.types import BlockData, ByIndex, Component, Datum, Expr, Variable
 from pyomo_gp._spreadsheet.achievements import AchievementBuilder
 from pyomo_gp._spreadsheet.coefficients import question_columns
 from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, ColumnSorter
-from pyomo_gp._spreadsheet.headings import KEYWORDS, as_keyword
+from pyomo_gp._spreadsheet.headings import KEYWORDS, Cell, as_keyword
 from pyomo_gp._spreadsheet.records import Contents, Record, RecordReader, matrix_of
 from pyomo_gp._spreadsheet.rows import AT_LEAST, AT_MOST, BETWEEN, EXACTLY
-from pyomo_gp._spreadsheet.sources import read_source
+from pyomo_gp._spreadsheet.sources import Source, read_source
 
 VARIANTS = ("weighted", "chebyshev", "extended", "squared")
 
 
 def read_table(
-    source: Any,
+    source: Source,
     *,
     variant: str | None = None,
     alpha: Datum = None,
     scale: Datum | str = "percentage",
     model: BlockData = None,
     name: str = "table",
-    variables: Any = None,
+    variables: Iterable[str] | Mapping[str, Expr] | Component = None,
     ignore: Iterable[str] = (),
     decimal: str | None = None,
     encoding: str | None = None,
@@ -94,7 +93,7 @@ def _check_variant(variant: str | None, alpha: Datum) -> None:
 
 
 def read_contents(
-    source: Any,
+    source: Source,
     scale: Datum | str,
     variables: Collection[str],
     ignore: Iterable[str],
@@ -134,11 +133,11 @@ def build_model(contents: Contents, variant: str | None, alpha: Datum) -> BlockD
     return model
 
 
-def _listed(given: Any) -> list[str]:
+def _listed(given: Iterable[int | str]) -> list[str]:
     return [str(item) for item in ([given] if isinstance(given, str | int) else given)]
 
 
-def _known_variables(variables: Any) -> dict[str, Any]:
+def _known_variables(variables: ByIndex) -> dict[str, Expr]:
     if variables is None:
         return {}
     if isinstance(variables, Mapping) or hasattr(variables, "is_indexed"):
@@ -146,7 +145,7 @@ def _known_variables(variables: Any) -> dict[str, Any]:
     return dict.fromkeys([variables] if isinstance(variables, str) else map(str, variables))
 
 
-def _new_variables(model: BlockData, contents: Contents) -> dict[str, Any]:
+def _new_variables(model: BlockData, contents: Contents) -> dict[str, Expr]:
     model.x = Var(contents.variables, bounds=(0, None))
     name_by_index(model.x)
     settings = {kind: said for kind, (_, said) in contents.settings.items()}
@@ -169,10 +168,10 @@ def _attach(
     model: BlockData,
     name: str,
     contents: Contents,
-    known: dict[str, Any],
+    known: dict[str, Expr],
     variant: str | None,
     alpha: Datum,
-) -> Any:
+) -> BlockData:
     check_is_model(model)
     if hasattr(model, name):
         raise ModelError(f"The model already has '{name}'. Give another name= for the goals.")
@@ -189,10 +188,12 @@ def _attach(
     return block
 
 
-def _find_variables(model: BlockData, contents: Contents, known: dict[str, Any]) -> dict[str, Any]:
+def _find_variables(
+    model: BlockData, contents: Contents, known: dict[str, Expr]
+) -> dict[str, Expr]:
     """Each heading as ``variables=`` maps it, or else as the name or index of a variable."""
-    by_name: dict[str, list[Any]] = {}
-    by_index: dict[str, list[Any]] = {}
+    by_name: dict[str, list[Variable]] = {}
+    by_index: dict[str, list[Variable]] = {}
     for component in model.component_objects(Var):
         if not component.is_reference() and not isinstance(component.parent_block(), Goal):
             names = member_names(component, component.keys(), plain=False)
@@ -218,7 +219,7 @@ def _find_variables(model: BlockData, contents: Contents, known: dict[str, Any])
     return found
 
 
-def _component_named(model: BlockData, heading: str) -> Any:
+def _component_named(model: BlockData, heading: str) -> Expr:
     component = model.component(heading)
     varies = isinstance(component, NumericValue) and component.is_potentially_variable()
     return component if varies else None
@@ -228,13 +229,13 @@ def _component_named(model: BlockData, heading: str) -> Any:
 def _fill(
     block: BlockData,
     contents: Contents,
-    variables: dict[str, Any],
+    variables: dict[str, Expr],
     variant: str | None,
     alpha: Datum,
-) -> list[Any]:
+) -> list[BlockData]:
     parts = [variables[heading] for heading in contents.variables]
 
-    def relation(record: Record, target: Datum) -> Any:
+    def relation(record: Record, target: Datum) -> Expr:
         pairs = zip(record.columns.tolist(), record.coefficients.tolist(), strict=True)
         body = sum((number * parts[column] for column, number in pairs), LinearExpression([]))
         if record.sense == BETWEEN:
@@ -243,7 +244,7 @@ def _fill(
             return target, body, None
         return (None, body, target) if record.sense == AT_MOST else (body, target)
 
-    def column(keyword: str, default: Any = None) -> dict[str, Any]:
+    def column(keyword: str, default: Cell = None) -> dict[str, Cell]:
         return {record.name: record.cells.get(keyword, default) for record in contents.goals}
 
     if contents.hard:
@@ -274,7 +275,7 @@ def _fill(
 
 
 def _as_read(contents: Contents) -> list[str]:
-    def counted(items: list[Any], noun: str) -> str:
+    def counted(items: Sized, noun: str) -> str:
         return f"{len(items):,} {noun}{'s' * (len(items) != 1)}"
 
     hard = f", {counted(contents.hard, 'hard constraint')}" if contents.hard else ""

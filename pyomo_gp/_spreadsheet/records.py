@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +15,10 @@ from pyomo_gp._errors import TableError, listing, suggestion
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._pyomo_tools.types import Datum
 from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, Columns
-from pyomo_gp._spreadsheet.headings import NUMERIC, as_keyword, label
+from pyomo_gp._spreadsheet.headings import NUMERIC, Cell, as_keyword, label
 from pyomo_gp._spreadsheet.numbers import NumberReader
 from pyomo_gp._spreadsheet.rows import AT_LEAST, AT_MOST, BETWEEN, VARIABLE_ROWS, sense_of
-from pyomo_gp._spreadsheet.sheet import Cell, RowLabel, Sheet, Unreadable
+from pyomo_gp._spreadsheet.sheet import RowLabel, Sheet, Unreadable
 
 _RANK = re.compile(r"(?:p|priority|rank)_?(\d+)|(\d+)(?:st|nd|rd|th)")
 _MARKS = {
@@ -43,7 +42,7 @@ class Record:
     sense: str
     columns: Array
     coefficients: Array
-    cells: dict[str, Any]
+    cells: dict[str, Cell]
 
 
 def matrix_of(records: Sequence[Record], width: int) -> sparse.csr_array:
@@ -60,7 +59,7 @@ class Contents:
     goals: list[Record] = field(default_factory=list)
     hard: list[Record] = field(default_factory=list)
     # For each kind of variable row: its row, and what it says of each variable.
-    settings: dict[str, tuple[Any, dict[str, Any]]] = field(default_factory=dict)
+    settings: dict[str, tuple[RowLabel, dict[str, Cell]]] = field(default_factory=dict)
 
 
 class RecordReader:
@@ -105,7 +104,7 @@ class RecordReader:
 
     def read(self) -> Contents:
         contents = Contents(self._sheet, list(self._columns.variables))
-        rows_by_name: dict[str, Any] = {}
+        rows_by_name: dict[str, RowLabel] = {}
         for row, cells in self._sheet.rows:
             keywords = {
                 k: cells[p] for k, p in self._columns.keywords.items() if cells[p] is not None
@@ -175,11 +174,11 @@ class RecordReader:
             )
         return sense
 
-    def _refuse_filled(self, row: RowLabel, keywords: dict[str, Any], reason: str) -> None:
+    def _refuse_filled(self, row: RowLabel, keywords: dict[str, Cell], reason: str) -> None:
         for column in keywords:
             raise self._sheet.error(row, column, f"{reason}. Leave this cell empty.")
 
-    def _setting(self, row: RowLabel, variable: str, cell: Cell, kind: str) -> Any:
+    def _setting(self, row: RowLabel, variable: str, cell: Cell, kind: str) -> float | bool | None:
         word = as_keyword(cell)
         if kind in ("lower", "upper"):
             return None if word in _NO_BOUND else self._numbers.read(row, variable, cell)
@@ -199,7 +198,7 @@ class RecordReader:
             )
         return columns, numbers[columns]
 
-    def _targets(self, row: RowLabel, sense: str, keywords: dict[str, Any]) -> dict[str, Any]:
+    def _targets(self, row: RowLabel, sense: str, keywords: dict[str, Cell]) -> dict[str, Cell]:
         targets = {}
         for column in ("target", "target_high")[: 2 if sense == BETWEEN else 1]:
             if column not in keywords:
@@ -215,7 +214,7 @@ class RecordReader:
             raise self._sheet.error(row, "target_high", "it is below the target. Swap the two.")
         return targets
 
-    def _read_preferences(self, record: Record, keywords: dict[str, Any]) -> None:
+    def _read_preferences(self, record: Record, keywords: dict[str, Cell]) -> None:
         row, cells = record.row, record.cells
         cells["scale"] = self._default_scale
         for column, cell in keywords.items():

@@ -7,9 +7,9 @@ import re
 from collections.abc import Collection
 
 from pyomo_gp._errors import listing
-from pyomo_gp._spreadsheet.headings import TOTAL, as_keyword, header_fit, label
+from pyomo_gp._spreadsheet.headings import TOTAL, Cell, as_keyword, header_fit, label
 from pyomo_gp._spreadsheet.numbers import is_number
-from pyomo_gp._spreadsheet.sheet import Cell, Row, Sheet, Unreadable
+from pyomo_gp._spreadsheet.sheet import Row, Sheet, Unreadable
 
 AT_LEAST, AT_MOST, EXACTLY, BETWEEN = ">=", "<=", "==", "between"
 VARIABLE_ROWS = ("lower", "upper", "integer", "binary")

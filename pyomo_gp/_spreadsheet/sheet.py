@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from pyomo_gp._errors import TableError
-from pyomo_gp._spreadsheet.headings import as_keyword, clean, find_header, no_header
+from pyomo_gp._spreadsheet.headings import Cell, as_keyword, clean, find_header, no_header
 
 MOST_BYTES = 100 * 2**20
 MOST_CELLS = 20_000_000
 
-Cell: TypeAlias = Any
-"""None, text, or whatever else the source holds."""
 RowLabel: TypeAlias = Hashable
 """A row's number, or its label in a DataFrame."""
 Row: TypeAlias = tuple[RowLabel, list[Cell]]

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, TypeAlias
 
 import pandas as pd
 
@@ -16,11 +16,12 @@ from pyomo_gp._spreadsheet.headings import OTHER_WORDS, as_keyword
 from pyomo_gp._spreadsheet.sheet import Sheet
 from pyomo_gp._spreadsheet.text_file import read_text
 
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | IO[bytes] | IO[str]
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_source(
-    source: Any, encoding: str | None, sheet_name: str | None, given: Mapping[str, str]
+    source: Source, encoding: str | None, sheet_name: str | None, given: Mapping[str, str]
 ) -> Sheet:
     if isinstance(source, pd.DataFrame):
         return _read_frame(source, given)
@@ -34,7 +35,7 @@ def read_source(
     return read_text(origin, content, encoding, given)
 
 
-def _content(source: Any) -> tuple[str, bytes | str]:
+def _content(source: Source) -> tuple[str, bytes | str]:
     if hasattr(source, "read"):
         return str(getattr(source, "name", "The table")), source.read(sheet.MOST_BYTES + 1)
     if not isinstance(source, str | os.PathLike):

@@ -12,7 +12,8 @@ from typing import Any
 
 from pyomo_gp._errors import TableError, listing
 from pyomo_gp._spreadsheet import headings, sheet
-from pyomo_gp._spreadsheet.sheet import Cell, Marks, Sheet
+from pyomo_gp._spreadsheet.headings import Cell
+from pyomo_gp._spreadsheet.sheet import Marks, Sheet
 from pyomo_gp._spreadsheet.workbook_marks import error_cell, ods_marks, xlsx_marks, xlsx_parts
 
 Page = Callable[[], tuple[list[list[Cell]], Marks]]
