@@ -1,7 +1,5 @@
 """The ``pyomo-gp`` command: its arguments, errors and exit codes."""
 
-from __future__ import annotations
-
 import argparse
 import logging
 import os

@@ -1,7 +1,5 @@
 """What each command does. Each returns its text, and whether its answer is proved."""
 
-from __future__ import annotations
-
 import time
 import warnings
 from argparse import Namespace

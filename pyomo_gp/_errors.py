@@ -1,7 +1,5 @@
 """The errors and the warning that the package raises."""
 
-from __future__ import annotations
-
 import difflib
 import logging
 import warnings

@@ -1,7 +1,5 @@
 """Load the models and results that version 0.1.0 pickled."""
 
-from __future__ import annotations
-
 import importlib
 import sys
 from types import ModuleType

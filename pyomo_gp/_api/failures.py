@@ -1,7 +1,5 @@
 """Turn a solve that gave no plan into an error that says why."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

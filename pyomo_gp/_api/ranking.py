@@ -1,7 +1,5 @@
 """Read ``priorities=`` and what goes with it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real

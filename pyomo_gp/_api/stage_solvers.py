@@ -1,7 +1,5 @@
 """Who solves a stage: a linear model is solved as arrays, any other goes to the solver as it is."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 

@@ -1,7 +1,5 @@
 """Which parts of a model move with some Params, and their values at a point."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Solve a model at the values of one Param that a frontier asks for."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

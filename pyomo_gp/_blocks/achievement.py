@@ -1,7 +1,5 @@
 """What all achievements share: their list of terms, and their shares."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain

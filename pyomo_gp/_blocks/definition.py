@@ -1,7 +1,5 @@
 """Check one member's relation, weights and scale, and make its equation and its penalty."""
 
-from __future__ import annotations
-
 from pyomo.core import sqrt
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 

@@ -1,7 +1,5 @@
 """Let a block gain members when pyomo.dae adds points to a ContinuousSet."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from pyomo.core import Constraint, Set

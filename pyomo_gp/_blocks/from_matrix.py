@@ -1,7 +1,5 @@
 """Check and align the arguments of ``Goal.from_matrix``."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

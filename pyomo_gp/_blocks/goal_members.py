@@ -1,7 +1,5 @@
 """Give a goal some members, with their equations and penalties."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Turn a number, dict, Series, Param or rule into a function of a goal's index."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 
 from pyomo.core.base.initializer import Initializer

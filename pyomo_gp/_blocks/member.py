@@ -1,7 +1,5 @@
 """What a block knows of each of its members."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple

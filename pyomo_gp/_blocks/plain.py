@@ -1,7 +1,5 @@
 """Members whose data are all plain numbers, as is usual with many: checked and kept by column."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import truediv

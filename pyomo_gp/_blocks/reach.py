@@ -1,7 +1,5 @@
 """How low and how high an expression can go, from the bounds of its variables alone."""
 
-from __future__ import annotations
-
 import math
 
 from pyomo.core.expr import identify_variables

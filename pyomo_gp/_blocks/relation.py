@@ -1,7 +1,5 @@
 """Split what a goal's rule returned into its expression and its target."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias

@@ -1,7 +1,5 @@
 """Conditions on the data of a block, checked when it is declared and again before a solve."""
 
-from __future__ import annotations
-
 import math
 from enum import Enum
 

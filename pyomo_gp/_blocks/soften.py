@@ -1,7 +1,5 @@
 """Find the rows that ``soften=`` names."""
 
-from __future__ import annotations
-
 from pyomo.core import Constraint, Reference, Set
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 

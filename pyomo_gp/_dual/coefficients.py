@@ -1,7 +1,5 @@
 """The data of the explicit dual: as numbers, or as expressions of the primal's Params."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Write the dual of a model as a readable Pyomo model."""
 
-from __future__ import annotations
-
 from itertools import repeat
 
 import numpy as np

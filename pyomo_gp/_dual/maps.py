@@ -1,7 +1,5 @@
 """The maps between a dual model and its primal, kept on the dual so that copies carry them."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 from pyomo.common.collections import ComponentMap

@@ -1,7 +1,5 @@
 """Create the dual's components in blocks, and under names, that mirror the primal's."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """The ``gp.dual`` transformation."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from pyomo.common.collections import ComponentMap

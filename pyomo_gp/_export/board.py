@@ -3,8 +3,6 @@
 Every text is made here, for each plan. The script only puts them into the cells marked ``live``.
 """
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Iterator
 from html import escape

@@ -1,7 +1,5 @@
 """Write a model as text, LP or MPS that any solver reads."""
 
-from __future__ import annotations
-
 import io
 import os
 import unicodedata

@@ -1,7 +1,5 @@
 """The report's pictures. Those of the plan are markup, so that they fit any width and script."""
 
-from __future__ import annotations
-
 import base64
 import importlib.util
 import io

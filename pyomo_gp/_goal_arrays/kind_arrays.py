@@ -1,7 +1,5 @@
 """What a kind of goal or achievement adds to the arrays."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Where the goals and achievements sit in the LP."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from pyomo_gp._goal_arrays.kind_arrays import KindArrays

@@ -4,8 +4,6 @@ A goal's scale follows its target. Its deviations are measured in the new scale,
 only their coefficients in the goal's own row: penalties, steps, limits and locks all stay.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A model at given Param values, and what a point means for its goals."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple

@@ -4,8 +4,6 @@ Where nothing pushes on them, solvers leave both deviations of a goal inflated, 
 and a flexible target anywhere.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyomo_gp._goal_arrays.numeric_model import NumericModel

@@ -1,7 +1,5 @@
 """Goals and achievements in Disjuncts: they count only where their Disjuncts are chosen."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 

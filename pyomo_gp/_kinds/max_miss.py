@@ -1,7 +1,5 @@
 """``max_miss=``: a hard limit on a goal's scaled miss."""
 
-from __future__ import annotations
-
 from pyomo_gp._blocks.base import checked, is_infinite
 from pyomo_gp._blocks.kind import Draft, Kind
 from pyomo_gp._blocks.requirements import Must

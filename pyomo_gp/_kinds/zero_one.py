@@ -1,7 +1,5 @@
 """``scale="zero-one"``: a miss is divided by the worst that the hard constraints allow."""
 
-from __future__ import annotations
-
 from itertools import compress
 
 import numpy as np

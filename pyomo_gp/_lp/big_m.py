@@ -1,7 +1,5 @@
 """Shrink the coefficients of binaries to what the other variables can reach."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -4,8 +4,6 @@ Each residual is divided by the terms that make it up, and there is no floor. Te
 hide a fault by their sheer size count for less; none counts for more than it is.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -4,8 +4,6 @@ Cleaning uses the scaling and may fail. It cannot make a wrong answer pass, as t
 the cleaned point, and that is the one reported.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -7,8 +7,6 @@ in no other row only bounds that row's dual. If the two also occur in one limit 
 column keeps its dual row, so the form is exact for any LP, and small for goal programmes.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ A number is dust only if it is tiny both by itself and beside its neighbours, so
 numbers to a model turns nothing into dust.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The sets of all optimal duals and of all optimal plans, each as an LP without costs."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Recognise a convex objective, and take an interior point to the exact optimum beside it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

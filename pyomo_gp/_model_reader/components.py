@@ -1,7 +1,5 @@
 """Find the components of a model that matter, and refuse those that no LP can hold."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 

@@ -1,7 +1,5 @@
 """Read rows, objectives and other expressions into one parametric LP."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, compress, count

@@ -1,7 +1,5 @@
 """Find a model's goals and achievements, and where they sit in its LP."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from itertools import chain, count
 

@@ -1,7 +1,5 @@
 """Find many variables or rows in a list at once. They are told apart by identity, not by ==."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

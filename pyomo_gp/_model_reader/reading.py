@@ -1,7 +1,5 @@
 """A model read once: its arrays, and the way back to its components."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property

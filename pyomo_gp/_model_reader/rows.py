@@ -1,7 +1,5 @@
 """Read rows: the lazy ones from the parts that they keep, without making their expressions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import compress, groupby
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Put a model back as it was."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 

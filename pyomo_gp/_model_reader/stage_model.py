@@ -1,7 +1,5 @@
 """One stage of a ranked solve as Pyomo components."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Pause the garbage collector, which otherwise rescans a large model again and again."""
 
-from __future__ import annotations
-
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """The names under which components appear in tables and messages."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 

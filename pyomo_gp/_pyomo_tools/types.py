@@ -1,7 +1,5 @@
 """Names for what is passed around."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any, TypeAlias
 

@@ -1,7 +1,5 @@
 """Pyomo's units of measure, for models that use them."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterable
 

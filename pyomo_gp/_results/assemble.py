@@ -1,7 +1,5 @@
 """Put a Result together from the solutions of its stages."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 

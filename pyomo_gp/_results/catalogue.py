@@ -1,7 +1,5 @@
 """Which rows of the tables belong to which component, under what index."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Numbers and tables as text and as HTML."""
 
-from __future__ import annotations
-
 import html
 import math
 import re

@@ -1,7 +1,5 @@
 """What a result holds, without the words that describe it."""
 
-from __future__ import annotations
-
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """What the user asked of each goal, to be shown beside what they got."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel

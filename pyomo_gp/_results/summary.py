@@ -1,7 +1,5 @@
 """What a result says, in plain words."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 import numpy as np

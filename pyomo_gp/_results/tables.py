@@ -1,7 +1,5 @@
 """Turn a solution's arrays into labelled tables."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A goal's target and outcome in the words of the one who set it."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, TypeAlias
 

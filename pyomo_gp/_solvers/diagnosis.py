@@ -1,7 +1,5 @@
 """Why an LP has no optimum. Solvers word this differently, or not at all, so HiGHS decides."""
 
-from __future__ import annotations
-
 import math
 import time
 from dataclasses import replace

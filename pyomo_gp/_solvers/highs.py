@@ -1,7 +1,5 @@
 """HiGHS through highspy: arrays in, arrays out, warm between related problems."""
 
-from __future__ import annotations
-
 import math
 import os
 import time

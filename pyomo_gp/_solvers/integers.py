@@ -4,8 +4,6 @@ A solver takes 1e-7 for 0, so a large coefficient lets it break a row or claim a
 plan reaches. Fixing the integer at fault, each way in turn, takes that freedom away.
 """
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable

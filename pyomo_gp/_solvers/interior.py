@@ -1,7 +1,5 @@
 """PIQP, a sparse interior-point solver: for convex QPs, and as a start for HiGHS on large LPs."""
 
-from __future__ import annotations
-
 import time
 
 import numpy as np

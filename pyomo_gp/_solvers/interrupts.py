@@ -1,7 +1,5 @@
 """Let Ctrl-C through to Python while a solver's own code runs."""
 
-from __future__ import annotations
-
 import ctypes
 import signal
 import socket

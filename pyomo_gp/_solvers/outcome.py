@@ -1,7 +1,5 @@
 """A solver's answer once it has been cleaned and judged."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Call any Pyomo solver in one way, and leave the solver object as it was."""
 
-from __future__ import annotations
-
 import copy
 import math
 import threading

@@ -1,7 +1,5 @@
 """One record for each solver: its option names, its habits and what it cannot do."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Solve a scaled LP as it stands or through its compact dual, whichever suits its shape."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The options of one call: the user's own, and ours wherever those are silent."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 

@@ -4,8 +4,6 @@ The optional columns of a compact dual are the bound rows of its goals, and only
 goals' rows bind.
 """
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Solve an LP on any Pyomo solver, by way of a throw-away model."""
 
-from __future__ import annotations
-
 import math
 import time
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Check advice by following it: move a target or bound by 1%, and solve again."""
 
-from __future__ import annotations
-
 import copy
 import time
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Look for a plan that is no worse on any goal or objective, and better on some goal."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

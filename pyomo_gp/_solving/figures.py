@@ -1,7 +1,5 @@
 """The numbers of the result tables, as arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Among the optimal plans, the least worst penalty, then the least second worst, and so on."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Choose among the optimal plans of the last stage. The plan stays optimal, so its prices hold."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

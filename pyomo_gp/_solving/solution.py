@@ -1,7 +1,5 @@
 """One solved stage: the optimiser's outcome, with the blocks' variables settled."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

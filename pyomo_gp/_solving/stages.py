@@ -1,7 +1,5 @@
 """Solve one objective, or several in order with each earlier one locked."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Real

@@ -1,7 +1,5 @@
 """Group a table's goals into achievements: by priority, then by level and node."""
 
-from __future__ import annotations
-
 import re
 
 from pyomo_gp._blocks.mix import Chebyshev, Extended, Level, Network, Weighted

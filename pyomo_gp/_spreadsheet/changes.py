@@ -1,7 +1,5 @@
 """Try a table with other targets and weights."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Question the columns whose numbers show that they are no variables."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Sort a table's columns into keywords, variables and the rest: by heading, place and contents."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The words that head a table's columns, and the row that holds them."""
 
-from __future__ import annotations
-
 import difflib
 import re
 import unicodedata

@@ -1,7 +1,5 @@
 """Read numbers as people write them. One decimal mark holds for a whole table."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Read a table's rows into checked records."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field

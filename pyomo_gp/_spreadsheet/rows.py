@@ -1,7 +1,5 @@
 """Tell a table's goals from the totals, notes and values around them."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Collection

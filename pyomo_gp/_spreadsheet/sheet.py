@@ -1,7 +1,5 @@
 """A table as rows of cells, whatever it was read from, and what was said in reading it."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias

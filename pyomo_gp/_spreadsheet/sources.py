@@ -1,7 +1,5 @@
 """Tell a DataFrame, a workbook and a text file apart."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Read CSV and its relatives: find the encoding and the separator."""
 
-from __future__ import annotations
-
 import codecs
 import csv
 import io

@@ -1,7 +1,5 @@
 """Read a workbook: xlsx, ods or xls."""
 
-from __future__ import annotations
-
 import datetime
 import io
 import zipfile

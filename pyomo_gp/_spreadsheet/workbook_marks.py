@@ -1,7 +1,5 @@
 """Find what calamine does not tell: hidden and merged cells, errors, formulas without a value."""
 
-from __future__ import annotations
-
 import html
 import re
 import zipfile
