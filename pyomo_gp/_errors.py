@@ -12,11 +12,14 @@ logger.addHandler(logging.NullHandler())
 
 
 class GoalProgrammingError(Exception):
-    """The base of every error of this package."""
+    """The base of every error of this package. After one, the model is as it was."""
 
 
 class ModelError(GoalProgrammingError, ValueError):
-    """The model or an argument is not valid."""
+    """The model or an argument is not valid. It is a ValueError too.
+
+    The message names the component, the cause and the remedy.
+    """
 
 
 class NotLinearError(ModelError):
@@ -24,15 +27,24 @@ class NotLinearError(ModelError):
 
 
 class TableError(ModelError):
-    """A table of goals is wrong or ambiguous."""
+    """A table of goals is wrong or ambiguous. It is a ModelError too.
+
+    The message names the file, and the row and column where there is one.
+    """
 
 
 class SolverError(GoalProgrammingError, RuntimeError):
-    """The solver is unknown, missing, or gave no usable plan."""
+    """The solver is unknown, missing, or gave no usable plan; ``tee=True`` shows its log."""
 
 
 class InfeasibleError(GoalProgrammingError, RuntimeError):
-    """The hard constraints admit no plan; ``conflict`` names some that clash."""
+    """The hard constraints admit no plan. ``Goal(soften=...)`` makes a goal of one.
+
+    Attributes
+    ----------
+    conflict : list of str
+        Some constraints and bounds that clash, those of the smallest components first.
+    """
 
     def __init__(self, message: str, conflict: Sequence[str] = ()) -> None:
         super().__init__(message)
@@ -40,15 +52,15 @@ class InfeasibleError(GoalProgrammingError, RuntimeError):
 
 
 class UnboundedError(GoalProgrammingError, RuntimeError):
-    """The objective improves without limit."""
+    """The objective improves without limit: a bound is missing, or an achievement is maximised."""
 
 
 class SolutionWarning(UserWarning):
-    """A solution is not what it appears to be."""
+    """A solution fails its checks, is not proved, or needs a deviation larger than the miss."""
 
 
 class TableWarning(UserWarning):
-    """A table of goals could be read in another way."""
+    """A table of goals could be read in another way; the message says how to settle it."""
 
 
 def warn_about_solution(message: str) -> str:
