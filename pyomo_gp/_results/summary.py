@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_gp._errors import listing
 from pyomo_gp._lp import problem
 from pyomo_gp._results import wording
-from pyomo_gp._results.display import isolated, number, paragraphs_of, tidy
+from pyomo_gp._results.display import MOST_ROWS, isolated, number, paragraphs_of, tidy
 from pyomo_gp._results.facts import Facts
 
 _MOST_MISSES = 6
@@ -90,8 +90,10 @@ def _misses(result: Facts) -> list[str]:
             if f.missed
         ]
         met = families.index[families["missed"] == 0]
+        if (more := len(lines) - MOST_ROWS) > 0:
+            lines[MOST_ROWS:] = [f"  and {more:,} more; result.families has them all"]
         return [
-            "\n".join(["Missed, by family of goals:", *lines[:20]]),
+            "\n".join(["Missed, by family of goals:", *lines]),
             *[f"Met: {listing(met)}."] * bool(len(met)),
         ]
     missed = missed.join(result.inputs).assign(size=lambda table: -table["penalty"].round(9))

@@ -156,3 +156,15 @@ def test_sweeping_a_fixed_variable():
     swept = gp.sweep(minimise(m, gp.Weighted(goals=[m.goal])), (m.y, [1, 2, 5]))
     close(swept.variables, [[9, 1], [4, 2], [1, 5]])
     assert m.y.value == 1
+
+
+def test_a_summary_says_how_many_families_it_leaves_out():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 1))
+    for family in range(23):
+        m.add_component(f"wish{family}", gp.Goal(range(3), rule=lambda m, k: m.x >= 2 + k))
+    m.plan = gp.Weighted(goals=[m.component(f"wish{family}") for family in range(23)])
+    m.objective = pyo.Objective(expr=m.plan.achievement)
+    result = gp.solve(m)
+    assert str(result).count("3 of 3 missed") == 20
+    assert "and 3 more; result.families" in str(result) and len(result.families) == 23
