@@ -171,7 +171,9 @@ class NumericModel:
                     terms = kind.terms(first + owner, terms, met[slot])
             elif tier == NETWORK:
                 terms = terms * self.weights[slot - first]
-            np.maximum.at(worst, owner, terms)
+            # The user may have deactivated the row that bounds one term.
+            counts = (mixes.term_row[chosen] >= 0) | (mixes.worst[owner] < 0)
+            np.maximum.at(worst, owner, terms * counts)
             total += np.bincount(owner, terms, count)
             slots[first:] = self.shares * worst + (1 - self.shares) * total
         return Scores(slots[first:], worst, total)
