@@ -74,3 +74,11 @@ def test_a_model_whose_variables_are_all_fixed(solver):
     minimise(m, gp.Chebyshev(goals=[m.goal]))
     for route in ("primal", "dual"):
         close(gp.solve(m, solver, route=route).variables.loc["x"], np.array([3, 3, 3, -0.25]))
+
+
+def test_a_sweep_from_chebyshev_takes_up_the_columns_that_were_idle():
+    data, alphas = families.generate("tall", 1200, 12), [1, 0.999, 0.5, 1, 0]
+    m = families.with_blocks(data, 1)
+    points = gp.sweep(m, (m.plan.alpha, alphas), route="dual").points
+    assert set(points["status"]) == {"optimal"}
+    close(points["objective"], [solve_plainly(families.by_hand(data, a)) for a in alphas])
