@@ -38,6 +38,8 @@ _INTERRUPTS = (
     _Callback.kCallbackIpmInterrupt,
     _Callback.kCallbackMipInterrupt,
 )
+_Place = highspy.HighsBasisStatus
+_PLACES = np.array([_Place.kBasic, _Place.kLower, _Place.kUpper], dtype=object)
 _SIMPLEX = {"choose": 0, "dual": 1, "primal": 4}
 
 
@@ -141,7 +143,7 @@ class Highs:
         if not near.is_whole:
             return False
         reduced, point = lp.cost - lp.matrix.T @ near.y, highspy.HighsSolution()
-        x = _deflated(lp, near.point)
+        x, statuses = _deflated(lp, near.point), []
         for kind, values, prices, lower, upper in (
             ("col", x, reduced, lp.lower, lp.upper),
             ("row", lp.matrix @ x, near.prices, lp.row_lower, lp.row_upper),
@@ -151,6 +153,12 @@ class Highs:
             allowed = (lower == upper) | (low & (prices > 0)) | (high & (prices < 0))
             setattr(point, f"{kind}_value", values)
             setattr(point, f"{kind}_dual", prices * allowed)
+            statuses.append(low + 2 * high)
+        if sum((status == 0).sum() for status in statuses) == lp.shape[0]:
+            # The optimum is unique, so the point names its own basis.
+            basis = highspy.HighsBasis()
+            basis.col_status, basis.row_status = (_PLACES[status].tolist() for status in statuses)
+            return self._highs.setBasis(basis) == highspy.HighsStatus.kOk
         point.value_valid = point.dual_valid = True
         if failed := self._highs.crossover(point) == highspy.HighsStatus.kError:
             self._highs.clearSolver()
@@ -179,7 +187,7 @@ class Highs:
         basis = old and highs.getBasis()
         if old and basis and basis.valid and (more := lp.shape[0] - old.shape[0]):
             # Locks come and go at the end; HiGHS mends a basis that is marked alien.
-            slack = [highspy.HighsBasisStatus.kBasic] * more
+            slack = [_Place.kBasic] * more
             basis.row_status, basis.alien = [*basis.row_status, *slack][: lp.shape[0]], more < 0
         matrix = lp.matrix
         status = highs.passModel(
