@@ -20,14 +20,18 @@ from pyomo_gp._pyomo_tools.types import Datum, Expr, Index
 def add_members(goal: PlanBlock, relations: Relations, data: list[list[Datum | str]]) -> None:
     """``data`` has a list each for weight, under_weight, over_weight and scale."""
     state, (indices, low, bodies, high) = state_of(goal), relations
-    under, over = (list(map(side.__getitem__, indices)) for side in (goal.under, goal.over))
+    is_whole = list(goal.under) == indices
+    under, over = (
+        list(side.values() if is_whole else map(side.__getitem__, indices))
+        for side in (goal.under, goal.over)
+    )
     # Pyomo flattens nested tuples.
     keys = [v.index() if i.__class__ is tuple else i for i, v in zip(indices, under, strict=True)]
     kinds = _kinds(goal, indices)
     is_bare = not (kinds or state.members) and goal.under.get_units() is None
     if is_bare and (plain := plain_members(Relations(keys, low, bodies, high), under, over, data)):
         state.members, rows = plain, GoalRows(bodies, *plain.columns[:4])
-        _add_rows(goal, plain.positions, rows, {}, plain.penalties())
+        _add_rows(goal, plain.positions, rows, {}, plain.penalties)
         return
 
     drafts, positions, state.members = [], {}, dict(state.members)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from operator import truediv
+from itertools import compress, count
 from types import NoneType
 
 import numpy as np
@@ -18,6 +18,7 @@ from pyomo_gp._blocks.member import (
     Side,
 )
 from pyomo_gp._blocks.relation import Relations
+from pyomo_gp._goal_arrays.kind_arrays import Array
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Variable
 
 
@@ -29,6 +30,7 @@ class PlainMembers(Mapping[Index, GoalDefinition]):
     bodies: Sequence[Expr]
     weights: list[float]
     columns: GoalColumns
+    penalties: list[Expr]
 
     def __getitem__(self, index: Index) -> GoalDefinition:
         k = self.positions[index]
@@ -45,16 +47,13 @@ class PlainMembers(Mapping[Index, GoalDefinition]):
     def __len__(self) -> int:
         return len(self.positions)
 
-    def penalties(self) -> Iterator[Expr]:
+    def charges(self) -> Iterator[tuple[list[Variable], Array, Array]]:
+        """The terms of ``penalties``: for each side its variables, their members and rates."""
         under, over, _, _, below, above, _ = self.columns
-        rates = map(truediv, self.weights, (a or b for a, b in zip(below, above, strict=True)))
-        for rate, short, long, counts_short, counts_long in zip(
-            rates, under, over, below, above, strict=True
-        ):
-            terms = [MonomialTermExpression((rate, short if counts_short else long))]
-            if counts_short and counts_long:
-                terms.append(MonomialTermExpression((rate, long)))
-            yield LinearExpression(terms)
+        for side, scales in ((under, below), (over, above)):
+            rates = np.array(self.weights, dtype=float) / np.array(scales, dtype=float)
+            counts = ~np.isnan(rates)
+            yield list(compress(side, counts.tolist())), np.flatnonzero(counts), rates[counts]
 
 
 def plain_members(
@@ -86,9 +85,15 @@ def plain_members(
     )
     motion = [SCALE_WITH_SIZE if words == {PERCENTAGE} else SCALE_FIXED] * len(scales)
     columns = GoalColumns(under, over, targets, targets, below, above, motion)
-    return PlainMembers(
-        dict(zip(indices, range(len(indices)), strict=True)), bodies, weights, columns
-    )
+    positions = dict(zip(indices, count()))
+    members = PlainMembers(positions, bodies, weights, columns, [])
+    terms: list[list[Expr]] = [[] for _ in indices]
+    for variables, owners, rates in members.charges():
+        monomials = map(MonomialTermExpression, zip(rates.tolist(), variables, strict=True))
+        for owner, monomial in zip(owners.tolist(), monomials, strict=True):
+            terms[owner].append(monomial)
+    members.penalties += map(LinearExpression, terms)
+    return members
 
 
 def columns_of(members: Mapping[Index, GoalDefinition], indices: list[Index]) -> GoalColumns:

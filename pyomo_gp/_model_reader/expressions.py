@@ -14,7 +14,7 @@ from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP, Produ
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Ranked
 from pyomo_gp._model_reader.positions import Positions
-from pyomo_gp._model_reader.rows import Entries, read_rows
+from pyomo_gp._model_reader.rows import Entries, Extras, read_rows
 from pyomo_gp._pyomo_tools.linear_terms import ONE, LinearTerms, NonlinearTerm
 from pyomo_gp._pyomo_tools.types import BlockData, Datum, Expr, Row, Variable
 
@@ -22,10 +22,9 @@ from pyomo_gp._pyomo_tools.types import BlockData, Datum, Expr, Row, Variable
 class ExpressionReader:
     """Reads its arguments at once; afterwards maps between the LP and the components.
 
-    ``free_rows`` become rows without bounds, after the others. ``extras`` are named
-    expressions that are no rows; they fill the first slots of ``watched``.
-    ``also`` lists variables that get a column even if nothing holds them, and ``live`` fixed
-    ones whose values may change like Params'.
+    ``free_rows`` become rows without bounds, after the others. ``extras`` fill the first slots of
+    ``watched``. ``also`` lists variables that get a column even if nothing holds them, and ``live``
+    fixed ones whose values may change like Params'.
     """
 
     def __init__(
@@ -35,22 +34,25 @@ class ExpressionReader:
         objectives: Sequence[Ranked] = (),
         *,
         free_rows: Sequence[Row] = (),
-        extras: Sequence[Expr] = (),
+        extras: Extras | None = None,
         also: Iterable[Variable] = (),
         watched: Mapping[int, int] | None = None,
         linearise: bool = False,
         live: Iterable[Variable] = (),
     ) -> None:
-        self.terms = LinearTerms(watched, len(extras), linearise)
+        named, unread, entries = extras or Extras()
+        self.terms = LinearTerms(watched, len(named), linearise)
         self.constraints, self.free_rows = [*rows, *free_rows], len(free_rows)
-        self._subjects = [*self.constraints, *(name for name, _, _ in objectives), *extras]
+        self._subjects = [*self.constraints, *(name for name, _, _ in objectives), *named]
         self._height = height = len(self.constraints)
         self._signs = np.array([sign for _, _, sign in objectives], dtype=float)
         self._extras_start = height + len(objectives)
         self._sides_start = len(self._subjects)
         self.terms.curved_rows = range(height, height if linearise else self._extras_start)
-        others = [e for _, e, _ in objectives] + [extra.arg(0) for extra in extras]
+        others = {height + k: expression for k, (_, expression, _) in enumerate(objectives)}
+        others |= {self._extras_start + slot: body for slot, body in unread.items()}
         lower, upper, blocks = self._read(others)
+        blocks += [part._replace(row=part.row + self._extras_start) for part in entries]
         lower[len(rows) :] = upper[len(rows) :] = [None] * len(free_rows)
         self._row_lower = self.numbers(lower, -math.inf)
         self._row_upper = self.numbers(upper, math.inf)
@@ -60,12 +62,12 @@ class ExpressionReader:
         self._read_bounds(set(map(id, live)))
         self._forms = self._assemble(blocks, columns)
 
-    def _read(self, others: list[Expr]) -> tuple[list[Datum], list[Datum], list[Entries]]:
+    def _read(self, others: dict[int, Expr]) -> tuple[list[Datum], list[Datum], list[Entries]]:
         """The rows' bounds, and the entries that did not go to ``terms``."""
         terms, lower, upper = self.terms, list[Datum](), list[Datum]()
         try:
             blocks = list(read_rows(self.constraints, terms, lower, upper))
-            terms.add(count(self._height), others)
+            terms.add(others, others.values())
             for owner, _, _, left, right in terms.products:
                 sides = (left,) if left is right else (left, right)
                 self._subjects += [self._subjects[owner]] * len(sides)

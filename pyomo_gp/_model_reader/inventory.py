@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from itertools import chain, count
+from operator import is_
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import all_blocks
 from pyomo_gp._model_reader.expressions import ExpressionReader
 from pyomo_gp._model_reader.positions import Positions
+from pyomo_gp._model_reader.rows import Entries, Extras
 from pyomo_gp._pyomo_tools.names import Run
 from pyomo_gp._pyomo_tools.types import BlockData, Expr, Index, Row, Variable
 
@@ -94,6 +96,20 @@ class Inventory:
                     self.uses[name].append(Use(slots[index], block, index, data))
                 if is_goal and member.target_variables:
                     self._flexible[slots[index]] = member.target_variables
+
+    def penalties(self) -> Extras:
+        """Those that are still as plain numbers made them need not be read."""
+        named, unread, entries = self.outputs[: len(self.equations)], dict[int, Expr](), []
+        for block, indices in self.goals:
+            members, start = state_of(block).members, self.slot(block, indices[0])
+            found = [output.arg(0) for output in named[start : start + len(indices)]]
+            is_whole = isinstance(members, PlainMembers) and len(indices) == len(members)
+            if is_whole and all(map(is_, found, members.penalties)):
+                for side, owners, rates in members.charges():
+                    entries.append(Entries(side, start + owners, np.arange(len(side)), rates))
+            else:
+                unread.update(enumerate(found, start))
+        return Extras(named, unread, entries)
 
     def address(self, slot: int) -> tuple[PlanBlock, Index]:
         return [(block, i) for block, indices in self.goals + self.mixes for i in indices][slot]

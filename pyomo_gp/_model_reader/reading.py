@@ -53,7 +53,7 @@ class ModelReading:
                 rows,
                 self.objectives,
                 free_rows=off,
-                extras=inventory.outputs[: len(inventory.equations)],
+                extras=inventory.penalties(),
                 also=inventory.needed_variables(),
                 watched=dict(zip(map(id, inventory.outputs), count())),
                 linearise=linearise,

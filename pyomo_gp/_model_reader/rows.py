@@ -1,6 +1,6 @@
 """Read rows: the lazy ones from the parts that they keep, without making their expressions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress, groupby
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._pyomo_tools.lazy_rows import GoalRows, LazyRow, MatrixSource
 from pyomo_gp._pyomo_tools.linear_terms import LinearTerms
-from pyomo_gp._pyomo_tools.types import Datum, Row, Variable
+from pyomo_gp._pyomo_tools.types import Datum, Expr, Row, Variable
 
 
 class Entries(NamedTuple):
@@ -19,6 +19,14 @@ class Entries(NamedTuple):
     row: Array
     variable: Array
     number: Array
+
+
+class Extras(NamedTuple):
+    """Named expressions that are no rows. Each is in ``unread`` or in ``entries``, by position."""
+
+    named: Sequence[Expr] = ()
+    unread: Mapping[int, Expr] = {}
+    entries: Sequence[Entries] = ()
 
 
 def read_rows(

@@ -98,6 +98,13 @@ def test_what_is_done_to_its_rows_and_variables_counts():
         gp.solve(m)
 
 
+def test_a_penalty_that_the_user_replaced_is_read_again():
+    m = build(np.array([[1.0], [1.0]]), [">=", "<="], [8.0, 4.0], 0, "matrix")
+    close([gp.solve(m).objective, m.x[0].value], [4 / 8, 4])
+    m.goal.penalty[0] = 3 * m.goal.under[0]
+    close([gp.solve(m).objective, m.x[0].value, solve_plainly(m)], [4 / 4, 8, 1])
+
+
 def test_nested_tuples_as_indices_are_flattened():
     m = pyo.ConcreteModel()
     m.x = pyo.Var([0], bounds=(0, 9))
