@@ -30,6 +30,7 @@ class SolverChoice:
     deadline: float = field(default=math.inf, repr=False)
     is_limited: bool = field(default=True, repr=False)  # whether the user's limits apply
     is_interior: bool = field(default=False, repr=False)  # start from an interior point, any shape
+    is_last: bool = field(default=True, repr=False)  # no later stage will want this one's basis
     is_study: bool = field(default=False, repr=False)  # many solves follow, each warm from the last
 
     def __post_init__(self) -> None:
@@ -54,14 +55,15 @@ class SolverChoice:
 
     def for_stage(self, stage: int, count: int) -> SolverChoice:
         """With a stage's own limit, or else an equal share of the time that is left."""
+        own = replace(self, is_last=stage == count - 1)
         if not isinstance(self.time_limit, Iterable):
-            return self.within(self.seconds_left() / (count - stage))
+            return own.within(self.seconds_left() / (count - stage))
         if len(self._limits) != count:
             raise ModelError(
                 f"time_limit={self.time_limit!r} is not valid. Give one number, or a list with one "
                 f"for each of the {count} priorities."
             )
-        return replace(self, deadline=time.monotonic() + self._limits[stage])
+        return replace(own, deadline=time.monotonic() + self._limits[stage])
 
     def within(self, seconds: float) -> SolverChoice:
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))

@@ -41,7 +41,9 @@ class Routes:
         if choice.route == "dual":
             return self._compact_form(lp).height > 0
         inside = self._starts_inside(lp, choice) and not self._method(lp).interior
-        if not self.is_direct or lp.shape[0] < _SMALL or (inside and _is_mixed(lp)):
+        # A lock leaves no interior, so the next stage needs the primal's basis.
+        wants_primal = inside and (_is_mixed(lp) or not choice.is_last)
+        if not self.is_direct or lp.shape[0] < _SMALL or wants_primal:
             return False
         compact = self._compact_form(lp)
         has_few_maxima = compact.maxima * _GOALS_PER_MAXIMUM <= goals
