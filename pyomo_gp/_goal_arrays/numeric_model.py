@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_gp._goal_arrays.kind_arrays import KindArrays
-from pyomo_gp._goal_arrays.layout import LEVEL, NETWORK, NODE, ParametricModel
+from pyomo_gp._goal_arrays.layout import NETWORK, NODE, ParametricModel
 from pyomo_gp._lp.certificate import TOLERANCE
 from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
 from pyomo_gp._lp.quadratic import is_convex
@@ -160,7 +160,7 @@ class NumericModel:
         count = len(mixes)
         slots = np.concatenate([penalties, np.zeros(count)])
         worst, total = np.zeros(count), np.zeros(count)
-        for tier in (NODE, LEVEL, NETWORK):
+        for tier in range(NODE, mixes.tier.max(initial=NODE) + 1):
             chosen = mixes.tier[mixes.term_owner] == tier
             owner, slot = mixes.term_owner[chosen], mixes.term_slot[chosen]
             if not len(owner):

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_gp._lp import dust
-from pyomo_gp._lp.problem import LP, Array, finite_or_zero, inner, magnitudes, row_maxima, with_data
+from pyomo_gp._lp.problem import LP, Array, finite_or_zero, inner, row_maxima
 
 TOLERANCE = 1e-6
 _EXACT = 1e-7  # the share at which integers and variables on a bound count: they have no error
@@ -73,7 +73,7 @@ class PrimalCheck:
 
     def __init__(self, lp: LP, x: Array) -> None:
         self.lp, self.x = lp, x
-        self.sizes = magnitudes(lp.matrix)
+        self.sizes = lp.sizes
         self.activity = lp.matrix @ x
         self.terms = self.sizes @ np.abs(x)
         held = np.where((x == lp.lower) | (x == lp.upper) | lp.integer, x, 0.0)
@@ -130,10 +130,9 @@ class DualCheck:
     """The relative violations of the dual conditions, for each row and column."""
 
     def __init__(self, primal: PrimalCheck, y: Array) -> None:
-        lp, x, sizes = primal.lp, primal.x, primal.sizes
+        lp, x, (transposed, by_column) = primal.lp, primal.x, primal.lp.by_column
         self.primal, self.y = primal, y
-        self.reduced = lp.gradient(x) - (by_column := lp.matrix.T) @ y
-        by_column, prices = with_data(by_column, sizes.data), np.abs(y)
+        self.reduced, prices = lp.gradient(x) - transposed @ y, np.abs(y)
         terms = lp.cost_terms(x) + by_column @ prices
         of_goals = np.zeros(len(y))
         of_goals[lp.elastic.row] = prices[lp.elastic.row]

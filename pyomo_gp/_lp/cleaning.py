@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
 from pyomo_gp._lp.certificate import TOLERANCE, Certificate, certify
-from pyomo_gp._lp.problem import LP, Array, finite_or_zero, magnitudes
+from pyomo_gp._lp.problem import LP, Array, finite_or_zero
 from pyomo_gp._lp.scaling import Scaling
 
 # Tried in turn: the scaled values that count as 0, and the relative residual that needs no polish.
@@ -59,18 +59,18 @@ def _snap(lp: LP, units: Scaling, x: Array, threshold: float) -> Array:
 def _polish_plan(lp: LP, x: Array, y: Array | None, sharp: float) -> Array:
     movable = (x > lp.lower) & (x < lp.upper) & ~lp.integer
     pressed = np.zeros(lp.shape[0]) if y is None else y
-    moved = _polish(lp.matrix, x, movable, (lp.row_lower, lp.row_upper), pressed, sharp)
+    moved = _polish((lp.matrix, lp.sizes), x, movable, (lp.row_lower, lp.row_upper), pressed, sharp)
     return x if moved is x else np.where(movable, np.clip(moved, lp.lower, lp.upper), x)
 
 
 def _polish_prices(lp: LP, x: Array, y: Array, sharp: float) -> Array:
     lower = np.where(x <= lp.lower, -np.inf, cost := lp.gradient(x))
     upper = np.where(x >= lp.upper, np.inf, cost)
-    return _polish(lp.matrix.T, y, y != 0, (lower, upper), np.zeros(len(x)), sharp)
+    return _polish(lp.by_column, y, y != 0, (lower, upper), np.zeros(len(x)), sharp)
 
 
 def _polish(
-    matrix: sparse.sparray,
+    matrices: tuple[sparse.sparray, sparse.sparray],
     v: Array,
     movable: Array,
     bounds: tuple[Array, Array],
@@ -81,8 +81,9 @@ def _polish(
 
     It restores the digits that a solver rounded away. ``pressed`` is positive for the rows known
     to be at their lower bound, and negative for those at their upper.
+    ``matrices`` are the matrix and its magnitudes.
     """
-    (lower, upper), terms = bounds, magnitudes(matrix) @ np.abs(v)
+    (lower, upper), matrix, terms = bounds, matrices[0], matrices[1] @ np.abs(v)
     at_lower, at_upper = (pressed > 0) | (lower == upper), pressed < 0
     for attempt in range(4):
         activity = matrix @ v

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -56,6 +57,16 @@ class LP:
     sense: int = 0  # 1 or -1 if the solver must see the objective as the user wrote it
     start: Array | None = None  # for a MIP; NaN where there is no value
     hessian: sparse.csr_array | None = None
+
+    @cached_property
+    def sizes(self) -> sparse.csr_array:
+        return magnitudes(self.matrix)
+
+    @cached_property
+    def by_column(self) -> tuple[sparse.csc_array, sparse.csc_array]:
+        """The transposes of ``matrix`` and of ``sizes``."""
+        transposed = self.matrix.T
+        return transposed, with_data(transposed, self.sizes.data)
 
     def gradient(self, x: Array) -> Array:
         return self.cost if self.hessian is None else self.cost + self.hessian @ x

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from pyomo_gp._lp.problem import LP, Answer, Array, finite_or_zero, magnitudes
+from pyomo_gp._lp.problem import LP, Answer, Array, finite_or_zero
 
 _ROUNDS = 12
 _DAMPING = 1e-8  # keeps a singular system solvable, and its solution near the point
@@ -87,7 +87,7 @@ def finished(lp: LP, answer: Answer) -> Answer:
 
 def _error(lp: LP, x: Array, y: Array, reduced: Array) -> float:
     """The largest violation of any condition, against the size of its terms or 1."""
-    errors, sizes = [], magnitudes(lp.matrix)
+    errors, sizes = [], lp.sizes
     for values, prices, lower, upper, size, price_size in (
         (x, reduced, lp.lower, lp.upper, np.abs(x), lp.cost_terms(x) + sizes.T @ np.abs(y)),
         (lp.matrix @ x, y, lp.row_lower, lp.row_upper, sizes @ np.abs(x), np.abs(y)),

@@ -25,7 +25,6 @@ from pyomo_gp._lp.problem import (
     entry_rows,
     finite_or_zero,
     inner,
-    magnitudes,
     row_maxima,
     with_data,
 )
@@ -167,7 +166,7 @@ def _folded_bounds(lp: LP) -> tuple[Array, Array, Array, Array]:
     fixed = lp.lower == lp.upper
     if not fixed.any():
         return lp.row_lower, lp.row_upper, lp.lower, lp.upper
-    values, sizes = np.where(fixed, lp.lower, 0.0), magnitudes(lp.matrix)
+    values, sizes = np.where(fixed, lp.lower, 0.0), lp.sizes
     shift, rounding = lp.matrix @ values, 1e-15 * (sizes @ np.abs(values))
     is_live = sizes @ ~fixed > 0
     row_lower, row_upper = (

@@ -10,7 +10,7 @@ from scipy import sparse
 from pyomo_gp._lp import dust, problem
 from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck
 from pyomo_gp._lp.cleaning import clean
-from pyomo_gp._lp.problem import LP, Array, magnitudes
+from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.scaling import choose_scaling, no_scaling
 from pyomo_gp._solvers.highs import Highs, Method
 
@@ -24,7 +24,7 @@ def _without_costs(lp: LP) -> LP:
 def contradictions(lp: LP) -> tuple[list[int], list[int]]:
     """The rows and columns that no point satisfies, whatever the others say."""
     rows, fixed = lp.row_lower > lp.row_upper, lp.lower == lp.upper
-    settled = magnitudes(lp.matrix) @ ~fixed == 0
+    settled = lp.sizes @ ~fixed == 0
     if settled.any():
         rows |= settled & (PrimalCheck(lp, np.where(fixed, lp.lower, 0)).row_violations > TOLERANCE)
     return np.flatnonzero(rows).tolist(), np.flatnonzero(lp.lower > lp.upper).tolist()

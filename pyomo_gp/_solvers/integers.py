@@ -15,7 +15,7 @@ import numpy as np
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import big_m, problem
 from pyomo_gp._lp.certificate import TOLERANCE, PrimalCheck, integer_gap_size, objective_sizes
-from pyomo_gp._lp.problem import LP, Answer, Array, inner, magnitudes
+from pyomo_gp._lp.problem import LP, Answer, Array, inner
 from pyomo_gp._lp.scaling import Scaling, choose_scaling, no_scaling, spread
 from pyomo_gp._solvers.outcome import Outcome
 
@@ -152,7 +152,7 @@ class IntegerSearch:
 
     def _branch(self, lp: LP, giants: Array) -> float:
         """The gap left by a search in which no row has a giant coefficient on an open binary."""
-        now, sizes = time.monotonic(), magnitudes(lp.matrix)
+        now, sizes = time.monotonic(), lp.sizes
         deadline = now + max(_SEARCH_SECONDS, now - self._started)
         waiting, leaves = [lp], []
         for _ in range(_MOST_NODES):
@@ -230,7 +230,7 @@ def _culprit(lp: LP, x: Array, is_open: Array, off: Array) -> int:
     """The open integer that most helps a point to break the rows."""
     whole = np.where(lp.integer, np.round(x), x)
     broken = PrimalCheck(lp, whole).row_violations > TOLERANCE
-    sizes = magnitudes(lp.matrix).T
+    sizes = lp.by_column[1]
     blame = (sizes @ np.ones(lp.shape[0]) + np.abs(lp.cost)) * np.abs(x - whole)
     for rows in (broken & off, broken, off):
         if (sizes @ rows * is_open).any() and not (rows is broken and (blame * is_open).any()):

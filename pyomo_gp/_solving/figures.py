@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_gp._goal_arrays.moves import STEP, move_target
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._goal_arrays.settle import settle
-from pyomo_gp._lp.problem import Array, magnitudes
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._solving.solution import Solution
 
 Columns = dict[str, Array]
@@ -76,7 +76,7 @@ def _constraint_columns(solution: Solution, prices: Prices) -> Columns:
     lp, factors, matrix = numeric.symbolic.lp, numeric.factors, numeric.constraints.matrix
     value = (matrix @ solution.x + lp.rows.constants(factors))[host]
     lower, upper = lp.row_lower.at(factors)[host], lp.row_upper.at(factors)[host]
-    rounding = 1e-12 * (magnitudes(matrix) @ np.abs(solution.x))[host]
+    rounding = 1e-12 * (solution.lp.sizes @ np.abs(solution.x))[host]
     for bound in (lower, upper):
         value = np.where(np.abs(value - bound) <= rounding, bound, value)
     slack = np.minimum(value - lower, upper - value)
@@ -110,8 +110,8 @@ def _prices(solution: Solution, earlier: Sequence[Prices]) -> Prices:
     balance = np.where(
         np.bincount(slot, minlength=slots) > 0, np.bincount(slot, duals, slots), np.nan
     )
-    reduced = sign * lp.gradient(solution.x) - (by_column := lp.matrix.T) @ y
-    reduced[np.abs(reduced) <= 1e-12 * (magnitudes(by_column) @ np.abs(y))] = 0.0
+    reduced = sign * lp.gradient(solution.x) - lp.by_column[0] @ y
+    reduced[np.abs(reduced) <= 1e-12 * (lp.by_column[1] @ np.abs(y))] = 0.0
     parts = [y[:height], *(-objectives[r] * p.through_locks for r, p in enumerate(earlier))]
     through = np.sum(parts, axis=0)
     through[np.abs(through) <= 1e-9 * np.abs(parts).sum(axis=0)] = 0.0

@@ -68,7 +68,7 @@ class ArrayStages:
     def solve(self, limits: Array, last: Solution | None, choice: SolverChoice) -> Solution:
         numeric, optimiser, stage = self.numeric, self.optimiser, len(limits)
         lp, start = locked(numeric, limits, last), last.x if last else self.start
-        given = replace(lp, start=start)
+        given = lp if start is None else replace(lp, start=start)
         if optimiser.routes.settings.reads_objective:
             given = replace(given, sense=int(numeric.signs[stage]), offset=numeric.offsets[stage])
         optimiser.choice = choice
