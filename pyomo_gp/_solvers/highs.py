@@ -249,7 +249,8 @@ def _deflated(lp: LP, x: Array) -> Array:
     (row, under, over), x = np.array(lp.elastic), x.copy()
     if len(row):
         up, down = (np.abs(lp.matrix[row, side]) for side in (under, over))
-        shared = np.minimum((x - lp.lower)[under] * up, (x - lp.lower)[over] * down)
+        room = problem.finite_or_zero(x - lp.lower)
+        shared = np.minimum(room[under] * up, room[over] * down)
         for side, size in ((under, up), (over, down)):
             x[side] -= np.divide(shared, size, np.zeros(len(row)), where=size > 0)
     return x
