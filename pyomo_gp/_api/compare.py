@@ -223,7 +223,7 @@ def _blame(check: DualCheck, suffix: Array, agrees: Array) -> Array:
 
     A failing column is blamed on those of its rows that differ from the explicit dual.
     """
-    sizes = check.primal.sizes
+    sizes = check.primal.lp.sizes
     causes = {
         "missing": np.isnan(suffix),
         "sign": check.row_signs > TOLERANCE,

@@ -73,12 +73,11 @@ class PrimalCheck:
 
     def __init__(self, lp: LP, x: Array) -> None:
         self.lp, self.x = lp, x
-        self.sizes = lp.sizes
         self.activity = lp.matrix @ x
-        self.terms = self.sizes @ np.abs(x)
+        self.terms = lp.sizes @ np.abs(x)
         held = np.where((x == lp.lower) | (x == lp.upper) | lp.integer, x, 0.0)
-        self._held = lp.matrix @ held, self.sizes @ np.abs(x - held)
-        self._own_terms = self.sizes @ np.where(lp.own_sizes > 0, np.abs(x), 0.0)
+        self._held = lp.matrix @ held, lp.sizes @ np.abs(x - held)
+        self._own_terms = lp.sizes @ np.where(lp.own_sizes > 0, np.abs(x), 0.0)
         self._own_terms[lp.elastic.row] = 0.0
         self.row_slacks = self._slack(lp.row_lower, 1.0), self._slack(lp.row_upper, -1.0)
 
@@ -160,7 +159,7 @@ class DualCheck:
     @cached_property
     def row_unit(self) -> Array:
         """The price at which a row alone would make up one of the reduced costs it enters."""
-        sizes, lp = self.primal.sizes, self.primal.lp
+        sizes, lp = self.primal.lp.sizes, self.primal.lp
         with np.errstate(over="ignore"):
             inverse = np.where(lp.lower < lp.upper, 1 / self._column_size, 0.0)
             shares = sizes.data * inverse[sizes.indices]

@@ -89,7 +89,7 @@ def _error(lp: LP, x: Array, y: Array, reduced: Array) -> float:
     """The largest violation of any condition, against the size of its terms or 1."""
     errors, sizes = [], lp.sizes
     for values, prices, lower, upper, size, price_size in (
-        (x, reduced, lp.lower, lp.upper, np.abs(x), lp.cost_terms(x) + sizes.T @ np.abs(y)),
+        (x, reduced, lp.lower, lp.upper, np.abs(x), lp.cost_terms(x) + lp.by_column[1] @ np.abs(y)),
         (lp.matrix @ x, y, lp.row_lower, lp.row_upper, sizes @ np.abs(x), np.abs(y)),
     ):
         outside = np.maximum(lower - values, values - upper) / (1 + size)
