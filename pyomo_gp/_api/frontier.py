@@ -154,7 +154,7 @@ def _assemble(
         columns = {**{name: first.goals[name] for name in _OF_THE_PLAN}, "penalty": penalty}
         for name in _AT_THE_ENDS:
             columns[f"{name}_start"], columns[f"{name}_end"] = first.goals[name], last.goals[name]
-        goals[position] = columns, first.goal_present
+        goals[position] = columns, first.attainment.present
         prices = {"price_start": first.constraints["price"], "price_end": last.constraints["price"]}
         limits[position] = {"value": first.constraints["value"], **prices}
         plans.append([end.x for end in ends])

@@ -32,7 +32,7 @@ def assemble(
     figures = figures_by_stage(solutions)
     last, numeric = solutions[-1], solutions[-1].numeric
     of_rows = {stage: f.constraints for stage, f in enumerate(figures, start=1)}
-    by_stage = {stage: (r.goals, r.goal_present) for stage, r in enumerate(figures, start=1)}
+    by_stage = {stage: (r.goals, r.attainment.present) for stage, r in enumerate(figures, start=1)}
     frames = {
         **tables.stage_tables(reading, last, figures[-1]),
         "stages": _stage_table(reading, solutions),
@@ -56,7 +56,7 @@ def assemble(
         _counting_nodes=frozenset(name for name, member in mixes if member.data),
         _catalogue=tables.catalogue_of(reading),
         _adviser=Adviser(solutions, figures, tolerances, seconds, not reading.measured),
-        _inputs=inputs.input_columns(reading, numeric, numeric.attainment(last.x)),
+        _inputs=inputs.input_columns(reading, numeric, figures[-1].attainment),
         _as_read=tuple(inputs.as_read(reading)),
         _names=(reading.goal_names, reading.host_constraints[1]),
         _stage_builder=partial(build_stage_model, reading.model, reading.objectives, limits),

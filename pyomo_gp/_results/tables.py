@@ -88,7 +88,7 @@ def stage_tables(
     levels = {**shared, "beta": mixes["share"], "weight": mixes["weight"]}
     names, present = reading.mix_names, figures.mix_present
     return {
-        "goals": _table(figures.goals, reading.goal_names, "goal", figures.goal_present),
+        "goals": _table(figures.goals, reading.goal_names, "goal", figures.attainment.present),
         "nodes": _table(nodes, names, "node", present & (tier == layout.NODE)),
         "levels": _table(levels, names, "level", present & (tier == layout.LEVEL)),
         "constraints": _table(figures.constraints, reading.host_constraints[1], "constraint"),

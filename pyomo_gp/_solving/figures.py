@@ -27,7 +27,7 @@ class Prices(NamedTuple):
 
 class Figures(NamedTuple):
     goals: Columns
-    goal_present: Array
+    attainment: Attainment
     mixes: Columns
     mix_present: Array
     prices: Prices
@@ -64,9 +64,7 @@ def figures_of(solution: Solution, earlier: Sequence[Prices] = ()) -> Figures:
         edit = None if numeric.goals.is_replaced[goal] else move_target(numeric, goal, False, 1e-6)
         rate = np.nan if edit is None else edit.rate(x, prices.through_locks, prices.reduced)
         goals["sensitivity"][goal] = rate * STEP / 1e-6 + 0.0
-    return Figures(
-        goals, state.present, mixes, mix_present, prices, _constraint_columns(solution, prices)
-    )
+    return Figures(goals, state, mixes, mix_present, prices, _constraint_columns(solution, prices))
 
 
 def _constraint_columns(solution: Solution, prices: Prices) -> Columns:

@@ -43,7 +43,7 @@ class Point(NamedTuple):
         message = "some deviations are inflated" if solution.inflated else ""
         return cls(
             worst_status(solutions), message, solution.objective, solution.x, figures.goals,
-            figures.goal_present, figures.constraints, achieved,
+            figures.attainment.present, figures.constraints, achieved,
         )  # fmt: skip
 
 
