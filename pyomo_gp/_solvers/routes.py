@@ -40,7 +40,7 @@ class Routes:
             return False
         if choice.route == "dual":
             return self._compact_form(lp).height > 0
-        inside = self._starts_inside(lp, choice) and not self._method(lp).interior
+        inside = self._dual_method(lp, choice).from_inside
         # A lock leaves no interior, so the next stage needs the primal's basis.
         wants_primal = inside and (_is_mixed(lp) or not choice.is_last)
         if not self.is_direct or lp.shape[0] < _SMALL or wants_primal:
@@ -72,6 +72,11 @@ class Routes:
             presolve=goals < _SMALL or lp.is_mip or lp.shape[0] > 2.25 * goals,
         )
 
+    def _dual_method(self, lp: LP, choice: SolverChoice) -> Method:
+        """A tall model's dual is small enough for HiGHS's own interior point method."""
+        method = self._method(lp)
+        return replace(method, from_inside=not method.interior and self._starts_inside(lp, choice))
+
     def through_dual(self, lp: LP, choice: SolverChoice) -> Answer:
         """Only for the LP that ``prefers_dual`` has just accepted."""
         assert self._compact is not None
@@ -81,9 +86,8 @@ class Routes:
             self._sifter = Sifter(highs)
         if self._sifter is None:
             return compact.recover(self._backend.solve(dual, seconds))
-        method = self._method(lp)
-        inside = self._starts_inside(lp, choice) and not method.interior
-        optional, method = compact.optional & (not inside), replace(method, from_inside=inside)
+        method = self._dual_method(lp, choice)
+        optional = compact.optional & (not method.from_inside)
         return compact.recover(self._sifter.solve(dual, optional, seconds, method))
 
     def through_primal(self, lp: LP, choice: SolverChoice, careful: bool = False) -> Answer:
