@@ -16,7 +16,7 @@ from pyomo_gp._blocks.base import PlanBlock, block_error
 from pyomo_gp._blocks.definition import split_all
 from pyomo_gp._blocks.discretisation import watch
 from pyomo_gp._blocks.goal_members import add_members
-from pyomo_gp._blocks.indexed_data import column_of
+from pyomo_gp._blocks.indexed_data import values_for
 from pyomo_gp._blocks.kind import KINDS
 from pyomo_gp._blocks.member import PERCENTAGE
 from pyomo_gp._blocks.relation import Relations
@@ -167,7 +167,7 @@ class Goal(PlanBlock):
         ready = given["rule"] if isinstance(given["rule"], Relations) else None
         stated = {} if ready else self._relations()
         indices = ready.indices if ready else list(stated)
-        data = [column_of(self, given[keyword], keyword, indices) for keyword in _DATA]
+        data = [values_for(self, given[keyword], keyword, indices) for keyword in _DATA]
         return ready or split_all(self, stated, *data[1:3]), data
 
     def _relations(self) -> dict[Index, Expr]:

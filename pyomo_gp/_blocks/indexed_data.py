@@ -9,7 +9,7 @@ from pyomo_gp._blocks.base import PlanBlock, block_error
 from pyomo_gp._pyomo_tools.types import ByIndex, Datum, Index
 
 
-def column_of(block: PlanBlock, given: ByIndex, keyword: str, indices: list[Index]) -> list[Datum]:
+def values_for(block: PlanBlock, given: ByIndex, keyword: str, indices: list[Index]) -> list[Datum]:
     """One keyword's value for each of some members."""
     if given is None or isinstance(given, str | float | int):
         return [given] * len(indices)
