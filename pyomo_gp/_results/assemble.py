@@ -99,10 +99,11 @@ def _lock_table(solutions: Sequence[Solution]) -> pd.DataFrame:
         rates = duals if solution.certificate is None else lock_rates(solution)
         for lock, limit in enumerate(_limits(solution)):
             sign = signs[stage] * signs[lock]
-            rows.append((stage, lock, limit, sign * duals[lock] + 0.0, sign * rates[lock] + 0.0))
+            prices = sign * duals[lock] + 0.0, sign * rates[lock] + 0.0
+            rows.append((stage - 1, lock, limit, *prices))
     table, stages = np.array(rows).reshape(-1, 5), np.arange(len(solutions)) + 1
     index = pd.MultiIndex(
-        [stages, stages], table[:, :2].T.astype(int), names=["priority", "locked"]
+        [stages[1:], stages[:-1]], table[:, :2].T.astype(int), names=["priority", "locked"]
     )
     return pd.DataFrame(table[:, 2:], index, ["limit", "price", "rate"])
 

@@ -105,3 +105,11 @@ def test_an_unbounded_stage_is_named():
     with pytest.raises(gp.UnboundedError, match="priority 2"):
         gp.solve(m, priorities=[m.profit.penalty, -m.x])
     assert printed(m) == before
+
+
+def test_the_locks_index_holds_only_the_stages_that_lock_or_are_locked():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(1, 2))
+    index = gp.solve(m, priorities=[2 * m.x[k] for k in range(3)]).locks.index
+    assert list(index) == [(2, 1), (3, 1), (3, 2)]
+    assert [list(level) for level in index.levels] == [[2, 3], [1, 2]]
