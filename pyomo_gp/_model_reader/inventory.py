@@ -142,7 +142,10 @@ class Inventory:
     ) -> GoalLayout:
         own = GoalColumns(*(list(chain(*(c[k] for c in self._columns))) for k in range(7)))
         row, count = places.of(self.equations), len(self.equations)
-        under, over = reader.columns.of(own.under), reader.columns.of(own.over)
+        under, over = reader.columns.find(own.under), reader.columns.find(own.over)
+        for slot in np.flatnonzero(np.minimum(under, over) < 0).tolist():
+            block, index = self.address(slot)
+            raise block_error(block, f"its row was edited, and lacks a deviation. {EDITED}", index)
         flexible = {goal: reader.columns.of(moving) for goal, moving in self._flexible.items()}
         # The spare last entry is for column -1, the constant.
         deviation_of, target_of = np.full((2, rows.shape[1] + 1), -1)

@@ -113,3 +113,10 @@ def test_nested_tuples_as_indices_are_flattened():
     result = gp.solve(minimise(m, gp.Chebyshev(goals=[m.goal["a", 1, 2], m.goal["b", :, :]])))
     close([result.objective, solve_plainly(m), m.goal["a", 1, 2].penalty()], 1 / 3)
     assert list(result.goals.index) == ["goal[a,1,2]", "goal[b,3,4]"]
+
+
+def test_a_row_rewritten_without_its_deviations_is_named():
+    m = build(np.array([[1.0], [1.0]]), [">=", "<="], [8.0, 4.0], 1, "matrix")
+    m.goal.equation[1].set_value(m.x[0] <= 5)
+    with pytest.raises(gp.ModelError, match=r"goal\[1\].*edited"):
+        gp.solve(m)
