@@ -12,7 +12,10 @@ logger.addHandler(logging.NullHandler())
 
 
 class GoalProgrammingError(Exception):
-    """The base of every error of this package. After one, the model is as it was."""
+    """The base of every error of this package.
+
+    Catch it to handle them all. After one, the model is as it was.
+    """
 
 
 class ModelError(GoalProgrammingError, ValueError):
@@ -34,7 +37,10 @@ class TableError(ModelError):
 
 
 class SolverError(GoalProgrammingError, RuntimeError):
-    """The solver is unknown, missing, or gave no usable plan; ``tee=True`` shows its log."""
+    """The solver is unknown, missing, or gave no usable plan.
+
+    The message names the solver and what it reported; ``tee=True`` shows its log.
+    """
 
 
 class InfeasibleError(GoalProgrammingError, RuntimeError):
@@ -52,15 +58,24 @@ class InfeasibleError(GoalProgrammingError, RuntimeError):
 
 
 class UnboundedError(GoalProgrammingError, RuntimeError):
-    """The objective improves without limit: a bound is missing, or an achievement is maximised."""
+    """The objective improves without limit.
+
+    Usually a bound or hard constraint is missing, or an achievement is maximised.
+    """
 
 
 class SolutionWarning(UserWarning):
-    """A solution fails its checks, is not proved, or needs a deviation larger than the miss."""
+    """A solution fails its checks, is not proved, or needs a deviation larger than the miss.
+
+    A result is still returned. ``warnings.simplefilter("error", SolutionWarning)`` raises instead.
+    """
 
 
 class TableWarning(UserWarning):
-    """A table of goals could be read in another way; the message says how to settle it."""
+    """A table of goals could be read in another way.
+
+    The message says how it was read, and which argument of ``read_table`` settles it.
+    """
 
 
 def warn_about_solution(message: str) -> str:
