@@ -86,14 +86,14 @@ def _add_rows(
     shifts: dict[int, list[Expr]],
     penalties: Iterable[Expr],
 ) -> None:
-    """The rows of a matrix stay in it, unless they are in ``shifts``."""
+    """The rows of an indexed goal are lazy, unless they are in ``shifts``."""
     if goal.component("equation") is None:
         sets = (goal.under.index_set(),) if goal.under.is_indexed() else ()
         goal.equation = Constraint(*sets)
         goal.penalty = Expression(*sets, rule=no_member if sets else 0)
     for key, penalty in zip(positions, penalties, strict=True):
         goal.penalty[key] = penalty
-    if isinstance(rows.bodies, MatrixSource):
+    if goal.equation.is_indexed():
         add_lazy_rows(goal.equation, rows, (p for p in positions.items() if p[1] not in shifts))
         positions = {key: k for key, k in positions.items() if k in shifts}
     add = goal.equation.add

@@ -44,14 +44,13 @@ def read_rows(
                 upper.append(high)
             terms.add(numbers.tolist(), bodies)
         elif isinstance(parts, GoalRows):
-            assert isinstance(parts.bodies, MatrixSource)
             own = [row.own for row in rows]
             lower += map(parts.low.__getitem__, own)
             upper += map(parts.high.__getitem__, own)
-            found = parts.bodies.matrix[own].tocoo()
-            is_used = np.bincount(found.col) > 0
-            used = list(compress(parts.bodies.variables, is_used.tolist()))
-            yield Entries(used, numbers[found.row], np.cumsum(is_used)[found.col] - 1, found.data)
+            if isinstance(parts.bodies, MatrixSource):
+                yield _matrix_entries(parts.bodies, own, numbers)
+            else:
+                terms.add(numbers.tolist(), map(parts.bodies.__getitem__, own))
             for side, sign in ((parts.under, 1.0), (parts.over, -1.0)):
                 yield Entries([side[k] for k in own], numbers, each, np.full(len(rows), sign))
         else:
@@ -59,6 +58,13 @@ def read_rows(
             upper += [0] * len(rows)
             terms.refer(numbers.tolist(), [row.own for row in rows])
             yield Entries([row.parts for row in rows], numbers, each, -np.ones(len(rows)))
+
+
+def _matrix_entries(source: MatrixSource, positions: list[int], rows: Array) -> Entries:
+    found = source.matrix[positions].tocoo()
+    is_used = np.bincount(found.col) > 0
+    used = list(compress(source.variables, is_used.tolist()))
+    return Entries(used, rows[found.row], np.cumsum(is_used)[found.col] - 1, found.data)
 
 
 def _shared(row: Row) -> GoalRows | type | None:
