@@ -21,10 +21,10 @@ class Slacks:
     lowering: Array
 
     @classmethod
-    def of(cls, lp: LP) -> Slacks:
+    def of(cls, lp: LP, among: Array | bool = True) -> Slacks:
         matrix, found = lp.matrix, np.full((2, lp.shape[0]), -1)
         is_slack = (np.bincount(matrix.indices, minlength=lp.shape[1]) == 1) & ~lp.integer
-        is_slack &= (lp.cost_terms(np.ones(lp.shape[1])) == 0) & (lp.upper == np.inf)
+        is_slack &= (lp.cost_terms(np.ones(lp.shape[1])) == 0) & (lp.upper == np.inf) & among
         entries = np.flatnonzero(is_slack[matrix.indices])
         rows = np.searchsorted(matrix.indptr, entries, "right") - 1
         found[(matrix.data[entries] < 0) * 1, rows] = entries

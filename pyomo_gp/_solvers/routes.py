@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_gp._lp.compact import CompactDual
 from pyomo_gp._lp.dual import Dual
+from pyomo_gp._lp.parallel_rows import MergedRows
 from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._solvers.choice import Backend, SolverChoice
 from pyomo_gp._solvers.highs import Highs, Method, Tell
@@ -120,7 +121,10 @@ class Routes:
         if is_later_stage and self.is_direct and lp.shape[0] >= _MANY_GOALS:
             # The next stage has another shape, so nothing is gained by keeping this one in memory.
             self._backend, self._compact, self._sifter = choice.backend(), None, None
-            return self._with_duals(choice.backend(), lp, choice, method)
+            if lp.hessian is not None:
+                return self._with_duals(choice.backend(), lp, choice, method)
+            merged = MergedRows(lp)
+            return merged.undo(self._with_duals(choice.backend(), merged.lp, choice, method))
         return self._with_duals(self._backend, lp, choice, method)
 
     def incumbent(self, lp: LP) -> Answer:

@@ -11,6 +11,7 @@ from oracle import goals_only, integer_plans, mix, optimum, random_spec, seeds
 from solver_tools import Faulty, solve_plainly
 
 import pyomo_gp as gp
+from pyomo_gp._solvers.highs import Highs
 
 RANKS = np.arange(9).reshape(3, 3)
 
@@ -217,6 +218,22 @@ def test_squared_priorities_against_clarabel(tolerance):
     np.testing.assert_allclose(result.stages["objective"], optima, rtol=2e-3, atol=1e-4)
     assert (result.stages["achieved"] <= 1.05 * result.stages["objective"] + 1e-12).all()
     close(gp.solve(result.stage_model(4)).objective, result.stages["objective"][4])
+
+
+def test_decided_goals_are_bounds_and_no_rows_for_the_solver(monkeypatch):
+    m, _ = dam(days := 1000)
+    order = [sum(m.aim.penalty[k, :]) for k in range(5)]
+    heights, solve = [], Highs.solve
+    monkeypatch.setattr(
+        Highs, "solve", lambda own, lp, *rest: heights.append(lp.shape[0]) or solve(own, lp, *rest)
+    )
+    result = gp.solve(m, priorities=order)
+    assert result.status == "optimal" and len(heights) <= 5 and max(heights) < 3 * days
+    m.locks, m.stage = pyo.ConstraintList(), pyo.Objective(expr=0)
+    for total, reached in zip(order, result.stages["achieved"], strict=True):
+        m.stage.expr = total
+        close(reached, best := solve_plainly(m), 1e-5)
+        m.locks.add(total <= best + 1e-9)
 
 
 def test_a_result_stays_as_it_was_solved():
