@@ -44,11 +44,13 @@ class Routes:
             return self._compact_form(lp).height > 0
         inside = self._dual_method(lp, choice).from_inside
         wants_primal = inside and _is_mixed(lp)
-        if not self.is_direct or lp.shape[0] < _SMALL or wants_primal:
+        most_rows = 0.75 * lp.shape[0]
+        is_wide = lp.shape[1] - 2 * goals > most_rows  # only deviations have no row in the dual
+        if not self.is_direct or lp.shape[0] < _SMALL or wants_primal or is_wide:
             return False
         compact = self._compact_form(lp)
         has_few_maxima = compact.maxima * _GOALS_PER_MAXIMUM <= goals
-        return (inside or has_few_maxima) and 0 < compact.height <= 0.75 * lp.shape[0]
+        return (inside or has_few_maxima) and 0 < compact.height <= most_rows
 
     def _starts_inside(self, lp: LP, choice: SolverChoice) -> bool:
         """Whether goals make up most of a large LP that HiGHS has no basis for."""
