@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from tqdm.auto import tqdm
 
 from pyomo_gp._api.payoff import named_criteria, no_best
@@ -226,7 +225,7 @@ def _extremes(
 
 def _steps(numeric: NumericModel, plans: list[Found]) -> Array:
     """Each criterion's step; NaN if it has none that the solver's gap could tell from 0."""
-    steps = form_steps(numeric, sparse.csr_array(numeric.costs))
+    steps = form_steps(numeric, numeric.costs)
     sizes = np.max(
         [[integer_gap_size(numeric.lp(k), p.x) for k in range(len(steps))] for p in plans], 0
     )

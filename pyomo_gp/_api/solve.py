@@ -194,6 +194,6 @@ def check_efficiency(m: BlockData, solver: SolverSpec = "highs") -> Efficiency:
         rows, columns = (sizes > SOLVER_TOLERANCE for sizes in violations)
         name = reading.names(np.flatnonzero(rows)[:1], np.flatnonzero(columns)[:1])[0]
         raise ModelError(f"The model's values are no feasible plan: see '{name}'. Solve it first.")
-    plans = objectives_kept(numeric, lp, x, range(len(numeric.costs)))
+    plans = objectives_kept(numeric, lp, x, range(len(numeric.signs)))
     found = find_dominating_plan(numeric, plans, x, SolverChoice(solver))
     return describe_efficiency(reading, numeric, x, found, adopted=False)

@@ -79,7 +79,7 @@ class Tracer:
         self.solves += 1
         self.unresolved = max(self.unresolved, unresolved_cost(solution.lp, solution.x))
         if not self.moves_bounds or solution.y is None:
-            return Probe(at, numeric.costs[0], solution.x, solution)
+            return Probe(at, numeric.cost(0), solution.x, solution)
         lp, x = solution.lp, solution.x
         reduced = (lp.cost - lp.matrix.T @ solution.y) * ((x == lp.lower) | (x == lp.upper))
         on_lower = np.r_[solution.y, reduced * (x == lp.lower)].clip(0)

@@ -81,8 +81,12 @@ class NumericModel:
             np.flatnonzero(edited), len(goals) + owner[differs(rows, mixes.worst[owner], -1)]
         ]
 
+    def cost(self, stage: int) -> Array:
+        costs, span = self.costs, slice(*self.costs.indptr[stage : stage + 2])
+        return np.bincount(costs.indices[span], costs.data[span], costs.shape[1]).astype(float)
+
     def lp(self, stage: int = 0) -> LP:
-        return replace(self.constraints, cost=self.costs[stage], hessian=self.hessians[stage])
+        return replace(self.constraints, cost=self.cost(stage), hessian=self.hessians[stage])
 
     def has_integer_squares(self, stages: int | None = None) -> bool:
         """Whether the model has integers, and a quadratic objective among the first or all."""

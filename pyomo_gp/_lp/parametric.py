@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_gp._lp.problem import LP, Array, without_cancellation
+from pyomo_gp._lp.problem import LP, Array, entry_rows, with_data, without_cancellation
 from pyomo_gp._tolerances import STRICT
 
 
@@ -97,13 +97,6 @@ class Forms:
             self._last = last = key, matrix
         return last[1]
 
-    def dense(self, factors: Array, weights: Array) -> Array:
-        """The matrix with each row weighted. Its zeros take no memory until they are written."""
-        table, keep = np.zeros(self.shape), ~self._is_constant
-        values = self.values.at(factors) * weights[self.row]
-        np.add.at(table, (self.row[keep], self.column[keep]), values[keep])
-        return table
-
     def combined(self, factors: Array, weights: Array) -> Array:
         """The weighted sum of the rows, which have no constants."""
         values = self.values.at(factors)
@@ -167,9 +160,12 @@ class ParametricLP:
         matrix = self.rows.matrix(factors)
         return LP(matrix, row_lower, row_upper, lower, upper, np.zeros(len(lower)), self.integer)
 
-    def costs(self, factors: Array) -> tuple[Array, Array, list[sparse.csr_array | None]]:
+    def costs(
+        self, factors: Array
+    ) -> tuple[sparse.csr_array, Array, list[sparse.csr_array | None]]:
         """A row of costs, a constant and a Hessian for each objective, as minimised."""
-        costs = self.objectives.dense(factors, self.signs)
+        costs = self.objectives.matrix(factors)
+        costs = with_data(costs, costs.data * self.signs[entry_rows(costs)])
         offsets, products = self.objectives.constants(factors) * self.signs, self.products
         hessians: list[sparse.csr_array | None] = [None] * len(offsets)
         for stage in np.unique(products.objective):
@@ -183,6 +179,7 @@ class ParametricLP:
             hessian = sparse.csr_array(half + half.T)
             hessian.eliminate_zeros()
             hessians[stage] = hessian if hessian.nnz else None
-            costs[stage] += left.T @ (weights * second) + right.T @ (weights * first)
+            linear = left.T @ (weights * second) + right.T @ (weights * first)
+            costs = costs + sparse.csr_array(np.outer(np.arange(len(offsets)) == stage, linear))
             offsets[stage] += (weights * first * second).sum()
         return costs, offsets, hessians

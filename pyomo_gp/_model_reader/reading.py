@@ -121,7 +121,7 @@ class ModelReading:
         for level in self.inventory.idle_levels:
             (column,) = self.reader.columns.find([level.worst])
             if column >= 0 and (
-                numeric.costs[:, column].any() or column in numeric.constraints.matrix.indices
+                column in numeric.costs.indices or column in numeric.constraints.matrix.indices
             ):
                 raise NotLinearError(f"'{level.worst}' is the worst of some squares.")
 
@@ -179,8 +179,8 @@ class ModelReading:
         """The variables' values. Those that matter, or the ``needed`` ones, must have one."""
         lp = numeric.constraints
         x = np.array([variable.value for variable in self.variables], dtype=float)
-        matters = np.count_nonzero(numeric.costs, axis=0) > 0
-        matters[lp.matrix.indices] = True
+        matters = np.zeros(len(x), dtype=bool)
+        matters[numeric.costs.indices] = matters[lp.matrix.indices] = True
         missing = np.flatnonzero(~np.isfinite(x) & matters & (True if needed is None else needed))
         if len(missing):
             raise ModelError(

@@ -68,7 +68,7 @@ def _check_unchanged(now: NumericModel, then: NumericModel) -> None:
         first.shape != second.shape
         or (first.matrix != second.matrix).nnz
         or not np.array_equal(first.all_bounds, second.all_bounds)
-        or not np.array_equal(now.costs, then.costs)
+        or (now.costs != then.costs).nnz
     ):
         raise ModelError(
             "The model's rows, bounds or objectives have changed since it was solved, so the "

@@ -64,9 +64,11 @@ def find_dominating_plan(
     rates = numeric.column_rates[numeric.goals.under] + numeric.column_rates[numeric.goals.over]
     merit_sizes = numeric.value_size(x) * np.where(one_sided, np.abs(direction), rates)
     if not len(present):
-        merit_sizes = np.ones(len(numeric.costs))
-        sizes = np.abs(numeric.costs) @ np.abs(x)
-        merits = sparse.csr_array(-numeric.costs / np.where(sizes > 0, sizes, 1.0)[:, None])
+        merit_sizes = np.ones(len(numeric.signs))
+        sizes = abs(numeric.costs) @ np.abs(x)
+        merits = sparse.csr_array(
+            -numeric.costs.toarray() / np.where(sizes > 0, sizes, 1.0)[:, None]
+        )
     optimiser, lp = Optimiser(choice), plans.with_rows(merits, lower=merits @ x)
     unbounded = np.zeros(merits.shape[0], dtype=bool)
     outcome = solve_from(optimiser, lp.with_cost(-(merits.T @ (~unbounded * 1.0))), x, choice)

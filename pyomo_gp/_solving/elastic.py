@@ -79,10 +79,8 @@ def _solve(
         costs = [np.r_[np.zeros(len(plan)), tier] for tier in tiers] + costs
     own = slice(None if then_optimise else 0)
     wider, first = copy.copy(numeric), len(costs)
-    wider.constraints = lp
-    wider.costs = np.array(
-        [np.pad(c, (0, lp.shape[1] - len(c))) for c in (*costs, *numeric.costs[own])]
-    )
+    wider.constraints, costs = lp, [*costs, *numeric.costs.toarray()[own]]
+    wider.costs = sparse.csr_array(np.array([np.pad(c, (0, lp.shape[1] - len(c))) for c in costs]))
     wider.signs = np.r_[np.ones(first), numeric.signs[own]]
     wider.offsets = np.r_[np.zeros(first), numeric.offsets[own]]
     added = lp.shape[1] - width

@@ -64,14 +64,14 @@ class Criteria:
         lp, costs = numeric.constraints, probe.weights @ numeric.costs
         hessians = [_combined(numeric, weights) for weights in probe.weights]
         if probe.limits is not None and probe.direction is not None:
-            rows = np.c_[numeric.costs, -probe.direction]
+            rows = np.c_[numeric.costs.toarray(), -probe.direction]
             lp = lp.with_columns(1, -np.inf).with_rows(rows, upper=probe.limits)
             costs = np.r_[np.eye(1, width + 1, width), np.c_[costs, np.zeros(len(costs))]]
             hessians = [None, *hessians]
         elif probe.limits is not None:
             lp = lp.with_rows(numeric.costs, upper=probe.limits)
         asked = copy.copy(numeric)
-        asked.constraints, asked.costs, asked.hessians = lp, costs, hessians
+        asked.constraints, asked.costs, asked.hessians = lp, sparse.csr_array(costs), hessians
         asked.signs, asked.offsets = np.ones(len(costs)), np.zeros(len(costs))
         stages = BareStages(asked, Optimiser(replace(self.choice, time_limit=None).within(seconds)))
         stages.start = probe.start if lp.is_mip else None
@@ -82,10 +82,10 @@ class Criteria:
         # A criterion may reward a deviation, and then needs it as the solver left it.
         plans = settle(numeric, last.x[:width]), last.x[:width]
         settled, raw = (
-            np.array([numeric.lp(k).value(x) for k in range(len(numeric.costs))]) for x in plans
+            np.array([numeric.lp(k).value(x) for k in range(len(numeric.signs))]) for x in plans
         )
         is_as_good = (
-            settled <= raw + GAP * (np.abs(numeric.costs) @ np.abs(plans[1]) + np.abs(raw))
+            settled <= raw + GAP * (abs(numeric.costs) @ np.abs(plans[1]) + np.abs(raw))
         ).all()
         return (
             Found(last.status, plans[0], settled)

@@ -113,7 +113,7 @@ def lock_rates(solution: Solution, prices: Array) -> Array:
     if np.isnan(rates).any() or not rates.any():
         return rates
     height, limits = numeric.constraints.shape[0], np.array([h.limit for h in solution.holds])
-    lp = replace(solution.earlier[0].lp, cost=numeric.costs[stage], hessian=numeric.hessians[stage])
+    lp = replace(solution.earlier[0].lp, cost=numeric.cost(stage), hessian=numeric.hessians[stage])
     lp = lp.with_rows(numeric.costs[:stage], upper=limits).with_integers_fixed(solution.x)
     face, optimiser = optimal_duals(PrimalCheck(lp, solution.x)), Optimiser()
     for lock in np.flatnonzero(rates):

@@ -123,8 +123,8 @@ def settle_outcome(
 
 def _with_copies(numeric: NumericModel, lp: LP, x: Array) -> Array:
     """Solve for the copies that gdp.hull made, so that they agree with the settled values."""
-    is_kept = numeric.symbolic.ours | lp.integer | numeric.costs.any(axis=0)
-    is_kept[numeric.value_matrix.indices] = True
+    is_kept = numeric.symbolic.ours | lp.integer
+    is_kept[numeric.costs.indices] = is_kept[numeric.value_matrix.indices] = True
     lower, upper = np.where(is_kept, x, lp.lower), np.where(is_kept, x, lp.upper)
     rest = replace(lp.relaxed().without_costs(), lower=lower, upper=upper)
     found = Optimiser(diagnoses=False).solve(rest)

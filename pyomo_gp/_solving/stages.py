@@ -68,7 +68,7 @@ class ArrayStages:
             return self._solve(numeric.lp(), 0, self.start, choice)
         plans, holds = held(last, allowance)
         earlier = (*last.earlier, last)
-        lp = replace(plans, cost=numeric.costs[stage], hessian=numeric.hessians[stage])
+        lp = replace(plans, cost=numeric.cost(stage), hessian=numeric.hessians[stage])
         lp, is_centred = boxed(lp, earlier, holds, choice.seconds_left())
         solution = replace(self._solve(lp, stage, last.x, choice), earlier=earlier, holds=holds)
         if is_centred or solution.status != Status.OPTIMAL:

@@ -40,7 +40,7 @@ class Tangents:
         roots = [sparse.csr_array((0, width)) if h is None else square_root(h) for h in hessians]
         self._roots = sparse.vstack(roots, format="csr")
         owner = np.repeat(np.arange(stage + 1), [root.shape[0] for root in roots])
-        costs = np.c_[numeric.costs[: stage + 1], owner == np.arange(stage + 1)[:, None]]
+        costs = np.c_[numeric.costs[: stage + 1].toarray(), owner == np.arange(stage + 1)[:, None]]
         wide = lp.with_columns(len(owner)).with_rows(costs[:stage], upper=np.array(limits))
         misses = np.r_[lp.miss_sizes, (abs(self._roots) @ lp.miss_sizes) ** 2]
         self._master = replace(wide, cost=costs[stage], misses=misses)
