@@ -57,7 +57,7 @@ class PlainMembers(Mapping[Index, GoalDefinition]):
             ):
                 if scale is not None:
                     charges.append(MonomialTermExpression((float(weight / scale), deviation)))
-        return list(map(LinearExpression, terms))
+        return [LinearExpression(charges) if charges[1:] else charges[0] for charges in terms]
 
 
 def plain_members(
