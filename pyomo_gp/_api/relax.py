@@ -208,6 +208,7 @@ def _move_bounds(reading: ModelReading, limits: Limits, needed: Array) -> None:
     ):
         chosen = (limits.direction == direction) & ((limits.position < height) == is_row)
         places, old = limits.position[chosen] - (0 if is_row else height), getattr(lp, name)
-        moved[name] = new = Numbers(old.number.copy(), old.factor.copy())
-        new.number[places], new.factor[places] = needed[chosen], 0
+        number, factor = old.number.copy(), old.factor.copy()
+        number[places], factor[places] = needed[chosen], 0
+        moved[name] = Numbers(number, factor)
     reading.symbolic = replace(reading.symbolic, lp=replace(lp, **moved))

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from pyomo_gp._lp.problem import LP, Array, entry_rows, with_data, without_cancellation
 from pyomo_gp._tolerances import STRICT
+
+POSITION = np.int32
+"""The type of a row's, column's or factor's number, as in HiGHS."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +36,16 @@ class Factors:
         return totals
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Numbers:
     number: Array
     factor: Array
 
-    @cached_property
-    def _is_constant(self) -> bool:
-        return not self.factor.any()
+    def __post_init__(self) -> None:
+        self._is_constant = not self.factor.any()
+        if self._is_constant:  # as is usual; a repeated 0 takes no memory
+            self.factor = np.broadcast_to(POSITION(0), self.number.shape)
+        self.factor = self.factor.astype(POSITION, copy=False)
 
     def at(self, factors: Array) -> Array:
         if self._is_constant:
@@ -65,6 +69,7 @@ class Forms:
     _last: tuple[Array, sparse.csr_array] | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
+        self.row, self.column = (a.astype(POSITION, copy=False) for a in (self.row, self.column))
         self._is_constant = self.column < 0
         self._constants = self.row[self._is_constant], self.values[self._is_constant]
         self._used = np.flatnonzero(np.bincount(self.values.factor[~self._is_constant]))

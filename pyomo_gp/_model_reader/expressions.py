@@ -12,7 +12,7 @@ from pyomo.core.base.expression import ExpressionData
 from pyomo.core.expr import identify_variables
 
 from pyomo_gp._errors import ModelError, NotLinearError
-from pyomo_gp._lp.parametric import Factors, Forms, Numbers, ParametricLP, Products
+from pyomo_gp._lp.parametric import POSITION, Factors, Forms, Numbers, ParametricLP, Products
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Ranked
 from pyomo_gp._model_reader.positions import Positions
@@ -42,7 +42,7 @@ class ExpressionReader:
         free_rows: Sequence[Row] = (),
         extras: Sequence[ExpressionData] = (),
         also: Iterable[Variable] = (),
-        watched: Mapping[int, int] | None = None,
+        watched: Sequence[ExpressionData] = (),
         linearise: bool = False,
         live: Iterable[object] = (),
         declared: Mapping[int, Expr] | None = None,
@@ -65,6 +65,7 @@ class ExpressionReader:
         }
         others |= {row: extra.arg(0) for row, extra in enumerate(extras, self._extras_start)}
         lower, upper, blocks = self._read(others)
+        self.terms.watched.clear()  # it is large, and only reading needs it
         lower[len(rows) :] = upper[len(rows) :] = [None] * len(free_rows)
         self._row_lower = self.numbers(lower, -math.inf)
         self._row_upper = self.numbers(upper, math.inf)
@@ -72,7 +73,7 @@ class ExpressionReader:
         self.variables, columns = _in_order(model, held)
         self.columns = Positions(self.variables)
         self._read_bounds(set(map(id, live)))
-        self._forms = self._assemble(blocks, columns).in_order()
+        self._forms = self._multiply_out(self._assemble(blocks, columns)).in_order()
 
     def _read(
         self, others: dict[int, Expr]
@@ -102,7 +103,7 @@ class ExpressionReader:
 
     def numbers(self, items: Sequence[Datum | None], missing: float = math.nan) -> Numbers:
         """Numbers or expressions of Params as a vector; None becomes ``missing``."""
-        kinds, factors = set(map(type, items)), np.zeros(len(items), dtype=np.intp)
+        kinds, factors = set(map(type, items)), np.zeros(len(items), dtype=POSITION)
         plain = [missing if i is None else i for i in items] if NoneType in kinds else list(items)
         if not kinds - {NoneType} <= native_numeric_types:
             for position, item in enumerate(plain):
@@ -146,11 +147,8 @@ class ExpressionReader:
             parts.append((block.row, own[block.variable], block.number, block.row * ONE))
         rows, columns, numbers, factors = map(np.concatenate, zip(*parts, strict=True))
         shape = len(self._subjects), len(self.variables)
-        forms = Forms(
-            shape, rows.astype(np.intp), columns, Numbers(numbers, factors.astype(np.intp))
-        )
         self._references = np.insert(_spread(terms.references), 1, terms.referred, axis=0)
-        return self._multiply_out(forms)
+        return Forms(shape, rows, columns, Numbers(numbers, factors))
 
     def _multiply_out(self, forms: Forms) -> Forms:
         """Substitute the terms of each extra expression wherever a row only refers to it."""
@@ -171,7 +169,7 @@ class ExpressionReader:
         with np.errstate(invalid="ignore", over="ignore"):
             numbers = number[reference] * forms.values.number[entry]
         values = Numbers(np.r_[forms.values.number, numbers], np.r_[forms.values.factor, product])
-        rows = np.r_[forms.row, row.astype(np.intp)[reference]]
+        rows = np.r_[forms.row, row[reference]]
         return Forms(forms.shape, rows, np.r_[forms.column, forms.column[entry]], values)
 
     def extras(self) -> Forms:
@@ -180,10 +178,9 @@ class ExpressionReader:
     def uses(self, slots: int) -> Forms:
         """The coefficient of each watched expression in each row, objective and product's side."""
         row, slot, number, factor = np.hstack([_table(self.terms.uses, 4), self._references])
-        values = Numbers(number, factor.astype(np.intp))
-        shape, row = (len(self._subjects), slots), row.astype(np.intp)
+        shape, values = (len(self._subjects), slots), Numbers(number, factor)
         is_side, extras = row >= self._sides_start, self._sides_start - self._extras_start
-        forms, chosen = Forms(shape, row, slot.astype(np.intp), values), row < self._extras_start
+        forms, chosen = Forms(shape, row, slot, values), row < self._extras_start
         return forms.where(is_side | chosen, row - is_side * extras, shape[0] - extras)
 
     def rows(self) -> Forms:
@@ -196,7 +193,7 @@ class ExpressionReader:
         row, number, factor, width = _table(products, 4)
         right = np.cumsum(width, dtype=np.intp) - 1
         sides = self._forms.rows(self._sides_start, len(self._subjects))
-        weights, left = Numbers(number, factor.astype(np.intp)), right + 1 - width.astype(np.intp)
+        weights, left = Numbers(number, factor), right + 1 - width.astype(np.intp)
         return ParametricLP(
             Factors(parent, leaf),
             rows or self.rows(),

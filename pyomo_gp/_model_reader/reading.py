@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import compress, count
+from itertools import compress
 
 import numpy as np
 from pyomo.core import Constraint, Var
@@ -62,7 +62,7 @@ class ModelReading:
                 free_rows=off,
                 extras=inventory.penalties(),
                 also=inventory.needed_variables(),
-                watched=dict(zip(map(id, inventory.outputs), count())),
+                watched=inventory.outputs,
                 linearise=linearise,
                 live=live,
                 declared=rewritten_bounds(inventory.mixes),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from itertools import compress, count, repeat
@@ -74,14 +74,14 @@ class Terms:
 class LinearTerms(FactorTable):
     """The terms of many expressions, each filed under a row number.
 
-    ``watched`` maps the ``id`` of named expressions to slots; their coefficients are noted in
+    Each ``watched`` named expression has its position as a slot, and its coefficients are noted in
     ``uses``. Those in the first ``deferred`` slots are noted in ``references`` instead, and not
     entered: the caller reads each once and multiplies it out.
     With ``linearise``, a nonlinear part gives its tangent at the current values.
     """
 
     def __init__(
-        self, watched: Mapping[int, int] | None = None, deferred: int = 0, linearise: bool = False
+        self, watched: Iterable[Expr] = (), deferred: int = 0, linearise: bool = False
     ) -> None:
         super().__init__()
         self.found = Terms()
@@ -89,12 +89,12 @@ class LinearTerms(FactorTable):
         self.row = 0  # the one being read
         self.quadratic_rows = range(0)  # those that may hold a product of two expressions
         self.products: list[tuple[int, float, int, Expr, Expr]] = []  # row, number, factor, sides
-        self._watched = watched or {}
+        self.watched = dict(zip(map(id, watched), count()))
         self._deferred, self._linearise = deferred, linearise
 
     def refer(self, rows: Sequence[int], named: Sequence[Expr]) -> None:
         """Read a named expression for each row."""
-        slots = list(map(self._watched.get, map(id, named), repeat(self._deferred)))
+        slots = list(map(self.watched.get, map(id, named), repeat(self._deferred)))
         later = [slot < self._deferred for slot in slots]
         ends = count(len(self.found.referred) + 1)
         self.found.references += zip(ends, compress(rows, later), repeat(1.0), repeat(ONE))
@@ -139,7 +139,7 @@ class LinearTerms(FactorTable):
             for marked in (summed, frozen):
                 if identity in marked:
                     marked.update(inner)
-            if (slot := self._watched.get(identity)) is not None:
+            if (slot := self.watched.get(identity)) is not None:
                 self.uses += [(row, slot, n, factor) for (row, factor), n in multiples.items()]
             self._add_multiples(terms, multiples)
             for key, (node, own) in inner.items():
@@ -209,7 +209,7 @@ class LinearTerms(FactorTable):
     def _read_down_to_parts(self, pending: _Pending, terms: Terms) -> _Parts:
         """Add the linear terms to ``terms``, and return the named and the nonlinear parts."""
         variables, numbers, referred = terms.variables, terms.numbers, terms.referred
-        watched, deferred = self._watched, self._deferred
+        watched, deferred = self.watched, self._deferred
         parts: _Parts = {}
         while pending:
             node, row, number, factor = pending.pop()
@@ -318,8 +318,8 @@ class LinearTerms(FactorTable):
             self.without_slope.extend(variables)
             return [(value(node), 1), *((0, variable) for variable in variables)]
         for part, slope in slopes.items():
-            if id(part) in self._watched:
-                self.uses.append((row, self._watched[id(part)], number * slope, factor))
+            if id(part) in self.watched:
+                self.uses.append((row, self.watched[id(part)], number * slope, factor))
         intercept = value(node) - sum(slopes[variable] * variable.value for variable in variables)
         return [(intercept, 1), *((slopes[variable], variable) for variable in variables)]
 
