@@ -27,13 +27,9 @@ class MergedRows:
     def __init__(self, given: LP) -> None:
         (height, width), matrix = given.shape, given.matrix
         self._given, self._slacks = given, Slacks.of(given, among=given.lower == 0)
-        columns, (lower, upper) = np.ones(width, dtype=bool), given.all_bounds
-        for entries, bounds, none in (
-            (self._slacks.raising, lower, -np.inf),
-            (self._slacks.lowering, upper, np.inf),
-        ):
-            columns[matrix.indices[entries[entries >= 0]]] = False
-            bounds[:height][entries >= 0] = none
+        columns, (lower, upper) = ~self._slacks.columns(given), given.all_bounds
+        lower[:height][self._slacks.raising >= 0] = -np.inf
+        upper[:height][self._slacks.lowering >= 0] = np.inf
         rows = sparse.vstack([matrix, sparse.eye_array(width)], "csr")
         rows.data[: matrix.nnz] *= columns[matrix.indices]
         leader, self._multiple = _parallel_sets(rows)
@@ -81,7 +77,7 @@ def _parallel_sets(rows: sparse.csr_array) -> tuple[Array, Array]:
     first = spread(rows.data[rows.indptr[:-1][is_filled]], is_filled, 1.0)
     directions = with_data(rows, rows.data / first[entry_rows(rows)])
     fingerprints = directions @ np.random.default_rng(0).random(rows.shape[1])
-    leader = _largest_of(each, np.unique(fingerprints, return_inverse=True)[1])
+    leader = _largest_of(np.zeros(len(each)), np.unique(fingerprints, return_inverse=True)[1])
     leader = np.where(np.diff((directions - directions[leader]).indptr) > 0, each, leader)
     return leader, first / first[leader]
 

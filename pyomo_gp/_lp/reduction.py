@@ -30,6 +30,18 @@ class Slacks:
         found[(matrix.data[entries] < 0) * 1, rows] = entries
         return cls(*found)
 
+    @property
+    def rows(self) -> Array:
+        """A mask of those that have a slack."""
+        return (self.raising >= 0) | (self.lowering >= 0)
+
+    def columns(self, lp: LP, rows: Array | bool = True) -> Array:
+        """A mask of the slacks of the masked rows."""
+        entries = np.concatenate(
+            [side[rows & (side >= 0)] for side in (self.raising, self.lowering)]
+        )
+        return np.bincount(lp.matrix.indices[entries], minlength=lp.shape[1]) > 0
+
     def fill(self, lp: LP, x: Array, rows: Array) -> Array:
         """The point with the least slacks that make the masked rows hold."""
         matrix, x = lp.matrix, x.copy()
@@ -64,8 +76,7 @@ class Reduction:
         rows, columns = has_lower | has_upper, folded.lower < folded.upper
         if slacks is not None:
             rows = (has_lower & (slacks.raising < 0)) | (has_upper & (slacks.lowering < 0))
-            for entries in (slacks.raising, slacks.lowering):
-                columns[folded.matrix.indices[entries[~rows & (entries >= 0)]]] = False
+            columns &= ~slacks.columns(folded, ~rows)
         return cls(rows, columns)
 
     def equals(self, other: Reduction) -> bool:

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.presolve import Presolved, scaled_matrix
 from pyomo_gp._lp.problem import AT_LOWER, AT_UPPER, BASIC, LP, Answer, Array, entry_rows
-from pyomo_gp._lp.reduction import part_of
+from pyomo_gp._lp.reduction import Slacks, part_of
 from pyomo_gp._tolerances import (
     EXACT,
     REGULARISATION,
@@ -109,6 +109,8 @@ def refined(problem: Presolved, answer: Answer, keep_plan: bool = False) -> Iter
         except RuntimeError:  # SuperLU finds it singular
             return
         x, y = system.solution(answer.point, answer.prices, answer.basis is not None)
+        if answer.basis is not None:
+            del system  # its factors would add to the memory that the checks take
         x = answer.point if keep_plan else x
         priced = _with_right_signs(problem.lp, places, y)
         yield without_round_off(problem, x, priced)
@@ -157,8 +159,11 @@ class _ActiveSystem:
 
     def __init__(self, problem: Presolved, places: Array, is_basis: bool) -> None:
         self._problem, lp, factors = problem, problem.lp, problem.factors
-        self._rows = rows = places[: lp.shape[0]] != BASIC
-        self._free = free = places[lp.shape[0] :] == BASIC
+        is_basic = places[lp.shape[0] :] == BASIC
+        # A row with a slack in the basis has no price, and decides nothing but that slack.
+        self._slacks = slacks = Slacks.of(lp, among=is_basis & is_basic & (lp.lower == 0))
+        self._rows = rows = (places[: lp.shape[0]] != BASIC) & ~slacks.rows
+        self._free = free = is_basic & ~slacks.columns(lp)
         bounds = np.where(places == AT_LOWER, *lp.all_bounds)
         self._targets, self._bounds = bounds[: lp.shape[0]][rows], bounds[lp.shape[0] :]
         inner, everything = part_of(lp.matrix, rows, free), np.ones(len(free), dtype=bool)
@@ -195,7 +200,7 @@ class _ActiveSystem:
         # A value no larger than its last correction is round-off, so it becomes 0.
         x[free] *= np.abs(dx) <= SOLVER_TOLERANCE * np.abs(x[free])
         y[rows] *= np.abs(dy) <= SOLVER_TOLERANCE * np.abs(y[rows])
-        return x + 0.0, y + 0.0
+        return self._slacks.fill(self._problem.lp, x, self._slacks.rows) + 0.0, y + 0.0
 
     def drifted(self, x: Array, y: Array) -> Point:
         """Follow the direction in which contradictory equations push the point."""
