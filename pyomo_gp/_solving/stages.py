@@ -67,7 +67,7 @@ class ArrayStages:
         if last is None:
             return self._solve(numeric.lp(), 0, self.start, choice)
         plans, holds = held(last, allowance)
-        earlier = (*last.earlier, last)
+        earlier = (*last.earlier, last.packed)
         lp = replace(plans, cost=numeric.cost(stage), hessian=numeric.hessians[stage])
         lp, is_centred = boxed(lp, earlier, holds, choice.seconds_left())
         solution = replace(self._solve(lp, stage, last.x, choice), earlier=earlier, holds=holds)
@@ -174,7 +174,10 @@ def solve_from(optimiser: Optimiser, lp: LP, plan: Array, choice: SolverChoice) 
 def solve_stages(
     solver: StageSolver, absolute: Sequence[float] = (), relative: Sequence[float] = ()
 ) -> list[Solution]:
-    return list(each_stage(solver, absolute, relative))
+    solutions: list[Solution] = []
+    for solution in each_stage(solver, absolute, relative):
+        solutions[-1:] = [*(earlier.packed for earlier in solutions[-1:]), solution]
+    return solutions
 
 
 def each_stage(

@@ -1,3 +1,5 @@
+import gc
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -220,6 +222,7 @@ def test_squared_priorities_against_clarabel(tolerance):
     close(gp.solve(result.stage_model(4)).objective, result.stages["objective"][4])
 
 
+@pytest.mark.slow
 def test_decided_goals_are_bounds_and_no_rows_for_the_solver(monkeypatch):
     m, _ = dam(days := 1000)
     order = [sum(m.aim.penalty[k, :]) for k in range(5)]
@@ -234,6 +237,23 @@ def test_decided_goals_are_bounds_and_no_rows_for_the_solver(monkeypatch):
         m.stage.expr = total
         close(reached, best := solve_plainly(m), 1e-5)
         m.locks.add(total <= best + 1e-9)
+
+
+def test_a_priority_keeps_less_in_memory_than_one_copy_of_the_plan():
+    def kept(priorities):
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(range(1500), bounds=(0, 1))
+        m.goal = gp.Goal(range(1500), rule=lambda m, j: m.x[j] >= 2)
+        tracemalloc.start()
+        try:
+            result = gp.solve(m, priorities=[m.goal.penalty[k] for k in range(priorities)])
+            gc.collect()
+            return tracemalloc.get_traced_memory()[0], result.stages["objective"].sum()
+        finally:
+            tracemalloc.stop()
+
+    _, (few, _), (many, total) = map(kept, (1, 5, 25))  # the first run fills caches
+    assert total == 12.5 and (many - few) / 20 < 8 * 4500
 
 
 def test_a_result_stays_as_it_was_solved():
