@@ -15,7 +15,15 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pyomo.environ as pyo
-from applications import diet, energy, reservoir, reservoir_squared, roster, selection
+from applications import (
+    diet,
+    energy,
+    reservoir,
+    reservoir_arrays,
+    reservoir_squared,
+    roster,
+    selection,
+)
 from run import heading, peak_megabytes, row
 
 import pyomo_gp as gp
@@ -36,8 +44,8 @@ def of_printing(side):
 
 
 def of_reservoir(side, days):
-    solve = reservoir.by_gp if side == "gp" else reservoir.by_hand
-    return lambda: solve(days, 1.0)[0], lambda x: reservoir.score(days, 1.0, x)
+    solve = reservoir.by_gp if side == "gp" else reservoir_arrays.by_hand
+    return lambda: solve(days, 1.0)[0], lambda x: reservoir_arrays.score(days, 1.0, x)
 
 
 def of_squares(side, first):

@@ -3,7 +3,7 @@
 import numpy as np
 
 import pyomo_gp as gp
-from applications import reservoir
+from applications import reservoir, reservoir_arrays
 
 
 def build(days, first):
@@ -24,7 +24,7 @@ def by_clarabel(days, first):
     """The optimal misses are unique, so each stage keeps them as bounds, with a little room."""
     import cvxpy as cp
 
-    A, low, _, top, costs = reservoir.arrays(days, 1.0, first)
+    A, low, _, top, costs = reservoir_arrays.arrays(days, 1.0, first)
     x, n, optima = cp.Variable(len(top)), 5 * days, []
     rows = [x >= 0, x[:n] <= top[:n], A[:days] @ x == low[:days], A[days:] @ x >= low[days:]]
     for cost in costs:
