@@ -8,10 +8,8 @@ answers must agree. Times are CPU seconds, without the imports and the reading o
 """
 
 import argparse
-import multiprocessing
 import statistics
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pyomo.environ as pyo
@@ -24,7 +22,7 @@ from applications import (
     roster,
     selection,
 )
-from run import heading, peak_megabytes, row
+from measuring import apart, heading, peak_megabytes, row
 
 import pyomo_gp as gp
 
@@ -110,13 +108,11 @@ def measure(prepare, side, *arguments):
     return time.process_time() - start, peak_megabytes(), answer(outcome)
 
 
-def apart(*arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure, *arguments).result()
-
-
 def compare(label, rival, prepare, *arguments, repeats):
-    runs = [[apart(prepare, side, *arguments) for side in ("gp", "other")] for _ in range(repeats)]
+    runs = [
+        [apart(measure, prepare, side, *arguments) for side in ("gp", "other")]
+        for _ in range(repeats)
+    ]
     np.testing.assert_allclose(runs[0][0][2], runs[0][1][2], rtol=1e-4, atol=1e-4)
     (ours, our_memory), (theirs, their_memory) = (
         [statistics.median(run[side][k] for run in runs) for k in (0, 1)] for side in (0, 1)

@@ -12,7 +12,6 @@ import io
 import json
 import logging
 import platform
-import re
 import statistics
 import subprocess
 import sys
@@ -30,6 +29,7 @@ import numpy as np
 import pandas as pd
 import piqp
 import pyomo.environ as pyo
+from measuring import heading, peak_megabytes, row
 from pyomo.repn.plugins.lp_writer import LPWriter
 
 import pyomo_gp as gp
@@ -90,19 +90,6 @@ def race(contestants, repeats, answer=lambda outcome: outcome, warm_up=False):
     for other in answers.values():
         np.testing.assert_allclose(other, answers[0], rtol=1e-6)
     return [statistics.median(times) for times in seconds]
-
-
-def row(*cells):
-    print(
-        "| " + " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells) + " |",
-        flush=True,
-    )
-
-
-def heading(*cells):
-    print()
-    row(*cells)
-    print("|" + "---|" * len(cells))
 
 
 def solves(repeats, goals=10_000):
@@ -244,12 +231,6 @@ def timing_solvers():
         timed(highspy.Highs, "crossover"),
     ):
         yield seconds
-
-
-def peak_megabytes():
-    """Linux only: getrusage would report the parent's peak."""
-    status = Path("/proc/self/status").read_text()
-    return int(re.search(r"VmHWM:\s*(\d+)", status).group(1)) / 1024
 
 
 def measure_once(family, goals):
