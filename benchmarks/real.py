@@ -1,7 +1,7 @@
 """Time pyomo_gp on the applications against the same models by hand, and print a Markdown table.
 
-    APPLICATIONS_DIR=... python benchmarks/real.py [energy] [reservoir] [squared] [diet] [roster]
-        [selection] [--repeats 3]
+    APPLICATIONS_DIR=... python benchmarks/real.py [energy] [squared] [diet] [roster] [selection]
+        [--repeats 3]
 
 Each run has a process of its own, so that its memory is its own. The sides alternate, and their
 answers must agree. Times are CPU seconds, without the imports and the reading of data.
@@ -16,8 +16,6 @@ import pyomo.environ as pyo
 from applications import (
     diet,
     energy,
-    reservoir,
-    reservoir_arrays,
     reservoir_squared,
     roster,
     selection,
@@ -39,11 +37,6 @@ def of_printing(side):
         return lambda: energy.by_gp(m, tonnes, False), lambda result: result.objective
     result = energy.by_gp(m, tonnes, False)
     return lambda: str(result), lambda _: result.objective * (result.moves["gain"] > 0).any()
-
-
-def of_reservoir(side, days):
-    solve = reservoir.by_gp if side == "gp" else reservoir_arrays.by_hand
-    return lambda: solve(days, 1.0)[0], lambda x: reservoir_arrays.score(days, 1.0, x)
 
 
 def of_squares(side, first):
@@ -87,10 +80,6 @@ PARTS = {
         ("OSeMOSYS", "plain Pyomo", of_energy, False),
         ("OSeMOSYS, two priorities", "plain Pyomo", of_energy, True),
         ("OSeMOSYS, `str(result)`", "`gp.solve`", of_printing),
-    ],
-    "reservoir": [
-        (f"reservoir, {days:,} days", "a loop on highspy", of_reservoir, days)
-        for days in (366, 3653)
     ],
     "squared": [("reservoir, squared, a year", "Clarabel by hand", of_squares, 0)],
     "diet": [
