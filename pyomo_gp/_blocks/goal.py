@@ -151,7 +151,9 @@ class Goal(PlanBlock):
             raise block_error(self, "the relation stands where an index set belongs. Write expr=.")
         with ExitStack() as undo:
             if soften is not None:
-                sets, self._state.softened = rows_to_soften(self, soften, arguments["scale"])
+                scale = arguments["scale"]
+                sets, self._state.softened = rows_to_soften(self, soften, scale, undo)
+                undo.callback(self._state.softened.clear)
                 for row in self._state.softened.values():
                     row.deactivate()
                     undo.callback(row.activate)

@@ -1,6 +1,7 @@
 """Find the rows that ``soften=`` names, and those that a deleted goal has left switched off."""
 
 from collections.abc import Iterable
+from contextlib import ExitStack
 from typing import Any
 
 from pyomo.core import Constraint, Reference, Set, Var
@@ -65,7 +66,7 @@ class SoftBounds:
 
 
 def rows_to_soften(
-    goal: PlanBlock, given: Component, scale: ByIndex
+    goal: PlanBlock, given: Component, scale: ByIndex, undo: ExitStack
 ) -> tuple[tuple[Set, ...], dict[Index, Row]]:
     """The goal's index sets, and the active rows by their index."""
     rows: list[Any] = list(given) if isinstance(given, IndexedComponent_slice) else [given]
@@ -81,7 +82,7 @@ def rows_to_soften(
         is_whole = component is given
         found = dict(component.items()) if is_whole else {row.index(): row for row in rows}
     for host in _hosts(found.values()):
-        _take_back(host)
+        _take_back(host, undo)
     if component.ctype is Var:
         found = _bounds_to_soften(goal, component.name, found, scale)
     found = {index: row for index, row in found.items() if row.active}
@@ -136,10 +137,14 @@ def refuse_stranded_rows(model: BlockData) -> None:
             )
 
 
-def _take_back(host: Constraint | Var) -> None:
+def _take_back(host: Constraint | Var, undo: ExitStack) -> None:
     """Restore what deleted goals left off, so that a cell which declares a block can run twice."""
     for _, row in stranded_rows(host):
+        if isinstance(row, SoftBounds):  # the user may have given one side a new bound
+            undo.callback(setattr, row.variable, "bounds", (row.variable.lower, row.variable.upper))
+        undo.callback(row.deactivate)
         row.activate()
+    undo.callback(setattr, host, _GOALS, getattr(host, _GOALS, []))
     setattr(host, _GOALS, [g for g in getattr(host, _GOALS, ()) if g.model() is host.model()])
 
 

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from models import printed
 from oracle import seeds
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.repn import generate_standard_repn
@@ -73,6 +74,10 @@ def test_a_softened_goal_that_is_deleted_with_its_block(name, copy):
     m = copy(m)
     assert gp.solve(m).objective == {"row": 29, "x": 27}[name]
     m.del_component(m.wishes)
+    before = printed(m)
+    with pytest.raises(gp.ModelError, match="weight"):
+        m.again = gp.Goal(soften=m.component(name), weight=-1)
+    assert printed(m) == before
     with pytest.raises(gp.ModelError, match=f"'{name}' was softened by the goal 'soft'"):
         gp.solve(m)
     m.row.activate()
