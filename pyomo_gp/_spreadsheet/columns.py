@@ -155,7 +155,7 @@ class ColumnSorter:
                 problem = f"it holds {found or 'nothing'}, where {_NEEDED[keyword]} must stand."
                 heading = self._headings[position]
                 return self._sheet.error(self._row, heading, f"{problem} {words.TEMPLATE}")
-        found = listing(f"'{heading}'" for heading in self._headings.values())
+        found = listing(f"'{label(cell)}'" for cell in self._sheet.written if cell is not None)
         return self._sheet.error(
             self._row,
             keyword,

@@ -58,6 +58,7 @@ class Sheet:
     hard_rows: set[RowLabel] = field(default_factory=set)  # as a caption or a flag says
     spent_columns: set[int] = field(default_factory=set)  # a layout has taken what they say
     margin: int = 0  # empty columns to the left of the table
+    written: list[Cell] = field(default_factory=list)  # the header, before a layout changes it
 
     def number(self, position: int) -> int:
         """Of a column, as the user counts them."""
@@ -105,6 +106,7 @@ def make_sheet(
         sheet.remarks.append(f"Left out: what stands above the header, row {sheet.header[0]}.")
     if sheet.rows and not is_turned:
         _join_second_header(sheet)
+    sheet.written = list(sheet.header[1])
     return sheet
 
 

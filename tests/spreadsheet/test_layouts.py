@@ -286,3 +286,8 @@ def test_coefficients_are_those_written(numbers, mark):
     m.x["A"].fix(1), m.x["B"].fix(2), m.x["C"].fix(0)
     values = gp.solve(m).goals["value"].tolist()
     assert values == pytest.approx([numbers[0] + 2 * numbers[1], numbers[2] + 2 * numbers[3]])
+
+
+def test_a_refusal_lists_only_the_headings_that_were_written():
+    with pytest.raises(gp.TableError, match=r"it has 'Max', 'Min', 'Milk', 'Nutrient'\. "):
+        read("Max,Min,Milk,Nutrient\n2400,2000,160,Energy\n,55,8,Protein\n")
