@@ -120,11 +120,11 @@ def through_locks(solution: Solution) -> Array:
     """
     height, found = solution.numeric.constraints.shape[0], list[Array]()
     for stage in (*solution.earlier, solution):
-        if stage.y is None:
+        if (y := stage.y) is None:
             found.append(np.full(height, np.nan))
             continue
-        locks = ((k, stage.y[h.rows.start]) for k, h in enumerate(stage.holds) if h.rows)
-        parts = [stage.y[:height], *(price * found[k] for k, price in locks if price)]
+        locks = ((k, y[h.rows.start]) for k, h in enumerate(stage.holds) if h.rows)
+        parts = [y[:height], *(price * found[k] for k, price in locks if price)]
         total = np.sum(parts, axis=0)
         found.append(np.where(np.abs(total) <= STRICT * np.abs(parts).sum(axis=0), 0.0, total))
     return found[-1]

@@ -61,9 +61,10 @@ def locked_prices(solution: Solution) -> LockedPrices:
         if rows is not None:
             locks[stage] = y[rows.start]
             continue
-        of_rows, of_columns = earlier.prices, _significant(earlier.dual_check)
-        is_pinned = _is_pinned(earlier.lp)
-        can_move = np.less(*earlier.lp.all_bounds) & ~np.r_[np.zeros(len(of_rows), bool), is_pinned]
+        check = earlier.dual_check
+        lp, of_rows, of_columns = check.primal.lp, check.y, _significant(check)
+        is_pinned = _is_pinned(lp)
+        can_move = np.less(*lp.all_bounds) & ~np.r_[np.zeros(len(of_rows), bool), is_pinned]
         theirs, ours = np.r_[of_rows, of_columns], np.r_[y[: len(of_rows)], reduced]
         is_wrong = can_move & (np.sign(theirs) * np.sign(ours) < 0)
         multiple = (-ours[is_wrong] / theirs[is_wrong]).max(initial=0.0)
@@ -81,11 +82,11 @@ def moves_a_square(solution: Solution) -> bool:
     reduced, x, bounds = _significant(solution.dual_check), solution.x, solution.numeric.constraints
     is_inside = (x > bounds.lower) & (x < bounds.upper)
     for earlier, hold in zip(solution.earlier, solution.holds, strict=True):
+        if solution.numeric.hessians[earlier.stage] is None:
+            continue
         following = (*solution.earlier, solution)[earlier.stage + 1]
         rows = hold.rows or slice(earlier.lp.shape[0], following.lp.shape[0])
-        if earlier.lp.hessian is not None and (
-            solution.prices[rows].any() or reduced[_is_pinned(earlier.lp) & is_inside].any()
-        ):
+        if solution.prices[rows].any() or reduced[_is_pinned(earlier.lp) & is_inside].any():
             return True
     return False
 

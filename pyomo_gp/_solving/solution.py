@@ -63,12 +63,14 @@ class Solution:
 
     @property
     def prices(self) -> Array:
-        assert self.y is not None
-        return self.y
+        y = self.y
+        assert y is not None
+        return y
 
     @property
     def dual_check(self) -> DualCheck:
-        return DualCheck(PrimalCheck(self.lp.with_integers_fixed(self.x), self.x), self.prices)
+        x = self.x
+        return DualCheck(PrimalCheck(self.lp.with_integers_fixed(x), x), self.prices)
 
     @property
     def has_face(self) -> bool:
