@@ -30,8 +30,8 @@ class MergedRows:
         columns, (lower, upper) = ~self._slacks.columns(given), given.all_bounds
         lower[:height][self._slacks.raising >= 0] = -np.inf
         upper[:height][self._slacks.lowering >= 0] = np.inf
-        rows = sparse.vstack([matrix, sparse.eye_array(width)], "csr")
-        rows.data[: matrix.nnz] *= columns[matrix.indices]
+        bare = with_data(matrix, matrix.data * columns[matrix.indices])
+        rows = sparse.vstack([bare, sparse.eye_array(width, format="csr")], "csr")
         leader, self._multiple = _parallel_sets(rows)
         lower, upper = np.where(self._multiple > 0, [lower, upper], [upper, lower]) / self._multiple
         self._sources = np.array([_largest_of(lower, leader), _largest_of(-upper, leader)])
@@ -48,11 +48,14 @@ class MergedRows:
         if answer.x is None:
             return replace(answer, y=None)
         x, is_basic = spread(answer.x, kept.columns), np.ones(sum(given.shape), dtype=bool)
-        if answer.basis is None:  # a limit stopped the solver
-            return replace(answer, x=self._slacks.fill(given, x, is_basic[:height]), y=None)
-        rows, prices = self._active_rows(answer)
         y = np.zeros(len(is_basic))
-        y[rows], is_basic[rows] = prices / self._multiple[rows], answer.basis == BASIC
+        if answer.y is not None:
+            rows, prices = self._active_rows(answer)
+            y[rows] = prices / self._multiple[rows]
+        if answer.y is None or answer.basis is None:
+            filled = self._slacks.fill(given, x, is_basic[:height])
+            return replace(answer, x=filled, y=None if answer.y is None else y[:height], basis=None)
+        is_basic[rows] = answer.basis == BASIC
         filled = self._slacks.fill(given, x, is_basic[:height])
         # A slack above 0 takes its row's place in the basis.
         is_basic[height:][~kept.columns] = (filled > x)[~kept.columns]

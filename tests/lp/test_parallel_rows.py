@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from models import array_lp, close
 from oracle import seeds
+from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
 from pyomo_gp._lp.parallel_rows import MergedRows
@@ -56,7 +59,19 @@ def test_rows_that_differ_in_a_negligible_term_stay_apart():
     assert MergedRows(lp).lp.shape == (2, 3)
 
 
+def test_prices_without_a_basis_go_to_the_tighter_row():
+    """Minimise x, with x >= 1 and 2 x >= 6; the second row's price is 1 / 2."""
+    merged = MergedRows(array_lp([[1], [2]], [1, 6], [np.inf, np.inf], [1]))
+    assert merged.undo(Answer(Status.OPTIMAL, np.array([3.0]), np.zeros(0))).y.tolist() == [0, 0.5]
+
+
+def test_the_order_of_a_rows_entries_does_not_matter():
+    lp = array_lp([[1, 1]], [7], [7], [-1, 0])
+    backwards = sparse.csr_array(([1.0, 1.0], [1, 0], [0, 2]))
+    assert MergedRows(replace(lp, matrix=backwards)).lp.upper.tolist() == [7]
+
+
 def test_a_stopped_solver_still_gives_a_whole_plan():
     merged = MergedRows(array_lp([[1, 2]], [7], [7], [1, 0]))
-    stopped = merged.undo(Answer(Status.TIME_LIMIT, np.array([3.0]), np.zeros(0)))
+    stopped = merged.undo(Answer(Status.TIME_LIMIT, np.array([3.0])))
     assert stopped.x.tolist() == [3, 2] and stopped.y is None
