@@ -185,6 +185,7 @@ class ParametricLP:
             hessian.eliminate_zeros()
             hessians[stage] = hessian if hessian.nnz else None
             linear = left.T @ (weights * second) + right.T @ (weights * first)
-            costs = costs + sparse.csr_array(np.outer(np.arange(len(offsets)) == stage, linear))
+            places = np.full(len(linear), stage), np.arange(len(linear))
+            costs = costs + sparse.csr_array((linear, places), shape=costs.shape)
             offsets[stage] += (weights * first * second).sum()
         return costs, offsets, hessians
