@@ -159,11 +159,11 @@ class _ActiveSystem:
 
     def __init__(self, problem: Presolved, places: Array, is_basis: bool) -> None:
         self._problem, lp, factors = problem, problem.lp, problem.factors
-        is_basic = places[lp.shape[0] :] == BASIC
+        free = places[lp.shape[0] :] == BASIC
         # A row with a slack in the basis has no price, and decides nothing but that slack.
-        self._slacks = slacks = Slacks.of(lp, among=is_basis & is_basic & (lp.lower == 0))
+        self._slacks = slacks = Slacks.of(lp, among=is_basis & free & (lp.lower == 0))
         self._rows = rows = (places[: lp.shape[0]] != BASIC) & ~slacks.rows
-        self._free = free = is_basic & ~slacks.columns(lp)
+        self._free = free = free & ~slacks.columns(lp)
         bounds = np.where(places == AT_LOWER, *lp.all_bounds)
         self._targets, self._bounds = bounds[: lp.shape[0]][rows], bounds[lp.shape[0] :]
         inner, everything = part_of(lp.matrix, rows, free), np.ones(len(free), dtype=bool)
