@@ -79,14 +79,16 @@ def moves_a_square(solution: Solution) -> bool:
 
     The prices cannot tell how those values would move.
     """
+    hessians = solution.numeric.hessians
+    squared = [earlier for earlier in solution.earlier if hessians[earlier.stage] is not None]
+    if not squared:
+        return False
     reduced, x, bounds = _significant(solution.dual_check), solution.x, solution.numeric.constraints
     is_inside = (x > bounds.lower) & (x < bounds.upper)
-    for earlier, hold in zip(solution.earlier, solution.holds, strict=True):
-        if solution.numeric.hessians[earlier.stage] is None:
-            continue
-        following = (*solution.earlier, solution)[earlier.stage + 1]
-        rows = hold.rows or slice(earlier.lp.shape[0], following.lp.shape[0])
-        if solution.prices[rows].any() or reduced[_is_pinned(earlier.lp) & is_inside].any():
+    for earlier in squared:
+        lp, following = earlier.lp, (*solution.earlier, solution)[earlier.stage + 1]
+        rows = solution.holds[earlier.stage].rows or slice(lp.shape[0], following.lp.shape[0])
+        if solution.prices[rows].any() or reduced[_is_pinned(lp) & is_inside].any():
             return True
     return False
 
