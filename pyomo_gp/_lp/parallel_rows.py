@@ -44,22 +44,24 @@ class MergedRows:
 
     def undo(self, answer: Answer) -> Answer:
         """Give each price to the row that its bound came from."""
-        given, kept, height = self._given, self._kept, self._given.shape[0]
         if answer.x is None:
             return replace(answer, y=None)
-        x, is_basic = spread(answer.x, kept.columns), np.ones(sum(given.shape), dtype=bool)
-        y = np.zeros(len(is_basic))
-        if answer.y is not None:
-            rows, prices = self._active_rows(answer)
-            y[rows] = prices / self._multiple[rows]
-        if answer.y is None or answer.basis is None:
+        given, height = self._given, self._given.shape[0]
+        x, is_basic = spread(answer.x, self._kept.columns), np.ones(sum(given.shape), dtype=bool)
+        if answer.y is None:
             filled = self._slacks.fill(given, x, is_basic[:height])
-            return replace(answer, x=filled, y=None if answer.y is None else y[:height], basis=None)
+            return replace(answer, x=filled, basis=None)
+        rows, prices = self._active_rows(answer)
+        y = np.zeros(len(is_basic))
+        y[rows] = prices / self._multiple[rows]
+        if answer.basis is None:
+            return replace(answer, x=self._slacks.fill(given, x, is_basic[:height]), y=y[:height])
         is_basic[rows] = answer.basis == BASIC
         filled = self._slacks.fill(given, x, is_basic[:height])
         # A slack above 0 takes its row's place in the basis.
-        is_basic[height:][~kept.columns] = (filled > x)[~kept.columns]
-        is_basic[:height] &= given.sizes @ (filled > x) == 0
+        is_raised, is_slack = filled > x, ~self._kept.columns
+        is_basic[height:][is_slack] = is_raised[is_slack]
+        is_basic[:height] &= given.sizes @ is_raised == 0
         y = (y * ~is_basic)[:height]
         return replace(answer, x=filled, y=y, basis=basis_at(given, filled, is_basic))
 
