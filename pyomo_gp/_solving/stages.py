@@ -176,7 +176,9 @@ def solve_stages(
 ) -> list[Solution]:
     solutions: list[Solution] = []
     for solution in each_stage(solver, absolute, relative):
-        solutions[-1:] = [*(earlier.packed for earlier in solutions[-1:]), solution]
+        if solutions:
+            solutions[-1] = solutions[-1].packed
+        solutions.append(solution)
     return solutions
 
 
