@@ -13,13 +13,7 @@ import time
 
 import numpy as np
 import pyomo.environ as pyo
-from applications import (
-    diet,
-    energy,
-    reservoir_squared,
-    roster,
-    selection,
-)
+from applications import diet, energy, reservoir_squared, roster, selection
 from measuring import apart, heading, peak_megabytes, row
 
 import pyomo_gp as gp

@@ -9,12 +9,9 @@ The two sides alternate within one run, each from the empty model; their answers
 import argparse
 import gc
 import io
-import json
 import logging
 import platform
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -29,7 +26,7 @@ import numpy as np
 import pandas as pd
 import piqp
 import pyomo.environ as pyo
-from measuring import heading, peak_megabytes, row
+from measuring import apart, heading, peak_megabytes, row
 from pyomo.repn.plugins.lp_writer import LPWriter
 
 import pyomo_gp as gp
@@ -233,8 +230,17 @@ def timing_solvers():
         yield seconds
 
 
+def load_everything():
+    """Neither side pays for imports."""
+    data = families.generate("tall", 20, 10)
+    solve_with_blocks(data, 0.5)
+    solve_by_hand(data, 0.5)
+    sweep_with_blocks(data)
+
+
 def measure_once(family, goals):
     """Run in a process of its own, so that the peak memory is this model's."""
+    load_everything()
     before = peak_megabytes()
     data = families.generate(family, goals, 100 if family == "tall" else goals // 2)
     with timing_solvers() as solver_seconds:
@@ -247,11 +253,8 @@ def measure_once(family, goals):
 def growth(repeats):
     heading("α = 0.8", "goals", "own time (s)", "solvers (s)", "added memory (MB)", "peak (MB)")
     for family in ("tall", "banded"):
-        command, sizes = [sys.executable, __file__, "--once", family], (10_000, 100_000)
-        runs = [
-            [json.loads(subprocess.check_output([*command, str(goals)])) for goals in sizes]
-            for _ in range(repeats)
-        ]
+        sizes = 10_000, 100_000
+        runs = [[apart(measure_once, family, goals) for goals in sizes] for _ in range(repeats)]
         medians = np.median(runs, axis=0)
         for goals, (own, solver, added, peak) in zip(sizes, medians.tolist(), strict=True):
             row(family, f"{goals:,}", own, solver, round(added), round(peak))
@@ -292,17 +295,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--once", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     logging.getLogger("pyomo").setLevel(logging.ERROR)  # core.lp_dual logs a deprecation
-    # Neither side pays for imports.
-    warm_up = families.generate("tall", 20, 10)
-    solve_with_blocks(warm_up, 0.5)
-    solve_by_hand(warm_up, 0.5)
-    sweep_with_blocks(warm_up)
-    if arguments.once:
-        print(json.dumps(measure_once(arguments.once[0], int(arguments.once[1]))))
-        return
+    load_everything()
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("pyomo", "highspy", "numpy", "scipy")
     )
