@@ -20,7 +20,7 @@ def load(commit):
     return pickle.loads(gzip.decompress(path.read_bytes()))
 
 
-@pytest.fixture(params=["ef90304", "8c86cab", "c101b9f"])
+@pytest.fixture(params=["ef90304", "8c86cab", "c101b9f", "4b05558"])
 def stored(request):
     return load(request.param)
 
@@ -61,7 +61,7 @@ def test_old_studies_load(stored):
 
 
 @pytest.mark.parametrize("name", ["squared", "matrix"])
-@pytest.mark.parametrize("commit", ["8c86cab", "c101b9f"])
+@pytest.mark.parametrize("commit", ["8c86cab", "c101b9f", "4b05558"])
 def test_what_the_second_layout_added(name, commit):
     test_a_model_solves_as_it_did(name, load(commit))
 
@@ -77,8 +77,9 @@ def test_a_result_of_the_second_layout_is_whole():
     close(studies["payoff"].ideal, [0, 15000])
 
 
-def test_stored_studies_still_give_a_slider(tmp_path):
-    result, over_room, front, relaxed = load("c101b9f")[0]["studies"]["limited"]
+@pytest.mark.parametrize("commit", ["c101b9f", "4b05558"])
+def test_stored_studies_still_give_a_slider(commit, tmp_path):
+    result, over_room, front, relaxed = load(commit)[0]["studies"]["limited"]
     assert relaxed.table.empty
     # At the room of 80, 40 of each product meet the stock and the profit.
     for plans, last in ((over_room, ["40", "40"]), (front, ["0", "50"])):
