@@ -22,6 +22,7 @@ from pyomo_gp._api.relax import relax
 from pyomo_gp._api.solve import solve as optimise
 from pyomo_gp._blocks.base import state_of
 from pyomo_gp._blocks.mix import Chebyshev, Level, Weighted
+from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._errors import (
     InfeasibleError,
     ModelError,
@@ -41,7 +42,6 @@ from pyomo_gp._results.canvas import figure_size, require_matplotlib
 from pyomo_gp._results.display import MOST_ROWS, table_text, text_of
 from pyomo_gp._results.result import Result, by_own_priorities
 from pyomo_gp._results.summary import plan_in_words
-from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._spreadsheet.changes import changed
 from pyomo_gp._spreadsheet.read import build_model, read_contents
 from pyomo_gp._spreadsheet.records import Contents

@@ -13,6 +13,10 @@ from pyomo_gp._api.failures import explain, solve_or_explain
 from pyomo_gp._api.stage_solvers import LinearStages
 from pyomo_gp._dual.explicit import build_dual
 from pyomo_gp._dual.maps import maps_of
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.stages import NoPlan
 from pyomo_gp._errors import SolverError, listing
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
@@ -27,11 +31,7 @@ from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._results.tables import labelled
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solvers.outcome import Outcome
 from pyomo_gp._solvers.records import SolverSpec
-from pyomo_gp._solving.stages import NoPlan
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import EXACT, SOLVER_TOLERANCE
 

@@ -7,18 +7,18 @@ import numpy as np
 from pyomo.common.modeling import unique_component_name
 
 from pyomo_gp._api.stage_solvers import LinearStages, NonlinearStages
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.solution import Solution
+from pyomo_gp._engine.stages import NoPlan, solve_stages
 from pyomo_gp._errors import InfeasibleError, SolverError, UnboundedError, listing
 from pyomo_gp._lp.gaps import unresolved_cost
 from pyomo_gp._lp.problem import LP
 from pyomo_gp._lp.quadratic import is_convex
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.conflict import find_conflict
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solvers.outcome import Outcome
-from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import NoPlan, solve_stages
 from pyomo_gp._status import Status
+from pyomo_gp._studies.conflict import find_conflict
 from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS
 
 _FEW_ROWS = 12

@@ -10,6 +10,8 @@ import pandas as pd
 
 from pyomo_gp._api.swept_params import check_param
 from pyomo_gp._api.tracer import USE_SWEEP, Tracer
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.figures import figures_of
 from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._goal_arrays.layout import LEVEL
 from pyomo_gp._model_reader.components import check_is_model
@@ -20,10 +22,8 @@ from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable, number, slopes
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._results.trials import OF_A_ROW, PlanTables, split_plans
-from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.records import SolverSpec
-from pyomo_gp._solving.envelope import Segment, trace
-from pyomo_gp._solving.figures import figures_of
+from pyomo_gp._studies.envelope import Segment, trace
 
 _OF_THE_PLAN = ("target", "value", "under", "over", "met", "scale")
 _AT_THE_ENDS = ("target_price", "balance_price", "effective_weight", "sensitivity")

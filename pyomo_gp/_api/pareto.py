@@ -14,6 +14,11 @@ from tqdm.auto import tqdm
 
 from pyomo_gp._api.payoff import named_criteria, no_best
 from pyomo_gp._api.progress import as_finished, checked_executor, counter
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.figures import figures_of
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.solution import Solution
+from pyomo_gp._engine.stages import NoPlan
 from pyomo_gp._errors import ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.whole_values import form_steps
@@ -26,15 +31,10 @@ from pyomo_gp._results import tables
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable
 from pyomo_gp._results.trials import OF_A_GOAL, OF_A_ROW, PlanTables, split_plans
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.outcome import Outcome
 from pyomo_gp._solvers.records import SolverSpec
-from pyomo_gp._solving import fronts
-from pyomo_gp._solving.figures import figures_of
-from pyomo_gp._solving.fronts import Criteria, Found, Probe
-from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import NoPlan
 from pyomo_gp._status import Status
+from pyomo_gp._studies import fronts
+from pyomo_gp._studies.fronts import Criteria, Found, Probe
 from pyomo_gp._tolerances import GAP, STRICT
 
 _USUAL_POINTS = 11

@@ -13,16 +13,16 @@ import pandas as pd
 from pyomo_gp._api.failures import explain
 from pyomo_gp._blocks.base import Member, addresses, block_error, block_of, state_of
 from pyomo_gp._blocks.goal import Goal
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.stages import ArrayStages, NoPlan, solve_stages
 from pyomo_gp._errors import ModelError, UnboundedError, warn_about_solution
 from pyomo_gp._model_reader.components import Criterion, Ranked, as_objective
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import names_of
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.display import Printable
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solvers.records import SolverSpec
-from pyomo_gp._solving.stages import ArrayStages, NoPlan, solve_stages
 from pyomo_gp._status import Status
 
 

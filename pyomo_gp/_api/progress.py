@@ -9,12 +9,12 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
+from pyomo_gp._engine.watch import Watch
 from pyomo_gp._errors import ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._results.display import number
 from pyomo_gp._results.wording import percent
 from pyomo_gp._solvers.records import SolverSpec
-from pyomo_gp._solvers.watch import Watch
 
 _STUDY_DELAY, _SOLVE_DELAY = 1.0, 3.0  # seconds before a bar appears
 

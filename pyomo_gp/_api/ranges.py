@@ -11,6 +11,9 @@ import pandas as pd
 from pyomo_gp._api.failures import solve_or_explain
 from pyomo_gp._api.stage_solvers import LinearStages
 from pyomo_gp._blocks.base import Member
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.figures import figures_of, nearer_bounds
+from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._errors import ModelError, SolverError, suggestion
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.problem import Array, quiet_underflow
@@ -18,11 +21,8 @@ from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.catalogue import as_list
 from pyomo_gp._results.tables import catalogue_of, labelled
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.extents import bound_extents, price_extents
-from pyomo_gp._solving.figures import figures_of, nearer_bounds
 from pyomo_gp._status import Status
+from pyomo_gp._studies.ranges import bound_extents, price_extents
 from pyomo_gp._tolerances import STRICT
 
 

@@ -15,6 +15,10 @@ from pyomo.core.expr import LinearExpression
 from pyomo_gp._api.failures import explain, solve_or_explain
 from pyomo_gp._api.ranking import ranking_of
 from pyomo_gp._api.stage_solvers import LinearStages
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.solution import worst_status
+from pyomo_gp._engine.stages import NoPlan
 from pyomo_gp._errors import InfeasibleError, ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.parametric import Numbers
@@ -27,13 +31,9 @@ from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.assemble import assemble
 from pyomo_gp._results.display import MOST_ROWS, table_text
 from pyomo_gp._results.result import Result
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._solvers.records import SolverSpec
-from pyomo_gp._solving.elastic import Limits, least_changes
-from pyomo_gp._solving.solution import worst_status
-from pyomo_gp._solving.stages import NoPlan
 from pyomo_gp._status import Status
+from pyomo_gp._studies.relaxation import Limits, least_changes
 from pyomo_gp._tolerances import EXACT
 
 

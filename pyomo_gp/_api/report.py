@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_gp._api.stage_solvers import NOT_LINEAR, tangent_solution
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.solution import Solution
 from pyomo_gp._errors import NotLinearError, listing, warn_about_solution
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
@@ -19,8 +21,6 @@ from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.assemble import assemble
 from pyomo_gp._results.result import Result
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.solution import Solution
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import NEARBY, PRINTED_DIGITS, SOLVER_TOLERANCE, VISIBLE
 

@@ -13,6 +13,8 @@ from pyomo_gp._api.failures import doubts, solve_or_explain
 from pyomo_gp._api.progress import solve_bar
 from pyomo_gp._api.ranking import Claimants, claimants_of, per_stage, ranking_of, wants_leximin
 from pyomo_gp._api.stage_solvers import LinearStages, stage_solver
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.solution import Solution
 from pyomo_gp._errors import ModelError, NotLinearError, warn_about_solution
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.certificate import PrimalCheck
@@ -27,12 +29,10 @@ from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.assemble import assemble, describe_efficiency
 from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._results.tables import reduced_costs
-from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.records import Options, SolverSpec
-from pyomo_gp._solving.dominance import find_dominating_plan, objectives_kept
-from pyomo_gp._solving.refinement import make_efficient, make_fair
-from pyomo_gp._solving.solution import Solution
 from pyomo_gp._status import Status
+from pyomo_gp._studies.efficiency import find_dominating_plan, objectives_kept
+from pyomo_gp._studies.tie_breaks import make_efficient, make_fair
 from pyomo_gp._tolerances import SOLVER_TOLERANCE
 
 _INFLATED = (

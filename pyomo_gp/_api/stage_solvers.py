@@ -10,6 +10,11 @@ from pyomo.core import Block, Suffix
 from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.solution import Hold, Solution
+from pyomo_gp._engine.stages import ArrayStages, NoPlan
 from pyomo_gp._errors import NotLinearError, SolverError, listing, warn_about_solution
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
@@ -23,12 +28,7 @@ from pyomo_gp._model_reader.snapshot import all_variables, undone
 from pyomo_gp._model_reader.stage_block import stage_block
 from pyomo_gp._pyomo_tools.inspection import is_number
 from pyomo_gp._pyomo_tools.types import BlockData, BuiltBlock, Expr, Variable
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solvers.outcome import Outcome
 from pyomo_gp._solvers.settings import Request
-from pyomo_gp._solving.solution import Hold, Solution
-from pyomo_gp._solving.stages import ArrayStages, NoPlan
 from pyomo_gp._status import STOPPED, WITHOUT_A_PLAN, Status
 from pyomo_gp._tolerances import NEARBY, SOLVER_TOLERANCE, VISIBLE
 

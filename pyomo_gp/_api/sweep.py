@@ -19,6 +19,8 @@ from pyomo_gp._api.progress import as_finished, checked_executor, counter
 from pyomo_gp._api.ranking import Claimants, claimants_of, ranking_of, wants_leximin
 from pyomo_gp._api.stage_solvers import stage_solver
 from pyomo_gp._api.swept_params import SweptParams, check_param
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.stages import NoPlan, solve_stages
 from pyomo_gp._errors import InfeasibleError, ModelError, NotLinearError, logger
 from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
@@ -28,11 +30,9 @@ from pyomo_gp._results import tables
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable
 from pyomo_gp._results.summary import INTEGER_POLICY
-from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.records import Options, SolverSpec
-from pyomo_gp._solving.points import Point, solve_points
-from pyomo_gp._solving.stages import NoPlan, solve_stages
 from pyomo_gp._status import Status
+from pyomo_gp._studies.sweep import Point, solve_points
 
 _LARGEST_BATCH = 64
 _FAILURES: dict[type[Exception], Status] = {

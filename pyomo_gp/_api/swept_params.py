@@ -8,14 +8,14 @@ from pyomo.core import Param
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 from pyomo_gp._blocks.base import check_again, state_of
+from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import restoring
 from pyomo_gp._pyomo_tools.inspection import is_number
 from pyomo_gp._pyomo_tools.types import BlockData, Datum, ParamData, Variable
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solving.points import Study
+from pyomo_gp._studies.sweep import Study
 
 
 def check_param(model: BlockData, param: ParamData | Variable, may_be_fixed: bool = False) -> None:

@@ -10,6 +10,9 @@ from scipy import sparse
 from pyomo_gp._api.failures import doubts, solve_or_explain
 from pyomo_gp._api.stage_solvers import LinearStages
 from pyomo_gp._api.swept_params import SweptParams
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.solution import Solution
 from pyomo_gp._errors import ModelError, SolverError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.gaps import hides_the_goals, unresolved_cost
@@ -17,11 +20,8 @@ from pyomo_gp._lp.problem import LP, Array, finite_or_zero
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, linear_parts
 from pyomo_gp._pyomo_tools.types import Expr, ParamData
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.envelope import Probe
-from pyomo_gp._solving.solution import Solution
 from pyomo_gp._status import Status
+from pyomo_gp._studies.envelope import Probe
 
 USE_SWEEP = "Use gp.sweep to solve it over a grid."
 _FIXED_SCALE = "A target needs a fixed scale, such as a number."

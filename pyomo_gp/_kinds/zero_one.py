@@ -45,9 +45,9 @@ class ZeroOne(Kind):
 
     def measure(self, uses: list[Use]) -> list[tuple[ParamData, float]]:
         # Imported late: no other goal needs SciPy and a solver while the model is being built.
+        from pyomo_gp._engine.optimiser import Optimiser
         from pyomo_gp._model_reader import components
         from pyomo_gp._model_reader.expressions import ExpressionReader
-        from pyomo_gp._solvers.optimiser import Optimiser
 
         model = first = uses[0].block
         while model.parent_block() is not None:

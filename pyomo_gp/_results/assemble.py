@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyomo_gp._engine.figures import Figures, figures_of
+from pyomo_gp._engine.holds import lock_rates
+from pyomo_gp._engine.solution import Solution, worst_status
 from pyomo_gp._goal_arrays import layout
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
@@ -15,11 +18,8 @@ from pyomo_gp._results import inputs, tables
 from pyomo_gp._results.later import Later
 from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._results.stage_model import StageModels, limits_of
-from pyomo_gp._solving.advice import Adviser
-from pyomo_gp._solving.dominance import Dominance
-from pyomo_gp._solving.figures import Figures, figures_of
-from pyomo_gp._solving.holds import lock_rates
-from pyomo_gp._solving.solution import Solution, worst_status
+from pyomo_gp._studies.efficiency import Dominance
+from pyomo_gp._studies.moves import Adviser
 
 
 def assemble(

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pyomo_gp._engine.figures import Columns
 from pyomo_gp._errors import listing
 from pyomo_gp._lp.certificate import Certificate
 from pyomo_gp._lp.problem import quiet_underflow
@@ -13,9 +14,8 @@ from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.inputs import COLUMNS, Context
 from pyomo_gp._results.later import on_demand
-from pyomo_gp._solving.advice import Adviser
-from pyomo_gp._solving.figures import Columns
 from pyomo_gp._status import Status
+from pyomo_gp._studies.moves import Adviser
 
 _ADOPTED = "The first optimum was dominated; this"
 

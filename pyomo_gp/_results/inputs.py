@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.core import Constraint
 
+from pyomo_gp._engine.figures import Columns
 from pyomo_gp._goal_arrays.layout import LEVEL
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import details_of
-from pyomo_gp._solving.figures import Columns
 
 COLUMNS = ("sense", "low", "high", "under_weight", "over_weight", "priority", "unit", "note")
 

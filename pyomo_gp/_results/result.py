@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.catalogue import Catalogue, as_list
@@ -13,7 +14,6 @@ from pyomo_gp._results.facts import Efficiency, Facts
 from pyomo_gp._results.plan import not_zero, plan_components
 from pyomo_gp._results.summary import findings
 from pyomo_gp._results.wording import priority_labels
-from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._status import Status
 
 __all__ = ["Efficiency", "Result"]

@@ -7,6 +7,7 @@ import numpy as np
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import ConstraintList, Param, quicksum
 
+from pyomo_gp._engine.solution import Solution
 from pyomo_gp._errors import ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import LP
@@ -14,7 +15,6 @@ from pyomo_gp._model_reader.components import active_objectives, suffix_named
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.stage_block import DEFAULT_PRIORITIES, stage_block
 from pyomo_gp._pyomo_tools.types import BlockData, Variable
-from pyomo_gp._solving.solution import Solution
 
 
 def limits_of(solution: Solution) -> list[float]:

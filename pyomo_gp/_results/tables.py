@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp._blocks.achievement import tier_of
+from pyomo_gp._engine.figures import Columns, Figures
+from pyomo_gp._engine.solution import Solution
 from pyomo_gp._goal_arrays import layout
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import member_names
 from pyomo_gp._results.catalogue import Catalogue
-from pyomo_gp._solving.figures import Columns, Figures
-from pyomo_gp._solving.solution import Solution
 
 INTEGERS_FIXED = "prices with the integers fixed"
 

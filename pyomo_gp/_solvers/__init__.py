@@ -1,1 +1,1 @@
-"""From an LP to a certified outcome, through HiGHS or any Pyomo solver."""
+"""Adapters, a file each: a problem goes in, and what the solver says comes out."""

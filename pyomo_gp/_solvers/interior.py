@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from pyomo_gp._lp.problem import LP, Answer, Array, entry_rows
 from pyomo_gp._lp.quadratic import square_root
-from pyomo_gp._solvers.interrupts import deferring_interrupts
+from pyomo_gp._solvers.signals import deferring_interrupts
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import INTERIOR_ACCURACY, LAST_DIGITS, SOLVER_INFINITY, SOLVER_NOISE
 

@@ -18,9 +18,9 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from pyomo_gp._errors import SolverError, suggestion
 from pyomo_gp._pyomo_tools.types import BlockData
-from pyomo_gp._solvers.interrupts import guarding_interrupts
 from pyomo_gp._solvers.records import Options, SolverSpec, record_of
 from pyomo_gp._solvers.settings import Request, Settings
+from pyomo_gp._solvers.signals import guarding_interrupts
 from pyomo_gp._status import WITHOUT_A_PLAN, Status
 
 _STATUSES = {

@@ -20,7 +20,7 @@ import pyomo_gp as gp
 
 @pytest.fixture(autouse=True)
 def unhurried(monkeypatch):
-    monkeypatch.setattr("pyomo_gp._solving.advice._SECONDS", 60)
+    monkeypatch.setattr("pyomo_gp._studies.moves._SECONDS", 60)
 
 
 def moved(spec, name, change, targets):
@@ -135,7 +135,7 @@ def test_a_goal_in_a_disjunct_moves(way, relation):
 
 
 def test_without_time_the_summary_says_that_a_rate_is_unchecked(monkeypatch):
-    monkeypatch.setattr("pyomo_gp._solving.advice.Adviser._gain", lambda *_: None)
+    monkeypatch.setattr("pyomo_gp._studies.moves.Adviser._gain", lambda *_: None)
     result = pickle.loads(pickle.dumps(gp.solve(scaled_manufacturing(1))))
     assert result.moves["gain"].isna().all() and "0.00708 (an unchecked rate" in str(result)
 

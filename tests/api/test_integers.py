@@ -16,7 +16,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from whole import whole_case, whole_model, whole_plans
 
 import pyomo_gp as gp
-from pyomo_gp._solvers.watch import Watch
+from pyomo_gp._engine.watch import Watch
 
 
 @given(seeds)
@@ -63,8 +63,8 @@ def test_a_limit_counts_however_it_is_written(row):
 
 
 def test_the_most_is_said_only_of_what_was_established(monkeypatch):
-    monkeypatch.setattr("pyomo_gp._solving.advice._SECONDS", 60)
-    monkeypatch.setattr("pyomo_gp._solving.advice._SMALL", 2)
+    monkeypatch.setattr("pyomo_gp._studies.moves._SECONDS", 60)
+    monkeypatch.setattr("pyomo_gp._studies.moves._SMALL", 2)
     m = whole_model(whole_case(0))
     assert "most, of those tried" in str(gp.solve(minimise(m, gp.Weighted(goals=[m.goal]))))
 

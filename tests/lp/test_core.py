@@ -13,11 +13,11 @@ from oracle import seeds
 from scipy import sparse
 
 import pyomo_gp as gp
+from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._lp.packed import PackedVector
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.refine import residual
 from pyomo_gp._solvers import interior
-from pyomo_gp._solvers.optimiser import Optimiser
 
 INF = np.inf
 
@@ -77,7 +77,7 @@ def test_a_plan_has_all_its_digits(any_solver):
 
 
 def test_a_magnified_attempt_sees_a_small_difference(monkeypatch):
-    monkeypatch.setattr("pyomo_gp._solvers.optimiser._CORRECTIONS", 0)
+    monkeypatch.setattr("pyomo_gp._engine.optimiser._CORRECTIONS", 0)
     for costs in ([1, 1 + 1e-9], [1 + 1e-9, 1]):
         outcome = Optimiser().solve(array_lp([[1, 1]], [10], [INF], costs, 8))
         assert outcome.status == "optimal" and outcome.x[np.argmin(costs)] == 8

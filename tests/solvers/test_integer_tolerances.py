@@ -69,7 +69,7 @@ def test_a_count_over_stand_in_bounds(big, limited, any_solver):
 
 
 def test_a_search_that_cannot_finish_says_so(monkeypatch):
-    monkeypatch.setattr("pyomo_gp._solvers.integers._MOST_NODES", 1)
+    monkeypatch.setattr("pyomo_gp._engine.integers._MOST_NODES", 1)
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(3), bounds=(0, 1e15))
     m.demand = pyo.Constraint(expr=sum(m.x.values()) >= 40)

@@ -9,18 +9,18 @@ from typing import Protocol
 
 import numpy as np
 
+from pyomo_gp._engine.boxes import boxed
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.holds import held
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.solution import Solution, settle_outcome
+from pyomo_gp._engine.tangents import Tangents
 from pyomo_gp._errors import logger
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import certify
 from pyomo_gp._lp.gaps import objective_sizes
 from pyomo_gp._lp.problem import LP, Array
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solvers.outcome import Outcome
-from pyomo_gp._solving.boxes import boxed
-from pyomo_gp._solving.holds import held
-from pyomo_gp._solving.solution import Solution, settle_outcome
-from pyomo_gp._solving.tangents import Tangents
 from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import STRICT
 

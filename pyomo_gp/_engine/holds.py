@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.solution import Hold, Solution
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.faces import optimal_duals, optimal_plans
 from pyomo_gp._lp.problem import LP, Array, inner, quiet_underflow
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.solution import Hold, Solution
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import EXACT
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_gp._engine.solution import Solution
 from pyomo_gp._lp.problem import Array, inner
-from pyomo_gp._solving.solution import Solution
 from pyomo_gp._tolerances import EXACT
 
 

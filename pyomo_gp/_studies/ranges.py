@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._lp.certificate import DualCheck
 from pyomo_gp._lp.faces import optimal_duals, optimal_plans
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.quadratic import free_direction
 from pyomo_gp._lp.reduction import Reduction
 from pyomo_gp._lp.scaling import ScaleFactors
-from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS
 

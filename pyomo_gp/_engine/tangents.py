@@ -13,13 +13,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.solution import Solution
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.gaps import integer_gap_size
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._lp.quadratic import square_root
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solvers.outcome import Outcome
-from pyomo_gp._solving.solution import Solution
 from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import GAP, STRICT
 

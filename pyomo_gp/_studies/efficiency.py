@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.holds import held
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.solution import Solution
+from pyomo_gp._engine.stages import solve_from
 from pyomo_gp._errors import SolverError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import LP, Array
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.holds import held
-from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import solve_from
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import GAP
 

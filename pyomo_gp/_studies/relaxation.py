@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.solution import Solution
+from pyomo_gp._engine.stages import ArrayStages, NoPlan, solve_stages
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solvers.outcome import Outcome
-from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import ArrayStages, NoPlan, solve_stages
 from pyomo_gp._status import Status
 
 _REACH = 1000  # when changes are counted, each is at most this many times the size of its row

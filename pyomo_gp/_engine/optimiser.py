@@ -9,6 +9,10 @@ from itertools import chain
 
 import numpy as np
 
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.integers import IntegerSearch
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.routes import Routes
 from pyomo_gp._errors import logger
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck, certify
 from pyomo_gp._lp.correction import Correction
@@ -23,11 +27,7 @@ from pyomo_gp._lp.proofs import (
 )
 from pyomo_gp._lp.refine import Point, refined, without_round_off
 from pyomo_gp._lp.scaling import ScaleFactors, has_plain_units
-from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.highs import HUGE
-from pyomo_gp._solvers.integers import IntegerSearch
-from pyomo_gp._solvers.outcome import Outcome
-from pyomo_gp._solvers.routes import Routes
 from pyomo_gp._status import STOPPED, WITHOUT_A_PLAN, Status
 from pyomo_gp._tolerances import GAP, ROUND_OFF_IN_SUMS, SOLVER_TOLERANCE
 

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_gp._engine.holds import held
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.solution import Solution, with_plan
 from pyomo_gp._errors import NotLinearError, SolverError
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.dominance import Dominance, dominating_optimum
-from pyomo_gp._solving.holds import held
-from pyomo_gp._solving.leximin import Leximin
-from pyomo_gp._solving.solution import Solution, with_plan
 from pyomo_gp._status import Status
+from pyomo_gp._studies.efficiency import Dominance, dominating_optimum
+from pyomo_gp._studies.leximin import Leximin
 
 
 def make_fair(last: Solution, optimiser: Optimiser, slots: Array | None) -> Solution:

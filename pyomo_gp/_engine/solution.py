@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.certificate import Certificate, DualCheck, PrimalCheck, certify
@@ -18,8 +20,6 @@ from pyomo_gp._lp.packed import PackedLP, PackedVector
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._lp.scaling import ScaleFactors
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solvers.outcome import Outcome
 from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import GAP, LAST_DIGITS, NEARBY, VISIBLE
 

@@ -6,6 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.solution import Solution
+from pyomo_gp._engine.stages import solve_from
 from pyomo_gp._errors import SolverError
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._goal_arrays.whole_values import common_step, form_steps
@@ -14,11 +19,6 @@ from pyomo_gp._lp.faces import optimal_plans
 from pyomo_gp._lp.problem import LP, Array, Matrix, inner, magnitudes
 from pyomo_gp._lp.quadratic import free_direction
 from pyomo_gp._lp.scaling import ScaleFactors
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solvers.outcome import Outcome
-from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import solve_from
 from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS, VISIBLE
 

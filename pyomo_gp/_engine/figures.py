@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_gp._engine.holds import locked_prices, moves_a_square
+from pyomo_gp._engine.solution import Solution
 from pyomo_gp._goal_arrays.moves import STEP, move_target
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._solving.holds import locked_prices, moves_a_square
-from pyomo_gp._solving.solution import Solution
 from pyomo_gp._tolerances import EXACT, STRICT
 
 Columns = dict[str, Array]

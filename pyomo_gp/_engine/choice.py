@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import TYPE_CHECKING, TypeAlias
 
+from pyomo_gp._engine.watch import Watch
 from pyomo_gp._errors import ModelError
 from pyomo_gp._solvers.highs import Highs
 from pyomo_gp._solvers.records import Options, SolverSpec
-from pyomo_gp._solvers.watch import Watch
 
 if TYPE_CHECKING:
     from pyomo_gp._solvers.pyomo_call import PyomoSolver

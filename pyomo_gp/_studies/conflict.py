@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.proofs import contradictions
-from pyomo_gp._solvers.choice import SolverChoice
 from pyomo_gp._solvers.highs import Highs
-from pyomo_gp._solvers.optimiser import Optimiser
 from pyomo_gp._status import Status
 
 _SECONDS = 1.0, 20.0  # the least and the most

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.figures import Columns, figures_of
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.solution import Solution, worst_status
+from pyomo_gp._engine.stages import ArrayStages, NoPlan, solve_stages
 from pyomo_gp._errors import SolverError
 from pyomo_gp._goal_arrays.layout import ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.figures import Columns, figures_of
-from pyomo_gp._solving.refinement import make_efficient, make_fair
-from pyomo_gp._solving.solution import Solution, worst_status
-from pyomo_gp._solving.stages import ArrayStages, NoPlan, solve_stages
 from pyomo_gp._status import Status
+from pyomo_gp._studies.tie_breaks import make_efficient, make_fair
 
 
 class Point(NamedTuple):

@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.figures import Columns, Figures, nearer_bounds, through_locks
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.solution import Solution
+from pyomo_gp._engine.stages import BareStages, NoPlan, each_stage
 from pyomo_gp._errors import SolverError
 from pyomo_gp._goal_arrays.moves import STEP, Edit, move_bound, move_target
 from pyomo_gp._goal_arrays.whole_values import row_steps
 from pyomo_gp._lp.gaps import objective_sizes
 from pyomo_gp._lp.problem import Array, finite_or_zero
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.dominance import dominating_optimum
-from pyomo_gp._solving.figures import Columns, Figures, nearer_bounds, through_locks
-from pyomo_gp._solving.solution import Solution
-from pyomo_gp._solving.stages import BareStages, NoPlan, each_stage
 from pyomo_gp._status import Status
+from pyomo_gp._studies.efficiency import dominating_optimum
 from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS, STRICT
 
 _SECONDS = 1.0  # or a third of what the solve took, so that printing is the quicker

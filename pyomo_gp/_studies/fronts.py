@@ -16,12 +16,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.stages import BareStages, NoPlan, solve_stages
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._solvers.choice import SolverChoice
-from pyomo_gp._solvers.optimiser import Optimiser
-from pyomo_gp._solving.stages import BareStages, NoPlan, solve_stages
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import GAP, STRICT
 

@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.routes import Routes
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import big_m
 from pyomo_gp._lp.certificate import PrimalCheck
 from pyomo_gp._lp.gaps import integer_gap_size, objective_sizes
 from pyomo_gp._lp.presolve import ATTEMPTS, Presolved, presolve, without_noise
 from pyomo_gp._lp.problem import LP, Answer, Array, inner
-from pyomo_gp._solvers.outcome import Outcome
-from pyomo_gp._solvers.routes import Routes
 from pyomo_gp._status import STOPPED, WITHOUT_A_PLAN, Status
 from pyomo_gp._tolerances import EXACT, GAP, LEAKING_BIG_M, LOOSE_BIG_M, NEARBY, NEGLIGIBLE
 

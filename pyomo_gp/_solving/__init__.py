@@ -1,1 +1,0 @@
-"""Solve stages, sweeps and searches on the arrays; nothing here knows Pyomo."""

@@ -1,0 +1,1 @@
+"""What takes many solves, a file for each method."""
