@@ -138,9 +138,7 @@ class NonlinearStages:
         lp = numeric.lp(stage).with_rows(numeric.costs[:stage], upper=limits)
         holds = (Hold(limit, slice(row, row + 1)) for row, limit in enumerate(limits, height))
         solution = tangent_solution(reading, numeric, stage, lp, y, status)
-        return replace(
-            solution, earlier=(*last.earlier, last.packed) if last else (), holds=tuple(holds)
-        )
+        return replace(solution, earlier=(*last.earlier, last) if last else (), holds=tuple(holds))
 
 
 @contextmanager

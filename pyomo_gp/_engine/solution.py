@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.certificate import Certificate, DualCheck, PrimalCheck, certify
 from pyomo_gp._lp.gaps import integer_gap_size
-from pyomo_gp._lp.packed import PackedLP, PackedVector
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._lp.scaling import ScaleFactors
@@ -88,35 +86,6 @@ class Solution:
     @property
     def is_feasible(self) -> bool:
         return self.certificate is not None and self.certificate.is_feasible
-
-    @cached_property
-    def packed(self) -> Solution:
-        """The same in a fraction of the memory, for a stage that later ones have followed."""
-        return _PackedSolution(self)
-
-
-class _PackedSolution(Solution):
-    """Its arrays are made anew each time that they are asked for."""
-
-    def __init__(self, whole: Solution) -> None:
-        vars(self).update(
-            vars(whole),
-            lp=PackedLP(whole.lp, whole.numeric.constraints),
-            x=PackedVector(whole.x),
-            y=None if whole.y is None else PackedVector(whole.y),
-        )
-
-    @property
-    def lp(self) -> LP:
-        return vars(self)["lp"].unpacked()
-
-    @property
-    def x(self) -> Array:
-        return vars(self)["x"].unpacked()
-
-    @property
-    def y(self) -> Array | None:
-        return vars(self)["y"] and vars(self)["y"].unpacked()
 
 
 def worst_status(solutions: Sequence[Solution]) -> Status:

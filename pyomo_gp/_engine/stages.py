@@ -67,7 +67,7 @@ class ArrayStages:
         if last is None:
             return self._solve(numeric.lp(), 0, self.start, choice)
         plans, holds = held(last, allowance)
-        earlier = (*last.earlier, last.packed)
+        earlier = (*last.earlier, last)
         lp = replace(plans, cost=numeric.cost(stage), hessian=numeric.hessians[stage])
         lp, is_centred = boxed(lp, earlier, holds, choice.seconds_left())
         solution = replace(self._solve(lp, stage, last.x, choice), earlier=earlier, holds=holds)
@@ -174,12 +174,7 @@ def solve_from(optimiser: Optimiser, lp: LP, plan: Array, choice: SolverChoice) 
 def solve_stages(
     solver: StageSolver, absolute: Sequence[float] = (), relative: Sequence[float] = ()
 ) -> list[Solution]:
-    solutions: list[Solution] = []
-    for solution in each_stage(solver, absolute, relative):
-        if solutions:
-            solutions[-1] = solutions[-1].packed
-        solutions.append(solution)
-    return solutions
+    return list(each_stage(solver, absolute, relative))
 
 
 def each_stage(

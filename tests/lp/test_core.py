@@ -7,14 +7,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
 from models import array_lp, close, host, knapsack, minimise, scaled_manufacturing
 from oracle import seeds
 from scipy import sparse
 
 import pyomo_gp as gp
 from pyomo_gp._engine.optimiser import Optimiser
-from pyomo_gp._lp.packed import PackedVector
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.refine import residual
 from pyomo_gp._solvers import interior
@@ -32,12 +30,6 @@ def test_a_residual_has_twice_the_digits(seed):
         for row, b in zip(matrix, target, strict=True)
     ]
     np.testing.assert_allclose(residual(sparse.csr_array(matrix), x, target), exact, 1e-9, 1e-30)
-
-
-@given(st.lists(st.tuples(*[st.floats() | st.sampled_from([0, np.inf])] * 2)), st.integers(0, 1))
-def test_a_packed_vector_comes_back_whole(pairs, shorter):
-    values, base = np.array(pairs, dtype=float).reshape(-1, 2).T
-    np.testing.assert_array_equal(PackedVector(values, base[shorter:]).unpacked(), values)
 
 
 def test_presolve_leaves_out_what_cannot_decide():
