@@ -263,7 +263,7 @@ def _assemble(
     points, goals, rows, scores = pd.DataFrame(values, index, names), {}, {}, []
     points.attrs |= {"is_joined": is_joined, "signs": numeric.signs.tolist()}
     for point, x in enumerate(xs):
-        found = figures_of(Solution(numeric, 0, numeric.lp(), Status.FEASIBLE, x, None, None))
+        found = figures_of(Solution(numeric, 0, Outcome(Status.FEASIBLE, x, lp=numeric.lp())))
         goals[point] = {name: found.goals[name] for name in OF_A_GOAL}, found.attainment.present
         rows[point] = {name: found.constraints[name] for name in OF_A_ROW}
         scores.append(found.mixes["score"])

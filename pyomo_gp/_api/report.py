@@ -9,6 +9,7 @@ import numpy as np
 
 from pyomo_gp._api.stage_solvers import NOT_LINEAR, tangent_solution
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._errors import NotLinearError, listing, warn_about_solution
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
@@ -94,7 +95,7 @@ def _checked(reading: ModelReading, numeric: NumericModel, x: Array) -> tuple[So
             warn_about_solution(notes[-1])
     elif duals is None and not lp.is_mip:
         notes.append(_NO_SUFFIX)
-    return Solution(numeric, 0, lp, status, x, y, certificate, settled=False), notes
+    return Solution(numeric, 0, Outcome(status, x, y, certificate, lp), settled=False), notes
 
 
 def _twin(

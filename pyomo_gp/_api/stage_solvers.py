@@ -19,7 +19,7 @@ from pyomo_gp._errors import NotLinearError, SolverError, listing, warn_about_so
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.certificate import PrimalCheck
-from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._model_reader import components
 from pyomo_gp._model_reader.components import Criterion, Ranked
 from pyomo_gp._model_reader.inventory import Inventory
@@ -96,7 +96,7 @@ class NonlinearStages:
                 if failure.outcome.status not in (Status.INFEASIBLE, Status.FAILED):
                     raise
                 # The last plan satisfies the locks, so even "infeasible" is a mistake.
-                outcome = Outcome(Status.FAILED, message=failure.outcome.message)
+                outcome = Outcome(Status.FAILED, answer=failure.outcome.answer)
         raise NoPlan(outcome, last.stage + 1, None)
 
     def _stage_block(self, bounds: Array) -> BuiltBlock:
@@ -127,7 +127,7 @@ class NonlinearStages:
                 ) from error
             is_stopped = status in STOPPED
             if status in WITHOUT_A_PLAN or not (is_loaded or (is_stopped and last)):
-                raise NoPlan(Outcome(status, message=word), stage, None)
+                raise NoPlan(Outcome(status, answer=Answer(status, message=word)), stage, None)
             of_locks = [suffix.get(lock, np.nan) for lock in block.lock.values()]
             prices = {id(row): y for row, y in suffix.items() if row.parent_block() is not block}
         self.reading = reading = ModelReading(model, self._ranking, linearise=True)
@@ -195,7 +195,7 @@ def tangent_solution(
             "that keep its numbers nearer to 1."
         )
     y = None if duals is None or lp.is_mip else numeric.signs[stage] * duals
-    return Solution(numeric, stage, lp, status, x, y, None, settled=False)
+    return Solution(numeric, stage, Outcome(status, x, y, lp=lp), settled=False)
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """Solve a model at the values of one Param that a frontier asks for."""
 
-from dataclasses import replace
-
 import numpy as np
 from pyomo.core import Var
 from pyomo.core.expr import replace_expressions
@@ -89,10 +87,10 @@ class Tracer:
     def solution(self, own: Probe, end: Probe) -> Solution:
         """A segment's plan and prices at one of its ends."""
         if self.moves_bounds:
-            return replace(end.solution, y=own.solution.y)
+            return end.solution.with_outcome(y=own.solution.y)
         lp, x = end.solution.lp, own.x
         y = self._optimiser.price(lp, x).y if lp.is_mip else end.solution.y
-        return replace(end.solution, x=x, y=y)
+        return end.solution.with_outcome(x=x, y=y)
 
 
 def _bounds(lp: LP) -> Array:

@@ -58,7 +58,9 @@ def _optimum(
         rows.append(QuadraticRow(hessian / size, cost / size, limit / size))
     answer = by_clarabel(problem.scaled, seconds, False, rows)
     x = problem.undo(answer).point
-    fits = answer.is_whole and all(solution.lp.value(x) <= hold.limit for solution, hold in opened)
+    fits = answer.is_primal_dual and all(
+        solution.lp.value(x) <= hold.limit for solution, hold in opened
+    )
     return x if fits else None
 
 

@@ -82,7 +82,7 @@ class IntegerSearch:
             run = self._try(presolve(lp, attempt), strict=False)
             if run.plan is not None:
                 return self._outcome(run, self._gap_to(run), np.zeros(0, dtype=int))
-        return Outcome(Status.INFEASIBLE, message=root.answer.message)
+        return Outcome(Status.INFEASIBLE, answer=root.answer)
 
     def _by_attempts(self, problem: Presolved, root: _Run, wide: LP | None) -> float:
         """Solve again with each of the other scalings, and return the gap that remains."""
@@ -219,8 +219,8 @@ class IntegerSearch:
     def _without_a_plan(self, claim: Answer, gap: float) -> Outcome:
         if claim.status == Status.OPTIMAL and not self._stop:
             status = Status.FAILED if gap else Status.INFEASIBLE
-            return Outcome(status, message="its integers leave no feasible plan")
-        return Outcome(self._stop or claim.status, message=claim.message)
+            return Outcome(status, fault="its integers leave no feasible plan")
+        return Outcome(self._stop or claim.status, answer=claim)
 
     def _outcome(self, root: _Run, gap: float, big_ms: Array) -> Outcome:
         best, claim = self._best, root.answer

@@ -92,7 +92,7 @@ class Optimiser:
         if is_marginal and verdict is not None:
             return verdict
         feasible = [outcome for outcome in failures if outcome.is_feasible]
-        failed = Outcome(Status.FAILED, message=failures[0].message or failures[0].status)
+        failed = Outcome(Status.FAILED, fault=failures[0].message or failures[0].status)
         return min(feasible, key=lambda outcome: lp.value(outcome.point), default=failed)
 
     def price(self, lp: LP, x: Array) -> Outcome:
@@ -150,7 +150,7 @@ class Optimiser:
             return Outcome(Status.FAILED)
         misses = np.sqrt(hessian.diagonal())
         answer = self.routes.through_primal(scaled.with_cost(misses), self.choice)
-        if not answer.is_whole or inner(misses, answer.point) > ROUND_OFF_IN_SUMS:
+        if not answer.is_primal_dual or inner(misses, answer.point) > ROUND_OFF_IN_SUMS:
             return Outcome(Status.FAILED)
         return self._checked(problem, problem.undo(replace(answer, y=0 * answer.prices)))
 
@@ -159,17 +159,17 @@ class Optimiser:
         status, lp = answer.status, problem.lp
         if answer.x is None or status in WITHOUT_A_PLAN or not np.isfinite(answer.x).all():
             status = Status.FAILED if status == Status.OPTIMAL else status
-            return Outcome(status, message=answer.message)
+            return Outcome(status, answer=answer)
         if lp.hessian is not None and problem.has_diverged(answer.x):
-            return Outcome(Status.FAILED, message="its plan grew without limit")
+            return Outcome(Status.FAILED, fault="its plan grew without limit")
         if problem.hides_something(answer.x):
-            return Outcome(Status.FAILED, message="a tiny coefficient matters after all")
-        found = Outcome(status, message=answer.message, factors=problem.factors, lp=lp)
+            return Outcome(Status.FAILED, fault="a tiny coefficient matters after all")
+        found = Outcome(status, answer=answer, factors=problem.factors, lp=lp)
         tried = []
         for x, prices in self._points(problem, answer, may_refine):
-            y = prices if answer.is_whole else None
+            y = prices if answer.is_primal_dual else None
             certificate = certify(lp, x, y)
-            tried.append(replace(found, x=x, y=y, basis=answer.basis, certificate=certificate))
+            tried.append(replace(found, x=x, y=y, certificate=certificate))
             if not certificate.failures:
                 break
         best = min(reversed(tried), key=_distance)
@@ -177,7 +177,7 @@ class Optimiser:
         return replace(best, status=Status.UNCERTIFIED) if is_refuted else best
 
     def _points(self, problem: Presolved, answer: Answer, may_refine: bool) -> Iterator[Point]:
-        if not answer.is_whole:
+        if not answer.is_primal_dual:
             answer = replace(answer, y=np.zeros(problem.lp.shape[0]), basis=None)
         raw = without_round_off(problem, answer.point, answer.prices)
         # HiGHS's answer often passes as it is, but an optimal face needs exact zeros in the prices.
@@ -227,7 +227,7 @@ class Optimiser:
             found = self.routes.correct(correction.lp, self.choice, correction.basis)
             if found.status == Status.TIME_LIMIT:
                 yield Outcome(Status.TIME_LIMIT)
-            if not found.is_whole:
+            if not found.is_primal_dual:
                 return
             yield (outcome := self._checked(problem, answer := correction.undo(found)))
 
@@ -251,11 +251,11 @@ class Optimiser:
             return Outcome(claim, unproved=True), False
         return None, False
 
-    def _optimum(self, lp: LP) -> Answer | None:
+    def _optimum(self, lp: LP) -> Point | None:
         outcome = self.solve(lp)
         if outcome.status == Status.TIME_LIMIT:
             raise TimeoutError
-        return outcome if outcome.is_whole else None
+        return (outcome.point, outcome.prices) if outcome.status == Status.OPTIMAL else None
 
     def _call_on_integers(self, problem: Presolved, is_strict: bool) -> Answer:
         scaled, watch = problem.scaled, self.choice.watch

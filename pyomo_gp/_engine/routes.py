@@ -95,9 +95,9 @@ class Routes:
         method = self._dual_method(lp, choice)
         optional = compact.optional & (not method.from_inside)
         answer = self._sifter.solve(dual, optional, seconds, method)
-        if not (choice.needs_face and answer.is_whole):
+        if not (choice.needs_face and answer.is_primal_dual):
             yield compact.recover(answer)
-        if answer.is_whole:
+        if answer.is_primal_dual:
             yield compact.recover(self._sifter.refined(dual, answer))
 
     def through_primal(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,12 +36,7 @@ class Solution:
 
     numeric: NumericModel
     stage: int
-    lp: LP
-    status: Status
-    x: Array
-    y: Array | None
-    certificate: Certificate | None
-    outcome: Outcome = Outcome(Status.OPTIMAL)  # as the optimiser gave it
+    outcome: Outcome
     settled: bool = True
     inflated: bool = False  # the model needs a deviation to be larger than it truly is
     earlier: tuple[Solution, ...] = ()
@@ -50,20 +45,37 @@ class Solution:
     @classmethod
     def of(cls, numeric: NumericModel, stage: int, lp: LP, outcome: Outcome) -> Solution:
         lp = replace(outcome.lp, start=None, sense=0, offset=0.0) if outcome.lp else lp
-        found = outcome.status, outcome.point, outcome.y, outcome.certificate
-        # Only the first stage is ever solved again from its basis, so the others drop theirs.
-        rest = (
-            replace(outcome, x=None, y=None, lp=None, factors=None, basis=None)
-            if stage
-            else outcome
-        )
-        return cls(numeric, stage, lp, *found, rest)
+        if stage:  # only the first stage is ever solved again from its basis
+            outcome = replace(outcome, answer=None, factors=None)
+        return cls(numeric, stage, replace(outcome, lp=lp))
+
+    def with_outcome(self, **changes: Any) -> Solution:
+        return replace(self, outcome=replace(self.outcome, **changes))
+
+    @property
+    def lp(self) -> LP:
+        assert self.outcome.lp is not None
+        return self.outcome.lp
+
+    @property
+    def status(self) -> Status:
+        return self.outcome.status
+
+    @property
+    def x(self) -> Array:
+        return self.outcome.point
+
+    @property
+    def y(self) -> Array | None:
+        return self.outcome.y
+
+    @property
+    def certificate(self) -> Certificate | None:
+        return self.outcome.certificate
 
     @property
     def prices(self) -> Array:
-        y = self.y
-        assert y is not None
-        return y
+        return self.outcome.prices
 
     @property
     def dual_check(self) -> DualCheck:
@@ -85,7 +97,7 @@ class Solution:
 
     @property
     def is_feasible(self) -> bool:
-        return self.certificate is not None and self.certificate.is_feasible
+        return self.outcome.is_feasible
 
 
 def worst_status(solutions: Sequence[Solution]) -> Status:
@@ -123,7 +135,7 @@ def settle_outcome(
     if worse and not inflated and raw.status == Status.OPTIMAL:
         # The plan misses by more than the solver saw.
         certificate = certify(lp.with_integers_fixed(x), settled, raw.y)
-        return replace(raw, status=Status.UNCERTIFIED, x=settled, certificate=certificate)
+        return raw.with_outcome(status=Status.UNCERTIFIED, x=settled, certificate=certificate)
     return replace(raw, settled=False, inflated=inflated)
 
 
@@ -141,7 +153,7 @@ def with_plan(solution: Solution, x: Array, optimiser: Optimiser) -> Solution | 
     """The solution with another plan, if that one is feasible and as good."""
     lp, y = solution.lp, solution.y
     if solution.is_feasible and (np.abs(x - solution.x) <= 10 * LAST_DIGITS * np.abs(x)).all():
-        return replace(solution, x=x)
+        return solution.with_outcome(x=x)
     if lp.is_mip and (y is None or not np.array_equal(x[lp.integer], solution.x[lp.integer])):
         y = optimiser.price(lp, x).y
     certificate = certify(lp.with_integers_fixed(x), x, y)
@@ -153,7 +165,7 @@ def with_plan(solution: Solution, x: Array, optimiser: Optimiser) -> Solution | 
         gap = math.inf if solution.certificate is None else solution.certificate.gap
         change = lp.change(solution.x, x) / integer_gap_size(lp, x)
         certificate = replace(certificate, gap=abs(gap + change))
-    moved = replace(solution, x=x, y=y, certificate=certificate)
+    moved = solution.with_outcome(x=x, y=y, certificate=certificate)
     if solution.status == Status.OPTIMAL:
         return moved if certificate.passed else None
     worse = lp.change(solution.x, x) > GAP * inner(lp.cost_terms(x), np.abs(x))

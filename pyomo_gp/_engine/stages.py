@@ -73,8 +73,7 @@ class ArrayStages:
         solution = replace(self._solve(lp, stage, last.x, choice), earlier=earlier, holds=holds)
         if is_centred or solution.status != Status.OPTIMAL:
             return solution
-        doubted = replace(solution.outcome, unproved=True)
-        return replace(solution, status=Status.FEASIBLE, outcome=doubted)
+        return solution.with_outcome(status=Status.FEASIBLE, unproved=True)
 
     def _by_tangents(
         self, last: Solution | None, allowance: float, choice: SolverChoice
@@ -115,15 +114,8 @@ class ArrayStages:
         lp = best.lp.with_integers_of(numeric.constraints)
         status = search.status if best.status == Status.OPTIMAL else best.status
         certificate = best.certificate if search.certificate is None else search.certificate
-        return replace(
-            best,
-            numeric=numeric,
-            lp=lp,
-            status=status,
-            certificate=certificate,
-            outcome=search,
-            holds=holds,
-        )
+        outcome = replace(search, status=status, x=best.x, y=best.y, certificate=certificate, lp=lp)
+        return replace(best, numeric=numeric, outcome=outcome, holds=holds)
 
     def _solve(self, lp: LP, stage: int, start: Array | None, choice: SolverChoice) -> Solution:
         numeric, optimiser, given = self.numeric, self.optimiser, lp
@@ -168,7 +160,7 @@ def solve_from(optimiser: Optimiser, lp: LP, plan: Array, choice: SolverChoice) 
     if outcome.status not in (Status.INFEASIBLE, Status.FAILED):
         return outcome
     logger.info("The solver reports '%s' of a problem that has a plan.", outcome.status)
-    return Outcome(Status.FEASIBLE, plan, message=outcome.message, unproved=True)
+    return Outcome(Status.FEASIBLE, plan, answer=outcome.answer, unproved=True)
 
 
 def solve_stages(

@@ -233,7 +233,7 @@ class Answer:
         return self.y
 
     @property
-    def is_whole(self) -> bool:
+    def is_primal_dual(self) -> bool:
         """Whether it is optimal, and has both a plan and duals."""
         return self.status == Status.OPTIMAL and self.x is not None and self.y is not None
 

@@ -9,10 +9,11 @@ from scipy import sparse
 
 from pyomo_gp._lp.certificate import PrimalCheck, descends_for_ever, shortfall
 from pyomo_gp._lp.presolve import Presolved, without_noise
-from pyomo_gp._lp.problem import LP, Answer, Array
+from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._tolerances import EXACT, SOLVER_TOLERANCE
 
-Solve = Callable[[LP], Answer | None]
+Solve = Callable[[LP], tuple[Array, Array] | None]
+"""Gives an optimal plan and its prices, if it finds them."""
 
 
 class Farkas(NamedTuple):
@@ -28,9 +29,9 @@ def is_infeasible(problem: Presolved, solve: Solve) -> Farkas | None:
     raising, lowering = (np.flatnonzero(np.isfinite(b)) for b in (lp.row_lower, lp.row_upper))
     violations = sparse.hstack([sizes[:, raising], -sizes[:, lowering]])
     found = solve(lp.relaxed().without_costs().with_columns(violations, cost=1.0))
-    if found is None or not (margin := shortfall(lp, found.prices)):
+    if found is None or not (margin := shortfall(lp, weights := found[1])):
         return None
-    return Farkas(found.prices, margin <= SOLVER_TOLERANCE * np.abs(found.prices).sum())
+    return Farkas(weights, margin <= SOLVER_TOLERANCE * np.abs(weights).sum())
 
 
 def is_unbounded(problem: Presolved, solve: Solve) -> bool:
@@ -38,7 +39,7 @@ def is_unbounded(problem: Presolved, solve: Solve) -> bool:
     lp, box = problem.lp.relaxed(), problem.factors.column
     cone = lp.recession_cone()
     ray = solve(replace(cone, lower=cone.lower.clip(-box), upper=cone.upper.clip(None, box)))
-    if ray is None or not descends_for_ever(lp, ray.point):
+    if ray is None or not descends_for_ever(lp, ray[0]):
         return False
     return solve(lp.without_costs()) is not None
 

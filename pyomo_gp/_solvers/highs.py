@@ -192,7 +192,7 @@ class Highs:
 
     def _cross_over(self, lp: LP, near: Answer) -> bool:
         """Find a basis beside an interior point, which must first be made complementary."""
-        if not near.is_whole:
+        if not near.is_primal_dual:
             return False
         reduced, point = lp.cost - lp.matrix.T @ near.y, highspy.HighsSolution()
         x, statuses = _deflated(lp, near.point), list[Array]()

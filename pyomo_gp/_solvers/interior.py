@@ -47,7 +47,7 @@ def near_optimum(lp: LP, seconds: float, tee: bool) -> Answer:
     # PIQP is the faster, but nothing can stop it. Without a time limit, it may take about as
     # long as reading the model did.
     most = max(_QUICK_WORK, 0 if np.isfinite(seconds) else 10 * _WORK_PER_ENTRY * lp.matrix.nnz)
-    if _factorisation_work(lp) <= most and (answer := _by_piqp(lp, tee, accuracy)).is_whole:
+    if _factorisation_work(lp) <= most and (answer := _by_piqp(lp, tee, accuracy)).is_primal_dual:
         return answer
     return by_clarabel(lp, seconds, tee)
 

@@ -1,7 +1,5 @@
 """Choose among the optimal plans of the last stage. The plan stays optimal, so its prices hold."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pyomo_gp._engine.holds import held
@@ -21,7 +19,7 @@ def make_fair(last: Solution, optimiser: Optimiser, slots: Array | None) -> Solu
     found = Leximin(last, held(last)[0], optimiser.choice, slots)
     moved = _moved(last, settle(last.numeric, found.x), optimiser, "fairest")
     stopped = Status.TIME_LIMIT if optimiser.choice.seconds_left() < 0.1 else Status.FEASIBLE
-    return moved if found.is_complete else replace(moved, status=stopped)
+    return moved if found.is_complete else moved.with_outcome(status=stopped)
 
 
 def make_efficient(last: Solution, optimiser: Optimiser) -> tuple[Solution, Dominance]:
