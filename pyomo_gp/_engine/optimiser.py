@@ -224,7 +224,7 @@ class Optimiser:
                 return
             check = DualCheck(PrimalCheck(problem.lp, near.point), near.prices)
             correction = Correction(problem, check, near.basis)
-            found = self.routes.correct(correction.lp, self.choice, correction.basis)
+            found = self.routes.correct(correction.apply(), self.choice, correction.basis)
             if found.status == Status.TIME_LIMIT:
                 yield Outcome(Status.TIME_LIMIT)
             if not found.is_primal_dual:

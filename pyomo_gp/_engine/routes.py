@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_gp._engine.choice import Backend, SolverChoice
 from pyomo_gp._engine.sifting import Sifter
 from pyomo_gp._lp.compact import CompactDual
-from pyomo_gp._lp.dual import Dual
+from pyomo_gp._lp.dual import PricesFromDual
 from pyomo_gp._lp.parallel_rows import MergedRows
 from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._solvers.highs import Highs, Method, Tell
@@ -61,7 +61,7 @@ class Routes:
         return is_cold and is_plain and (pays or choice.is_interior)
 
     def _compact_form(self, lp: LP) -> CompactDual:
-        if self._compact is None or not self._compact.fits(lp):
+        if self._compact is None or not self._compact.take_costs(lp):
             self._compact = CompactDual(lp)
         return self._compact
 
@@ -86,19 +86,19 @@ class Routes:
         """For the LP that ``prefers_dual`` has just accepted: an answer, then a refined one."""
         assert self._compact is not None
         compact = self._compact
-        dual, seconds = compact.as_lp(lp.cost), choice.seconds_left()
+        dual, seconds = compact.apply(), choice.seconds_left()
         if self._sifter is None and isinstance(highs := choice.backend(), Highs):
             self._sifter = Sifter(highs)
         if self._sifter is None:
-            yield compact.recover(self._backend.solve(dual, seconds))
+            yield compact.undo(self._backend.solve(dual, seconds))
             return
         method = self._dual_method(lp, choice)
         optional = compact.optional & (not method.from_inside)
         answer = self._sifter.solve(dual, optional, seconds, method)
         if not (choice.needs_face and answer.is_primal_dual):
-            yield compact.recover(answer)
+            yield compact.undo(answer)
         if answer.is_primal_dual:
-            yield compact.recover(self._sifter.refined(dual, answer))
+            yield compact.undo(self._sifter.refined(dual, answer))
 
     def through_primal(
         self,
@@ -126,7 +126,7 @@ class Routes:
             if lp.hessian is not None:
                 return self._with_duals(choice.backend(), lp, choice, method)
             merged = MergedRows(lp)
-            return merged.undo(self._with_duals(choice.backend(), merged.lp, choice, method))
+            return merged.undo(self._with_duals(choice.backend(), merged.apply(), choice, method))
         return self._with_duals(self._backend, lp, choice, method)
 
     def incumbent(self, lp: LP) -> Answer:
@@ -150,15 +150,10 @@ class Routes:
             return answer
         # A solver without duals solves the dual model for them.
         self.solver_gave_duals = False
-        dual = Dual.of(lp)
-        if not len(dual.rows):
-            return replace(answer, y=dual.row_duals(lp.cost, lp.shape[0]))
-        prices = backend.solve(dual.as_lp(lp), choice.seconds_left())
-        if prices.status == Status.TIME_LIMIT:
-            return replace(answer, status=Status.TIME_LIMIT)
-        if prices.status != Status.OPTIMAL or prices.x is None:
-            return answer
-        return replace(answer, y=dual.row_duals(prices.x, lp.shape[0]))
+        if not np.isfinite([lp.row_lower, lp.row_upper]).any():
+            return replace(answer, y=np.zeros(lp.shape[0]))
+        dual = PricesFromDual(lp, answer)
+        return dual.undo(backend.solve(dual.apply(), choice.seconds_left()))
 
 
 def _is_mixed(lp: LP) -> bool:

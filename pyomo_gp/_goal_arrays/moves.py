@@ -23,7 +23,7 @@ class Edit:
     row_bounds: list[tuple[int, float, float]] = field(default_factory=list)  # row, lower, upper
     uppers: list[tuple[int, float]] = field(default_factory=list)  # column, amount
 
-    def apply(self, lp: LP) -> LP:
+    def added_to(self, lp: LP) -> LP:
         matrix, tops = lp.matrix, lp.upper.copy()
         lower, upper = lp.row_lower.copy(), lp.row_upper.copy()
         if self.entries:

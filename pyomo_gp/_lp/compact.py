@@ -107,11 +107,15 @@ class CompactDual:
         """The number of rows of the compact dual."""
         return self._template.shape[0]
 
-    def fits(self, lp: LP) -> bool:
-        """Whether an LP differs from the first in nothing but costs of the same kind."""
-        return lp.shares_constraints(self._lp) and bool((lp.cost[~self._kept] >= 0).all())
+    def take_costs(self, lp: LP) -> bool:
+        """Stand for another LP, if that differs in nothing but costs of the same kind."""
+        fits = lp.shares_constraints(self._lp) and bool((lp.cost[~self._kept] >= 0).all())
+        if fits:
+            self._lp = lp
+        return fits
 
-    def as_lp(self, cost: Array) -> LP:
+    def apply(self) -> LP:
+        cost = self._lp.cost
         template, owner = self._template, self._dual.rows.owner
         lower, upper = template.lower.copy(), template.upper.copy()
         for (side, absorbed), bound, sign in zip(self._sides, (upper, lower), (1, -1), strict=True):
@@ -121,7 +125,7 @@ class CompactDual:
         row_lower, row_upper = self._dual.cost_bounds(cost[self._kept])
         return replace(template, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
 
-    def recover(self, answer: Answer) -> Answer:
+    def undo(self, answer: Answer) -> Answer:
         """The complete primal and dual solution of the original LP."""
         answer = replace(answer, basis=None)
         if answer.x is None or answer.y is None:

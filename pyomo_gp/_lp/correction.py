@@ -31,15 +31,18 @@ class Correction:
         shifted = scale(_shifted(check), self._factors, problem.reduction, known)
         self._open = shifted.row_lower < shifted.row_upper
         prices = (check.y / self._factors.price)[problem.reduction.rows]
-        self.lp = _without_far_numbers(_with_row_values(shifted, self._open, prices))
+        self._lp = _without_far_numbers(_with_row_values(shifted, self._open, prices))
         self.basis = None
         if basis is not None:
             of_rows, of_columns = np.split(basis[problem.reduction.both], [len(prices)])
             equations = np.where(self._open, AT_LOWER, of_rows)
             self.basis = np.concatenate([equations, of_columns, of_rows[self._open]])
 
+    def apply(self) -> LP:
+        return self._lp
+
     def undo(self, answer: Answer) -> Answer:
-        """The corrected point, from the answer to ``lp``."""
+        """The corrected point."""
         problem, check, factors = self._problem, self._check, self._factors
         (height, width), kept, basis = problem.scaled.shape, problem.reduction, answer.basis
         x = check.primal.x + spread(answer.point[:width], kept.columns) * factors.column

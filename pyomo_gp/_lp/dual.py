@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._lp.problem import LP, Answer, Array
+from pyomo_gp._status import Status
 
 LOWER, BOTH, UPPER = 1, 0, -1
 """Which bound a multiplier prices; also the sign it has in a minimisation."""
@@ -105,6 +106,23 @@ class Dual:
 
     def row_duals(self, multipliers: Array, height: int) -> Array:
         return np.bincount(self.rows.owner, multipliers[: len(self.rows)], height).astype(float)
+
+
+class PricesFromDual:
+    """For a solver that gives no duals: the dual's plan completes its answer to the primal."""
+
+    def __init__(self, lp: LP, primal: Answer) -> None:
+        self._lp, self._primal, self._dual = lp, primal, Dual.of(lp)
+
+    def apply(self) -> LP:
+        return self._dual.as_lp(self._lp)
+
+    def undo(self, answer: Answer) -> Answer:
+        if answer.status == Status.TIME_LIMIT:
+            return replace(self._primal, status=Status.TIME_LIMIT)
+        if answer.status != Status.OPTIMAL or answer.x is None:
+            return self._primal
+        return replace(self._primal, y=self._dual.row_duals(answer.x, self._lp.shape[0]))
 
 
 def quadratic_columns(lp: LP) -> Array:

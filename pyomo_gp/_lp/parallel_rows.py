@@ -18,7 +18,7 @@ from pyomo_gp._tolerances import SOLVER_TOLERANCE
 
 
 class MergedRows:
-    """``lp`` is a scaled linear problem without its slacks and its parallel rows.
+    """A scaled linear problem without its slacks and its parallel rows.
 
     A variable's bounds count as one more row, after the others. The last row of each parallel set
     leads it: it stays, with the tightest bounds of them all.
@@ -40,7 +40,10 @@ class MergedRows:
         upper = np.where(lower <= upper + SOLVER_TOLERANCE, np.maximum(lower, upper), upper)
         self._kept = Reduction(leader[:height] == np.arange(height), columns)
         merged = given.with_bounds(lower[:height], upper[:height], lower[height:], upper[height:])
-        self.lp = self._kept.apply(merged)
+        self._merged = self._kept.restrict(merged)
+
+    def apply(self) -> LP:
+        return self._merged
 
     def undo(self, answer: Answer) -> Answer:
         """Give each price to the row that its bound came from."""
@@ -67,7 +70,7 @@ class MergedRows:
 
     def _active_rows(self, answer: Answer) -> tuple[Array, Array]:
         """For each leader, the source of the bound that it is pushed against, and its price."""
-        lp, x, y = self.lp, answer.point, answer.prices
+        lp, x, y = self._merged, answer.point, answer.prices
         values, prices = np.r_[lp.matrix @ x, x], np.r_[y, lp.cost - lp.matrix.T @ y]
         lower, upper = lp.all_bounds
         is_upper = upper - values + prices < values - lower - prices

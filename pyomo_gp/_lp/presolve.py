@@ -72,6 +72,9 @@ class Presolved:
         none = np.full(lp.shape[0], -1)
         return cls(lp, lp, lp, ScaleFactors.none(lp), everything, Slacks(none, none), none)
 
+    def apply(self) -> LP:
+        return self.scaled
+
     def undo(self, answer: Answer) -> Answer:
         """Translate a solver's answer back to ``lp``.
 
@@ -184,7 +187,7 @@ def scale(
         start=None if lp.start is None else lp.start / column,
         hessian=None if lp.hessian is None else scaled_matrix(lp.hessian, factors.cost, column),
     )
-    return kept.apply(whole, matrix)
+    return kept.restrict(whole, matrix)
 
 
 def scaled_matrix(matrix: sparse.csr_array, row: Array, column: Array) -> sparse.csr_array:

@@ -87,7 +87,7 @@ class Reduction:
         """The mask of the rows, and then of the columns."""
         return np.concatenate([self.rows, self.columns])
 
-    def apply(self, lp: LP, matrix: sparse.csr_array | None = None) -> LP:
+    def restrict(self, lp: LP, matrix: sparse.csr_array | None = None) -> LP:
         """``matrix`` is the reduced one, if that is known already."""
         rows, columns = self.rows, self.columns
         goals, row_of, column_of = lp.elastic, np.cumsum(rows) - 1, np.cumsum(columns) - 1

@@ -206,7 +206,7 @@ class Adviser:
     def _gain(self, edit: Edit, optimiser: Optimiser) -> tuple[int, float] | None:
         """The first stage whose optimum changes, and by how much it improves."""
         moved = copy.copy(self.solutions[0].numeric)
-        moved.constraints = edit.apply(moved.constraints)
+        moved.constraints = edit.added_to(moved.constraints)
         stages = BareStages(moved, optimiser)
         if moved.constraints.is_mip:
             stages.start = np.where(moved.constraints.integer, self.solutions[-1].x, np.nan)

@@ -44,7 +44,7 @@ def bound_extents(check: DualCheck, factors: ScaleFactors, rows: Array, is_upper
 def _extents(lp: LP, columns: Array, sizes: Array, release: bool) -> Array:
     """The least and greatest value of each column. With ``release``, the others are 0 meanwhile."""
     kept = Reduction.of(folded := lp.folded())
-    lp, columns = kept.apply(folded), np.cumsum(kept.columns)[columns] - 1
+    lp, columns = kept.restrict(folded), np.cumsum(kept.columns)[columns] - 1
     optimiser, extents = Optimiser(), np.full((len(columns), 2), np.nan)
     for position, (column, size) in enumerate(zip(columns, sizes, strict=True)):
         lower, upper = lp.lower.copy(), lp.upper.copy()

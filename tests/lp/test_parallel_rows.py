@@ -33,8 +33,8 @@ def decided_goals(seed):
 def test_the_answer_is_an_optimal_vertex_of_the_whole_problem(seed):
     lp = decided_goals(seed)
     merged, matrix = MergedRows(lp), lp.matrix.toarray()
-    assert merged.lp.shape[0] <= 4 and merged.lp.shape[1] == 4
-    found = merged.undo(Highs().solve(merged.lp))
+    assert merged.apply().shape[0] <= 4 and merged.apply().shape[1] == 4
+    found = merged.undo(Highs().solve(merged.apply()))
     rows = LinearConstraint(matrix, lp.row_lower, lp.row_upper)
     best = milp(lp.cost, constraints=rows, bounds=(lp.lower, lp.upper)).fun
     values, (lower, upper) = np.r_[matrix @ found.x, found.x], lp.all_bounds
@@ -51,12 +51,12 @@ def test_the_answer_is_an_optimal_vertex_of_the_whole_problem(seed):
 @pytest.mark.parametrize(("most", "status"), [(0.3, Status.OPTIMAL), (0.29, Status.INFEASIBLE)])
 def test_bounds_may_cross_only_by_round_off(most, status):
     lp = array_lp([[1], [1]], [0.1 + 0.2, -np.inf], [np.inf, most], [1])
-    assert Highs().solve(MergedRows(lp).lp).status == status
+    assert Highs().solve(MergedRows(lp).apply()).status == status
 
 
 def test_rows_that_differ_in_a_negligible_term_stay_apart():
     lp = array_lp([[1, 1, 1e-30], [1, 1, 2e-30]], [1, 2], [3, 4], [1, 1, 1])
-    assert MergedRows(lp).lp.shape == (2, 3)
+    assert MergedRows(lp).apply().shape == (2, 3)
 
 
 def test_prices_without_a_basis_go_to_the_tighter_row():
@@ -68,7 +68,7 @@ def test_prices_without_a_basis_go_to_the_tighter_row():
 def test_the_order_of_a_rows_entries_does_not_matter():
     lp = array_lp([[1, 1]], [7], [7], [-1, 0])
     backwards = sparse.csr_array(([1.0, 1.0], [1, 0], [0, 2]))
-    assert MergedRows(replace(lp, matrix=backwards)).lp.upper.tolist() == [7]
+    assert MergedRows(replace(lp, matrix=backwards)).apply().upper.tolist() == [7]
 
 
 def test_a_stopped_solver_still_gives_a_whole_plan():
