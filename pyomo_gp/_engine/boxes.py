@@ -14,7 +14,7 @@ from pyomo_gp._engine.solution import Hold, Solution
 from pyomo_gp._lp.presolve import presolve, scaled_matrix
 from pyomo_gp._lp.problem import LP, Array, inner, magnitudes
 from pyomo_gp._lp.reduction import part_of
-from pyomo_gp._solvers.interior import QuadraticRow, by_clarabel
+from pyomo_gp._solvers.clarabel import QuadraticRow, by_clarabel
 from pyomo_gp._tolerances import GAP, VISIBLE
 
 

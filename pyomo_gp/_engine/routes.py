@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_gp._engine.choice import Backend, SolverChoice
+from pyomo_gp._engine.interior import near_optimum
 from pyomo_gp._engine.sifting import Sifter
 from pyomo_gp._lp.compact import CompactDual
 from pyomo_gp._lp.dual import PricesFromDual
 from pyomo_gp._lp.parallel_rows import MergedRows
 from pyomo_gp._lp.problem import LP, Answer, Array
+from pyomo_gp._solvers.clarabel import by_clarabel
 from pyomo_gp._solvers.highs import Highs, Method, Tell
-from pyomo_gp._solvers.interior import by_clarabel, near_optimum
 from pyomo_gp._solvers.settings import Request
 from pyomo_gp._status import Status
 

@@ -11,11 +11,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from pyomo_gp._engine.interior import near_optimum
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import AT_LOWER, AT_UPPER, BASIC, LP, Answer, Array, basis_at
 from pyomo_gp._lp.refine import active_set
-from pyomo_gp._solvers.interior import near_optimum
 from pyomo_gp._solvers.records import HIGHS, Options
 from pyomo_gp._solvers.settings import Request, Settings
 from pyomo_gp._solvers.signals import deferring_interrupts

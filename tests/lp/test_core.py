@@ -12,10 +12,10 @@ from oracle import seeds
 from scipy import sparse
 
 import pyomo_gp as gp
+from pyomo_gp._engine import interior
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.refine import residual
-from pyomo_gp._solvers import interior
 
 INF = np.inf
 
@@ -160,7 +160,7 @@ def test_numpy_may_be_set_to_raise():
 
 def test_a_solver_without_a_clock_gets_no_long_work(monkeypatch):
     rng, used = np.random.default_rng(0), []
-    monkeypatch.setattr(interior, "_by_piqp", lambda *_: pytest.fail("PIQP cannot be stopped"))
+    monkeypatch.setattr(interior, "by_piqp", lambda *_: pytest.fail("PIQP cannot be stopped"))
     monkeypatch.setattr(interior, "by_clarabel", lambda *given: used.append(given[1]))
     matrix = sparse.random(4000, 1500, 0.005, random_state=rng).toarray()
     interior.near_optimum(array_lp(matrix, np.ones(4000), np.ones(4000), np.ones(1500)), 2, False)
