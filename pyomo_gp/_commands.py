@@ -1,6 +1,6 @@
 """What each command does. Each returns its text, and whether its answer is proved."""
 
-import time
+import math
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ from pyomo_gp._api.relax import relax
 from pyomo_gp._api.solve import solve as optimise
 from pyomo_gp._blocks.base import state_of
 from pyomo_gp._blocks.mix import Chebyshev, Level, Weighted
-from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import (
     InfeasibleError,
     ModelError,
@@ -47,6 +47,7 @@ from pyomo_gp._spreadsheet.read import build_model, read_contents
 from pyomo_gp._spreadsheet.records import Contents
 
 _MOST_GOALS_TO_TRACE = 200
+_MOST_INTEGERS_TO_TRACE = 200  # variables, in a model that has integers
 _MOST_GOALS_TO_RANK = 30
 _FORMATS = {"html": (".html", ".htm"), "xlsx": (".xlsx",), "json": (".json",)}
 _OTHER_FORMATS = (".csv", ".xls", ".ods", ".pdf", ".png")
@@ -59,7 +60,7 @@ def _read(options: Namespace, *outputs: str | None) -> Contents:
             "An output would overwrite the table or another output. Give it its own path."
         )
     try:
-        SolverChoice(options.solver).backend()
+        Run(options.solver).adapter()
     except SolverError as error:
         raise ModelError(str(error)) from None
     keywords = ("scale", "ignore", "decimal", "encoding", "sheet")
@@ -90,18 +91,18 @@ def solve(options: Namespace) -> tuple[str, bool]:
     _check_endings(outputs)
     if options.target or options.weight:
         contents = changed(own, options.target, options.weight)
-    most, started = None if options.all else MOST_ROWS, time.monotonic()
+    most = None if options.all else MOST_ROWS
+    run = Run(time_limit=options.time_limit).started()
     m, result = _solved(contents, options, 1 if contents is own else 0.5)
-    proved, seconds = result.status == "optimal", time.monotonic() - started
+    proved = result.status == "optimal"
     beside: list[str] = []
     if contents is not own:
         result, beside = _beside_own(own, result, options, most)
-    deadline = started + (options.time_limit or float("inf"))
     comparison = None
     if any(outputs) and proved and not options.no_compare:
-        comparison = _comparison(m, result, options, deadline - time.monotonic())
+        comparison = _comparison(m, result, options, run)
     if options.html:
-        traced = _slider_in_time(m, contents, options, result, seconds, deadline)
+        traced = _slider_in_time(m, contents, options, result, run)
         title = Path(options.file).name
         write_html(result, options.html, comparison=comparison, frontier=traced, title=title)
     if options.xlsx:
@@ -142,7 +143,7 @@ def way_out(options: Namespace, error: InfeasibleError) -> tuple[str, Infeasible
 
 def _solved(contents: Contents, options: Namespace, share: float) -> tuple[BuiltBlock, Result]:
     m = build_model(contents, options.variant, options.alpha)
-    if SolverChoice(options.solver).backend().record.gives_duals:
+    if Run(options.solver).adapter().record.gives_duals:
         m.dual = Suffix(direction=Suffix.IMPORT)  # so that the comparison is of this very plan
     limit = options.time_limit and share * options.time_limit
     return m, optimise(
@@ -177,15 +178,13 @@ def _beside_own(
     return replace(result, notes=[note, *result.notes]), ["Beside the file's own plan:", *tables]
 
 
-def _comparison(
-    m: BuiltBlock, result: Result, options: Namespace, seconds: float
-) -> Comparison | None:
+def _comparison(m: BuiltBlock, result: Result, options: Namespace, run: Run) -> Comparison | None:
     """The files are worth writing without it."""
     last = m if m.component("plan") is not None else result.stage_model(len(m.priorities))
     try:
-        if seconds <= 0:
-            raise SolverError("No time was left.")
-        return compare_duals(last, options.solver, time_limit=options.time_limit and seconds)
+        return compare_duals(
+            last, options.solver, time_limit=options.time_limit and run.seconds_left()
+        )
     except (SolverError, NotLinearError) as error:
         warnings.warn(f"The dual comparison is left out. {error}", stacklevel=1)
         return None
@@ -207,34 +206,34 @@ def _slider_in_time(
     contents: Contents,
     options: Namespace,
     result: Result,
-    seconds: float,
-    deadline: float,
+    run: Run,
 ) -> Frontier | None:
     proved = result.status == "optimal"
-    # A frontier takes many solves, and cannot be cut short.
-    is_quick = len(result.goals) <= _MOST_GOALS_TO_TRACE and (
-        (seconds < 3 or not result.integers_fixed) and time.monotonic() + 50 * seconds < deadline
-    )
+    # A frontier takes many solves, so it is only for models that are small enough.
+    most = _MOST_INTEGERS_TO_TRACE if result.integers_fixed else math.inf
+    is_small = len(result.goals) <= _MOST_GOALS_TO_TRACE and len(result.variables) <= most
     try:
-        traced = _slider(m, contents, options) if proved and is_quick else None
+        limit = options.time_limit and run.seconds_left()
+        traced = _slider(m, contents, options, limit) if proved and is_small else None
     except SolverError as error:
         warnings.warn(f"The slider is left out. {error}", stacklevel=1)
         traced = None
     return traced
 
 
-def _slider(m: BuiltBlock, contents: Contents, options: Namespace) -> Frontier | None:
+def _slider(
+    m: BuiltBlock, contents: Contents, options: Namespace, limit: float | None = None
+) -> Frontier | None:
     """The frontier over alpha, or over the beta of the level with most nodes."""
     levels = _levels(m, options.level)
     if m.component("plan") is None or options.variant == "squared":
         return None
     if levels:
-        return trace(
-            m, max(levels, key=lambda level: len(state_of(level).members[None].terms)).beta
-        )
+        largest = max(levels, key=lambda level: len(state_of(level).members[None].terms))
+        return trace(m, largest.beta, time_limit=limit)
     if m.plan.component("alpha") is None:  # weighted and Chebyshev are its two ends
         m = build_model(contents, "extended", float(options.variant == "chebyshev"))
-    return trace(m, m.plan.alpha)
+    return trace(m, m.plan.alpha, time_limit=limit)
 
 
 def payoff(options: Namespace) -> tuple[str, bool]:

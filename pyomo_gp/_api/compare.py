@@ -13,15 +13,16 @@ from pyomo_gp._api.failures import explain, solve_or_explain
 from pyomo_gp._api.stage_solvers import LinearStages
 from pyomo_gp._dual.explicit import build_dual
 from pyomo_gp._dual.maps import maps_of
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.routes import MANY_GOALS
+from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.stages import NoPlan
 from pyomo_gp._errors import SolverError, listing
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.presolve import Presolved, presolve, without_infinite_bounds
-from pyomo_gp._lp.problem import LP, Answer, Array, finite_or_zero, quiet_underflow
+from pyomo_gp._lp.problem import LP, Answer, Array, finite_or_zero
 from pyomo_gp._lp.refine import refined
 from pyomo_gp._lp.twin import is_near
 from pyomo_gp._model_reader.positions import Positions
@@ -36,6 +37,8 @@ from pyomo_gp._status import Status
 from pyomo_gp._tolerances import EXACT, SOLVER_TOLERANCE
 
 IDENTICAL, ALTERNATIVE, MISMATCH, NO_SUFFIX = "identical", "alternative", "mismatch", "no suffix"
+_OUT_OF_TIME = "The time limit ended the comparison of duals. Give it more time."
+_SAME_PRICE = 0.01  # of a typical price: below this, two prices are compared absolutely
 _MEANINGS = {
     IDENTICAL: "the suffix and the explicit dual agree, and both are proved optimal",
     ALTERNATIVE: "the vectors differ and both are proved optimal, so the model is degenerate; "
@@ -88,7 +91,7 @@ class Comparison(Printable):
 
 
 @paused_collection()
-@quiet_underflow()
+@public_call()
 def compare_duals(
     m: BlockData, solver: SolverSpec = "highs", *, time_limit: float | None = None
 ) -> Comparison:
@@ -111,34 +114,34 @@ def compare_duals(
     -------
     Comparison
     """
-    choice = SolverChoice(solver, time_limit=time_limit).started()
     reading = ModelReading(m)
-    numeric = reading.numeric()
+    run = Run(solver, time_limit=time_limit).started()
+    numeric = reading.numeric(run)
     lp, sign = numeric.lp(), numeric.signs[0]
     is_mip, suffix = lp.is_mip, reading.suffix_duals(numeric)
-    optimiser = Optimiser(choice)
+    optimiser = Optimiser(run)
     lp, outcome = _solve_primal(reading, numeric, optimiser, keeps_integers=suffix is not None)
     if suffix is None and optimiser.solver_gave_duals:
         suffix = sign * outcome.prices + 0.0
     lp = (outcome.lp or lp).with_integers_fixed(outcome.point)
     problem = presolve(lp, factors=outcome.factors)
 
-    choice = replace(choice, route="primal", is_interior=len(lp.elastic.row) >= 2000)
+    run = replace(run, route="primal", is_interior=len(lp.elastic.row) >= MANY_GOALS)
     dual_model = build_dual(reading, numeric, lp, None)
-    explicit, dual_objective = _solve_explicit(reading, dual_model, choice, problem)
+    explicit, dual_objective = _solve_explicit(reading, dual_model, run, problem)
     primal, factors = PrimalCheck(lp, outcome.point), problem.factors
 
-    checks = {"explicit": _judged(problem, primal, sign * explicit)}
+    checks = {"explicit": _judged(problem, primal, sign * explicit, run)}
     reached = sign * dual_objective - numeric.offsets[0]
     # If the optimum is 0, a relative gap would take any round-off for a mismatch.
     is_same = abs(reached - lp.value(primal.x)) * factors.weight.max(initial=0.0) <= EXACT
     gaps = [0.0 if is_same else checks["explicit"].gap_to(reached)]
     if suffix is not None:
-        checks["suffix"] = _judged(problem, primal, sign * suffix)
+        checks["suffix"] = _judged(problem, primal, sign * suffix, run)
         gaps.append(checks["suffix"].gap_to(checks["suffix"].objective))
     shown = np.full(len(explicit), math.nan) if suffix is None else suffix
     difference = shown - explicit
-    agrees = is_near(shown, explicit, 0.01 * factors.price)
+    agrees = is_near(shown, explicit, _SAME_PRICE * factors.price)
 
     names = reading.row_names(range(len(explicit)))
     faults = [
@@ -181,22 +184,25 @@ def _solve_primal(
         )
     outcome = optimiser.solve(lp)
     if outcome.status == Status.TIME_LIMIT:
-        raise SolverError("The time limit ended the comparison of duals. Give it more time.")
+        raise SolverError(_OUT_OF_TIME)
     if outcome.x is None or outcome.y is None or outcome.factors is None or not outcome.is_feasible:
-        raise explain(reading, NoPlan(outcome, 0, lp), optimiser.routes.solver_name)
+        raise explain(reading, NoPlan(outcome, 0, lp), optimiser.routes.solver_name, optimiser.run)
     return lp, outcome
 
 
-def _judged(problem: Presolved, primal: PrimalCheck, duals: Array) -> DualCheck:
+def _judged(problem: Presolved, primal: PrimalCheck, duals: Array, run: Run) -> DualCheck:
     """Check the exact prices that the given ones approximate, or else the best ones nearby."""
     y, checks = finite_or_zero(duals), []
     cleared = y * (np.abs(y) > SOLVER_TOLERANCE * problem.factors.price)
-    refinements = refined(problem, Answer(Status.OPTIMAL, primal.x, y), keep_plan=True)
+    answer, run = Answer(Status.OPTIMAL, primal.x, y), run.in_overtime()
+    refinements = refined(problem, answer, run.goes_on, keep_plan=True)
     for prices in chain([y], (prices for _, prices in refinements), [cleared]):
         if is_near(prices, y, problem.factors.price).all():
             checks.append(check := DualCheck(primal, prices))
             if check.certificate().passed:
                 return check
+    if not run.goes_on():
+        raise SolverError(_OUT_OF_TIME)
     return min(reversed(checks), key=_count_faults)
 
 
@@ -215,7 +221,7 @@ def _count_faults(check: DualCheck) -> int:
 
 
 def _solve_explicit(
-    primal: ModelReading, dual_model: BlockData, choice: SolverChoice, seen: Presolved
+    primal: ModelReading, dual_model: BlockData, run: Run, seen: Presolved
 ) -> tuple[Array, float]:
     """Solve the dual model, read like any other; return its price for each primal row.
 
@@ -232,8 +238,10 @@ def _solve_explicit(
     ends = np.where(np.array(sides) > 0, lows[places], highs[places])
     bounds[columns[columns >= 0]] = ends[columns >= 0]
     lower, upper = (np.where(np.isinf(bounds), 0.0, bound) for bound in (lp.lower, lp.upper))
-    optimiser = Optimiser(choice)
+    optimiser = Optimiser(run)
     outcome = optimiser.solve(replace(lp, lower=lower, upper=upper))
+    if outcome.status == Status.TIME_LIMIT:
+        raise SolverError(_OUT_OF_TIME)
     if outcome.x is None or outcome.status not in (Status.OPTIMAL, Status.UNCERTIFIED):
         raise SolverError(
             f"'{optimiser.routes.solver_name}' solved the primal, but its explicit dual ended "

@@ -1,17 +1,18 @@
 """Turn a solve that gave no plan into an error that says why."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from pyomo.common.modeling import unique_component_name
 
 from pyomo_gp._api.stage_solvers import LinearStages, NonlinearStages
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
-from pyomo_gp._engine.stages import NoPlan, solve_stages
+from pyomo_gp._engine.stages import NoPlan, each_stage
 from pyomo_gp._errors import InfeasibleError, SolverError, UnboundedError, listing
 from pyomo_gp._lp.gaps import unresolved_cost
 from pyomo_gp._lp.problem import LP
@@ -26,30 +27,33 @@ WAY_OUT = " gp.relax(m) finds the least change that gives a plan."
 _RELAX = "Relax a hard constraint, or make it a Goal."
 
 
-def solve_or_explain(
-    stages: LinearStages | NonlinearStages, *tolerances: Sequence[float], where: str = ""
-) -> list[Solution]:
+@contextmanager
+def explaining(stages: LinearStages | NonlinearStages, where: str = "") -> Iterator[None]:
     try:
-        return solve_stages(stages, *tolerances)
+        yield
     except NoPlan as failure:
-        if (watch := stages.choice.watch) is not None and watch.interrupt is not None:
-            raise watch.interrupt from None
+        if (interrupt := stages.run.journal.interrupt) is not None:
+            raise interrupt from None
         subject = stages.reading if isinstance(stages, LinearStages) else stages
-        seconds = stages.choice.seconds_left()
-        raise explain(subject, failure, stages.solver_name, where, seconds) from None
+        raise explain(subject, failure, stages.solver_name, stages.run, where) from None
+
+
+def solve_or_explain(stages: LinearStages, where: str = "") -> list[Solution]:
+    with explaining(stages, where):
+        return list(each_stage(stages))
 
 
 def explain(
     reading: ModelReading | NonlinearStages,
     failure: NoPlan,
     solver: str,
+    run: Run,
     where: str = "",
-    seconds: float = math.inf,
 ) -> Exception:
     outcome = failure.outcome
     if outcome.status == Status.INFEASIBLE:
         if isinstance(reading, ModelReading) and failure.lp is not None:
-            return _infeasible(reading, failure.lp, outcome, seconds)
+            return _infeasible(reading, failure.lp, outcome, run)
         return InfeasibleError(f"'{solver}' finds the model infeasible. {_RELAX}")
     name = reading.objectives[failure.stage][0]
     subject = (
@@ -109,8 +113,8 @@ def doubts(reading: ModelReading, solution: Solution) -> list[str]:
     return found
 
 
-def _infeasible(reading: ModelReading, lp: LP, outcome: Outcome, seconds: float) -> InfeasibleError:
-    rows, columns, only_in_integers = find_conflict(lp, outcome.y, seconds)
+def _infeasible(reading: ModelReading, lp: LP, outcome: Outcome, run: Run) -> InfeasibleError:
+    rows, columns, only_in_integers = find_conflict(lp, outcome.y, run)
     # The blocks' own rows are named only if nothing else is, as users cannot relax them.
     host_rows = sorted(row for row in rows if reading.host_rows[row])
     own_rows = sorted(set(rows) - set(host_rows))
@@ -140,18 +144,18 @@ def _infeasible(reading: ModelReading, lp: LP, outcome: Outcome, seconds: float)
     if host_rows:
         row = min(zip(map(len, own), host_rows, strict=False))[1]
         if len(rows) <= _FEW_ROWS:
-            message += _shortage(lp, rows, row, reading.row_names([row])[0], seconds)
+            message += _shortage(lp, rows, row, reading.row_names([row])[0], run)
         remedy = f"{_RELAX[:-1]}: {_softening(reading, row)}, and add it to an achievement."
     return InfeasibleError(f"{message}{WAY_OUT} {remedy}", conflict)
 
 
-def _shortage(lp: LP, clash: list[int], row: int, name: str, seconds: float) -> str:
+def _shortage(lp: LP, clash: list[int], row: int, name: str, run: Run) -> str:
     """How near one row of a clash can come to its bound, if the others hold."""
     others = lp.without_costs().only_rows(np.setdiff1d(clash, [row]))
-    terms, choice = lp.matrix[[row]].toarray()[0], SolverChoice().within(min(seconds, 1.0))
+    terms, run = lp.matrix[[row]].toarray()[0], run.on_highs("the conflict").in_overtime()
     for sign, bound in ((1, lp.row_upper[row]), (-1, lp.row_lower[row])):
         if math.isfinite(bound):
-            best = Optimiser(choice, diagnoses=False).solve(others.with_cost(sign * terms))
+            best = Optimiser(run, diagnoses=False).solve(others.with_cost(sign * terms))
             if best.status == Status.OPTIMAL and sign * (terms @ best.point - bound) > 0:
                 has, needs = sorted([terms @ best.point + 0.0, bound + 0.0])
                 return f" While the others hold, {name} needs {needs:,.10g}, has {has:,.10g}."

@@ -10,9 +10,9 @@ import pandas as pd
 
 from pyomo_gp._api.swept_params import check_param
 from pyomo_gp._api.tracer import USE_SWEEP, Tracer
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.figures import figures_of
-from pyomo_gp._errors import ModelError, NotLinearError
+from pyomo_gp._engine.run import Run, public_call
+from pyomo_gp._errors import ModelError, NotLinearError, SolverError
 from pyomo_gp._goal_arrays.layout import LEVEL
 from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
@@ -48,6 +48,8 @@ class Frontier(ByComponent, Printable):
     error_bound : float
         No plan is worse than the optimum by more than this, anywhere in its segment.
     solves : int
+    complete : bool
+        False if the time limit ended it before the end of the range.
     """
 
     segments: pd.DataFrame
@@ -64,6 +66,7 @@ class Frontier(ByComponent, Printable):
     _scores: pd.DataFrame | None = None  # of each achievement, in each segment and at the very end
     _last_goals: pd.DataFrame | None = None  # at the end of the last segment
     _last_constraints: pd.DataFrame | None = None
+    complete: bool = True
 
     def _paragraphs(self) -> list[str]:
         count = len(self.segments)
@@ -99,6 +102,7 @@ def plans_of(traced: Frontier) -> list[PlanTables]:
     return plans
 
 
+@public_call()
 def frontier(
     m: BlockData,
     param: ParamData,
@@ -106,6 +110,7 @@ def frontier(
     solver: SolverSpec = "highs",
     tolerance: float = 0.0,
     bounds: tuple[float, float] = (0.0, 1.0),
+    time_limit: float | None = None,
 ) -> Frontier:
     """Every optimal plan as a Param runs through a range, with the exact breakpoints.
 
@@ -122,6 +127,8 @@ def frontier(
         In the objective's units; it gives fewer segments.
     bounds
         The range. Where the model is infeasible at one end, it is cut short.
+    time_limit
+        Seconds for all the solves. If they run out, the frontier ends where it had got to.
 
     Returns
     -------
@@ -140,8 +147,17 @@ def frontier(
         reading.refuse_quadratic("a frontier")
     except NotLinearError as error:
         raise NotLinearError(f"{error} {USE_SWEEP}") from None
-    tracer = Tracer(reading, param, SolverChoice(solver), *map(float, bounds))
+    tracer = Tracer(reading, param, Run(solver, time_limit=time_limit), *map(float, bounds))
     segments = trace(tracer.probe, tracer.low, tracer.high, tolerance)
+    if not segments:
+        raise SolverError(
+            f"The time limit ended the frontier over '{param.name}' before its first segment was "
+            "proved. Raise time_limit, or give a tolerance."
+        )
+    if (end := segments[-1].end.at) < tracer.high:
+        tracer.notes.append(
+            f"The time limit ended the frontier at {end:.9g}, short of {tracer.high:.9g}."
+        )
     return _assemble(reading, param, tracer, segments)
 
 
@@ -205,4 +221,5 @@ def _assemble(
         pd.DataFrame([*scores, last.mixes["score"]], columns=reading.mix_names),
         tables.goal_table(reading, last),
         tables.constraint_table(reading, last),
+        segments[-1].end.at >= tracer.high,
     )

@@ -14,16 +14,16 @@ from tqdm.auto import tqdm
 
 from pyomo_gp._api.payoff import named_criteria, no_best
 from pyomo_gp._api.progress import as_finished, checked_executor, counter
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.figures import figures_of
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import NoPlan
 from pyomo_gp._errors import ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.whole_values import form_steps
 from pyomo_gp._lp.gaps import integer_gap_size
-from pyomo_gp._lp.problem import Array, quiet_underflow
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData
@@ -101,7 +101,7 @@ def plans_of(front: Pareto) -> list[PlanTables]:
     return split_plans(front.variables, front.goals, front.constraints, scores)
 
 
-@quiet_underflow()
+@public_call()
 def pareto(
     m: BlockData,
     criteria: Iterable[Criterion] | Mapping[Any, Criterion],
@@ -141,12 +141,12 @@ def pareto(
         raise ModelError("criteria= has only one. Give two or more, or use gp.solve.")
     if points is not None and not (isinstance(points, Integral) and points >= len(ranked)):
         raise ModelError(f"points={points!r} is not valid. Give {len(ranked)} or more.")
-    choice = SolverChoice(solver, time_limit=time_limit, is_study=True).started()
     reading = ModelReading(m, ranked)
-    numeric = reading.numeric()
+    run = Run(solver, time_limit=time_limit, is_study=True).started()
+    numeric = reading.numeric(run)
     with counter(" solves", None, progress) as bar:
-        search = _Search(Criteria(numeric, choice), executor, bar)
-        ends = _extremes(reading, numeric, search, choice)
+        search = _Search(Criteria(numeric, run), executor, bar)
+        ends = _extremes(reading, numeric, search, run)
         steps = _steps(numeric, search.plans)
         is_whole = np.isnan(steps).sum() <= 1 and not numeric.has_integer_squares()
         is_linear = all(hessian is None for hessian in numeric.hessians)
@@ -174,19 +174,19 @@ class _Search:
         self.plans: list[Found] = []
 
     def probe(self, probes: list[Probe]) -> list[Found]:
-        criteria, choice = self._criteria, self._criteria.choice
+        criteria = self._criteria
         if self._executor is None:
-            return [self._keep(criteria.solve(probe, choice.seconds_left())) for probe in probes]
-        futures = [self._executor.submit(criteria.solve, p, choice.seconds_left()) for p in probes]
+            return [self._keep(criteria.solve(probe)) for probe in probes]
+        futures = [self._executor.submit(criteria.solve, probe) for probe in probes]
         try:
             done = {
                 future: Found(Status.FAILED) if future.cancelled() else self._keep(future.result())
-                for future in as_finished(futures)
+                for future in as_finished(futures, criteria.run)
             }
         finally:
             for future in futures:
                 future.cancel()
-        return [done[future] for future in futures]
+        return [done.get(future, Found(Status.TIME_LIMIT)) for future in futures]
 
     def _keep(self, found: Found) -> Found:
         self._bar.update()
@@ -209,9 +209,7 @@ class _Search:
             return False
 
 
-def _extremes(
-    reading: ModelReading, numeric: NumericModel, search: _Search, choice: SolverChoice
-) -> list[Any]:
+def _extremes(reading: ModelReading, numeric: NumericModel, search: _Search, run: Run) -> list[Any]:
     """The best plan for each criterion. Raise an error if one has none, unless time ran out."""
     count = len(numeric.signs)
     ends = search.probe(fronts.extremes(count))
@@ -219,7 +217,7 @@ def _extremes(
         if not end.has_plan and (end.status != Status.TIME_LIMIT or not search.plans):
             order = [first, *(k for k in range(count) if k != first)]
             failure = NoPlan(Outcome(end.status), order[end.stage], numeric.constraints)
-            raise no_best(reading, failure, choice.backend().name)
+            raise no_best(reading, failure, run.adapter().name, run)
     return ends
 
 

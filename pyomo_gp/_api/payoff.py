@@ -13,10 +13,11 @@ import pandas as pd
 from pyomo_gp._api.failures import explain
 from pyomo_gp._blocks.base import Member, addresses, block_error, block_of, state_of
 from pyomo_gp._blocks.goal import Goal
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.optimiser import Optimiser
-from pyomo_gp._engine.stages import ArrayStages, NoPlan, solve_stages
-from pyomo_gp._errors import ModelError, UnboundedError, warn_about_solution
+from pyomo_gp._engine.run import Run, public_call
+from pyomo_gp._engine.solution import worst_status
+from pyomo_gp._engine.stages import ArrayStages, NoPlan, each_stage
+from pyomo_gp._errors import ModelError, UnboundedError, listing, warn_about_solution
 from pyomo_gp._model_reader.components import Criterion, Ranked, as_objective
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import names_of
@@ -39,23 +40,34 @@ class Payoff(Printable):
         Each criterion's best.
     nadir : Series
         Each criterion's worst in the table. With more than two, an efficient plan may be worse.
+    unproved : tuple
+        The rows that are only the best found, as when the time limit ended them.
     """
 
     table: pd.DataFrame
     ideal: pd.Series
     nadir: pd.Series
+    unproved: tuple[Any, ...] = ()
 
     def _paragraphs(self) -> list[str]:
-        return ["Each row is the plan that is best for one criterion."]
+        if not self.unproved:
+            return ["Each row is the plan that is best for one criterion."]
+        return [
+            "Each row is the best plan that was found for one criterion. "
+            f"Not proved the best: {listing(map(str, self.unproved))}."
+        ]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
         return [self.table, pd.DataFrame({"ideal": self.ideal, "nadir": self.nadir}).T]
 
 
+@public_call()
 def payoff(
     m: BlockData,
     criteria: Iterable[Criterion] | Mapping[Any, Criterion],
     solver: SolverSpec = "highs",
+    *,
+    time_limit: float | None = None,
 ) -> Payoff:
     """Optimise each criterion in turn, to see which targets make sense. The model is not changed.
 
@@ -68,6 +80,8 @@ def payoff(
         pushed their way. A dict gives them names.
     solver
         A Pyomo solver name or object.
+    time_limit
+        Seconds for the whole table, shared out among its rows.
 
     Returns
     -------
@@ -80,18 +94,23 @@ def payoff(
     """
     ranked = named_criteria(criteria)
     reading = ModelReading(m, ranked)
-    numeric, optimiser, rows = reading.numeric(), Optimiser(SolverChoice(solver)), []
+    run = Run(solver, time_limit=time_limit).started()
+    numeric, optimiser = reading.numeric(run), Optimiser(run)
+    rows, unproved = [], []
     names = pd.Index([name for name, _, _ in ranked], name="criterion", tupleize_cols=False)
     for first, name in enumerate(names):
         order, turned = [first, *(k for k in range(len(names)) if k != first)], copy.copy(numeric)
         turned.costs, turned.offsets = numeric.costs[order], numeric.offsets[order]
         turned.signs, turned.hessians = numeric.signs[order], [numeric.hessians[k] for k in order]
+        optimiser.run = run.share(1 / (len(names) - first))
         try:
-            solutions = solve_stages(stages := ArrayStages(turned, optimiser))
+            solutions = list(each_stage(stages := ArrayStages(turned, optimiser)))
         except NoPlan as failure:
             failure.stage = order[failure.stage]
-            raise no_best(reading, failure, stages.solver_name) from None
-        if any(solution.status != Status.OPTIMAL for solution in solutions):
+            raise no_best(reading, failure, stages.solver_name, run) from None
+        if (status := worst_status(solutions)) != Status.OPTIMAL:
+            unproved.append(name)
+        if status not in (Status.OPTIMAL, Status.TIME_LIMIT):
             warn_about_solution(f"The row of '{name}' is not proved optimal. Try another solver.")
         rows.append([numeric.objective(solutions[-1].x, k) for k in range(len(names))])
     costs = np.array(rows) * numeric.signs
@@ -99,12 +118,12 @@ def payoff(
         pd.Series(end * numeric.signs + 0.0, names) for end in (costs.min(0), costs.max(0))
     )
     table = pd.DataFrame(rows, names.rename("optimised"), names)
-    return Payoff(table, ideal.rename("ideal"), nadir.rename("nadir"))
+    return Payoff(table, ideal.rename("ideal"), nadir.rename("nadir"), tuple(unproved))
 
 
-def no_best(reading: ModelReading, failure: NoPlan, solver: str) -> Exception:
+def no_best(reading: ModelReading, failure: NoPlan, solver: str, run: Run) -> Exception:
     if failure.outcome.status != Status.UNBOUNDED:
-        return explain(reading, failure, solver)
+        return explain(reading, failure, solver, run)
     return UnboundedError(
         f"The criterion '{reading.objectives[failure.stage].name}' is unbounded, so it has no "
         "best. Add the missing bound or hard constraint, or leave it out."

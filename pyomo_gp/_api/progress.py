@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
-from pyomo_gp._engine.watch import Watch
+from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._results.display import number
@@ -17,6 +17,7 @@ from pyomo_gp._results.wording import percent
 from pyomo_gp._solvers.records import SolverSpec
 
 _STUDY_DELAY, _SOLVE_DELAY = 1.0, 3.0  # seconds before a bar appears
+_GLANCE_SECONDS = 0.2
 
 
 def counter(unit: str, total: int | None, is_wanted: bool) -> tqdm:
@@ -31,9 +32,9 @@ class SolveBar:
     numeric: NumericModel | None = None
 
     def __init__(self, bar: tqdm) -> None:
-        self._bar, self.watch = bar, Watch(self._show)
+        self._bar = bar
 
-    def _show(self, stage: int, best: float, bound: float) -> None:
+    def show(self, stage: int, best: float, bound: float) -> None:
         if self._bar.disable or (numeric := self.numeric) is None:
             return
         best, bound = (
@@ -80,11 +81,14 @@ def checked_executor(executor: Any, solver: SolverSpec) -> Any:
     return executor
 
 
-def as_finished(futures: Iterable[Future[Any]]) -> Iterator[Future[Any]]:
-    """Unlike ``as_completed``, this notices futures that a pool has cancelled."""
-    waiting = set(futures)
-    while waiting:
-        wait(waiting, 0.2, FIRST_COMPLETED)
+def as_finished(futures: Iterable[Future[Any]], run: Run) -> Iterator[Future[Any]]:
+    """Unlike ``as_completed``, this notices futures that a pool has cancelled.
+
+    It does not wait for workers that are still busy, or lost, after the run's overtime.
+    """
+    waiting, run = set(futures), run.in_overtime()
+    while waiting and run.goes_on():
+        wait(waiting, _GLANCE_SECONDS, FIRST_COMPLETED)
         finished = {future for future in waiting if future.done()}
         waiting -= finished
         yield from finished

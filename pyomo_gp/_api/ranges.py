@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,12 @@ import pandas as pd
 from pyomo_gp._api.failures import solve_or_explain
 from pyomo_gp._api.stage_solvers import LinearStages
 from pyomo_gp._blocks.base import Member
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.figures import figures_of, nearer_bounds
 from pyomo_gp._engine.optimiser import Optimiser
-from pyomo_gp._errors import ModelError, SolverError, suggestion
+from pyomo_gp._engine.run import Run, public_call
+from pyomo_gp._errors import ModelError, SolverError, suggestion, warn_about_solution
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
-from pyomo_gp._lp.problem import Array, quiet_underflow
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.catalogue import as_list
@@ -26,9 +27,12 @@ from pyomo_gp._studies.ranges import bound_extents, price_extents
 from pyomo_gp._tolerances import STRICT
 
 
-@quiet_underflow()
+@public_call()
 def price_ranges(
-    m: BlockData, goals: Iterable[Component | Member | str] | None = None
+    m: BlockData,
+    goals: Iterable[Component | Member | str] | None = None,
+    *,
+    time_limit: float | None = None,
 ) -> pd.DataFrame:
     """Each price over all optimal duals, and the targets for which it holds. Changes nothing.
 
@@ -39,6 +43,8 @@ def price_ranges(
     goals
         Goals and host constraints, as components, members or names. By default every goal, or
         without any, every constraint. Each takes up to four small LPs on HiGHS.
+    time_limit
+        Seconds for all of them. What was not reached is NaN, and a warning says so.
 
     Returns
     -------
@@ -51,8 +57,11 @@ def price_ranges(
     reading = ModelReading(m)
     reading.refuse_quadratic("price_ranges")
     chosen = _positions(reading, goals)
-    numeric, optimiser = reading.numeric(), Optimiser(SolverChoice(needs_face=True))
+    run = Run(time_limit=time_limit).started()
+    numeric, optimiser = reading.numeric(run), Optimiser(replace(run, needs_face=True))
     (solution,) = solve_or_explain(LinearStages(reading, numeric, optimiser))
+    if solution.status == Status.TIME_LIMIT:
+        raise SolverError("The time limit ended the solve, so there are no prices. Raise it.")
     if solution.status != Status.OPTIMAL or solution.y is None:
         raise SolverError("HiGHS found no certified optimum, so there are no prices to range.")
     figures = figures_of(solution)
@@ -66,9 +75,15 @@ def price_ranges(
     )
     lp = solution.lp.with_integers_fixed(solution.x)
     dual = DualCheck(PrimalCheck(lp, solution.x), solution.y)
-    prices = np.sort(price_extents(dual, factors, rows) * numeric.signs[0], axis=1) + 0.0
+    sign = int(numeric.signs[0])
+    prices = sign * price_extents(dual, factors, rows, run.share(1 / 2))[:, ::sign] + 0.0
     is_upper = np.r_[figures.goals["target"] > figures.attainment.low, nearer_bounds(host)[1]]
-    shifts = bound_extents(dual, factors, rows, is_upper[chosen])
+    shifts = bound_extents(dual, factors, rows, is_upper[chosen], run)
+    if time_limit is not None and (is_open := np.isnan(np.c_[prices, shifts]).any(axis=1)).any():
+        warn_about_solution(
+            f"The time limit ended the ranges of {is_open.sum():,} of {len(rows):,} rows. "
+            "What was not reached is NaN."
+        )
     target = targets[chosen]
     columns = {
         "target_price": own[chosen],

@@ -64,6 +64,6 @@ def claimants_of(reading: ModelReading, leximin: Claimants) -> Array | None:
     found = np.array([slot for slot in dict.fromkeys(slots) if slot >= 0], dtype=int)
     if not len(found):
         raise ModelError("leximin= lists nothing that is active. List goals, or give True.")
-    if np.isnan(reading.numeric(measure=False).score_forms()[found].data).any():
+    if np.isnan(reading.numeric().score_forms()[found].data).any():
         raise ModelError("leximin= needs linear scores, and a Squared has none. List its goals.")
     return found

@@ -15,14 +15,14 @@ from pyomo.core.expr import LinearExpression
 from pyomo_gp._api.failures import explain, solve_or_explain
 from pyomo_gp._api.ranking import ranking_of
 from pyomo_gp._api.stage_solvers import LinearStages
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import worst_status
 from pyomo_gp._engine.stages import NoPlan
 from pyomo_gp._errors import InfeasibleError, ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.parametric import Numbers
-from pyomo_gp._lp.problem import Array, quiet_underflow
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Criterion, Ranked, active_objectives
 from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._model_reader.reading import ModelReading
@@ -65,7 +65,7 @@ class Relaxation:
 
 
 @paused_collection()
-@quiet_underflow()
+@public_call()
 def relax(
     m: BlockData,
     among: Component | Iterable[Component] | None = None,
@@ -111,9 +111,8 @@ def relax(
     if ranking is None and not active_objectives(m):
         ranking = [Ranked("no objective", LinearExpression([]), 1)]
     reading = ModelReading(m, ranking)
-    numeric = reading.numeric()
-    choice = SolverChoice(solver, time_limit=time_limit).started()
-    optimiser = Optimiser(choice)
+    run = Run(solver, time_limit=time_limit).started()
+    numeric, optimiser = reading.numeric(run), Optimiser(run.for_("the least change"))
     try:
         limits, stages = least_changes(numeric, _limits(reading, numeric, among), optimiser, fewest)
     except NoPlan as failure:
@@ -123,15 +122,15 @@ def relax(
                 "or look at its fixed variables and its domains."
             ) from None
         failure.stage = 0
-        raise explain(reading, failure, optimiser.routes.solver_name) from None
+        raise explain(reading, failure, optimiser.routes.solver_name, run) from None
     x = stages[-1].x[: len(reading.variables)]
     limits, needed = _needed(numeric, limits, x)
     _move_bounds(reading, limits, needed)
-    relaxed = LinearStages(reading, reading.numeric(), Optimiser(choice))
-    relaxed.start = x if numeric.constraints.is_mip else None
+    relaxed = LinearStages(reading, reading.numeric(), Optimiser(run))
+    relaxed.start = x
     solutions = solve_or_explain(relaxed)
     notes = ["This is the plan with the limits relaxed."] if len(limits) else []
-    result, _ = assemble(reading, solutions, solutions[-1].outcome.route, notes)
+    result, _ = assemble(reading, solutions, run, solutions[-1].outcome.route, notes)
     height = len(reading.constraints)
     is_row = limits.position < height
     names = reading.names(limits.position[is_row], limits.position[~is_row] - height)

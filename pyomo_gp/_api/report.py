@@ -10,13 +10,14 @@ import numpy as np
 from pyomo_gp._api.stage_solvers import NOT_LINEAR, tangent_solution
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution
-from pyomo_gp._errors import NotLinearError, listing, warn_about_solution
+from pyomo_gp._errors import NotLinearError, SolverError, listing, warn_about_solution
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.certificate import Certificate, PrimalCheck, certify
 from pyomo_gp._lp.presolve import Presolved, presolve
-from pyomo_gp._lp.problem import Array, quiet_underflow
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._lp.twin import hidden_violation, twins
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData
@@ -35,8 +36,8 @@ _NO_SUFFIX = (
 )
 
 
-@quiet_underflow()
-def report(m: BlockData) -> Result:
+@public_call()
+def report(m: BlockData, *, time_limit: float | None = None) -> Result:
     """The ``Result`` of a model that the user solved, with the prices in ``m.dual``.
 
     The solution is checked; if it fails, the status is "uncertified" and a ``SolutionWarning``
@@ -46,36 +47,48 @@ def report(m: BlockData) -> Result:
     ----------
     m
         A model whose variables hold a plan.
+    time_limit
+        Seconds for the check, which may take a solve. If they run out, the plan is "feasible".
 
     Returns
     -------
     Result
     """
+    run = Run(time_limit=time_limit, purpose="the check").checked()
     try:
         reading = ModelReading(m)
-        numeric = reading.numeric(measure=False)
+        numeric = reading.numeric()
     except NotLinearError:
         reading = ModelReading(m, linearise=True)
-        numeric = reading.numeric(measure=False)
+        numeric = reading.numeric()
         duals = reading.suffix_duals(numeric)
         solution = tangent_solution(reading, numeric, 0, numeric.lp(), duals, Status.FEASIBLE)
-        return assemble(reading, [solution], None, [NOT_LINEAR])[0]
+        return assemble(reading, [solution], run, None, [NOT_LINEAR])[0]
 
-    solution, notes = _checked(reading, numeric, reading.current_point(numeric))
+    run = run.started()
+    solution, notes = _checked(reading, numeric, reading.current_point(numeric), run)
     if solution.status == Status.UNCERTIFIED:
         warn_about_solution(notes[0])
-    notes += [warn_about_solution(_STALE.format(kind)) for kind in reading.stale_kinds()]
-    return assemble(reading, [solution], None, notes)[0]
+    try:
+        notes += [warn_about_solution(_STALE.format(kind)) for kind in reading.stale_kinds(run)]
+    except SolverError:
+        notes.append("The time limit ended the check that the measured scales still hold.")
+    return assemble(reading, [solution], run, None, notes)[0]
 
 
-def _checked(reading: ModelReading, numeric: NumericModel, x: Array) -> tuple[Solution, list[str]]:
+def _checked(
+    reading: ModelReading, numeric: NumericModel, x: Array, run: Run
+) -> tuple[Solution, list[str]]:
     lp, notes = numeric.lp(), []
     duals = None if lp.is_mip else reading.suffix_duals(numeric)
     y = None if duals is None else numeric.signs[0] * duals
     missing = [] if duals is None else reading.row_names(np.flatnonzero(np.isnan(duals)))
-    x, proof, certificate = _proved(numeric, x, None if missing else y)
+    x, proof, certificate = _proved(numeric, x, None if missing else y, run)
     y = proof if lp.is_mip or (y is not None and not missing) else None
-    if not certificate.passed:
+    if not (certificate.passed or run.goes_on()) and certificate.is_feasible:
+        status, certificate = Status.FEASIBLE, Certificate(certificate.primal_feasibility)
+        notes.append("The time limit ended the check before the plan was proved or refuted.")
+    elif not certificate.passed:
         status = Status.UNCERTIFIED
         notes.append(
             "The solution on the model is not certified: it fails "
@@ -99,7 +112,7 @@ def _checked(reading: ModelReading, numeric: NumericModel, x: Array) -> tuple[So
 
 
 def _twin(
-    numeric: NumericModel, problem: Presolved, x: Array, y: Array
+    numeric: NumericModel, problem: Presolved, x: Array, y: Array, run: Run
 ) -> tuple[Array, Array, Certificate] | None:
     """The exact optimum that differs from the user's plan by noise alone, if there is one."""
     lp, values = problem.lp, numeric.attainment(x).value
@@ -109,7 +122,7 @@ def _twin(
     if not (is_inside & is_whole)[numeric.constraints.integer].all():
         return None
     for start in (x, settle(numeric, x, choose_targets=False)):
-        for plan, prices in twins(problem, start, y):
+        for plan, prices in twins(problem, start, y, run.goes_on):
             is_same = (np.abs(numeric.attainment(plan).value - values) <= noise).all()
             if is_same and hidden_violation(problem, plan) <= SOLVER_TOLERANCE:
                 return plan, prices, certify(lp, plan, prices)
@@ -127,17 +140,17 @@ def _refutation(
 
 
 def _proved(
-    numeric: NumericModel, x: Array, y: Array | None
+    numeric: NumericModel, x: Array, y: Array | None, run: Run
 ) -> tuple[Array, Array | None, Certificate]:
     """The exact plan, the prices that prove or refute it, and their verdict."""
     lp, proof = numeric.lp(), y
     problem = presolve(lp.with_integers_fixed(x))
-    found = None if y is None else _twin(numeric, problem, x, y)
+    found = None if y is None else _twin(numeric, problem, x, y, run)
     if found is None:
         # Any optimal dual proves or refutes the plan, so our own will do. That solve also tells
         # which of the model's numbers are noise.
-        own = Optimiser().price(lp, x)
+        own = Optimiser(run).solve(lp.with_integers_fixed(x))
         proof = own.y if y is None else y
         if proof is not None and own.lp is not None:
-            found = _twin(numeric, presolve(own.lp), x, proof)
+            found = _twin(numeric, presolve(own.lp), x, proof, run)
     return found or (x, proof, _refutation(numeric, problem, x, proof))

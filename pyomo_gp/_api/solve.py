@@ -9,18 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_gp._api.failures import doubts, solve_or_explain
+from pyomo_gp._api.failures import doubts, explaining
 from pyomo_gp._api.progress import solve_bar
 from pyomo_gp._api.ranking import Claimants, claimants_of, per_stage, ranking_of, wants_leximin
 from pyomo_gp._api.stage_solvers import LinearStages, stage_solver
-from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution
+from pyomo_gp._engine.stages import each_stage
 from pyomo_gp._errors import ModelError, NotLinearError, warn_about_solution
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.certificate import PrimalCheck
 from pyomo_gp._lp.gaps import hides_the_goals
 from pyomo_gp._lp.presolve import presolve
-from pyomo_gp._lp.problem import quiet_underflow
 from pyomo_gp._lp.twin import feasible_twin
 from pyomo_gp._model_reader.components import Criterion, active_objectives
 from pyomo_gp._model_reader.reading import ModelReading
@@ -43,7 +43,7 @@ _INFLATED = (
 
 
 @paused_collection()
-@quiet_underflow()
+@public_call()
 def solve(
     m: BlockData,
     solver: SolverSpec = "highs",
@@ -103,7 +103,8 @@ def solve(
         So it is after Ctrl-C. The exception's ``result`` is the best plan so far, or None.
     """
     ranking, is_fair = ranking_of(m, priorities), wants_leximin(leximin)
-    choice = SolverChoice(solver, route, time_limit, options, tee, needs_face=efficient or is_fair)
+    run = Run(solver, route, time_limit, options, tee, needs_face=efficient or is_fair).checked()
+    run.journal.keeps_best = True
     count = len(ranking) if ranking else 1
     absolute = per_stage(abs_tolerance, count, "abs_tolerance")
     relative = per_stage(rel_tolerance, count, "rel_tolerance")
@@ -111,7 +112,7 @@ def solve(
     with (
         _with_result(),
         solve_bar(progress) as bar,
-        stage_solver(m, ranking, replace(choice, watch=bar.watch), warmstart) as stages,
+        stage_solver(m, ranking, replace(run, show=bar.show), warmstart) as stages,
     ):
         if isinstance(stages, LinearStages):
             bar.numeric = stages.numeric
@@ -119,7 +120,8 @@ def solve(
             option = "leximin" if is_fair else "efficient"
             raise NotLinearError(f"{option}=True cannot be used: {stages.why}")
         claimants = claimants_of(stages.reading, leximin) if is_fair else None
-        solutions = solve_or_explain(stages, absolute, relative)
+        with explaining(stages):
+            solutions = list(each_stage(stages, absolute, relative))
         reading, efficiency, seconds = stages.reading, None, time.monotonic() - started
         if is_fair and isinstance(stages, LinearStages):
             solutions[-1] = make_fair(solutions[-1], stages.optimiser, claimants)
@@ -130,9 +132,9 @@ def solve(
         notes = [*stages.notes, *_warn(reading, solutions, stages.solver_name)]
         tolerances, route = (absolute, relative), solutions[-1].outcome.route
         result, figures = assemble(
-            reading, solutions, route, notes, efficiency, tolerances, seconds
+            reading, solutions, run, route, notes, efficiency, tolerances, seconds
         )
-        if (interrupt := bar.watch.interrupt) is not None:
+        if (interrupt := run.journal.interrupt) is not None:
             vars(interrupt)["result"] = result
             raise interrupt
         reading.load(solutions[-1].x, figures.prices.rows, reduced_costs(reading, figures))
@@ -164,7 +166,10 @@ def _warn(reading: ModelReading, solutions: list[Solution], solver: str) -> list
     return list(dict.fromkeys(notes))
 
 
-def check_efficiency(m: BlockData, solver: SolverSpec = "highs") -> Efficiency:
+@public_call()
+def check_efficiency(
+    m: BlockData, solver: SolverSpec = "highs", *, time_limit: float | None = None
+) -> Efficiency:
     """Say whether a plan dominates the one that the model's variables hold; change nothing.
 
     A dominating plan is better on some goal, and no worse on any goal or active objective. In a
@@ -176,17 +181,20 @@ def check_efficiency(m: BlockData, solver: SolverSpec = "highs") -> Efficiency:
         A linear model whose variables hold a feasible plan.
     solver
         A Pyomo solver name or object.
+    time_limit
+        Seconds for the search. If they run out, ``complete`` is False.
 
     Returns
     -------
     Efficiency
     """
     reading = ModelReading(m, ranking_of(m, None) or active_objectives(m))
-    numeric = reading.numeric()
+    run = Run(solver, time_limit=time_limit).started()
+    numeric = reading.numeric(run)
     lp = numeric.constraints
     x = settle(numeric, reading.current_point(numeric, needed=reading.host_columns))
     problem = presolve(lp.with_integers_fixed(x))
-    if (twin := feasible_twin(problem, x)) is not None:
+    if (twin := feasible_twin(problem, x, run.in_overtime().goes_on)) is not None:
         x = settle(numeric, twin)
     check = PrimalCheck(replace(problem.lp, lower=lp.lower, upper=lp.upper, integer=lp.integer), x)
     if check.violation > SOLVER_TOLERANCE:
@@ -195,5 +203,5 @@ def check_efficiency(m: BlockData, solver: SolverSpec = "highs") -> Efficiency:
         name = reading.names(np.flatnonzero(rows)[:1], np.flatnonzero(columns)[:1])[0]
         raise ModelError(f"The model's values are no feasible plan: see '{name}'. Solve it first.")
     plans = objectives_kept(numeric, lp, x, range(len(numeric.signs)))
-    found = find_dominating_plan(numeric, plans, x, SolverChoice(solver))
+    found = find_dominating_plan(numeric, plans, x, run)
     return describe_efficiency(reading, numeric, x, found, adopted=False)

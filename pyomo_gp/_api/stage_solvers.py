@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pyomo.common.modeling import unique_component_name
@@ -10,9 +11,9 @@ from pyomo.core import Block, Suffix
 from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Hold, Solution
 from pyomo_gp._engine.stages import ArrayStages, NoPlan
 from pyomo_gp._errors import NotLinearError, SolverError, listing, warn_about_solution
@@ -32,9 +33,13 @@ from pyomo_gp._solvers.settings import Request
 from pyomo_gp._status import STOPPED, WITHOUT_A_PLAN, Status
 from pyomo_gp._tolerances import NEARBY, SOLVER_TOLERANCE, VISIBLE
 
+if TYPE_CHECKING:
+    from pyomo_gp._solvers.pyomo_call import PyomoSolver
+
 NOT_LINEAR = (
     "The model is not linear: only its feasibility is checked, and there is no certificate."
 )
+_LEAST_LOCK_SIZE = 0.01  # gives a lock at 0 a slack of 1e-8, such solvers' absolute tolerance
 _LOCK_SLACKS = SOLVER_TOLERANCE, VISIBLE  # nonlinear solvers cannot hold a lock exactly
 
 
@@ -65,15 +70,15 @@ class NonlinearStages:
         self,
         model: BlockData,
         ranking: Sequence[Criterion] | None,
-        choice: SolverChoice,
+        run: Run,
         warm: bool,
         why: str,
     ) -> None:
         self._model, self.why = model, why
         self._ranking = ranking or [components.the_objective(model)]
         self.objectives = [components.as_objective(item) for item in self._ranking]
-        self.count, self._solver, self._warm = len(self.objectives), choice.pyomo_solver(), warm
-        self.solver_name, self.choice = self._solver.name, choice.started()
+        self.count, self._solver, self._warm = len(self.objectives), _pyomo_solver(run), warm
+        self.solver_name, self.run = self._solver.name, run.started()
         components.refuse_unknown_components(model, True, self._solver.record.takes_disjunctions)
         record = self._solver.record
         if not (record.takes_nonlinear or (record.takes_sets and "SOSConstraint" in why)):
@@ -83,15 +88,15 @@ class NonlinearStages:
             )
         Inventory(model)  # checks the blocks' data
 
-    def solve(self, last: Solution | None, allowance: float, choice: SolverChoice) -> Solution:
+    def solve(self, last: Solution | None, allowance: float, run: Run) -> Solution:
         if last is None:
             self._limits, self._sizes = [], []
-            return self._solve(np.zeros(0), None, choice)
+            return self._solve(np.zeros(0), None, run)
         self._limits.append(last.numeric.signs[last.stage] * last.objective + allowance)
-        self._sizes.append(float(np.abs(last.lp.cost) @ np.abs(last.x)) + 0.01)
+        self._sizes.append(float(np.abs(last.lp.cost) @ np.abs(last.x)) + _LEAST_LOCK_SIZE)
         for slack in _LOCK_SLACKS:
             try:
-                return self._solve(self._limits + slack * np.array(self._sizes), last, choice)
+                return self._solve(self._limits + slack * np.array(self._sizes), last, run)
             except NoPlan as failure:
                 if failure.outcome.status not in (Status.INFEASIBLE, Status.FAILED):
                     raise
@@ -108,7 +113,7 @@ class NonlinearStages:
             objectives[earlier] = Ranked(name, parts.to_expression(), sign)
         return stage_block(objectives, bounds.tolist())
 
-    def _solve(self, limits: Array, last: Solution | None, choice: SolverChoice) -> Solution:
+    def _solve(self, limits: Array, last: Solution | None, run: Run) -> Solution:
         model, stage, solver = self._model, len(limits), self._solver
         signs = np.array([sign for _, _, sign in self.objectives[:stage]])
         block = self._stage_block(signs * limits)
@@ -117,21 +122,27 @@ class NonlinearStages:
             raise SolverError(f"'{solver.name}' cannot solve a model with integers. Try 'mindtpy'.")
         is_priced = solver.record.gives_duals and not is_mip
         is_warm = is_mip and bool(self._warm or last)
-        request = Request(choice.seconds_left(), warm=is_warm, extra=solver.record.for_duals)
+
+        def call(seconds: float) -> Answer:
+            request = Request(seconds, warm=is_warm, extra=solver.record.for_duals)
+            word, is_loaded, _, status = solver.solve(model, request)
+            # The plan is on the model, so an empty array stands for it.
+            return Answer(status, np.zeros(0) if is_loaded else None, message=word)
+
         with _staged(model, block, is_priced, idle) as suffix:
             try:
-                word, is_loaded, _, status = solver.run(model, request)
+                answer = replace(run, attempt="the model as it is").call(solver.name, call)
             except SolverError as error:
                 raise SolverError(
                     f"{error} The model went to it as it is, because {self.why}"
                 ) from error
-            is_stopped = status in STOPPED
-            if status in WITHOUT_A_PLAN or not (is_loaded or (is_stopped and last)):
-                raise NoPlan(Outcome(status, answer=Answer(status, message=word)), stage, None)
+            status, is_loaded = answer.status, answer.x is not None
+            if status in WITHOUT_A_PLAN or not (is_loaded or (status in STOPPED and last)):
+                raise NoPlan(Outcome(status, answer=answer), stage, None)
             of_locks = [suffix.get(lock, np.nan) for lock in block.lock.values()]
             prices = {id(row): y for row, y in suffix.items() if row.parent_block() is not block}
         self.reading = reading = ModelReading(model, self._ranking, linearise=True)
-        numeric = reading.numeric(measure=False)
+        numeric = reading.numeric()
         duals = reading.known_duals(numeric, [prices.get(id(row)) for row in reading.constraints])
         y = np.concatenate([duals, signs * np.array(of_locks, dtype=float)]) if prices else None
         limits, height = limits - numeric.offsets[:stage], numeric.constraints.shape[0]
@@ -145,20 +156,28 @@ class NonlinearStages:
 def stage_solver(
     model: BlockData,
     ranking: Sequence[Criterion] | None,
-    choice: SolverChoice,
+    run: Run,
     warm: bool,
 ) -> Iterator[LinearStages | NonlinearStages]:
     """Yield the stage solver that suits the model. If the body fails, the model is restored."""
     try:
         reading = ModelReading(model, ranking)
-        stages = LinearStages(reading, reading.numeric(), Optimiser(choice.started()), warm)
+        started = run.started()
+        stages = LinearStages(reading, reading.numeric(started), Optimiser(started), warm)
     except NotLinearError as error:
         why = str(error)
     else:
         yield stages
         return
     with undone(model, all_variables(model)):
-        yield NonlinearStages(model, ranking, choice, warm, why)
+        yield NonlinearStages(model, ranking, run, warm, why)
+
+
+def _pyomo_solver(run: Run) -> "PyomoSolver":
+    # Imported late: loading every Pyomo plugin is slow, and HiGHS needs none.
+    from pyomo_gp._solvers.pyomo_call import PyomoSolver
+
+    return PyomoSolver(run.solver, run.options, run.tee)
 
 
 def _integers(model: BlockData, objectives: list[Expr]) -> tuple[bool, list[Variable]]:

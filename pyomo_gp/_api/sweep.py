@@ -19,8 +19,8 @@ from pyomo_gp._api.progress import as_finished, checked_executor, counter
 from pyomo_gp._api.ranking import Claimants, claimants_of, ranking_of, wants_leximin
 from pyomo_gp._api.stage_solvers import stage_solver
 from pyomo_gp._api.swept_params import SweptParams, check_param
-from pyomo_gp._engine.choice import SolverChoice
-from pyomo_gp._engine.stages import NoPlan, solve_stages
+from pyomo_gp._engine.run import Run, public_call
+from pyomo_gp._engine.stages import NoPlan, each_stage
 from pyomo_gp._errors import InfeasibleError, ModelError, NotLinearError, logger
 from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
@@ -31,10 +31,11 @@ from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.records import Options, SolverSpec
+from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._status import Status
 from pyomo_gp._studies.sweep import Point, solve_points
 
-_LARGEST_BATCH = 64
+_LARGEST_BATCH, _BATCHES_PER_CORE = 64, 4
 _FAILURES: dict[type[Exception], Status] = {
     InfeasibleError: Status.INFEASIBLE,
     _errors.UnboundedError: Status.UNBOUNDED,
@@ -44,7 +45,7 @@ _FAILURES: dict[type[Exception], Status] = {
 
 Axis = tuple[ParamData, Iterable[float]]
 Grid = Sequence[tuple[float, ...]]
-Run = Generator[tuple[int, Point], None, None]
+Points = Generator[tuple[int, Point], None, None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +84,7 @@ class Sweep(ByComponent, Printable):
         return [self.points if has_messages else self.points.drop(columns="message")]
 
 
+@public_call()
 def sweep(
     m: BlockData,
     *axes: Axis,
@@ -119,23 +121,23 @@ def sweep(
     """
     ranking, (params, grid) = ranking_of(m, priorities), _grid(m, axes)
     is_fair = wants_leximin(leximin)
-    choice = SolverChoice(solver, route, time_limit, options, needs_face=efficient or is_fair)
-    choice.backend()  # a missing solver is an error, not a grid of failures
+    run = Run(solver, route, time_limit, options, needs_face=efficient or is_fair).checked()
+    run.adapter()  # a missing solver is an error, not a grid of failures
     executor = checked_executor(executor, solver)
     try:
         reading = ModelReading(m, ranking, live=params)
-        swept = SweptParams(reading, params, choice)
+        swept = SweptParams(reading, params, run)
     except NotLinearError as error:
         if executor is not None:
             raise NotLinearError(f"An executor is sent arrays, but {error}") from None
         if efficient or is_fair:
             raise NotLinearError(f"efficient= and leximin= cannot be used: {error}") from None
-        return _sweep_as_it_is(m, ranking, params, grid, choice, progress)
+        return _sweep_as_it_is(m, ranking, params, grid, run, progress)
 
     claimants = claimants_of(reading, leximin)
     swept.study = replace(swept.study, leximin=is_fair, claimants=claimants, efficient=efficient)
-    run = _in_turn(swept, grid) if executor is None else _on_executor(swept, grid, executor)
-    done, interrupted = _collect(run, len(grid), progress)
+    points = _in_turn(swept, grid) if executor is None else _on_executor(swept, grid, executor)
+    done, interrupted = _collect(points, len(grid), progress)
     return _assemble(params, grid, done, dict.fromkeys(done, reading), interrupted)
 
 
@@ -159,34 +161,35 @@ def _grid(model: BlockData, axes: Sequence[Axis]) -> tuple[list[ParamData], Grid
 
 
 def _failure(error: Exception) -> Point:
+    raise_if_signalled()
     status = next(
         (status for kind, status in _FAILURES.items() if isinstance(error, kind)), Status.FAILED
     )
     return Point(status, str(error) or type(error).__name__)
 
 
-def _in_turn(swept: SweptParams, grid: Grid) -> Run:
+def _in_turn(swept: SweptParams, grid: Grid) -> Points:
     optimiser = swept.study.optimiser()
     for number, values in enumerate(grid):
         try:
-            moved = swept.at(values)
-        except (ValueError, InfeasibleError) as error:
+            moved = swept.at(values, swept.study.run.started())
+        except tuple(_FAILURES) as error:
             yield number, _failure(error)
         else:
             yield number, swept.study.solve(moved, optimiser)
 
 
-def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Run:
+def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Points:
     # Batches are long enough to gain from warm starts, and short enough to share out.
-    size = min(math.ceil(len(grid) / (4 * (os.cpu_count() or 1))), _LARGEST_BATCH)
+    size = min(math.ceil(len(grid) / (_BATCHES_PER_CORE * (os.cpu_count() or 1))), _LARGEST_BATCH)
     futures = {}
     try:
         for start in range(0, len(grid), size):
             batch = {}
             for number, values in enumerate(grid[start : start + size], start):
                 try:
-                    batch[number] = swept.at(values)
-                except (ValueError, InfeasibleError) as error:
+                    batch[number] = swept.at(values, swept.study.run.started())
+                except tuple(_FAILURES) as error:
                     yield number, _failure(error)
             if batch:
                 try:
@@ -194,10 +197,11 @@ def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Run:
                 except RuntimeError as error:  # the pool was shut down
                     (future := Future()).set_exception(error)
                 futures[future] = list(batch)
-        for future in as_finished(futures):
+        for future in as_finished(futures, swept.study.run):
             try:
                 points = future.result()
             except Exception as error:
+                raise_if_signalled()
                 points = [Point(Status.FAILED, repr(error))] * len(futures[future])
             yield from zip(futures[future], points, strict=True)
     finally:
@@ -205,18 +209,18 @@ def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Run:
             future.cancel()
 
 
-def _collect(run: Run, total: int, progress: bool) -> tuple[dict[int, Point], bool]:
+def _collect(points: Points, total: int, progress: bool) -> tuple[dict[int, Point], bool]:
     done, interrupted = {}, False
     try:
         with counter("point", total, progress) as bar:
-            for number, point in run:
+            for number, point in points:
                 done[number] = point
                 bar.update()
     except KeyboardInterrupt:
         interrupted = True
         logger.warning("The sweep was interrupted after %d of %d points.", len(done), total)
     finally:
-        run.close()
+        points.close()
     return dict(sorted(done.items())), interrupted
 
 
@@ -225,19 +229,19 @@ def _sweep_as_it_is(
     ranking: list[Criterion] | None,
     params: list[ParamData],
     grid: Grid,
-    choice: SolverChoice,
+    run: Run,
     progress: bool,
 ) -> Sweep:
     """A nonlinear model has no arrays to reuse, so each point is a solve of its own."""
     readings = {}
 
-    def run() -> Run:
+    def each_point() -> Points:
         for number, values in enumerate(grid):
             try:
                 for param, setting in zip(params, values, strict=True):
                     param.set_value(setting)
-                with stage_solver(model, ranking, choice, False) as stages:
-                    point = Point.of(solve_stages(stages))
+                with stage_solver(model, ranking, run, False) as stages:
+                    point = Point.of(list(each_stage(stages)))
                 readings[number] = stages.reading
             except NoPlan as failure:
                 point = Point.without_plan(failure)
@@ -246,7 +250,7 @@ def _sweep_as_it_is(
             yield number, point
 
     with undone(model, all_variables(model), always=True), restoring(params):
-        done, interrupted = _collect(run(), len(grid), progress)
+        done, interrupted = _collect(each_point(), len(grid), progress)
     return _assemble(params, grid, done, readings, interrupted)
 
 

@@ -8,7 +8,7 @@ from pyomo.core import Param
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 from pyomo_gp._blocks.base import check_again, state_of
-from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError, NotLinearError
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
@@ -38,9 +38,7 @@ def check_param(model: BlockData, param: ParamData | Variable, may_be_fixed: boo
 
 
 class SweptParams:
-    def __init__(
-        self, reading: ModelReading, params: Sequence[ParamData], choice: SolverChoice
-    ) -> None:
+    def __init__(self, reading: ModelReading, params: Sequence[ParamData], run: Run) -> None:
         self._reading, self._params = reading, params
         self._ids = {id(param) for param in params}
         self._seen: set[int] = set()
@@ -61,11 +59,11 @@ class SweptParams:
             for block in reading.inventory.blocks
             if (moved := [r for r in state_of(block).requirements if self._moves(r.item)])
         ]
-        reading.numeric(measure=False)  # refuses rows that were edited
-        values = reading.leaves()
+        reading.numeric()  # refuses rows that were edited
+        values = reading.leaves(run.started())
         # Measured Params follow the hard constraints, which any Param may move.
         moving = np.arange(len(leaves)) if reading.measured else self.dependent
-        self.study = Study(reading.symbolic, values, moving, replace(choice, is_study=True))
+        self.study = Study(reading.symbolic, values, moving, replace(run, is_study=True))
 
     def _moves(self, item: Datum) -> bool:
         if is_number(item):
@@ -77,7 +75,7 @@ class SweptParams:
         self._seen |= found
         return bool(found)
 
-    def at(self, values: Sequence[float]) -> Array:
+    def at(self, values: Sequence[float], run: Run) -> Array:
         """The moving leaves at the given values; raise ValueError if those are not valid."""
         reading = self._reading
         with restoring(self._params):
@@ -86,7 +84,7 @@ class SweptParams:
             for block, requirements in self._requirements:
                 check_again(block, requirements)
             if reading.measured:
-                return reading.leaves()
+                return reading.leaves(run)
             moved = reading.reader.leaf_values(self.dependent)
             if not np.isfinite(moved).all():
                 reading.leaves()  # names the place, unless a bound only became infinite

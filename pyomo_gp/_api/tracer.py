@@ -1,16 +1,19 @@
 """Solve a model at the values of one Param that a frontier asks for."""
 
+from dataclasses import replace
+
 import numpy as np
 from pyomo.core import Var
 from pyomo.core.expr import replace_expressions
 from scipy import sparse
 
-from pyomo_gp._api.failures import doubts, solve_or_explain
+from pyomo_gp._api.failures import doubts, explaining
 from pyomo_gp._api.stage_solvers import LinearStages
 from pyomo_gp._api.swept_params import SweptParams
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
+from pyomo_gp._engine.stages import NoPlan, each_stage
 from pyomo_gp._errors import ModelError, SolverError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.gaps import hides_the_goals, unresolved_cost
@@ -33,18 +36,19 @@ class Tracer:
     """
 
     def __init__(
-        self, reading: ModelReading, param: ParamData, choice: SolverChoice, low: float, high: float
+        self, reading: ModelReading, param: ParamData, run: Run, low: float, high: float
     ) -> None:
         self._reading, self._param, self.low, self.high = reading, param, low, high
-        self._swept = SweptParams(reading, [param], choice)
+        self._swept = SweptParams(reading, [param], run)
+        self._run = run = replace(run.started(), is_study=True)
         self.moves_bounds = _moves_bounds(reading, param, self._swept)
-        self._optimiser = self._swept.study.optimiser()
+        self._optimiser = Optimiser(run)
         self.solves, self.unresolved, self.notes = 0, 0.0, list[str]()
         if self.moves_bounds:
             self._keep_to_feasible_values()
 
     def _numeric(self, at: float) -> NumericModel:
-        return self._swept.study.numeric(self._swept.at([at]))
+        return self._swept.study.numeric(self._swept.at([at], self._run))
 
     def _keep_to_feasible_values(self) -> None:
         """Two LPs, in which the Param is a variable, find how far it can go."""
@@ -57,7 +61,7 @@ class Tracer:
         lower, upper = np.where(is_lower, bounds, -np.inf), np.where(is_lower, np.inf, bounds)
         lp = LP(rows, lower, upper, -free, free, np.zeros(width), first.integer)
         lp = lp.with_columns(-slopes[:, None], upper=1).only_rows(np.isfinite(bounds))
-        optimiser = Optimiser()
+        optimiser = Optimiser(self._run.on_highs("the feasible values"))
         ends = [optimiser.solve(lp.with_cost(np.append(np.zeros(width), sign))) for sign in (1, -1)]
         if all(end.status == Status.OPTIMAL for end in ends):
             start, stop = (float(end.point[-1]) for end in ends)
@@ -67,10 +71,19 @@ class Tracer:
                 beyond = " or ".join(f"{side} {at:.9g}" for side, at, is_cut in cuts if is_cut)
                 self.notes.append(f"The model has no plan {beyond}.")
 
-    def probe(self, at: float) -> Probe:
+    def probe(self, at: float) -> Probe | None:
+        """None once the time is up."""
         numeric, where = self._numeric(at), f" at {self._param.name} = {at:.9g}"
         stages = LinearStages(self._reading, numeric, self._optimiser)
-        (solution,) = solve_or_explain(stages, where=where)
+        with explaining(stages, where):
+            try:
+                (solution,) = each_stage(stages)
+            except NoPlan as failure:
+                if failure.outcome.status == Status.TIME_LIMIT:
+                    return None
+                raise
+        if solution.status == Status.TIME_LIMIT:
+            return None
         if solution.status != Status.OPTIMAL or hides_the_goals(solution.lp, solution.x):
             why = " ".join(doubts(self._reading, solution)) or "Try another solver."
             raise SolverError(f"'{stages.solver_name}' proved no optimum{where}. {why}")
@@ -89,7 +102,9 @@ class Tracer:
         if self.moves_bounds:
             return end.solution.with_outcome(y=own.solution.y)
         lp, x = end.solution.lp, own.x
-        y = self._optimiser.price(lp, x).y if lp.is_mip else end.solution.y
+        y = end.solution.y
+        if lp.is_mip:
+            y = self._optimiser.price(lp, x).y if self._run.in_overtime().goes_on() else None
         return end.solution.with_outcome(x=x, y=y)
 
 

@@ -168,7 +168,7 @@ class PlanBlock(ScalarBlock):
         _switch(self, list(self._state.members), False)
 
 
-BlockRun: TypeAlias = tuple[PlanBlock, list[Index]]
+BlockStretch: TypeAlias = tuple[PlanBlock, list[Index]]
 """Some members of one block."""
 
 

@@ -23,6 +23,7 @@ from pyomo_gp._pyomo_tools.types import (
 )
 
 if TYPE_CHECKING:
+    from pyomo_gp._engine.run import Run
     from pyomo_gp._lp.parametric import Numbers
 
 KINDS: dict[str, Kind] = {}
@@ -120,7 +121,7 @@ class Kind:
         """Those that need a column even if no active row holds them."""
         return ()
 
-    def measure(self, uses: list[Use]) -> list[tuple[ParamData, float]]:
+    def measure(self, uses: list[Use], run: Run) -> list[tuple[ParamData, float]]:
         """Params that follow from the rest of the model, each with its right value."""
         return []
 

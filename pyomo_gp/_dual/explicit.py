@@ -14,6 +14,7 @@ from pyomo.core.expr import (
 from pyomo_gp._dual.coefficients import Coefficients, as_expressions, as_numbers
 from pyomo_gp._dual.maps import DualMaps, attach_maps
 from pyomo_gp._dual.mirror import Mirror
+from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._errors import ModelError, listing
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.dual import BOTH, LOWER, UPPER, Dual, quadratic_columns
@@ -28,11 +29,12 @@ from pyomo_gp._pyomo_tools.types import BlockData, Relational, Row, Variable
 _ENDINGS = {LOWER: "_lower", BOTH: "_fixed", UPPER: "_upper"}
 
 
+@public_call()
 def dual_of_model(
     model: BlockData, live_params: bool = False, fix_integers: bool = False
 ) -> BlockData:
     reading = ModelReading(model)
-    numeric = reading.numeric(measure=not live_params)
+    numeric = reading.numeric(None if live_params else Run())
     lp = numeric.lp()
     if lp.is_mip:
         if not fix_integers:

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Hold, Solution
 from pyomo_gp._lp.presolve import presolve, scaled_matrix
 from pyomo_gp._lp.problem import LP, Array, inner, magnitudes
@@ -18,9 +19,7 @@ from pyomo_gp._solvers.clarabel import QuadraticRow, by_clarabel
 from pyomo_gp._tolerances import GAP, VISIBLE
 
 
-def boxed(
-    lp: LP, earlier: Sequence[Solution], holds: Sequence[Hold], seconds: float
-) -> tuple[LP, bool]:
+def boxed(lp: LP, earlier: Sequence[Solution], holds: Sequence[Hold], run: Run) -> tuple[LP, bool]:
     """Bound the variables of each earlier squared stage, so that it stays within its tolerance.
 
     The flag is False if these boxes could only be placed around the last plan.
@@ -32,7 +31,7 @@ def boxed(
     for _, hold in opened:
         lower[hold.rows], upper[hold.rows] = -np.inf, np.inf
     free = replace(lp, row_lower=lower, row_upper=upper)
-    centres = (_optimum(free, opened, margin, seconds) for margin in (GAP, VISIBLE))
+    centres = (_optimum(free, opened, margin, run) for margin in (GAP, VISIBLE))
     found = next((centre for centre in centres if centre is not None), None)
     centre = earlier[-1].x if found is None else found
     for solution, hold in opened:
@@ -40,9 +39,7 @@ def boxed(
     return replace(lp, row_lower=lower, row_upper=upper), found is not None
 
 
-def _optimum(
-    lp: LP, opened: list[tuple[Solution, Hold]], margin: float, seconds: float
-) -> Array | None:
+def _optimum(lp: LP, opened: list[tuple[Solution, Hold]], margin: float, run: Run) -> Array | None:
     # The boxes' rows have no bounds yet, but keep their columns from being taken for slacks.
     problem = presolve(lp)
     column, kept, rows = problem.factors.column, problem.reduction.columns, []
@@ -56,11 +53,12 @@ def _optimum(
         size = room + inner(own.cost_terms(solution.x), np.abs(solution.x))
         cost = (own.gradient(fixed) * column)[kept]
         rows.append(QuadraticRow(hessian / size, cost / size, limit / size))
-    answer = by_clarabel(problem.scaled, seconds, False, rows)
+    run = replace(run, attempt="within the quadratic locks")
+    answer = run.call("clarabel", lambda left: by_clarabel(problem.apply(), left, False, rows))
+    if not answer.is_primal_dual:
+        return None
     x = problem.undo(answer).point
-    fits = answer.is_primal_dual and all(
-        solution.lp.value(x) <= hold.limit for solution, hold in opened
-    )
+    fits = all(solution.lp.value(x) <= hold.limit for solution, hold in opened)
     return x if fits else None
 
 

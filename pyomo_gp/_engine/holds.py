@@ -11,10 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Hold, Solution
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.faces import optimal_duals, optimal_plans
-from pyomo_gp._lp.problem import LP, Array, inner, quiet_underflow
+from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import EXACT
 
@@ -106,8 +107,7 @@ def _sum(first: Array, second: Array) -> Array:
     return total * (np.abs(total) > EXACT * np.abs(first))
 
 
-@quiet_underflow()
-def lock_rates(solution: Solution, prices: Array) -> Array:
+def lock_rates(solution: Solution, prices: Array, run: Run) -> Array:
     """The true rate at which loosening each lock, alone, lowers the stage's cost.
 
     A lock at its optimum is degenerate, so its price may be any number below that rate.
@@ -118,7 +118,7 @@ def lock_rates(solution: Solution, prices: Array) -> Array:
     height, limits = numeric.constraints.shape[0], np.array([h.limit for h in solution.holds])
     lp = replace(solution.earlier[0].lp, cost=numeric.cost(stage), hessian=numeric.hessians[stage])
     lp = lp.with_rows(numeric.costs[:stage], upper=limits).with_integers_fixed(solution.x)
-    face, optimiser = optimal_duals(PrimalCheck(lp, solution.x)), Optimiser()
+    face, optimiser = optimal_duals(PrimalCheck(lp, solution.x)), Optimiser(run)
     for lock in np.flatnonzero(rates):
         cost = np.zeros(face.shape[1])
         cost[height + lock] = 1 / prices[lock]

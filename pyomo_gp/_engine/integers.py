@@ -11,13 +11,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_gp._engine import attempts
+from pyomo_gp._engine.attempts import Attempt
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.routes import Routes
+from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import big_m
 from pyomo_gp._lp.certificate import PrimalCheck
 from pyomo_gp._lp.gaps import integer_gap_size, objective_sizes
-from pyomo_gp._lp.presolve import ATTEMPTS, Presolved, presolve, without_noise
+from pyomo_gp._lp.presolve import Presolved, presolve, without_noise
 from pyomo_gp._lp.problem import LP, Answer, Array, inner
 from pyomo_gp._status import STOPPED, WITHOUT_A_PLAN, Status
 from pyomo_gp._tolerances import EXACT, GAP, LEAKING_BIG_M, LOOSE_BIG_M, NEARBY, NEGLIGIBLE
@@ -26,7 +29,7 @@ _MOST_NODES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class _Run:
+class _Proposal:
     """One call of the solver.
 
     ``plan`` has its integer values, with the other variables solved again.
@@ -43,96 +46,130 @@ class _Run:
 
 
 class IntegerSearch:
-    """``call`` solves a presolved problem, strictly or not; ``price`` fixes the integers."""
+    """``price`` solves the LP with the integers fixed, and ``judge`` any problem on HiGHS."""
 
     def __init__(
         self,
         lp: LP,
-        call: Callable[[Presolved, bool], Answer],
-        price: Callable[[LP, Array], Outcome],
         routes: Routes,
+        price: Callable[[LP, Array], Outcome],
+        judge: Callable[[LP], Outcome],
     ) -> None:
-        self._lp, self._call, self._price, self._resolution = lp, call, price, routes.resolution
-        self._best: _Run | None = None
-        self._stop: Status | None = None  # why no more solves may start
-
-    def solve(self) -> Outcome:
-        problem = presolve(lp := self._lp)
+        self._lp, self._routes, self._price, self._judge = lp, routes, price, judge
+        problem = presolve(lp)
         ratios = big_m.big_m_ratios(lp, problem.factors)
         if (ratios > LOOSE_BIG_M).any():
             lp = big_m.tightened(lp, *big_m.implied_bounds(lp), ratios > LOOSE_BIG_M)
             problem = presolve(lp)
             ratios = big_m.big_m_ratios(lp, problem.factors)
-        leaking, wide = ratios >= LEAKING_BIG_M, big_m.widened(lp, ratios > LOOSE_BIG_M)
-        if ratios.max(initial=0.0) * NEGLIGIBLE >= 1:  # a solver would drop the other terms
-            root = _Run(Answer(Status.OPTIMAL))
+        self._problem = problem
+        self._leaking = ratios >= LEAKING_BIG_M
+        self._wide = big_m.widened(lp, ratios > LOOSE_BIG_M)
+        self._is_readable = ratios.max(initial=0.0) * NEGLIGIBLE < 1  # or terms would be dropped
+        self._root = _Proposal(Answer(Status.OPTIMAL))
+        self._bounds: list[_Proposal] = []  # those whose bounds hold for the whole problem
+        self._reserve = self._root  # its bound counts only if branching gives none
+        self._branched = math.inf  # the gap that branching leaves
+        self._awaits_small_big_ms = bool(self._leaking.any())
+        self._best: _Proposal | None = None
+        self._stop: Status | None = None  # why no more solves may start
+
+    @property
+    def is_settled(self) -> bool:
+        if self._stop or self._awaits_small_big_ms:
+            return bool(self._stop)
+        if self._root.answer.status == Status.UNBOUNDED and not self._leaking.any():
+            return True
+        return self._best is not None and abs(self._gap()) <= GAP * self._best.gap_size
+
+    def suits(self, attempt: Attempt) -> bool:
+        if attempt is attempts.WITHOUT_NOISE and without_noise(self._problem.given) is None:
+            return False
+        if self._leaking.any():
+            return attempt in (attempts.USUAL, attempts.SMALL_BIG_MS, attempts.BRANCHING)
+        if self._root.answer.status == Status.INFEASIBLE:
+            # A solver's "infeasible" is believed only if it says the same of the unscaled problem.
+            return attempt in (attempts.WITHOUT_NOISE, attempts.UNSCALED)
+        if self._wide is not None and self._root.plan is None:
+            return attempt in (attempts.USUAL, attempts.EXACT_ROWS, attempts.BRANCHING)
+        return attempt in (attempts.USUAL, *attempts.OTHER_SCALINGS, attempts.BRANCHING)
+
+    def make(self, attempt: Attempt, run: Run) -> None:
+        problem, lp, wide = self._problem, self._problem.given, self._wide
+        if attempt is attempts.USUAL:
+            if self._is_readable:
+                usual = presolve(wide, factors=problem.factors) if wide else problem
+                self._root = self._propose(usual, run, strict=False)
+                self._bounds.append(self._root)
+        elif attempt is attempts.SMALL_BIG_MS:  # to find plans that the solver has overlooked
+            box = LOOSE_BIG_M * problem.factors.column
+            lower, upper = np.maximum(lp.lower, -box), np.minimum(lp.upper, box)
+            self._try(presolve(big_m.tightened(lp, lower, upper, self._leaking)), run)
+            self._awaits_small_big_ms = False
+        elif attempt is attempts.EXACT_ROWS:
+            self._reserve = self._try(problem, run)
+        elif attempt is attempts.BRANCHING:
+            is_wide = self._leaking.any() or self._root.plan is None
+            self._branched = self._branch(wide if wide and is_wide else lp, run)
         else:
-            root = self._run(presolve(wide, factors=problem.factors) if wide else problem)
-        if leaking.any():
-            gap = self._around_big_ms(problem, root, leaking, wide or lp)
-        elif root.answer.status == Status.INFEASIBLE:
-            return self._second_opinion(lp, root)
-        else:
-            gap = self._by_attempts(problem, root, wide)
-        return self._outcome(root, gap, np.flatnonzero(leaking))
+            is_refuted = self._root.answer.status == Status.INFEASIBLE
+            self._bounds.append(self._try(presolve(lp, attempt.scaling), run, not is_refuted))
+            if is_refuted and self._bounds[-1].plan is not None:
+                self._root = self._bounds[-1]
 
-    def _second_opinion(self, lp: LP, root: _Run) -> Outcome:
-        """Believe a solver's "infeasible" only if it says the same of the unscaled problem."""
-        for attempt in (a for a in ATTEMPTS if not a.scales or a.drops_noise and without_noise(lp)):
-            run = self._try(presolve(lp, attempt), strict=False)
-            if run.plan is not None:
-                return self._outcome(run, self._gap_to(run), np.zeros(0, dtype=int))
-        return Outcome(Status.INFEASIBLE, answer=root.answer)
+    def _gap(self) -> float:
+        """From the best plan down to the bound that is nearest to it."""
+        gaps = [self._branched, *map(self._gap_to, self._bounds)]
+        return min(gaps, key=abs)
 
-    def _by_attempts(self, problem: Presolved, root: _Run, wide: LP | None) -> float:
-        """Solve again with each of the other scalings, and return the gap that remains."""
-        lp, none = problem.given, np.zeros(problem.lp.shape[0], dtype=bool)
-        if self._settles(gap := self._gap_to(root)) or root.answer.status == Status.UNBOUNDED:
-            return gap
-        if wide is not None and root.plan is None:
-            exact, gap = self._try(problem), self._branch(wide, none)
-            return gap if math.isfinite(gap) else self._gap_to(exact)
-        for attempt in (a for a in ATTEMPTS[1:] if not a.drops_noise or without_noise(lp)):
-            gap = min(gap, self._gap_to(self._try(presolve(lp, attempt))), key=abs)
-            if self._settles(gap):
-                return gap
-        return min(gap, self._branch(lp, none), key=abs)
+    def _try(self, problem: Presolved, run: Run, strict: bool = True) -> _Proposal:
+        """Make one more call. If it fails, the results of the earlier ones still stand."""
+        with suppress(SolverError):
+            return self._propose(problem, run, strict)
+        return _Proposal(Answer(Status.FAILED))
 
-    def _around_big_ms(self, problem: Presolved, root: _Run, leaking: Array, wide: LP) -> float:
-        """Look for overlooked plans with smaller big-Ms, and then for a reliable bound."""
-        lp, box = problem.given, LOOSE_BIG_M * problem.factors.column
-        modest = big_m.tightened(lp, np.maximum(lp.lower, -box), np.minimum(lp.upper, box), leaking)
-        self._try(presolve(modest))
-        if self._settles(gap := self._gap_to(root)):
-            return gap
-        gap = self._branch(wide, leaking)
-        return gap if math.isfinite(gap) else self._gap_to(root)
-
-    def _try(self, problem: Presolved, strict: bool = True) -> _Run:
-        """Make one more run. If it fails, the results of the earlier runs still stand."""
-        if not self._stop:
-            with suppress(SolverError):
-                return self._run(problem, strict)
-        return _Run(Answer(Status.FAILED))
-
-    def _run(self, problem: Presolved, strict: bool = False) -> _Run:
+    def _propose(self, problem: Presolved, run: Run, strict: bool) -> _Proposal:
         lp, is_searched = problem.given, problem.factors.weight > 0
-        run = self._priced(is_searched, self._call(problem, strict))
-        if run.plan is not None and run.answer.status == Status.OPTIMAL and not self._stop:
-            cost = inner(lp.cost * is_searched, run.plan.point)
-            if not lp.sense and self._resolution * abs(cost) > GAP * run.gap_size:
+        found = self._priced(is_searched, self._answer(problem, run, strict))
+        if found.plan is not None and found.answer.status == Status.OPTIMAL and not self._stop:
+            cost = inner(lp.cost * is_searched, found.plan.point)
+            if not lp.sense and self._routes.resolution * abs(cost) > GAP * found.gap_size:
                 # The solver prunes by a share of the objective, so let it see one near 0.
                 scaled = replace(problem.scaled, offset=-cost * problem.factors.objective)
                 centred = replace(problem, lp=replace(problem.lp, offset=-cost), scaled=scaled)
-                return self._priced(is_searched, self._call(centred, strict))
-        return run
+                return self._priced(is_searched, self._answer(centred, run, strict))
+        return found
 
-    def _priced(self, is_searched: Array, answer: Answer) -> _Run:
+    def _answer(self, problem: Presolved, run: Run, strict: bool) -> Answer:
+        scaled = problem.apply()
+
+        def tell(best: float, bound: float) -> None:
+            run.tell(problem.cost_of(best), problem.cost_of(bound))
+
+        try:
+            answer = self._routes.through_primal(scaled, run, strict, tell=run.show and tell)
+        except KeyboardInterrupt as interrupt:
+            if (answer := self._routes.incumbent(scaled)).x is None:
+                raise
+            run.keep_best_after(interrupt)
+        if not scaled.is_mip and answer.status == Status.OPTIMAL:  # all the integers are fixed
+            answer = replace(answer, bound=inner(scaled.cost, answer.point) + scaled.offset)
+        if answer.status not in (Status.UNBOUNDED, Status.FAILED) or strict:
+            return problem.undo(answer)
+        # Several solvers do not tell infeasible from unbounded.
+        status = self._judge(problem.lp.relaxed()).status
+        if status in (Status.OPTIMAL, Status.UNBOUNDED):
+            proving = run.on_highs("the search for any plan").in_overtime()
+            search = Routes(proving).through_primal(scaled.without_costs(), proving)
+            status = search.status if search.status != Status.OPTIMAL else status
+        return Answer(Status.FAILED if status == Status.OPTIMAL else status, message=answer.message)
+
+    def _priced(self, is_searched: Array, answer: Answer) -> _Proposal:
         """``is_searched`` marks the columns whose costs the answer's bound covers."""
         if answer.status in STOPPED:
             self._stop = answer.status
         if answer.x is None or answer.status in WITHOUT_A_PLAN:
-            return _Run(answer)
+            return _Proposal(answer)
         searched = self._lp.with_cost(self._lp.cost * is_searched)
         bound = -math.inf if answer.bound is None else answer.bound
         claimed = inner(searched.cost, answer.x) - bound
@@ -146,32 +183,29 @@ class IntegerSearch:
             self._stop = Status.UNBOUNDED
         is_outside = (answer.x.round() < self._lp.lower) | (answer.x.round() > self._lp.upper)
         if not plan.is_feasible or is_outside[self._lp.integer].any():
-            return _Run(answer)
+            return _Proposal(answer)
         gap = inner(searched.cost, plan.point) - bound
-        run = _Run(answer, plan, gap, integer_gap_size(searched, plan.point))
-        if self._best is None or self._lead(run) > 0:
-            self._best = run
-        return run
+        found = _Proposal(answer, plan, gap, integer_gap_size(searched, plan.point))
+        if self._best is None or self._lead(found) > 0:
+            self._best = found
+        return found
 
-    def _lead(self, run: _Run) -> float:
-        """How much cheaper a run's plan is than the best so far, without cancellation error."""
-        assert self._best is not None and self._best.plan is not None and run.plan is not None
-        return inner(self._lp.cost, self._best.plan.point - run.plan.point)
+    def _lead(self, found: _Proposal) -> float:
+        """How much cheaper its plan is than the best so far, without cancellation error."""
+        assert self._best is not None and self._best.plan is not None and found.plan is not None
+        return inner(self._lp.cost, self._best.plan.point - found.plan.point)
 
-    def _gap_to(self, run: _Run) -> float:
-        """The relative gap from the best plan to a run's bound.
+    def _gap_to(self, found: _Proposal) -> float:
+        """The gap from the best plan to a proposal's bound.
 
         It is negative if the bound is wrong.
         """
-        return math.inf if run.plan is None else self._lead(run) + run.gap
+        return math.inf if found.plan is None else self._lead(found) + found.gap
 
-    def _settles(self, gap: float) -> bool:
-        best = self._best
-        return bool(self._stop) or (best is not None and abs(gap) <= GAP * best.gap_size)
-
-    def _branch(self, lp: LP, big_ms: Array) -> float:
+    def _branch(self, lp: LP, run: Run) -> float:
         """Branch on the binaries that have big-Ms, and return the gap that remains."""
-        sizes, waiting, leaves = lp.sizes, [lp], []
+        sizes, big_ms = lp.sizes, self._leaking
+        waiting, leaves = [lp], []
         for _ in range(_MOST_NODES):
             if not waiting or self._stop:
                 break
@@ -189,12 +223,12 @@ class IntegerSearch:
                     is_searched, Answer(Status.OPTIMAL, np.clip(0.0, node.lower, node.upper))
                 )
                 continue
-            run = self._try(relaxed)
-            x = run.answer.x
-            if run.is_closed:
-                leaves.append(run)
-            is_infeasible = run.answer.status == Status.INFEASIBLE
-            if run.is_closed or is_infeasible or self._prunes(node, is_searched, run):
+            found = self._try(relaxed, run)
+            x = found.answer.x
+            if found.is_closed:
+                leaves.append(found)
+            is_infeasible = found.answer.status == Status.INFEASIBLE
+            if found.is_closed or is_infeasible or self._prunes(node, is_searched, found):
                 continue
             if x is None and not off.any():
                 return math.inf
@@ -202,11 +236,11 @@ class IntegerSearch:
             waiting += _children(node, _culprit(node, x, is_open, off), x)
         if waiting:
             return math.inf
-        return max([0.0, *(self._gap_to(run) for run in leaves)])
+        return max([0.0, *(self._gap_to(leaf) for leaf in leaves)])
 
-    def _prunes(self, node: LP, is_searched: Array, run: _Run) -> bool:
+    def _prunes(self, node: LP, is_searched: Array, found: _Proposal) -> bool:
         """Whether a node's bound shows that it holds no better plan."""
-        best, answer = self._best, run.answer
+        best, answer = self._best, found.answer
         if best is None or best.plan is None or answer.bound is None or answer.x is None:
             return False
         # The bound leaves out the fixed variables, and the parts that hold no integer.
@@ -220,17 +254,21 @@ class IntegerSearch:
         if claim.status == Status.OPTIMAL and not self._stop:
             status = Status.FAILED if gap else Status.INFEASIBLE
             return Outcome(status, fault="its integers leave no feasible plan")
-        return Outcome(self._stop or claim.status, answer=claim)
+        is_refuted = claim.status == Status.INFEASIBLE and not self._leaking.any()
+        return Outcome(claim.status if is_refuted else self._stop or claim.status, answer=claim)
 
-    def _outcome(self, root: _Run, gap: float, big_ms: Array) -> Outcome:
-        best, claim = self._best, root.answer
+    def outcome(self) -> Outcome:
+        best, root, big_ms = self._best, self._root, np.flatnonzero(self._leaking)
+        claim, gap = root.answer, self._gap()
+        if math.isinf(gap):
+            gap = self._gap_to(self._reserve)
         if self._stop == Status.UNBOUNDED:
             return Outcome(Status.UNBOUNDED)
         if best is None or best.plan is None or best.plan.certificate is None:
             return self._without_a_plan(claim, gap)
         plan = best.plan
-        if gap < -GAP * best.gap_size or (math.isinf(gap) and self._stop and not len(big_ms)):
-            gap = math.inf if gap < 0 else self._gap_to(root)
+        if gap < -GAP * best.gap_size:  # the bound is wrong
+            gap = math.inf
         certificate = replace(best.plan.certificate, gap=abs(gap) / best.gap_size)
         if certificate.passed and plan.status == Status.OPTIMAL:
             status = Status.OPTIMAL

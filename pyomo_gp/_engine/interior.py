@@ -1,9 +1,12 @@
 """Choose the interior-point solver: for convex QPs, and as a start for HiGHS on large LPs."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
+from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.problem import LP, Answer, entry_rows
 from pyomo_gp._solvers.clarabel import by_clarabel
 from pyomo_gp._solvers.piqp import by_piqp
@@ -13,15 +16,21 @@ _QUICK_WORK = 1e8  # operations in a factorisation; some thirty take about a sec
 _WORK_PER_ENTRY = 50
 
 
-def near_optimum(lp: LP, seconds: float, tee: bool) -> Answer:
-    """A point of a scaled problem, to be refined, or for HiGHS to cross over from."""
+def near_optimum(lp: LP, run: Run, longest: float = math.inf, strict: bool = False) -> Answer:
+    """A point of a scaled problem, to be refined, or for HiGHS to cross over from.
+
+    ``longest`` is the limit on one call that the user's options set.
+    """
     accuracy = SOLVER_NOISE if lp.hessian is None else INTERIOR_ACCURACY
     # PIQP is the faster, but nothing can stop it. Without a time limit, it may take about as
     # long as reading the model did.
-    most = max(_QUICK_WORK, 0 if np.isfinite(seconds) else 10 * _WORK_PER_ENTRY * lp.matrix.nnz)
-    if _factorisation_work(lp) <= most and (answer := by_piqp(lp, tee, accuracy)).is_primal_dual:
-        return answer
-    return by_clarabel(lp, seconds, tee)
+    is_timed = math.isfinite(min(longest, run.deadline))
+    most = max(_QUICK_WORK, 0 if is_timed else 10 * _WORK_PER_ENTRY * lp.matrix.nnz)
+    if not strict and _factorisation_work(lp) <= most:
+        answer = run.call("piqp", lambda _: by_piqp(lp, run.tee, accuracy))
+        if answer.is_primal_dual:
+            return answer
+    return run.call("clarabel", lambda seconds: by_clarabel(lp, min(seconds, longest), run.tee))
 
 
 def _factorisation_work(lp: LP) -> float:

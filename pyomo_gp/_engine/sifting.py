@@ -4,11 +4,12 @@ The optional columns of a compact dual are the bound rows of its goals, and only
 goals' rows bind.
 """
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from pyomo_gp._engine.calls import call
+from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.presolve import Presolved
 from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._lp.refine import refined
@@ -27,9 +28,8 @@ class Sifter:
         self._columns = np.zeros(0, dtype=int)
         self._source: LP | None = None
 
-    def solve(self, lp: LP, optional: Array, seconds: float, method: Method) -> Answer:
+    def solve(self, lp: LP, optional: Array, run: Run, method: Method) -> Answer:
         """``optional`` marks columns in (-inf, 0] that may be left at 0."""
-        deadline = time.monotonic() + seconds
         source = self._source
         # Columns fixed at 0 would only slow each iteration; one stays, as HiGHS skips an empty LP.
         live = (lp.lower != 0) | (lp.upper != 0) | (np.arange(lp.shape[1]) == 0)
@@ -49,9 +49,7 @@ class Sifter:
             method = replace(method, interior=False)
         rounds = 0
         while True:
-            answer = self._highs.solve(
-                self._restricted(lp), max(deadline - time.monotonic(), 1e-6), method
-            )
+            answer = call(self._highs, self._restricted(lp), run, method)
             waiting = live.copy()
             waiting[self._columns] = False
             if answer.status == Status.OPTIMAL and answer.y is not None:
@@ -60,7 +58,9 @@ class Sifter:
                 most = max(_BATCH, lp.shape[0] // 5) * 2 ** (rounds // 8)
                 entering = entering[np.argsort(-merit[entering], kind="stable")[:most]]
             else:
-                entering = np.flatnonzero(waiting & (answer.status != Status.TIME_LIMIT))
+                entering = np.flatnonzero(
+                    waiting & (answer.status != Status.TIME_LIMIT and run.goes_on())
+                )
             if not len(entering):
                 return self._widened(answer, lp.shape[1])
             self._columns = np.concatenate([self._columns, entering])
@@ -69,11 +69,12 @@ class Sifter:
             method = replace(method, warm_simplex="primal" if primal_simplex else "dual")
             rounds += 1
 
-    def refined(self, lp: LP, answer: Answer) -> Answer:
+    def refined(self, lp: LP, answer: Answer, run: Run) -> Answer:
         """The last answer with more digits, from the basis of the columns that were let in."""
         small, x = self._restricted(lp), answer.point[self._columns]
         near = replace(answer, x=x, basis=self._highs.basis(small, x))
-        x, y = next(refined(Presolved.as_it_is(small), near), (x, answer.prices))
+        points = refined(Presolved.as_it_is(small), near, run.in_overtime().goes_on)
+        x, y = next(points, (x, answer.prices))
         return self._widened(replace(answer, x=x, y=y), lp.shape[1])
 
     def _restricted(self, lp: LP) -> LP:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.run import Run
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.certificate import Certificate, DualCheck, PrimalCheck, certify
@@ -121,7 +122,7 @@ def settle_outcome(
         settled = settle(numeric, x, choose_targets)
         moved = with_plan(raw, settled, optimiser)
         if moved is None and numeric.goals.is_replaced.any():
-            moved = with_plan(raw, _with_copies(numeric, lp, settled), optimiser)
+            moved = with_plan(raw, _with_copies(numeric, lp, settled, optimiser.run), optimiser)
         if moved is not None:
             return moved
     if not raw.is_feasible:
@@ -139,13 +140,14 @@ def settle_outcome(
     return replace(raw, settled=False, inflated=inflated)
 
 
-def _with_copies(numeric: NumericModel, lp: LP, x: Array) -> Array:
+def _with_copies(numeric: NumericModel, lp: LP, x: Array, run: Run) -> Array:
     """Solve for the copies that gdp.hull made, so that they agree with the settled values."""
     is_kept = numeric.symbolic.ours | lp.integer
     is_kept[numeric.costs.indices] = is_kept[numeric.value_matrix.indices] = True
     lower, upper = np.where(is_kept, x, lp.lower), np.where(is_kept, x, lp.upper)
     rest = replace(lp.relaxed().without_costs(), lower=lower, upper=upper)
-    found = Optimiser(diagnoses=False).solve(rest)
+    run = run.on_highs("the copies in a hull").to_the_end()
+    found = Optimiser(run, diagnoses=False).solve(rest)
     return found.point if found.is_feasible else x
 
 
@@ -155,7 +157,9 @@ def with_plan(solution: Solution, x: Array, optimiser: Optimiser) -> Solution | 
     if solution.is_feasible and (np.abs(x - solution.x) <= 10 * LAST_DIGITS * np.abs(x)).all():
         return solution.with_outcome(x=x)
     if lp.is_mip and (y is None or not np.array_equal(x[lp.integer], solution.x[lp.integer])):
-        y = optimiser.price(lp, x).y
+        # A plan that merely passes through a stage is not worth time beyond the limit.
+        is_late = y is None and not optimiser.run.in_overtime().goes_on()
+        y = None if is_late else optimiser.price(lp, x).y
     certificate = certify(lp.with_integers_fixed(x), x, y)
     if lp.is_mip:
         if not certificate.passed:

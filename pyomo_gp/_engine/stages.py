@@ -1,19 +1,18 @@
 """Solve one objective, or several in order with each earlier one held."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from numbers import Real
 from typing import Protocol
 
 import numpy as np
 
 from pyomo_gp._engine.boxes import boxed
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.holds import held
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution, settle_outcome
 from pyomo_gp._engine.tangents import Tangents
 from pyomo_gp._errors import logger
@@ -35,20 +34,20 @@ class NoPlan(Exception):
 
 class StageSolver(Protocol):
     count: int
-    choice: SolverChoice
+    run: Run
 
-    def solve(self, last: Solution | None, allowance: float, choice: SolverChoice) -> Solution:
+    def solve(self, last: Solution | None, allowance: float, run: Run) -> Solution:
         """Solve the stage after the last, which may give up the allowance; or raise NoPlan."""
 
 
 class ArrayStages:
     """Solves the stages of a linear or convex quadratic model."""
 
-    start: Array | None = None  # for the first stage of a MIP; NaN where there is no value
+    start: Array | None = None  # a known plan; for a MIP, NaN where there is no value
 
     def __init__(self, numeric: NumericModel, optimiser: Optimiser) -> None:
         self.numeric, self.optimiser, self.count = numeric, optimiser, len(numeric.signs)
-        self.choice, self.solver_name = optimiser.choice, optimiser.routes.solver_name
+        self.run, self.solver_name = optimiser.run, optimiser.routes.solver_name
         self._allowances: list[float] = []  # the tolerance of the stage before each
 
     @property
@@ -56,28 +55,27 @@ class ArrayStages:
         note = "The solver gives no duals, so the prices come from solving the explicit dual."
         return () if self.optimiser.solver_gave_duals else (note,)
 
-    def solve(self, last: Solution | None, allowance: float, choice: SolverChoice) -> Solution:
+    def solve(self, last: Solution | None, allowance: float, run: Run) -> Solution:
         numeric, stage = self.numeric, 0 if last is None else last.stage + 1
-        if choice.watch is not None:
-            choice.watch.stage = stage
-            choice.watch.tell(np.nan, np.nan)
+        run.tell()
         self._allowances[stage:] = [allowance]
         if numeric.has_integer_squares(stage + 1):
-            return self._by_tangents(last, allowance, choice)
+            return self._by_tangents(last, allowance, run)
         if last is None:
-            return self._solve(numeric.lp(), 0, self.start, choice)
+            lp = numeric.lp()
+            start = self.start if lp.is_mip else None
+            outcome = self.optimiser.solve(replace(self._as_stated(lp, 0), start=start), run)
+            return self._solution(lp, 0, self.start, outcome)
         plans, holds = held(last, allowance)
         earlier = (*last.earlier, last)
         lp = replace(plans, cost=numeric.cost(stage), hessian=numeric.hessians[stage])
-        lp, is_centred = boxed(lp, earlier, holds, choice.seconds_left())
-        solution = replace(self._solve(lp, stage, last.x, choice), earlier=earlier, holds=holds)
-        if is_centred or solution.status != Status.OPTIMAL:
-            return solution
-        return solution.with_outcome(status=Status.FEASIBLE, unproved=True)
+        lp, is_centred = boxed(lp, earlier, holds, run)
+        outcome = solve_from(self.optimiser, self._as_stated(lp, stage), last.x, run)
+        if not is_centred and outcome.status == Status.OPTIMAL:
+            outcome = replace(outcome, status=Status.FEASIBLE, unproved=True)
+        return replace(self._solution(lp, stage, last.x, outcome), earlier=earlier, holds=holds)
 
-    def _by_tangents(
-        self, last: Solution | None, allowance: float, choice: SolverChoice
-    ) -> Solution:
+    def _by_tangents(self, last: Solution | None, allowance: float, run: Run) -> Solution:
         """Solve a stage with both integers and squares, by outer approximation.
 
         Its optimal plans may differ in their squared terms, so it is held by a quadratic lock.
@@ -88,7 +86,8 @@ class ArrayStages:
             if last is None
             else [*(h.limit for h in last.holds), last.lp.value(last.x) + allowance]
         )
-        exact = Optimiser(SolverChoice(needs_face=True))
+        fixing = replace(run.on_highs("the squares, with the integers fixed"), needs_face=True)
+        exact = Optimiser(fixing.to_the_end())
 
         def evaluate(x: Array | None) -> list[Solution]:
             fixed, lp = copy.copy(numeric), numeric.constraints
@@ -96,18 +95,18 @@ class ArrayStages:
             stages, found, room = copy.copy(self), list[Solution](), 0.0
             ArrayStages.__init__(stages, fixed, exact)
             stages.start = None
+            own = fixing.for_("the squares, without integers") if x is None else exact.run
             with suppress(NoPlan):
                 for k, limit in enumerate([*limits, np.inf]):
-                    found.append(stages.solve(found[-1] if found else None, room, exact.choice))
+                    found.append(stages.solve(found[-1] if found else None, room, own))
                     room = limit - found[-1].lp.value(found[-1].x)
                     if room < -STRICT * sum(objective_sizes(found[-1].lp, found[-1].x)):
                         break
                     room = max(room, 0.0) if any(self._allowances[k + 1 : k + 2]) else 0.0
             return found
 
-        with self.optimiser.choosing(choice):
-            start = self.start if last is None else last.x
-            best, search = Tangents(numeric, limits).search(self.optimiser, evaluate, start)
+        start = self.start if last is None else last.x
+        best, search = Tangents(numeric, limits).search(self.optimiser, run, evaluate, start)
         if best is None:
             raise NoPlan(replace(search, y=None), stage, numeric.constraints)
         holds = tuple(hold._replace(limit=b) for hold, b in zip(best.holds, limits, strict=True))
@@ -117,23 +116,18 @@ class ArrayStages:
         outcome = replace(search, status=status, x=best.x, y=best.y, certificate=certificate, lp=lp)
         return replace(best, numeric=numeric, outcome=outcome, holds=holds)
 
-    def _solve(self, lp: LP, stage: int, start: Array | None, choice: SolverChoice) -> Solution:
-        numeric, optimiser, given = self.numeric, self.optimiser, lp
-        if optimiser.routes.settings.reads_objective:
-            given = replace(lp, sense=int(numeric.signs[stage]), offset=numeric.offsets[stage])
-        if stage and start is not None:
-            outcome = solve_from(optimiser, given, start, choice)
-        else:
-            with optimiser.choosing(choice):
-                outcome = optimiser.solve(replace(given, start=start))
-        return self._solution(lp, stage, start, outcome)
+    def _as_stated(self, lp: LP, stage: int) -> LP:
+        """With the objective as the user wrote it, if their options speak of its value."""
+        if not self.optimiser.routes.settings.reads_objective:
+            return lp
+        return replace(lp, sense=int(self.numeric.signs[stage]), offset=self.numeric.offsets[stage])
 
     def _solution(self, lp: LP, stage: int, start: Array | None, outcome: Outcome) -> Solution:
         numeric, optimiser = self.numeric, self.optimiser
         solution = settle_outcome(numeric, stage, lp, outcome, optimiser)
         if start is not None and outcome.status in STOPPED:
             # A limit never leaves the plan worse than the one that the search began with.
-            x = start if stage else optimiser.price(lp, np.nan_to_num(start)).x
+            x = optimiser.price(lp, np.nan_to_num(start)).x if lp.is_mip and not stage else start
             kept = Outcome(outcome.status, x, bound=outcome.bound, unproved=outcome.unproved)
             if x is not None and (not solution or lp.change(x, solution.x) > 0):
                 solution = settle_outcome(numeric, stage, lp, kept, optimiser) or solution
@@ -151,42 +145,32 @@ class BareStages(ArrayStages):
         return Solution.of(self.numeric, stage, lp, outcome)
 
 
-def solve_from(optimiser: Optimiser, lp: LP, plan: Array, choice: SolverChoice) -> Outcome:
+def solve_from(optimiser: Optimiser, lp: LP, plan: Array, run: Run) -> Outcome:
     """Solve a problem of which a plan is known, so that "infeasible" can only be a mistake."""
     if not lp.is_mip and (certificate := certify(lp, plan, y := np.zeros(lp.shape[0]))):
         return Outcome(Status.OPTIMAL, plan, y, certificate=certificate, lp=lp)
-    with optimiser.choosing(choice):
-        outcome = optimiser.solve(replace(lp, start=plan), is_feasible=True)
+    outcome = optimiser.solve(replace(lp, start=plan), run, is_feasible=True)
     if outcome.status not in (Status.INFEASIBLE, Status.FAILED):
         return outcome
     logger.info("The solver reports '%s' of a problem that has a plan.", outcome.status)
     return Outcome(Status.FEASIBLE, plan, answer=outcome.answer, unproved=True)
 
 
-def solve_stages(
-    solver: StageSolver, absolute: Sequence[float] = (), relative: Sequence[float] = ()
-) -> list[Solution]:
-    return list(each_stage(solver, absolute, relative))
-
-
 def each_stage(
-    solver: StageSolver, absolute: Sequence[float], relative: Sequence[float]
+    solver: StageSolver, absolute: Sequence[float] = (), relative: Sequence[float] = ()
 ) -> Iterator[Solution]:
     """``absolute`` and ``relative`` are what each stage may give up to later ones."""
-    yield (last := _first_stage(solver))
+    run = solver.run
+    try:
+        last = solver.solve(None, 0.0, run.for_stage(0, solver.count))
+    except NoPlan as failure:
+        is_shared = solver.count > 1 and not isinstance(run.time_limit, Iterable)
+        if failure.outcome.status != Status.TIME_LIMIT or not (is_shared and run.goes_on()):
+            raise
+        # Without a plan, the time kept for later stages is of no use to them.
+        last = solver.solve(None, 0.0, replace(run, needs_face=True))
+    yield last
     for stage in range(solver.count - 1):
         allowance = max(absolute[stage], relative[stage] * abs(last.objective)) if absolute else 0.0
-        last = solver.solve(last, allowance, solver.choice.for_stage(stage + 1, solver.count))
+        last = solver.solve(last, allowance, run.for_stage(stage + 1, solver.count))
         yield last
-
-
-def _first_stage(solver: StageSolver) -> Solution:
-    choice = solver.choice
-    try:
-        return solver.solve(None, 0.0, choice.for_stage(0, solver.count))
-    except NoPlan as failure:
-        is_shared = solver.count > 1 and isinstance(choice.time_limit, Real)
-        if failure.outcome.status != Status.TIME_LIMIT or not is_shared:
-            raise
-    # Without a plan, the time kept for later stages is of no use to them.
-    return solver.solve(None, 0.0, replace(choice, needs_face=True))

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.gaps import integer_gap_size
@@ -47,7 +48,7 @@ class Tangents:
         self._touched: set[tuple[int, float]] = set()
 
     def search(
-        self, optimiser: Optimiser, evaluate: Evaluate, start: Array | None
+        self, optimiser: Optimiser, run: Run, evaluate: Evaluate, start: Array | None
     ) -> tuple[Solution | None, Outcome]:
         """The best plan, and the status and bound of the search."""
         best, bound, seen = None, -np.inf, set()
@@ -68,7 +69,7 @@ class Tangents:
                 seen.add(key)
             if proposal.status in STOPPED or (best is not None and self._gap(best, bound) <= GAP):
                 break
-            proposal = optimiser.solve(replace(self._master, start=self._start(best)))
+            proposal = optimiser.solve(replace(self._master, start=self._start(best)), run)
             if proposal.status == Status.INFEASIBLE and best is not None:
                 bound = self._value(best)  # every other choice of integers is excluded
                 break

@@ -1,6 +1,9 @@
 """``scale="zero-one"``: a miss is divided by the worst that the hard constraints allow."""
 
+from __future__ import annotations
+
 from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pyomo.core import Param
@@ -9,13 +12,17 @@ from pyomo.core.expr.numeric_expr import Expr_ifExpression, NPV_Expr_ifExpressio
 from pyomo_gp._blocks.base import block_error, state_of
 from pyomo_gp._blocks.kind import Draft, Kind, Use
 from pyomo_gp._blocks.member import SCALE_WITH_DISTANCE
-from pyomo_gp._errors import InfeasibleError, ModelError
+from pyomo_gp._errors import InfeasibleError, ModelError, SolverError, warn_about_solution
 from pyomo_gp._pyomo_tools.types import Datum, ParamData
 from pyomo_gp._pyomo_tools.units import in_unit
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import STRICT
 
+if TYPE_CHECKING:
+    from pyomo_gp._engine.run import Run
+
 _ENDS = {"under": "lowest", "over": "highest"}
+_SHARE_OF_TIME = 1 / 2  # the rest is for the plan
 
 
 class ZeroOne(Kind):
@@ -40,10 +47,12 @@ class ZeroOne(Kind):
         return choose((larger - smaller <= STRICT * size, any_scale, larger - smaller))
 
     def finish(self, uses: list[Use]) -> None:
-        for param, number in self.measure(uses):
+        from pyomo_gp._engine.run import Run
+
+        for param, number in self.measure(uses, Run()):
             param.set_value(number)
 
-    def measure(self, uses: list[Use]) -> list[tuple[ParamData, float]]:
+    def measure(self, uses: list[Use], run: Run) -> list[tuple[ParamData, float]]:
         # Imported late: no other goal needs SciPy and a solver while the model is being built.
         from pyomo_gp._engine.optimiser import Optimiser
         from pyomo_gp._model_reader import components
@@ -72,17 +81,23 @@ class ZeroOne(Kind):
         values = parametric.objectives.matrix(factors)
         constants = parametric.objectives.constants(factors)
 
-        optimiser, found = Optimiser(), []
+        run = run.on_highs("the zero-one scale").share(_SHARE_OF_TIME)
+        optimiser, found = Optimiser(run), []
+        waiting = sum(len(member.sides) for member in members)
         for position, ((_, goal, index, _), member) in enumerate(zip(uses, members, strict=True)):
             body = values[[position]].toarray()[0]
             for side, _ in member.sides:
-                outcome = optimiser.solve(lp.with_cost(body if side == "under" else -body))
+                extreme_lp = lp.with_cost(body if side == "under" else -body)
+                outcome = optimiser.solve(extreme_lp, run.share(1 / waiting))
+                waiting -= 1
                 if outcome.status == Status.INFEASIBLE:
                     raise InfeasibleError(
                         f"The hard constraints admit no plan, so '{goal.name}' has no zero-one "
                         "scale. Relax them; solving with another scale names those that clash."
                     )
-                if outcome.status != Status.OPTIMAL:
+                if outcome.status == Status.TIME_LIMIT:
+                    _keep_unproved(goal.name, _ENDS[side], outcome.is_feasible, run)
+                elif outcome.status != Status.OPTIMAL:
                     raise block_error(
                         goal,
                         f"the zero-one scale needs its {_ENDS[side]} feasible value, but that "
@@ -93,3 +108,14 @@ class ZeroOne(Kind):
                 extreme = float(body @ outcome.point + constants[position])
                 found.append((goal.component(_ENDS[side])[index], extreme))
         return found
+
+
+def _keep_unproved(goal: str, end: str, has_plan: bool, run: Run) -> None:
+    cut = f"The time limit ended the search for the {end} feasible value of '{goal}'"
+    if not has_plan:
+        raise SolverError(
+            f"{cut}, which its zero-one scale needs. Raise time_limit, or choose another scale."
+        )
+    said = f"{cut}. Its zero-one scale uses the {end} that was found, and may be too small."
+    if said not in run.journal.unfinished:
+        run.journal.unfinished.append(warn_about_solution(said))

@@ -32,25 +32,16 @@ from pyomo_gp._tolerances import (
 
 
 @dataclass(frozen=True)
-class Attempt:
-    """One way to hand a problem to the solver."""
+class Scaling:
+    """How to treat a problem's numbers."""
 
-    name: str
     scales: bool = True
     doubts: bool = True  # whether extreme numbers may be round-off or infinite
     magnification: float = 1.0
     drops_noise: bool = False  # whether a variable that is fixed at a solver's noise is 0
 
 
-USUAL = Attempt("presolved and scaled")
-ATTEMPTS = (
-    USUAL,
-    Attempt("with noise in fixed values as 0", drops_noise=True),
-    Attempt("magnified", magnification=2.0**10),
-    Attempt("with every number at its word", doubts=False),
-    Attempt("unscaled", scales=False, doubts=False),
-)
-"""For LPs, QPs and MIPs alike. The next is made only if the answer to the last fails its check."""
+_USUAL = Scaling()
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,32 +126,32 @@ class Presolved:
 
 def presolve(
     lp: LP,
-    attempt: Attempt = USUAL,
+    scaling: Scaling = _USUAL,
     factors: ScaleFactors | None = None,
     like: Presolved | None = None,
 ) -> Presolved:
     """``factors`` may come from a related problem, ``like``, whose matrices are then used again."""
     given = lp
-    if attempt.drops_noise:
+    if scaling.drops_noise:
         lp = without_noise(lp) or lp
-    if attempt.doubts:
+    if scaling.doubts:
         lp = _without_round_off_bounds(lp)
     if factors is not None:
         factors = ScaleFactors.of(factors.row, factors.column)
     else:
-        factors = fit_factors(lp, attempt.doubts) if attempt.scales else ScaleFactors.none(lp)
+        factors = fit_factors(lp, scaling.doubts) if scaling.scales else ScaleFactors.none(lp)
     is_same = like is not None and like.given.matrix is lp.matrix
-    if attempt.doubts:
+    if scaling.doubts:
         matrix = like.lp.matrix if like and is_same else _matrix_without_round_off(lp, factors)
         lp = replace(lp, matrix=matrix, cost=_costs_without_round_off(lp, factors))
     folded, slacks = lp.folded(), Slacks.of(lp)
-    if attempt.doubts:
+    if scaling.doubts:
         folded = without_infinite_bounds(folded, factors)
     reduction = Reduction.of(folded, slacks)
     is_same = is_same and like is not None and reduction.equals(like.reduction)
     labels = like.labels if like and is_same and lp.hessian is None else part_labels(folded)
-    prohibitive = _is_prohibitive(lp) & attempt.doubts
-    factors = _with_objective_factors(lp, folded, factors, labels, prohibitive, attempt)
+    prohibitive = _is_prohibitive(lp) & scaling.doubts
+    factors = _with_objective_factors(lp, folded, factors, labels, prohibitive, scaling)
     matrix = like.scaled.matrix if like and is_same else None
     scaled = scale(replace(folded, offset=_constant(lp)), factors, reduction, matrix)
     if prohibitive.any():
@@ -284,13 +275,13 @@ def _constant(lp: LP) -> float:
 
 
 def _with_objective_factors(
-    lp: LP, folded: LP, factors: ScaleFactors, labels: Array, prohibitive: Array, attempt: Attempt
+    lp: LP, folded: LP, factors: ScaleFactors, labels: Array, prohibitive: Array, scaling: Scaling
 ) -> ScaleFactors:
-    if lp.sense or not attempt.scales:  # the user's options may speak of the objective's value
+    if lp.sense or not scaling.scales:  # the user's options may speak of the objective's value
         factors = replace(factors, weight=1.0 * ((lp.lower < lp.upper) | (not lp.is_mip)))
     else:
         factors = with_objective(folded, factors, labels, prohibitive)
-    if attempt.magnification != 1:
-        size = attempt.magnification
+    if scaling.magnification != 1:
+        size = scaling.magnification
         factors = factors.magnified(size, 1 / size if lp.sense else size, lp)
     return factors

@@ -19,7 +19,8 @@ from pyomo_gp._tolerances import LAST_DIGITS
 _DERIVED = "_pyomo_gp_derived"
 Array = NDArray[Any]
 Matrix: TypeAlias = Array | sparse.sparray
-
+GoesOn = Callable[[], bool]
+"""Asks the run whether there is time for another factorisation."""
 
 BASIC, AT_LOWER, AT_UPPER = 0, 1, 2
 """Where a row or a column sits in a basis."""

@@ -6,10 +6,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from pyomo_gp._lp.presolve import scaled_matrix
-from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._lp.problem import LP, Array, GoesOn
 from pyomo_gp._lp.reduction import part_of, spread
 from pyomo_gp._lp.scaling import ScaleFactors
 from pyomo_gp._tolerances import REGULARISATION, ROUND_OFF_IN_SUMS, ROUNDED_HESSIAN
+
+_PROJECTIONS = 4  # each removes what the damping left of the last
 
 
 def _factorised(matrix: sparse.sparray) -> SuperLU:
@@ -52,20 +54,22 @@ def square_root(hessian: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array(parts, shape=(len(columns), hessian.shape[1]))
 
 
-def free_direction(lp: LP, factors: ScaleFactors) -> Array:
+def free_direction(lp: LP, factors: ScaleFactors, goes_on: GoesOn) -> Array:
     """A random direction along which the equations and the fixed columns stay satisfied.
 
-    An expression that does not change along it is decided by the equations alone.
+    An expression that does not change along it is decided by the equations alone. Without time
+    to factorise them, it is any direction, so that nothing seems decided.
     """
     is_live, is_equation = lp.lower < lp.upper, lp.row_lower == lp.row_upper
     scaled = scaled_matrix(lp.matrix, factors.row, factors.column)
     equations = part_of(scaled, is_equation, is_live)
     height, width = equations.shape
-    if not width:
-        return np.zeros(lp.shape[1])
+    direction = np.random.default_rng(0).normal(size=width)
+    if not (width and goes_on()):
+        return spread(direction, is_live) * factors.column
     damping = -REGULARISATION * sparse.eye_array(height)
     system = sparse.block_array([[sparse.eye_array(width), equations.T], [equations, damping]])
-    solve, direction = _factorised(system).solve, np.random.default_rng(0).normal(size=width)
-    for _ in range(4):
+    solve = _factorised(system).solve
+    for _ in range(_PROJECTIONS):
         direction -= solve(np.r_[np.zeros(width), equations @ direction])[:width]
     return spread(direction, is_live) * factors.column

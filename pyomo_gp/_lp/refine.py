@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.presolve import Presolved, scaled_matrix
-from pyomo_gp._lp.problem import AT_LOWER, AT_UPPER, BASIC, LP, Answer, Array, entry_rows
+from pyomo_gp._lp.problem import AT_LOWER, AT_UPPER, BASIC, LP, Answer, Array, GoesOn, entry_rows
 from pyomo_gp._lp.reduction import Slacks, part_of
 from pyomo_gp._tolerances import (
     EXACT,
@@ -24,7 +24,7 @@ from pyomo_gp._tolerances import (
     SOLVER_TOLERANCE,
 )
 
-Point = tuple[Array, Array]
+PrimalDual = tuple[Array, Array]
 """A plan and its prices."""
 
 _STEPS = 3  # each gains as many digits as the factorisation has
@@ -63,7 +63,7 @@ def active_set(values: Array, prices: Array, lower: Array, upper: Array) -> Arra
     return np.where(at_lower, AT_LOWER, np.where(-prices >= upper - values, AT_UPPER, BASIC))
 
 
-def without_round_off(problem: Presolved, x: Array, y: Array) -> Point:
+def without_round_off(problem: Presolved, x: Array, y: Array) -> PrimalDual:
     """Set values and prices that are tiny when scaled to 0.
 
     The check is relative, so a row that held nothing but such noise would fail it completely.
@@ -73,7 +73,7 @@ def without_round_off(problem: Presolved, x: Array, y: Array) -> Point:
     return problem.completed(x), np.where(np.abs(y) <= ROUND_OFF_IN_SUMS * factors.price, 0.0, y)
 
 
-def _with_needed_values(problem: Presolved, x: Array, y: Array) -> Point:
+def _with_needed_values(problem: Presolved, x: Array, y: Array) -> PrimalDual:
     """Remove round-off, but put back the tiny values that an optimality condition depends on."""
     lp, before = problem.lp, DualCheck(PrimalCheck(problem.lp, x), y)
     plan, prices = without_round_off(problem, x, y)
@@ -94,7 +94,9 @@ def _failing(check: DualCheck) -> tuple[Array, Array]:
     return check.primal.row_violations > EXACT, check.column_signs + check.column_slackness > EXACT
 
 
-def refined(problem: Presolved, answer: Answer, keep_plan: bool = False) -> Iterator[Point]:
+def refined(
+    problem: Presolved, answer: Answer, goes_on: GoesOn, keep_plan: bool = False
+) -> Iterator[PrimalDual]:
     """Yield more accurate versions of an answer, for the caller to check in turn.
 
     Without a basis, the active set is guessed, and each guess corrects the one before.
@@ -104,6 +106,8 @@ def refined(problem: Presolved, answer: Answer, keep_plan: bool = False) -> Iter
         guess_active(problem, answer.point, answer.prices) if answer.basis is None else answer.basis
     )
     for _ in range(_GUESSES):
+        if not goes_on():
+            return
         try:
             system = _ActiveSystem(problem, places, is_basis=answer.basis is not None)
         except RuntimeError:  # SuperLU finds it singular
@@ -187,7 +191,7 @@ class _ActiveSystem:
         damping = np.repeat([REGULARISATION, -REGULARISATION], [free.sum(), rows.sum()])
         self._regularised = splu(sparse.csc_array(self._matrix + sparse.diags_array(damping)))
 
-    def solution(self, x: Array, y: Array, is_basis: bool) -> Point:
+    def solution(self, x: Array, y: Array, is_basis: bool) -> PrimalDual:
         """The solution nearest to a point, or the least-squares fit if there is none."""
         rows, free = self._rows, self._free
         # In a basis the other columns are in place already, and one without bounds is at 0.
@@ -202,7 +206,7 @@ class _ActiveSystem:
         y[rows] *= np.abs(dy) <= SOLVER_TOLERANCE * np.abs(y[rows])
         return self._slacks.fill(self._problem.lp, x, self._slacks.rows) + 0.0, y + 0.0
 
-    def drifted(self, x: Array, y: Array) -> Point:
+    def drifted(self, x: Array, y: Array) -> PrimalDual:
         """Follow the direction in which contradictory equations push the point."""
         lp, (primal, dual) = self._problem.lp, self._residuals(x, y)
         primal *= np.abs(primal) > ROUND_OFF * (lp.sizes @ np.abs(x))[self._rows]
@@ -212,7 +216,7 @@ class _ActiveSystem:
         y[self._rows] += dy
         return x, y
 
-    def _residuals(self, x: Array, y: Array) -> Point:
+    def _residuals(self, x: Array, y: Array) -> PrimalDual:
         lp, prices = self._problem.lp, y[self._rows]
         unknowns = prices if lp.hessian is None else np.concatenate([prices, x])
         return (
@@ -220,7 +224,7 @@ class _ActiveSystem:
             residual(self._stationary, unknowns, lp.cost[self._free]),
         )
 
-    def _step(self, primal: Array, dual: Array, may_drift: bool = False) -> Point:
+    def _step(self, primal: Array, dual: Array, may_drift: bool = False) -> PrimalDual:
         factors, rows, free = self._problem.factors, self._rows, self._free
         primal, dual = primal * factors.row[rows], dual * factors.cost[free]
         if self._basis is not None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from pyomo_gp._lp.certificate import certify, share
 from pyomo_gp._lp.presolve import Presolved
-from pyomo_gp._lp.problem import Answer, Array
-from pyomo_gp._lp.refine import Point, refined
+from pyomo_gp._lp.problem import Answer, Array, GoesOn
+from pyomo_gp._lp.refine import PrimalDual, refined
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import FAR, INFINITE_BOUND, NEARBY
 
@@ -17,11 +17,11 @@ def is_near(first: Array, second: Array, factor: Array) -> Array:
     return np.abs(first - second) <= NEARBY * (np.abs(second) + factor)
 
 
-def twins(problem: Presolved, x: Array, y: Array, keep_plan: bool = False) -> Iterator[Point]:
+def twins(problem: Presolved, x: Array, y: Array, goes_on: GoesOn) -> Iterator[PrimalDual]:
     """Yield the point and its refinements, as far as they pass the check and lie near the point."""
     lp, factors = problem.lp, problem.factors
     reach = NEARBY * (_usual_sizes(problem, x) + factors.column)
-    for plan, prices in chain([(x, y)], refined(problem, Answer(Status.OPTIMAL, x, y), keep_plan)):
+    for plan, prices in chain([(x, y)], refined(problem, Answer(Status.OPTIMAL, x, y), goes_on)):
         is_close = (np.abs(plan - x) <= reach).all() and is_near(prices, y, factors.price).all()
         if is_close and certify(lp, plan, prices).passed:
             yield plan, prices
@@ -41,6 +41,7 @@ def _usual_sizes(problem: Presolved, x: Array) -> Array:
     return np.where(is_far & (problem.lp.lower < problem.lp.upper), usual, np.abs(x))
 
 
-def feasible_twin(problem: Presolved, x: Array) -> Array | None:
+def feasible_twin(problem: Presolved, x: Array, goes_on: GoesOn) -> Array | None:
     """A plan near x that keeps every row exactly, for a problem without costs."""
-    return next((plan for plan, _ in twins(problem, x, np.zeros(problem.lp.shape[0]))), None)
+    found = twins(problem, x, np.zeros(problem.lp.shape[0]), goes_on)
+    return next((plan for plan, _ in found), None)

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from pyomo.core.expr import InequalityExpression, MonomialTermExpression, SumExpression
 from pyomo.repn import generate_standard_repn
 
-from pyomo_gp._blocks.base import BlockRun, block_error, output_of, state_of
+from pyomo_gp._blocks.base import BlockStretch, block_error, output_of, state_of
 from pyomo_gp._model_reader.inventory import EDITED
 from pyomo_gp._pyomo_tools.inspection import is_number
 from pyomo_gp._pyomo_tools.types import Expr, Row, Variable
 from pyomo_gp._tolerances import EXACT
 
 
-def rewritten_bounds(mixes: Iterable[BlockRun]) -> dict[int, Expr]:
+def rewritten_bounds(mixes: Iterable[BlockStretch]) -> dict[int, Expr]:
     """Find the rows ``term <= worst`` that were rewritten without a change of meaning.
 
     Pyomo's preprocessing does that. Return the declared body of each, by the row's id. A row or an

@@ -8,7 +8,14 @@ import numpy as np
 from pyomo.core.base.expression import ExpressionData
 
 from pyomo_gp._blocks.achievement import tier_of
-from pyomo_gp._blocks.base import BlockRun, PlanBlock, block_error, check_again, output_of, state_of
+from pyomo_gp._blocks.base import (
+    BlockStretch,
+    PlanBlock,
+    block_error,
+    check_again,
+    output_of,
+    state_of,
+)
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._blocks.kind import KINDS, Lookup, Use
 from pyomo_gp._blocks.member import (
@@ -40,11 +47,11 @@ class Inventory:
     def __init__(self, model: BlockData) -> None:
         self._all = [block for block in all_blocks(model) if isinstance(block, PlanBlock)]
         self.blocks = [block for block in self._all if _is_on(block, model)]
-        self.goals: list[BlockRun] = []
+        self.goals: list[BlockStretch] = []
         self._columns: list[GoalColumns] = []
         self._flexible: dict[int, tuple[Variable, ...]] = {}
         self.equations: list[Row] = []
-        self.mixes: list[BlockRun] = []
+        self.mixes: list[BlockStretch] = []
         self.achievements: list[AchievementDefinition] = []
         self.outputs: list[ExpressionData] = []
         self.uses: dict[str, list[Use]] = defaultdict(list)

@@ -12,6 +12,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo_gp._blocks.base import block_error
 from pyomo_gp._blocks.kind import KINDS
 from pyomo_gp._blocks.soften import refuse_stranded_rows
+from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError, NotLinearError, listing
 from pyomo_gp._goal_arrays.layout import ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
@@ -24,8 +25,16 @@ from pyomo_gp._model_reader.inventory import EDITED, Inventory
 from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._model_reader.snapshot import restoring, undone
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
-from pyomo_gp._pyomo_tools.names import Run, data_names, data_runs, frozen, member_names, run_names
+from pyomo_gp._pyomo_tools.names import (
+    Stretch,
+    data_names,
+    data_stretches,
+    frozen,
+    member_names,
+    stretch_names,
+)
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData, Row, Variable
+from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._tolerances import GAP
 
 
@@ -87,14 +96,15 @@ class ModelReading:
             reader.lp(rows), goals, mixes, kinds, uses, ~self.host_columns, self.host_rows
         )
 
-    def leaves(self, measure: bool = True) -> Array:
+    def leaves(self, measuring: Run | None = None) -> Array:
         """Evaluate the leaves.
 
-        ``measure`` first updates the scales that depend on the constraints.
+        With a run for ``measuring``, the scales that depend on the constraints are measured first.
+        They then keep those values.
         """
-        if measure:
+        if measuring is not None:
             uses = self.inventory.uses.items()
-            self.measured = [pair for name, used in uses for pair in KINDS[name].measure(used)]
+            self.measured = [p for name, used in uses for p in KINDS[name].measure(used, measuring)]
         with restoring([param for param, _ in self.measured]):
             for param, number in self.measured:
                 param.set_value(number)
@@ -102,8 +112,8 @@ class ModelReading:
         self.reader.check_finite(self.symbolic.lp.factors.at(leaves))
         return leaves
 
-    def numeric(self, measure: bool = True) -> NumericModel:
-        numeric = NumericModel(self.symbolic, self.leaves(measure))
+    def numeric(self, measuring: Run | None = None) -> NumericModel:
+        numeric = NumericModel(self.symbolic, self.leaves(measuring))
         if len(edited := numeric.edited_slots()):
             block, index = self.inventory.address(edited[0])
             problem = f"its row was edited, or has come to hold the goal's own penalty. {EDITED}"
@@ -132,39 +142,45 @@ class ModelReading:
                 "model."
             )
 
-    def stale_kinds(self) -> list[str]:
+    def stale_kinds(self, run: Run) -> list[str]:
         """The kinds of goal whose measured Params, such as a zero-one scale, are out of date."""
-        return [
-            name
-            for name, uses in self.inventory.uses.items()
-            if any(not math.isclose(p.value, v, rel_tol=GAP) for p, v in KINDS[name].measure(uses))
-        ]
+        stale = []
+        for name, uses in self.inventory.uses.items():
+            pairs = KINDS[name].measure(uses, run)
+            is_stale = any(not math.isclose(p.value, right, rel_tol=GAP) for p, right in pairs)
+            if is_stale and not run.journal.unfinished:
+                stale.append(name)
+        return stale
 
     @cached_property
-    def runs(self) -> dict[str, list[Run]]:
+    def stretches(self) -> dict[str, list[Stretch]]:
         """The members of each table. From these, names are made only when someone asks."""
         return {
             "goals": frozen(self.inventory.goals),
             "mixes": frozen(self.inventory.mixes),
-            "variables": frozen(data_runs(compress(self.variables, self.host_columns.tolist()))),
-            "constraints": frozen(data_runs(compress(self.constraints, self.host_rows.tolist()))),
+            "variables": frozen(
+                data_stretches(compress(self.variables, self.host_columns.tolist()))
+            ),
+            "constraints": frozen(
+                data_stretches(compress(self.constraints, self.host_rows.tolist()))
+            ),
         }
 
     @cached_property
     def goal_names(self) -> list[str]:
-        return run_names(self.runs["goals"])
+        return stretch_names(self.stretches["goals"])
 
     @cached_property
     def mix_names(self) -> list[str]:
-        return [name for run in self.runs["mixes"] for name in member_names(*run)]
+        return [name for own in self.stretches["mixes"] for name in member_names(*own)]
 
     @cached_property
     def host_variable_names(self) -> list[str]:
-        return run_names(self.runs["variables"])
+        return stretch_names(self.stretches["variables"])
 
     @cached_property
     def host_row_names(self) -> list[str]:
-        return run_names(self.runs["constraints"])
+        return stretch_names(self.stretches["constraints"])
 
     def variable_names(self, columns: Iterable[int]) -> list[str]:
         return data_names(self.variables[column] for column in columns)
@@ -222,6 +238,7 @@ class ModelReading:
             self._load_prices("rc", self.variables, reduced_costs)
             for param, number in self.measured:
                 param.set_value(number)
+            raise_if_signalled()
 
     def _load_prices(self, name: str, owners: Sequence[Row | Variable], prices: Array) -> None:
         for suffix in price_suffixes(self.model, name):

@@ -11,7 +11,7 @@ from pyomo_gp._pyomo_tools.types import Index
 
 Named: TypeAlias = Component | SimpleNamespace
 """A component, or what ``frozen`` keeps of one."""
-Run: TypeAlias = tuple[Named, list[Index]]
+Stretch: TypeAlias = tuple[Named, list[Index]]
 """Members of one component that follow each other."""
 
 _PLAIN = {int, str}  # unlike 1 and 1.0, no two of these are equal and written differently
@@ -63,40 +63,40 @@ class _Texts(dict[Index, str]):
         return text
 
 
-def frozen(runs: Iterable[Run]) -> list[Run]:
+def frozen(stretches: Iterable[Stretch]) -> list[Stretch]:
     """With stand-ins for the components, which keep their names whatever becomes of the model."""
     return [
         (SimpleNamespace(name=c.name, **{k: vars(c).get(k) for k in (_BY_INDEX, _LABEL)}), indices)
-        for c, indices in runs
+        for c, indices in stretches
     ]
 
 
-def runs_of(members: Iterable[tuple[Component, Index]]) -> list[Run]:
-    runs: list[Run] = []
+def stretches_of(members: Iterable[tuple[Component, Index]]) -> list[Stretch]:
+    stretches: list[Stretch] = []
     last = None
     for component, index in members:
         if component is not last:
-            runs.append((last := component, indices := []))
+            stretches.append((last := component, indices := []))
         indices.append(index)
-    return runs
+    return stretches
 
 
-def run_names(runs: Sequence[Run]) -> list[str]:
+def stretch_names(stretches: Sequence[Stretch]) -> list[str]:
     """Distinct names for the members of some components."""
-    names = [name for run in runs for name in member_names(*run)]
+    names = [name for run in stretches for name in member_names(*run)]
     if len(set(names)) < len(names):
-        names = [name for run in runs for name in member_names(*run, plain=False)]
+        names = [name for run in stretches for name in member_names(*run, plain=False)]
     return names
 
 
 def names_of(members: Iterable[tuple[Component, Index]]) -> list[str]:
-    return run_names(runs_of(members))
+    return stretch_names(stretches_of(members))
 
 
-def data_runs(items: Iterable[ComponentData]) -> list[Run]:
-    """The runs of some variables, constraints or blocks."""
-    return runs_of((item.parent_component(), item.index()) for item in items)
+def data_stretches(items: Iterable[ComponentData]) -> list[Stretch]:
+    """The stretches of some variables, constraints or blocks."""
+    return stretches_of((item.parent_component(), item.index()) for item in items)
 
 
 def data_names(items: Iterable[ComponentData]) -> list[str]:
-    return run_names(data_runs(items))
+    return stretch_names(data_stretches(items))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pyomo_gp._engine.figures import Figures, figures_of
 from pyomo_gp._engine.holds import lock_rates
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution, worst_status
 from pyomo_gp._goal_arrays import layout
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
@@ -18,6 +19,7 @@ from pyomo_gp._results import inputs, tables
 from pyomo_gp._results.later import Later
 from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._results.stage_model import StageModels, limits_of
+from pyomo_gp._status import Status
 from pyomo_gp._studies.efficiency import Dominance
 from pyomo_gp._studies.moves import Adviser
 
@@ -25,6 +27,7 @@ from pyomo_gp._studies.moves import Adviser
 def assemble(
     reading: ModelReading,
     solutions: Sequence[Solution],
+    run: Run,
     route: str | None,
     notes: Sequence[str] = (),
     efficiency: Efficiency | None = None,
@@ -34,7 +37,7 @@ def assemble(
     """The result, and the figures of its last stage. Its tables are made when first asked for."""
     last, figures = solutions[-1], figures_of(solutions[-1])
     by_stage = cache(lambda: [*map(figures_of, solutions[:-1]), figures])
-    _, labels = reading.runs, inputs.stage_labels(reading)  # now, as the model may change
+    _, labels = reading.stretches, inputs.stage_labels(reading)  # now, as the model may change
     frames: dict[str, Callable[[], pd.DataFrame]] = {
         "goals": lambda: tables.goal_table(reading, figures),
         "nodes": lambda: tables.achievement_table(reading, figures, layout.NODE),
@@ -56,13 +59,14 @@ def assemble(
     lazy["_names"] = Later(lambda: (reading.goal_names, reading.host_row_names))
     result = Result(
         objective=last.objective,
-        status=worst_status(solutions),
+        status=_status(solutions, run),
         certificate=last.certificate,
         efficiency=efficiency,
         integers_fixed=last.lp.is_mip,
         bound=_bound(last),
         route=route,
-        notes=list(notes),
+        notes=[*notes, *run.journal.unfinished],
+        _calls=tuple(map(tuple, run.journal.calls)),
         _counting_nodes=frozenset(name for name, member in mixes if member.data),
         _adviser=Adviser(solutions, by_stage, tolerances, seconds, not reading.measured),
         _inputs=inputs.input_columns(reading, last.numeric, figures.attainment),
@@ -72,6 +76,11 @@ def assemble(
         **lazy,
     )
     return result, figures
+
+
+def _status(solutions: Sequence[Solution], run: Run) -> Status:
+    status = worst_status(solutions)
+    return Status.TIME_LIMIT if status == Status.OPTIMAL and run.journal.unfinished else status
 
 
 def _bound(solution: Solution) -> float | None:
@@ -113,7 +122,7 @@ def _lock_table(solutions: Sequence[Solution], figures: Sequence[Figures]) -> pd
         stage, signs = solution.stage, solution.numeric.signs
         is_linear = all(hessian is None for hessian in solution.numeric.hessians[:stage])
         duals = own.prices.locks if is_linear else np.full(stage, np.nan)
-        rates = duals if solution.certificate is None else lock_rates(solution, duals)
+        rates = duals if solution.certificate is None else lock_rates(solution, duals, Run())
         for lock, limit in enumerate(limits_of(solution)):
             sign = signs[stage] * signs[lock]
             prices = sign * duals[lock] + 0.0, sign * rates[lock] + 0.0

@@ -13,7 +13,7 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of, output_of
 from pyomo_gp._errors import ModelError
-from pyomo_gp._pyomo_tools.names import Run
+from pyomo_gp._pyomo_tools.names import Stretch
 from pyomo_gp._pyomo_tools.types import Component, Index
 
 
@@ -29,9 +29,9 @@ class Catalogue:
     def __init__(self) -> None:
         self.families: dict[str, Family] = {}
 
-    def add(self, table: str, runs: Sequence[Run], labels: list[str]) -> None:
+    def add(self, table: str, stretches: Sequence[Stretch], labels: list[str]) -> None:
         start = 0
-        for component, indices in runs:
+        for component, indices in stretches:
             family = self.families.setdefault(component.name, Family(table, [], []))
             family.indices.extend(indices)
             family.labels.extend(labels[start : (start := start + len(indices))])

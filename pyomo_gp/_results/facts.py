@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp._engine.figures import Columns
+from pyomo_gp._engine.run import SolverCall, public_call
 from pyomo_gp._errors import listing
 from pyomo_gp._lp.certificate import Certificate
-from pyomo_gp._lp.problem import quiet_underflow
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.inputs import COLUMNS, Context
@@ -92,6 +92,7 @@ class Facts(ByComponent):
     notes: list[str] = field(default_factory=list)
     _: KW_ONLY
     stage_constraints: pd.DataFrame | None = on_demand(None)
+    _calls: tuple[tuple[object, ...], ...] = ()
     _catalogue: Catalogue | None = on_demand(None)
     _adviser: Adviser | None = None
     # The names of the adviser's goals and rows.
@@ -108,6 +109,11 @@ class Facts(ByComponent):
         return pd.DataFrame(self._inputs or unknown, self.goals.index)
 
     @cached_property
+    def attempts(self) -> pd.DataFrame:
+        """A row for each call of a solver: what it was for, how it ended, and its seconds."""
+        return pd.DataFrame(self._calls, columns=SolverCall._fields).astype({"seconds": float})
+
+    @cached_property
     def moves(self) -> pd.DataFrame:
         """What one step in each target or bound gains, best first; found when first asked for."""
         if self._adviser is None:
@@ -121,7 +127,7 @@ class Facts(ByComponent):
         goals, rows = self._names
         return np.array([*(True for _ in goals), *("_pyomo_gdp" not in r for r in rows)], bool)
 
-    @quiet_underflow()
+    @public_call()
     def _moves(
         self, eligible: np.ndarray, is_given: bool = False, seconds: float | None = None
     ) -> pd.DataFrame:
@@ -133,6 +139,7 @@ class Facts(ByComponent):
         return table
 
     @cached_property
+    @public_call()
     def _needless_misses(self) -> list[str]:
         if self._adviser is None or self.efficiency is not None:
             return []

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from pyomo_gp._lp.problem import quiet_underflow
+from pyomo_gp._engine.run import public_call
 
 T = TypeVar("T")
 
@@ -37,6 +37,6 @@ class _OnDemand(Generic[T]):
                 raise AttributeError(self._name)
             return self._default[0]
         if isinstance(value := vars(instance)[self._name], Later):
-            with quiet_underflow():
+            with public_call():
                 value = vars(instance)[self._name] = value.make()
         return value

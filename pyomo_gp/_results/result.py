@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.catalogue import Catalogue, as_list
@@ -39,6 +39,8 @@ class Result(Facts, Printable):
     variables, constraints, nodes, levels : DataFrame
     stages, stage_goals, stage_constraints, locks : DataFrame
     efficiency : Efficiency or None
+    attempts : DataFrame
+        A row for each call of a solver.
     notes : list of str
     """
 
@@ -73,7 +75,7 @@ class Result(Facts, Printable):
         """
         if self._adviser is None:
             raise ModelError("A pickled Result does not carry its model. Solve the model again.")
-        SolverChoice(time_limit=time_limit)  # checks it
+        Run(time_limit=time_limit).checked()
         names = pd.Index([name for table in self._names for name in table])
         if among is None:
             return self._moves(self._movable & self._adviser.is_a_limit, True, time_limit)

@@ -43,7 +43,7 @@ class StageModels:
         limits: list[float | None] = [*limits_of(solution)]
         if not reading.is_tangent:
             again = ModelReading(twin, objectives)
-            _check_unchanged(again.numeric(measure=False), solution.numeric)
+            _check_unchanged(again.numeric(), solution.numeric)
             hessians = solution.numeric.hessians
             if not solution.numeric.constraints.is_mip:  # integers need the quadratic row itself
                 limits = [limit if hessians[k] is None else None for k, limit in enumerate(limits)]

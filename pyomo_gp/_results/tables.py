@@ -99,13 +99,13 @@ def achievement_table(reading: ModelReading, figures: Figures, tier: int) -> pd.
 
 
 def catalogue_of(reading: ModelReading) -> Catalogue:
-    catalogue, runs = Catalogue(), reading.runs
-    catalogue.add("goals", runs["goals"], reading.goal_names)
-    catalogue.add("variables", runs["variables"], reading.host_variable_names)
-    catalogue.add("constraints", runs["constraints"], reading.host_row_names)
-    for (block, _), run in zip(reading.inventory.mixes, runs["mixes"], strict=True):
+    catalogue, stretches = Catalogue(), reading.stretches
+    catalogue.add("goals", stretches["goals"], reading.goal_names)
+    catalogue.add("variables", stretches["variables"], reading.host_variable_names)
+    catalogue.add("constraints", stretches["constraints"], reading.host_row_names)
+    for (block, _), own in zip(reading.inventory.mixes, stretches["mixes"], strict=True):
         if table := {layout.NODE: "nodes", layout.LEVEL: "levels"}.get(tier_of(block)):
-            catalogue.add(table, [run], member_names(*run))
+            catalogue.add(table, [own], member_names(*own))
     return catalogue
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._lp.quadratic import square_root
-from pyomo_gp._solvers.signals import deferring_interrupts
+from pyomo_gp._solvers.signals import deferring_signals
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import INTERIOR_ACCURACY, LAST_DIGITS, SOLVER_INFINITY, SOLVER_NOISE
 
@@ -60,8 +60,8 @@ def by_clarabel(lp: LP, seconds: float, tee: bool, more: Sequence[QuadraticRow] 
         + [clarabel.SecondOrderConeT(len(b)) for _, b in cones],
         settings,
     )
-    with deferring_interrupts() as interrupts:
-        solver.set_termination_callback(lambda _: bool(interrupts))
+    with deferring_signals() as signalled:
+        solver.set_termination_callback(lambda _: bool(signalled))
         found = solver.solve()
     signs = np.repeat([-1, -1, 1], [len(equal), len(above), len(below)])
     y = np.bincount(

@@ -11,14 +11,13 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from pyomo_gp._engine.interior import near_optimum
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import AT_LOWER, AT_UPPER, BASIC, LP, Answer, Array, basis_at
 from pyomo_gp._lp.refine import active_set
 from pyomo_gp._solvers.records import HIGHS, Options
-from pyomo_gp._solvers.settings import Request, Settings
-from pyomo_gp._solvers.signals import deferring_interrupts
+from pyomo_gp._solvers.settings import SHORTEST_LIMIT, Request, Settings
+from pyomo_gp._solvers.signals import deferring_signals
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import EXACT, SOLVER_TOLERANCE
 
@@ -77,12 +76,14 @@ class Method:
 
     interior: bool = False  # for a cold start
     from_inside: bool = False  # for a cold start too: cross over from an interior point
+    near: Answer | None = None  # that point
     presolve: bool = True
     warm_simplex: str = "choose"
     strict: bool = False
     basis: Array | None = None  # to start from
     gives_basis: bool = True
     tell: Tell | None = None
+    is_second_opinion: bool = False  # on a MIP that the solver has called infeasible
     is_routine: bool = False  # one of many small MIPs
 
 
@@ -94,12 +95,15 @@ class Highs:
     def __init__(
         self, options: Options | None = None, tee: bool = False, is_limited: bool = True
     ) -> None:
-        self._highs, self._is_limited, self._tee = highspy.Highs(), is_limited, tee
+        self._highs, self._is_limited = highspy.Highs(), is_limited
         self.settings = Settings(
             HIGHS, {name.lower(): item for name, item in (options or {}).items()}
         )
         self._loaded: LP | None = None
-        self._set({"output_flag": bool(tee)})
+        is_logged = bool(self.settings.options(Request()).get("log_file"))
+        self._set(
+            {"output_flag": bool(tee) or is_logged, "log_to_console": bool(tee) or not is_logged}
+        )
         self._usual = {
             name: self._highs.getOptionValue(name)[1] for name in self.settings.options(Request())
         }
@@ -123,11 +127,11 @@ class Highs:
             return Answer(Status.FAILED, message="HiGHS refused the numbers of the model")
         if method.basis is not None:
             warm = self._set_basis(lp, method.basis)
-        if method.from_inside and not warm:
+        if method.near is not None and not warm:
             started = time.monotonic()
             self._set({"time_limit": seconds + highs.getRunTime()})
-            warm = self._cross_over(lp, near_optimum(lp, seconds / 2, self._tee))
-            seconds = max(seconds - (time.monotonic() - started), 1e-6)
+            warm = self._cross_over(lp, method.near)
+            seconds = max(seconds - (time.monotonic() - started), SHORTEST_LIMIT)
         settings, pivots = self._settings_for(lp, seconds, method, warm)
         self._set(settings)
         if "threads" in settings:
@@ -216,14 +220,14 @@ class Highs:
         return not failed
 
     def _interruptibly(
-        self, run: Callable[[], Any], tell: Tell | None = None, sign: int = 1
+        self, work: Callable[[], Any], tell: Tell | None = None, sign: int = 1
     ) -> Any:
-        """Python sees Ctrl-C only while it runs, so HiGHS calls back to it."""
-        with deferring_interrupts() as interrupts:
+        """Python sees a signal only while it runs, so HiGHS calls back to it."""
+        with deferring_signals() as signalled:
             due = [0.0]
 
             def look(kind: int, message: str, state: Any, orders: Any, own: None) -> None:
-                orders.user_interrupt = bool(interrupts)
+                orders.user_interrupt = bool(signalled)
                 if tell is not None and time.monotonic() > due[0]:
                     due[0] = time.monotonic() + _GLANCE_SECONDS
                     tell(sign * state.mip_primal_bound, sign * state.mip_dual_bound)
@@ -231,7 +235,7 @@ class Highs:
             self._highs.setCallback(look, None)
             for kind in _INTERRUPTS:
                 self._highs.startCallback(kind)
-            return run()
+            return work()
 
     def _settings_for(
         self, lp: LP, seconds: float, method: Method, warm: bool

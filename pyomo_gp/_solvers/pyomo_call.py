@@ -19,8 +19,8 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from pyomo_gp._errors import SolverError, suggestion
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._solvers.records import Options, SolverSpec, record_of
-from pyomo_gp._solvers.settings import Request, Settings
-from pyomo_gp._solvers.signals import guarding_interrupts
+from pyomo_gp._solvers.settings import SHORTEST_LIMIT, Request, Settings
+from pyomo_gp._solvers.signals import guarding_interrupts, raise_if_signalled
 from pyomo_gp._status import WITHOUT_A_PLAN, Status
 
 _STATUSES = {
@@ -31,6 +31,7 @@ _STATUSES = {
     "unbounded": Status.UNBOUNDED,
     "maxTimeLimit": Status.TIME_LIMIT,
 }
+_NEARLY_ALL = 0.95  # of its time: a solver's own clock starts later than ours
 _GAP_SETTINGS = ("rel_gap", "abs_gap", "mip_gap")
 # Pyomo's temporary files and captured output are shared by all threads.
 _ONE_AT_A_TIME = threading.RLock()
@@ -78,7 +79,7 @@ class PyomoSolver:
         options["time_limit"] = self.settings.seconds(Request())
         return {"threads": threads, **options} if threads else options
 
-    def run(self, model: BlockData, request: Request) -> Reply:
+    def solve(self, model: BlockData, request: Request) -> Reply:
         """Solve, and load the plan and any duals unless the solver says that there is none."""
         suffix = model.component("dual")
         is_priced = isinstance(suffix, pyo.Suffix) and suffix.import_enabled()
@@ -89,10 +90,13 @@ class PyomoSolver:
             with _ONE_AT_A_TIME, guarding_interrupts(stop):
                 reply = self._call(model, request, seconds)
         except Exception as error:
+            raise_if_signalled()
             self._raise_if_interrupted()
             if is_priced:  # some solvers fail only because they are asked for duals
                 suffix.direction, left = pyo.Suffix.LOCAL, seconds - (time.monotonic() - started)
-                return self.run(model, replace(request, seconds=max(left, 1.0), extra={}))
+                return self.solve(
+                    model, replace(request, seconds=max(left, SHORTEST_LIMIT), extra={})
+                )
             raise SolverError(
                 f"The solver '{self.name}' failed: {type(error).__name__}: {error}. "
                 "Check that it handles this kind of model; tee=True shows its log."
@@ -100,7 +104,10 @@ class PyomoSolver:
         self._raise_if_interrupted(reply.word)
         status = _STATUSES.get(reply.word, Status.FAILED)
         # Several interfaces report a limit as an error, or do not say which it was.
-        is_late, has_failed = time.monotonic() - started > 0.95 * seconds, status == Status.FAILED
+        is_late, has_failed = (
+            time.monotonic() - started > _NEARLY_ALL * seconds,
+            status == Status.FAILED,
+        )
         if is_late and (has_failed or status == Status.FEASIBLE):
             status = Status.TIME_LIMIT
         elif has_failed and self.settings.has_limits and "nfeasible" not in reply.word:

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 from pyomo_gp._solvers.records import Options, SolverRecord
 
+SHORTEST_LIMIT = 1e-6
+"""Seconds. Some solvers take a limit of 0 for none."""
+
 
 @dataclass(frozen=True)
 class Request:

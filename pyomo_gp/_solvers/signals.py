@@ -1,4 +1,8 @@
-"""Let Ctrl-C through to Python while a solver's own code runs."""
+"""Let whatever a signal handler raises reach the caller, be it Ctrl-C or a ``sys.exit``.
+
+Python runs a handler in the next Python code of the main thread. That may be a solver's callback,
+which would drop the exception, or a ``try`` that is meant for a solver's own errors.
+"""
 
 import ctypes
 import signal
@@ -6,33 +10,87 @@ import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from types import FrameType
+
+_Handler = Callable[[int, FrameType | None], object]
+_SIGNALS = sorted(signal.valid_signals())
+_GLANCE_SECONDS = 0.02
+_raised: list[BaseException] = []  # by handlers, during the main thread's public call
 
 
-def _can_catch() -> bool:
-    is_main = threading.current_thread() is threading.main_thread()
-    return is_main and callable(signal.getsignal(signal.SIGINT))
+def _is_main() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 @contextmanager
-def deferring_interrupts() -> Iterator[list[bool]]:
-    """Note Ctrl-C in the list, for a callback to see, and handle it once the body has ended."""
-    interrupts: list[bool] = []
-    if not _can_catch():
-        yield interrupts
-        return
-    handler = signal.signal(signal.SIGINT, lambda *_: interrupts.append(True))
+def _intercepting(catch: Callable[[BaseException], None]) -> Iterator[None]:
+    """Pass the exceptions of all signal handlers to ``catch``."""
+
+    def wrapped(handler: _Handler) -> _Handler:
+        def handle(number: int, frame: FrameType | None) -> None:
+            try:
+                handler(number, frame)
+            except BaseException as error:
+                catch(error)
+
+        return handle
+
+    found = ((number, signal.getsignal(number)) for number in (_SIGNALS if _is_main() else ()))
+    pairs = [(number, own, wrapped(own)) for number, own in found if callable(own)]
     try:
-        yield interrupts
+        for number, _, ours in pairs:
+            signal.signal(number, ours)
+        yield
     finally:
-        signal.signal(signal.SIGINT, handler)
-        if interrupts:
-            signal.raise_signal(signal.SIGINT)
+        for number, own, ours in pairs:
+            if signal.getsignal(number) is ours:  # a handler may have set another
+                signal.signal(number, own)
+
+
+@contextmanager
+def deferring_signals() -> Iterator[list[BaseException]]:
+    """Collect the exceptions in a list, for a callback to see, and raise one afterwards."""
+    raise_if_signalled()
+    caught: list[BaseException] = []
+    try:
+        with _intercepting(caught.append):
+            yield caught
+    finally:
+        if caught:
+            raise caught[-1]
+
+
+@contextmanager
+def remembering_signals() -> Iterator[None]:
+    """End with a handler's exception, even if the body has taken it for an error of its own.
+
+    Ctrl-C is left to the body, which may answer it with the best so far.
+    """
+
+    def remember(error: BaseException) -> None:
+        if not isinstance(error, KeyboardInterrupt):
+            _raised.append(error)
+        raise error
+
+    try:
+        with _intercepting(remember):
+            yield
+    finally:
+        if _raised and _is_main():
+            error = _raised[0]
+            _raised.clear()
+            raise error
+
+
+def raise_if_signalled() -> None:
+    if _raised and _is_main():
+        raise _raised[0]
 
 
 @contextmanager
 def guarding_interrupts(stop: Callable[[], None] | None) -> Iterator[None]:
     """For a solver that lets Ctrl-C end the process: keep Python's handler, and call ``stop``."""
-    if stop is None or not _can_catch():
+    if stop is None or not (_is_main() and callable(signal.getsignal(signal.SIGINT))):
         yield
         return
     # The signal module works only in the main thread, which the solver is about to occupy.
@@ -43,7 +101,7 @@ def guarding_interrupts(stop: Callable[[], None] | None) -> Iterator[None]:
     bell.setblocking(False)
 
     def watch() -> None:
-        while not done.wait(0.02):
+        while not done.wait(_GLANCE_SECONDS):
             put(signal.SIGINT, handler)
             with suppress(Exception):  # nothing was heard, or the solver has not begun
                 if signal.SIGINT in heard.recv(64, socket.MSG_PEEK):
@@ -51,7 +109,7 @@ def guarding_interrupts(stop: Callable[[], None] | None) -> Iterator[None]:
 
     earlier, watcher = signal.set_wakeup_fd(bell.fileno()), threading.Thread(target=watch)
     watcher.start()
-    with heard, bell, deferring_interrupts():
+    with heard, bell, deferring_signals():
         try:
             yield
         finally:

@@ -1,7 +1,6 @@
 """Solve an LP on any Pyomo solver, by way of a throw-away model."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -37,20 +36,15 @@ class ThroughPyomo:
             raise SolverError(
                 f"'{self.name}' cannot solve a quadratic objective. Name no solver, or 'highs'."
             )
-        deadline, is_warm = time.monotonic() + seconds, lp.is_mip and lp.start is not None
-        request = Request(
-            seconds, bool(method and method.strict), bool(lp.sense), self._is_limited, is_warm
-        )
-        answer = self._solve(lp, request)
-        if not (self.record.second_opinion and lp.is_mip and answer.status == Status.INFEASIBLE):
-            return answer
-        # CBC's preprocessing calls some feasible models infeasible. Without it, CBC takes round
-        # costs to mean a whole objective, and cuts off the optimum.
-        seconds, factor = max(deadline - time.monotonic(), 1e-6), 1.0 if lp.sense else _IRRATIONAL
+        method, is_warm = method or Method(), lp.is_mip and lp.start is not None
+        request = Request(seconds, method.strict, bool(lp.sense), self._is_limited, is_warm)
+        if not method.is_second_opinion:
+            return self._solve(lp, request)
+        # Without its preprocessing, CBC takes round costs to mean a whole objective, and cuts off
+        # the optimum.
+        factor = 1.0 if lp.sense else _IRRATIONAL
         odd = replace(lp, cost=lp.cost * factor, offset=lp.offset * factor)
-        answer = self._solve(
-            odd, replace(request, seconds=seconds, extra=self.record.second_opinion)
-        )
+        answer = self._solve(odd, replace(request, extra=self.record.second_opinion))
         return answer if answer.bound is None else replace(answer, bound=answer.bound / factor)
 
     def _solve(self, lp: LP, request: Request) -> Answer:
@@ -63,7 +57,7 @@ class ThroughPyomo:
             model = _build(lp, rows)
         if self.record.gives_duals and not lp.is_mip:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        word, is_loaded, bounds, status = self._solver.run(model, request)
+        word, is_loaded, bounds, status = self._solver.solve(model, request)
         if status in WITHOUT_A_PLAN or not is_loaded:
             return Answer(status, message=word)
         sign = lp.sense or 1

@@ -1,21 +1,22 @@
 """Find a few rows and bounds that clash in an infeasible problem."""
 
-import time
+from dataclasses import replace
 
 import numpy as np
 
-from pyomo_gp._engine.choice import SolverChoice
+from pyomo_gp._engine.calls import call
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.proofs import contradictions
-from pyomo_gp._solvers.highs import Highs
+from pyomo_gp._solvers.highs import Highs, Method
 from pyomo_gp._status import Status
 
-_SECONDS = 1.0, 20.0  # the least and the most
+_SECONDS = 20.0
 
 
-def find_conflict(lp: LP, proof: Array | None, seconds: float) -> tuple[list[int], list[int], bool]:
+def find_conflict(lp: LP, proof: Array | None, run: Run) -> tuple[list[int], list[int], bool]:
     """Find rows and bounds that conflict, and whether they do so only because of integrality.
 
     ``proof`` holds Farkas weights for the rows, if there are any.
@@ -23,13 +24,18 @@ def find_conflict(lp: LP, proof: Array | None, seconds: float) -> tuple[list[int
     rows, columns = contradictions(lp)
     if rows or columns:
         return (rows[:1], [], False) if rows else ([], columns[:1], False)
-    lp, choice = lp.without_costs(), SolverChoice().within(float(np.clip(seconds, *_SECONDS)))
+    lp, run = lp.without_costs(), run.on_highs("the conflict").in_overtime()
+    run = (
+        run.share(min(_SECONDS / run.seconds_left(), 1))
+        if run.deadline < np.inf
+        else replace(run, time_limit=_SECONDS).started()
+    )
     if proof is None:
-        relaxed = Optimiser(choice).solve(lp.relaxed())
+        relaxed = Optimiser(run).solve(lp.relaxed())
         if relaxed.status != Status.INFEASIBLE:
             is_whole = lp.is_mip and relaxed.status == Status.OPTIMAL
             return (
-                _drop_rows_while_infeasible(lp, choice.deadline) if is_whole else [],
+                _drop_rows_while_infeasible(lp, run) if is_whole else [],
                 [],
                 is_whole,
             )
@@ -37,7 +43,7 @@ def find_conflict(lp: LP, proof: Array | None, seconds: float) -> tuple[list[int
     # The proof's rows clash already; HiGHS looks for fewer among them, if it has the time.
     suspects = np.arange(lp.shape[0]) if proof is None else np.flatnonzero(proof)
     problem = presolve(lp.relaxed().only_rows(suspects))
-    rows, columns = Highs().conflict(problem.scaled, choice.seconds_left())
+    rows, columns = Highs().conflict(problem.scaled, run.seconds_left())
     rows = suspects[problem.reduction.rows][rows].tolist()
     rows = rows or ([] if proof is None else suspects.tolist())
     held = np.unique(lp.matrix[rows].indices)
@@ -45,7 +51,7 @@ def find_conflict(lp: LP, proof: Array | None, seconds: float) -> tuple[list[int
     return rows, sorted({*bounded, *held[(lp.lower == lp.upper)[held]].tolist()}), False
 
 
-def _drop_rows_while_infeasible(lp: LP, deadline: float) -> list[int]:
+def _drop_rows_while_infeasible(lp: LP, run: Run) -> list[int]:
     """A deletion filter, on ever smaller groups of rows, for as long as there is time."""
     problem = presolve(lp)
     scaled, names = problem.scaled, np.flatnonzero(problem.reduction.rows)
@@ -55,12 +61,11 @@ def _drop_rows_while_infeasible(lp: LP, deadline: float) -> list[int]:
         size = (size + 1) // 2
         candidates = np.flatnonzero(keep)
         for start in range(0, len(candidates), size):
-            seconds = deadline - time.monotonic()
-            if seconds <= 0:
+            if not run.goes_on():
                 return names[keep].tolist()
             trial = keep.copy()
             trial[candidates[start : start + size]] = False
-            answer = Highs().solve(scaled.only_rows(np.flatnonzero(trial)), seconds)
+            answer = call(Highs(), scaled.only_rows(np.flatnonzero(trial)), run, Method())
             if answer.status == Status.INFEASIBLE:
                 keep = trial
     return names[keep].tolist()

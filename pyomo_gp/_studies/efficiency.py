@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.holds import held
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import solve_from
 from pyomo_gp._errors import SolverError
@@ -29,13 +29,13 @@ class Dominance(NamedTuple):
     merits: sparse.csr_array  # what was to be gained: of each goal, or else of each objective
 
 
-def dominating_optimum(last: Solution, choice: SolverChoice, of_misses: bool) -> Dominance:
+def dominating_optimum(last: Solution, run: Run, of_misses: bool) -> Dominance:
     """The best of the last stage's optimal plans."""
     plans, holds = held(last)
     # Even if its priority has a tolerance, no objective may become worse than it is now.
     locked = [stage for stage, hold in enumerate(holds[:-1]) if hold.rows is not None]
     plans = objectives_kept(last.numeric, plans, last.x, locked)
-    return find_dominating_plan(last.numeric, plans, last.x, choice, of_misses)
+    return find_dominating_plan(last.numeric, plans, last.x, run, of_misses)
 
 
 def objectives_kept(numeric: NumericModel, plans: LP, x: Array, stages: Sequence[int]) -> LP:
@@ -46,7 +46,7 @@ def objectives_kept(numeric: NumericModel, plans: LP, x: Array, stages: Sequence
 
 
 def find_dominating_plan(
-    numeric: NumericModel, plans: LP, x: Array, choice: SolverChoice, of_misses: bool = False
+    numeric: NumericModel, plans: LP, x: Array, run: Run, of_misses: bool = False
 ) -> Dominance:
     """The best of ``plans``: more of a one-sided goal, and less penalty on a two-sided one.
 
@@ -69,12 +69,13 @@ def find_dominating_plan(
         merits = sparse.csr_array(
             -numeric.costs.toarray() / np.where(sizes > 0, sizes, 1.0)[:, None]
         )
-    optimiser, lp = Optimiser(choice), plans.with_rows(merits, lower=merits @ x)
+    run = run.for_("a dominating plan")
+    optimiser, lp = Optimiser(run), plans.with_rows(merits, lower=merits @ x)
     unbounded = np.zeros(merits.shape[0], dtype=bool)
-    outcome = solve_from(optimiser, lp.with_cost(-(merits.T @ (~unbounded * 1.0))), x, choice)
+    outcome = solve_from(optimiser, lp.with_cost(-(merits.T @ (~unbounded * 1.0))), x, run)
     if outcome.status == Status.UNBOUNDED:
-        unbounded = _endless_gains(lp, merits)
-        outcome = solve_from(optimiser, lp.with_cost(-(merits.T @ (~unbounded * 1.0))), x, choice)
+        unbounded = _endless_gains(lp, merits, run.on_highs("the endless gains").in_overtime())
+        outcome = solve_from(optimiser, lp.with_cost(-(merits.T @ (~unbounded * 1.0))), x, run)
     if outcome.status in (Status.UNBOUNDED, Status.UNCERTIFIED) or outcome.unproved:
         raise SolverError(
             f"The search for a dominating plan ended '{outcome.status}' on "
@@ -90,12 +91,12 @@ def find_dominating_plan(
     return Dominance(x, np.zeros(len(unbounded)), unbounded, complete, merits)
 
 
-def _endless_gains(lp: LP, merits: sparse.csr_array) -> Array:
+def _endless_gains(lp: LP, merits: sparse.csr_array, run: Run) -> Array:
     """The goals that some feasible ray improves. Rays add up, so one LP finds them all."""
     count, width = merits.shape
     rays = lp.recession_cone().with_rows(merits, lower=0.0)
     reached = sparse.vstack([sparse.csr_array((lp.shape[0], count)), -sparse.eye_array(count)])
     rays = rays.with_columns(reached, upper=1.0)
     cost = np.concatenate([np.zeros(width), -np.ones(count)])
-    x = Optimiser().solve(rays.with_cost(cost)).x
-    return np.zeros(count, dtype=bool) if x is None else x[width:] > 0.5
+    x = Optimiser(run).solve(rays.with_cost(cost)).x
+    return np.zeros(count, dtype=bool) if x is None else x[width:].round() == 1

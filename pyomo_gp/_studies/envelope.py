@@ -47,11 +47,15 @@ class Segment(NamedTuple):
 
 
 def trace(
-    probe: Callable[[float], Probe], low: float, high: float, tolerance: float
+    probe: Callable[[float], Probe | None], low: float, high: float, tolerance: float
 ) -> list[Segment]:
-    plan = start = reached = probe(low)
-    ahead = [probe(high)]
-    segments = []
+    """The segments from ``low`` on. If a probe gives None, those that are proved by then."""
+    first, last = probe(low), probe(high)
+    if first is None or last is None:
+        return []
+    plan = start = reached = first
+    ahead = [last]
+    segments: list[Segment] = []
 
     def good_enough(line: Probe, optimum: Probe) -> bool:
         return optimum.excess(line) <= tolerance
@@ -62,11 +66,12 @@ def trace(
             reached = ahead.pop()
             continue
         lead, lag = reached.excess(rival) - reached.excess(plan), rival.excess(plan)
-        if lead <= 0:
-            crossing = reached
-        else:
+        crossing: Probe | None = reached
+        if lead > 0:
             at = reached.at + (rival.at - reached.at) * lead / (lead + lag)
             crossing = probe(at) if reached.at < at < rival.at else reached
+        if crossing is None:
+            return [*segments, Segment(plan, start, reached)] if reached.at > start.at else segments
         if crossing is reached or good_enough(plan, crossing):
             if crossing.at > start.at:
                 segments.append(Segment(plan, start, crossing))

@@ -10,15 +10,15 @@ import copy
 import itertools
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.optimiser import Optimiser
-from pyomo_gp._engine.stages import BareStages, NoPlan, solve_stages
+from pyomo_gp._engine.run import Run
+from pyomo_gp._engine.stages import BareStages, NoPlan, each_stage
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import Array
@@ -57,9 +57,9 @@ class Criteria:
     """A model whose objectives are the criteria."""
 
     numeric: NumericModel
-    choice: SolverChoice
+    run: Run
 
-    def solve(self, probe: Probe, seconds: float) -> Found:
+    def solve(self, probe: Probe, share: float = 1.0) -> Found:
         numeric, width = self.numeric, self.numeric.constraints.shape[1]
         lp, costs = numeric.constraints, probe.weights @ numeric.costs
         hessians = [_combined(numeric, weights) for weights in probe.weights]
@@ -73,10 +73,10 @@ class Criteria:
         asked = copy.copy(numeric)
         asked.constraints, asked.costs, asked.hessians = lp, sparse.csr_array(costs), hessians
         asked.signs, asked.offsets = np.ones(len(costs)), np.zeros(len(costs))
-        stages = BareStages(asked, Optimiser(replace(self.choice, time_limit=None).within(seconds)))
+        stages = BareStages(asked, Optimiser(self.run.share(share)))
         stages.start = probe.start if lp.is_mip else None
         try:
-            last = solve_stages(stages)[-1]
+            last = list(each_stage(stages))[-1]
         except NoPlan as failure:
             return Found(failure.outcome.status, stage=failure.stage)
         # A criterion may reward a deviation, and then needs it as the solver left it.

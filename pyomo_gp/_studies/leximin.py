@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import solve_from
 from pyomo_gp._errors import SolverError
@@ -33,26 +33,24 @@ class Leximin:
     ``slots`` are the goals or achievements to be fair to; by default all the goals.
     """
 
-    def __init__(
-        self, solution: Solution, plans: LP, choice: SolverChoice, slots: Array | None
-    ) -> None:
+    def __init__(self, solution: Solution, plans: LP, run: Run, slots: Array | None) -> None:
         self._numeric = numeric = solution.numeric
         self._plans, self._slots = plans, np.arange(len(numeric.goals)) if slots is None else slots
-        self._optimiser = Optimiser(replace(choice, route="primal", needs_face=True))
+        self._optimiser = Optimiser(replace(run.for_("leximin"), route="primal", needs_face=True))
         self._penalties = numeric.penalty_matrix if slots is None else numeric.score_forms()[slots]
-        self.x, self.is_complete = solution.x, True
+        self.x, self.status = solution.x, Status.OPTIMAL
         try:
             if self._penalties.shape[0] and plans.is_mip:
                 self._in_integers(solution)
             elif self._penalties.shape[0]:
                 self._by_prices()
-        except _Stopped:
-            self.is_complete = False
+        except _Stopped as stopped:
+            (self.status,) = stopped.args
 
     def _solve(self, lp: LP, plan: Array) -> Outcome:
-        outcome = solve_from(self._optimiser, lp, plan, self._optimiser.choice)
+        outcome = solve_from(self._optimiser, lp, plan, self._optimiser.run)
         if outcome.status in STOPPED and not outcome.unproved:
-            raise _Stopped
+            raise _Stopped(outcome.status)
         if outcome.status != Status.OPTIMAL:
             name = self._optimiser.routes.solver_name
             raise SolverError(f"'{name}' is not accurate enough for leximin. Try another solver.")
@@ -93,7 +91,7 @@ class Leximin:
     def _constant_goals(self, face: LP, factors: ScaleFactors) -> Array:
         """Those whose values the equations fix. They need no round of their own."""
         numeric, goals = self._numeric, self._numeric.goals
-        direction = free_direction(face, factors)[:-1]
+        direction = free_direction(face, factors, self._optimiser.run.goes_on)[:-1]
         values = numeric.value_matrix
         is_constant = np.abs(values @ direction) <= ROUND_OFF_IN_SUMS * (
             magnitudes(values) @ factors.column[:-1]

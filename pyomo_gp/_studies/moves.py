@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.figures import Columns, Figures, nearer_bounds, through_locks
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import BareStages, NoPlan, each_stage
 from pyomo_gp._errors import SolverError
@@ -150,14 +150,16 @@ class Adviser:
     ) -> list[tuple[int, int, tuple[int, float]]]:
         """The candidate, the sign and the gain of each trial that ended in time."""
         usual = max(_SECONDS, self.seconds / 3)
-        choice = SolverChoice().within(usual if seconds is None else seconds)
+        choice = Run(time_limit=usual if seconds is None else seconds).started()
         sure = _SURE[self.solutions[-1].lp.is_mip] if seconds is None else 0
         optimiser, done = Optimiser(choice), []
         optimiser.start_from(self.solutions[0].outcome)
         for position, (k, sign) in enumerate(trials):
             if position >= sure and time.monotonic() > choice.deadline:
                 break
-            optimiser.choice = SolverChoice().within(10 * usual) if position < sure else choice
+            optimiser.run = (
+                Run(time_limit=10 * usual).started().share(1) if position < sure else choice
+            )
             if (edit := self._edit(k, sign)) and (found := self._gain(edit, optimiser)):
                 done.append((k, sign, found))
         return done
@@ -197,7 +199,9 @@ class Adviser:
         if not numeric.constraints.is_mip or self.solutions[0].certificate is None:
             return []
         numeric.constraints = numeric.constraints.relaxed()
-        stages = BareStages(numeric, Optimiser(SolverChoice().within(max(_SECONDS, self.seconds))))
+        stages = BareStages(
+            numeric, Optimiser(Run(time_limit=max(_SECONDS, self.seconds)).started())
+        )
         try:
             return [through_locks(solution) for solution in each_stage(stages, *self.tolerances)]
         except (NoPlan, SolverError):
@@ -232,7 +236,7 @@ class Adviser:
         if not (self._is_proved and may_be_less):
             return np.zeros(0, dtype=int)
         try:
-            choice = SolverChoice().within(0.3 * max(_SECONDS, self.seconds / 3))
+            choice = Run(time_limit=0.3 * max(_SECONDS, self.seconds / 3)).started()
             return np.flatnonzero(dominating_optimum(last, choice, of_misses=True).gains)
         except SolverError:
             return np.zeros(0, dtype=int)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.certificate import DualCheck
 from pyomo_gp._lp.faces import optimal_duals, optimal_plans
 from pyomo_gp._lp.problem import LP, Array
@@ -16,16 +17,18 @@ from pyomo_gp._status import Status
 from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS
 
 
-def price_extents(check: DualCheck, factors: ScaleFactors, rows: Array) -> Array:
+def price_extents(check: DualCheck, factors: ScaleFactors, rows: Array, run: Run) -> Array:
     """The least and the greatest price of each row. One that the equations decide needs no LP."""
     face, extents = optimal_duals(check.primal), np.repeat(check.y[rows, None], 2, axis=1)
-    direction = free_direction(face, ScaleFactors.of(factors.cost, factors.price))
+    direction = free_direction(face, ScaleFactors.of(factors.cost, factors.price), run.goes_on)
     moves = (np.abs(direction) > ROUND_OFF_IN_SUMS * factors.price)[rows]
-    extents[moves] = _extents(face, rows[moves], factors.price[rows[moves]], release=False)
+    extents[moves] = _extents(face, rows[moves], factors.price[rows[moves]], False, run)
     return extents
 
 
-def bound_extents(check: DualCheck, factors: ScaleFactors, rows: Array, is_upper: Array) -> Array:
+def bound_extents(
+    check: DualCheck, factors: ScaleFactors, rows: Array, is_upper: Array, run: Run
+) -> Array:
     """The least and the greatest shift of one bound of each row that keep the prices optimal."""
     lp, plans = check.primal.lp, optimal_plans(check)
     # The other bound of a row that has two stays where it is, in a row of its own.
@@ -38,15 +41,19 @@ def bound_extents(check: DualCheck, factors: ScaleFactors, rows: Array, is_upper
     plans.row_lower[ranged[is_slack & upper]] = -np.inf
     plans.row_upper[ranged[is_slack & ~upper]] = np.inf
     movable = plans.with_columns(-sparse.eye_array(plans.shape[0], format="csc")[:, rows])
-    return _extents(movable, plans.shape[1] + np.arange(len(rows)), 1 / factors.row[rows], True)
+    return _extents(
+        movable, plans.shape[1] + np.arange(len(rows)), 1 / factors.row[rows], True, run
+    )
 
 
-def _extents(lp: LP, columns: Array, sizes: Array, release: bool) -> Array:
+def _extents(lp: LP, columns: Array, sizes: Array, release: bool, run: Run) -> Array:
     """The least and greatest value of each column. With ``release``, the others are 0 meanwhile."""
     kept = Reduction.of(folded := lp.folded())
     lp, columns = kept.restrict(folded), np.cumsum(kept.columns)[columns] - 1
-    optimiser, extents = Optimiser(), np.full((len(columns), 2), np.nan)
+    optimiser, extents = Optimiser(run), np.full((len(columns), 2), np.nan)
     for position, (column, size) in enumerate(zip(columns, sizes, strict=True)):
+        if not run.goes_on():
+            break
         lower, upper = lp.lower.copy(), lp.upper.copy()
         if release:
             upper[columns] = 0.0

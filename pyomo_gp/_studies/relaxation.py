@@ -9,7 +9,7 @@ from scipy import sparse
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.solution import Solution
-from pyomo_gp._engine.stages import ArrayStages, NoPlan, solve_stages
+from pyomo_gp._engine.stages import ArrayStages, NoPlan, each_stage
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero
 from pyomo_gp._status import Status
@@ -90,7 +90,7 @@ def _solve(
     ]
     stages = _ElasticStages(wider, optimiser)
     stages.start = start
-    return solve_stages(stages)
+    return list(each_stage(stages))
 
 
 def _with_changes(lp: LP, limits: Limits) -> LP:

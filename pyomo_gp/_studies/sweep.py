@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pyomo_gp._engine.choice import SolverChoice
 from pyomo_gp._engine.figures import Columns, figures_of
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution, worst_status
-from pyomo_gp._engine.stages import ArrayStages, NoPlan, solve_stages
+from pyomo_gp._engine.stages import ArrayStages, NoPlan, each_stage
 from pyomo_gp._errors import SolverError
 from pyomo_gp._goal_arrays.layout import ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
@@ -54,7 +54,7 @@ class Study:
     symbolic: ParametricModel
     leaves: Array
     moving: Array
-    choice: SolverChoice
+    run: Run
     leximin: bool = False
     claimants: Array | None = None  # those that leximin ranks, if not all the goals
     efficient: bool = False
@@ -65,14 +65,14 @@ class Study:
         return NumericModel(self.symbolic, leaves)
 
     def optimiser(self) -> Optimiser:
-        return Optimiser(self.choice)
+        return Optimiser(self.run)
 
     def solve(self, moved: Array, optimiser: Optimiser) -> Point:
-        optimiser.choice = self.choice.started()
+        optimiser.run = self.run.started()
         if found := (numeric := self.numeric(moved)).why_not_solvable():
             return Point(Status.FAILED, f"the objective is {found[1]}")
         try:
-            solutions = solve_stages(ArrayStages(numeric, optimiser))
+            solutions = list(each_stage(ArrayStages(numeric, optimiser)))
             if self.leximin:
                 solutions[-1] = make_fair(solutions[-1], optimiser, self.claimants)
             if self.efficient:
@@ -84,6 +84,7 @@ class Study:
             return Point(Status.FAILED, str(error))
 
 
+@public_call()
 def solve_points(study: Study, batch: Sequence[Array]) -> list[Point]:
     """Solve neighbouring points, each warm from the last."""
     optimiser = study.optimiser()

@@ -16,10 +16,9 @@ from pyomo_gp._studies.leximin import Leximin
 def make_fair(last: Solution, optimiser: Optimiser, slots: Array | None) -> Solution:
     """The leximin plan; its status says so if a limit stopped the search."""
     _refuse_integer_squares(last, "leximin")
-    found = Leximin(last, held(last)[0], optimiser.choice, slots)
+    found = Leximin(last, held(last)[0], optimiser.run, slots)
     moved = _moved(last, settle(last.numeric, found.x), optimiser, "fairest")
-    stopped = Status.TIME_LIMIT if optimiser.choice.seconds_left() < 0.1 else Status.FEASIBLE
-    return moved if found.is_complete else moved.with_outcome(status=stopped)
+    return moved if found.status == Status.OPTIMAL else moved.with_outcome(status=found.status)
 
 
 def make_efficient(last: Solution, optimiser: Optimiser) -> tuple[Solution, Dominance]:
@@ -46,7 +45,7 @@ def _refuse_integer_squares(last: Solution, option: str) -> None:
 
 
 def _improve(last: Solution, optimiser: Optimiser, of_misses: bool) -> tuple[Solution, Dominance]:
-    found = dominating_optimum(last, optimiser.choice, of_misses)
+    found = dominating_optimum(last, optimiser.run, of_misses)
     return last if found.x is last.x else _moved(last, found.x, optimiser, "efficient"), found
 
 

@@ -16,7 +16,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from whole import whole_case, whole_model, whole_plans
 
 import pyomo_gp as gp
-from pyomo_gp._engine.watch import Watch
+from pyomo_gp._engine.run import Run
 
 
 @given(seeds)
@@ -183,11 +183,11 @@ def test_a_stopped_plan_says_how_near_it_is():
 
 
 def test_ctrl_c_keeps_the_best_plan(monkeypatch):
-    def press(watch, best, bound):
+    def press(run, best=np.nan, bound=np.nan):
         if best < 7:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Watch, "tell", press)
+    monkeypatch.setattr(Run, "tell", press)
     before = printed(m := market_split())
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt) as caught:

@@ -93,15 +93,15 @@ def test_an_interior_start_ends_at_a_certified_vertex(family, alpha, route, monk
     assert gp.compare_duals(m).verdict != "mismatch"
     from pyomo_gp._lp.problem import Answer
 
-    monkeypatch.setattr("pyomo_gp._solvers.highs.near_optimum", lambda *_: Answer(gp.Status.FAILED))
+    monkeypatch.setattr("pyomo_gp._engine.calls.near_optimum", lambda *_: Answer(gp.Status.FAILED))
     close(gp.solve(m).objective, best)
 
 
 def test_a_stage_of_many_goals_starts_from_inside(monkeypatch):
-    from pyomo_gp._solvers import highs
+    from pyomo_gp._engine import calls as engine
 
-    data, calls, solve = families.generate("banded", 4000, 2000), [], highs.near_optimum
-    monkeypatch.setattr(highs, "near_optimum", lambda *given: calls.append(1) or solve(*given))
+    data, calls, solve = families.generate("banded", 4000, 2000), [], engine.near_optimum
+    monkeypatch.setattr(engine, "near_optimum", lambda *given: calls.append(1) or solve(*given))
     m = families.from_arrays(data, families.as_arrays(data), 0)
     m.even = gp.Weighted(goals=[m.goal[q] for q in range(0, 4000, 2)])
     assert gp.solve(m, priorities=[m.even, m.plan]).status == "optimal"

@@ -122,7 +122,7 @@ def test_other_variants_and_the_payoff_table(capsys, tmp_path):
 
 
 def test_the_report_is_written_though_the_frontier_fails(monkeypatch, capsys, tmp_path):
-    def fail(*_):
+    def fail(*_, **__):
         raise gp.SolverError("It stalled.")
 
     monkeypatch.setattr("pyomo_gp._commands.trace", fail)

@@ -1,6 +1,5 @@
 """Each step of presolve, refinement and the attempts has a problem that needs it."""
 
-import logging
 from fractions import Fraction
 
 import numpy as np
@@ -14,7 +13,9 @@ from scipy import sparse
 import pyomo_gp as gp
 from pyomo_gp._engine import interior
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.presolve import presolve
+from pyomo_gp._lp.problem import Answer
 from pyomo_gp._lp.refine import residual
 
 INF = np.inf
@@ -38,7 +39,7 @@ def test_presolve_leaves_out_what_cannot_decide():
     lp = array_lp(rows, [4, -INF, 1, 9], [INF, 1e15, INF, INF], [1, 2, 5, 0], [1e20, INF, 0, INF])
     scaled = presolve(lp).scaled
     assert scaled.shape == (2, 2) and scaled.matrix.nnz == 3 and np.isinf(scaled.upper).all()
-    close(Optimiser().solve(lp).x, [4, 0, 0, 5])
+    close(Optimiser(Run()).solve(lp).x, [4, 0, 0, 5])
 
 
 def test_any_units_scale_to_numbers_near_one():
@@ -49,15 +50,18 @@ def test_any_units_scale_to_numbers_near_one():
     assert sizes.min() > 1 / 8 and sizes.max() < 8
 
 
-def test_a_correction_finds_the_basis_that_tolerances_hid(any_solver, caplog):
+def test_a_correction_finds_the_basis_that_tolerances_hid(any_solver):
     """Two sources whose costs differ in the tenth digit."""
     for cheap, dear in ("xy", "yx"):
         m = host(upper=8)
         m.need = pyo.Constraint(expr=m.x + m.y >= 10)
         m.cost = pyo.Objective(expr=m.component(cheap) + (1 + 1e-10) * m.component(dear))
-        with caplog.at_level(logging.INFO, "pyomo_gp"):
-            assert gp.solve(m, any_solver).status == "optimal"
-        assert m.component(cheap).value == 8 and "next attempt" not in caplog.text
+        result = gp.solve(m, any_solver)
+        assert result.status == "optimal" and m.component(cheap).value == 8
+        assert set(result.attempts["attempt"]) <= {
+            "presolved and scaled",
+            "correcting the last answer",
+        }
 
 
 def test_a_plan_has_all_its_digits(any_solver):
@@ -69,15 +73,15 @@ def test_a_plan_has_all_its_digits(any_solver):
 
 
 def test_a_magnified_attempt_sees_a_small_difference(monkeypatch):
-    monkeypatch.setattr("pyomo_gp._engine.optimiser._CORRECTIONS", 0)
+    monkeypatch.setattr("pyomo_gp._engine.checking._CORRECTIONS", 0)
     for costs in ([1, 1 + 1e-9], [1 + 1e-9, 1]):
-        outcome = Optimiser().solve(array_lp([[1, 1]], [10], [INF], costs, 8))
+        outcome = Optimiser(Run()).solve(array_lp([[1, 1]], [10], [INF], costs, 8))
         assert outcome.status == "optimal" and outcome.x[np.argmin(costs)] == 8
 
 
 def test_a_tiny_coefficient_that_matters_is_kept():
     lp = array_lp([[1e-14, 1], [1, -1]], [-INF, 0], [1, INF], [-1, 0], [1e20, 5])
-    close(Optimiser().solve(lp).x, [1e14, 0])
+    close(Optimiser(Run()).solve(lp).x, [1e14, 0])
 
 
 @pytest.mark.parametrize("start", [0, 1.7e9])
@@ -161,9 +165,11 @@ def test_numpy_may_be_set_to_raise():
 def test_a_solver_without_a_clock_gets_no_long_work(monkeypatch):
     rng, used = np.random.default_rng(0), []
     monkeypatch.setattr(interior, "by_piqp", lambda *_: pytest.fail("PIQP cannot be stopped"))
-    monkeypatch.setattr(interior, "by_clarabel", lambda *given: used.append(given[1]))
+    monkeypatch.setattr(
+        interior, "by_clarabel", lambda *given: used.append(given[1]) or Answer(gp.Status.FAILED)
+    )
     matrix = sparse.random(4000, 1500, 0.005, random_state=rng).toarray()
-    interior.near_optimum(array_lp(matrix, np.ones(4000), np.ones(4000), np.ones(1500)), 2, False)
+    interior.near_optimum(array_lp(matrix, np.ones(4000), np.ones(4000), np.ones(1500)), Run(), 2)
     assert used == [2]
 
 

@@ -56,14 +56,14 @@ def test_a_lost_search_for_a_feasible_point(floor, monkeypatch):
 
 
 def test_cbcs_second_solve_finds_the_optimum(monkeypatch):
-    run = PyomoSolver.run
+    run = PyomoSolver.solve
 
     def doubting(solver, model, request):
         reply = run(solver, model, request)
         is_first = model.x[0].is_integer() and "preprocess" not in request.extra
         return reply._replace(status="infeasible") if is_first else reply
 
-    monkeypatch.setattr(PyomoSolver, "run", doubting)
+    monkeypatch.setattr(PyomoSolver, "solve", doubting)
     # With round costs, CBC would cut off this model's optimum.
     spec = random_spec(421, nodes=2, integer=True)
     units = 10 ** np.random.default_rng(421).uniform(-6, 9, len(spec.F))

@@ -1,0 +1,22 @@
+"""Call a solver through a run, with the help that some need."""
+
+from dataclasses import replace
+
+from pyomo_gp._engine.interior import near_optimum
+from pyomo_gp._engine.run import Run
+from pyomo_gp._lp.problem import LP, Answer
+from pyomo_gp._solvers.choice import Adapter
+from pyomo_gp._solvers.highs import Highs, Method
+from pyomo_gp._status import Status
+
+
+def call(adapter: Adapter, lp: LP, run: Run, method: Method) -> Answer:
+    is_cold = isinstance(adapter, Highs) and method.basis is None and not adapter.is_warm_for(lp)
+    if method.from_inside and is_cold:
+        method = replace(method, near=near_optimum(lp, run.share(1 / 2)))
+    answer = run.call(adapter.name, lambda seconds: adapter.solve(lp, seconds, method))
+    if adapter.record.second_opinion and lp.is_mip and answer.status == Status.INFEASIBLE:
+        # CBC's preprocessing calls some feasible models infeasible.
+        again = replace(method, is_second_opinion=True)
+        return run.call(adapter.name, lambda seconds: adapter.solve(lp, seconds, again))
+    return answer

@@ -1,0 +1,170 @@
+"""The attempts at an LP or a convex QP, and the proof that it has no optimum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_gp._engine import attempts
+from pyomo_gp._engine.attempts import Attempt
+from pyomo_gp._engine.checking import Checker
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.routes import Routes
+from pyomo_gp._engine.run import Run
+from pyomo_gp._lp.presolve import Presolved, presolve, without_noise
+from pyomo_gp._lp.problem import LP, Array, inner
+from pyomo_gp._lp.proofs import is_infeasible, is_unbounded
+from pyomo_gp._lp.refine import PrimalDual
+from pyomo_gp._lp.scaling import ScaleFactors, has_plain_units
+from pyomo_gp._solvers.highs import HUGE
+from pyomo_gp._status import STOPPED, Status
+from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS
+
+
+@dataclass
+class WarmStart:
+    """What one problem leaves for the next of the same shape."""
+
+    last: Presolved | None = None
+    outcome: Outcome | None = None  # to start from instead, once
+
+
+class _ProofStopped(Exception):
+    pass
+
+
+class ContinuousSearch:
+    """``judge`` makes the solver for a proof of infeasibility or unboundedness, if one is wanted.
+
+    ``is_feasible`` says that the caller knows of a plan.
+    """
+
+    def __init__(
+        self,
+        lp: LP,
+        routes: Routes,
+        run: Run,
+        warm: WarmStart,
+        judge: Callable[[], Callable[[LP], Outcome]] | None,
+        is_feasible: bool,
+    ) -> None:
+        self._lp, self._routes, self._run, self._warm = lp, routes, run, warm
+        self._judge, self._is_feasible = judge, is_feasible
+        factors = self._known_factors()
+        like = warm.last if warm.last and warm.last.factors is factors else None
+        self._first = warm.last = presolve(lp, factors=factors, like=like)
+        self._is_borrowed = factors is not None
+        self._basis = self._known_basis()
+        warm.outcome = None
+        self._settled: Outcome | None = None
+        self._marginal: Outcome | None = None  # infeasible, but only by a solver's tolerance
+        self._failures: list[Outcome] = []
+
+    def _known_factors(self) -> ScaleFactors | None:
+        """The scale factors of a related problem, or all 1 for a large, well-scaled LP."""
+        lp = self._lp
+        for known in (self._warm.outcome, self._warm.last):
+            if known is not None and known.lp is not None and known.lp.shape == lp.shape:
+                return known.factors
+        is_large = lp.shape[0] >= HUGE and lp.hessian is None and self._routes.is_direct
+        return ScaleFactors.none(lp) if is_large and has_plain_units(lp) else None
+
+    def _known_basis(self) -> Array | None:
+        start, problem = self._warm.outcome, self._first
+        if start is None or start.basis is None or problem.scaled.shape[0] >= HUGE:
+            return None
+        is_alike = len(start.basis) == sum(problem.lp.shape)
+        return start.basis[problem.reduction.both] if is_alike else None
+
+    @property
+    def is_settled(self) -> bool:
+        return self._settled is not None
+
+    def suits(self, attempt: Attempt) -> bool:
+        scaled = self._first.scaled
+        if attempt is attempts.THROUGH_DUAL:
+            return self._basis is None and self._routes.prefers_dual(scaled, self._run)
+        if attempt is attempts.WITHOUT_MISSES:
+            hessian = scaled.hessian
+            return not (hessian is None or scaled.cost.any() or scaled.lower[hessian.indices].any())
+        if attempt is attempts.RESCALED:
+            return self._is_borrowed
+        if attempt is attempts.WITHOUT_NOISE:
+            return without_noise(self._lp) is not None
+        return attempt is attempts.USUAL or attempt in attempts.OTHER_SCALINGS
+
+    def make(self, attempt: Attempt, run: Run) -> None:
+        if attempt is attempts.THROUGH_DUAL:
+            self._settled = self._through_dual(run)
+            return
+        if attempt is attempts.WITHOUT_MISSES:
+            self._settled = self._without_misses(run)
+            return
+        is_usual = attempt is attempts.USUAL
+        problem = self._first if is_usual else presolve(self._lp, attempt.scaling)
+        if attempt is attempts.RESCALED:
+            self._warm.last = problem
+        basis = self._basis if is_usual else None
+        answer = self._routes.through_primal(problem.apply(), run, not is_usual, basis)
+        outcome = Checker(problem, self._routes, run).corrected(problem.undo(answer))
+        if outcome.status == Status.OPTIMAL:
+            self._settled = outcome
+        elif outcome.status in STOPPED:
+            earlier = None if outcome.is_feasible else self._best_failure()
+            self._settled = replace(earlier, status=outcome.status) if earlier else outcome
+        else:
+            self._failures.append(outcome)
+            if is_usual and self._judge is not None:
+                self._diagnose(outcome, self._judge())
+
+    def outcome(self) -> Outcome:
+        if found := self._settled or self._marginal or self._best_failure():
+            return found
+        return Outcome(Status.FAILED, fault=self._failures[0].message or self._failures[0].status)
+
+    def _best_failure(self) -> Outcome | None:
+        feasible = (outcome for outcome in self._failures if outcome.is_feasible)
+        return min(feasible, key=lambda outcome: self._lp.value(outcome.point), default=None)
+
+    def _through_dual(self, run: Run) -> Outcome | None:
+        problem, routes = self._first, self._routes
+        for answer in map(problem.undo, routes.through_dual(problem.apply(), run)):
+            outcome = Checker(problem, routes, run).checked(answer, not routes.is_direct)
+            if outcome.status in (Status.OPTIMAL, Status.TIME_LIMIT):
+                return replace(outcome, route="dual")
+        return None
+
+    def _without_misses(self, run: Run) -> Outcome | None:
+        """A sum of squares is often 0, which an LP finds sooner and more exactly than a QP."""
+        problem, scaled = self._first, self._first.apply()
+        assert scaled.hessian is not None
+        misses = np.sqrt(scaled.hessian.diagonal())
+        answer = self._routes.through_primal(scaled.with_cost(misses), run)
+        if not answer.is_primal_dual or inner(misses, answer.point) > ROUND_OFF_IN_SUMS:
+            return None
+        answer = problem.undo(replace(answer, y=0 * answer.prices))
+        outcome = Checker(problem, self._routes, run).checked(answer)
+        return outcome if outcome.status == Status.OPTIMAL else None
+
+    def _diagnose(self, failure: Outcome, solve: Callable[[LP], Outcome]) -> None:
+        """Try to prove the problem infeasible or unbounded."""
+
+        def optimum(lp: LP) -> PrimalDual | None:
+            found = solve(lp)
+            if found.status in STOPPED:
+                raise _ProofStopped
+            return (found.point, found.prices) if found.status == Status.OPTIMAL else None
+
+        may_be_infeasible = not (self._is_feasible or failure.is_feasible)
+        try:
+            if may_be_infeasible and (proof := is_infeasible(self._first, optimum)):
+                verdict = Outcome(Status.INFEASIBLE, y=proof.prices)
+                if proof.is_marginal:
+                    self._marginal = verdict
+                else:
+                    self._settled = verdict
+            elif is_unbounded(self._first, optimum):
+                self._settled = Outcome(Status.UNBOUNDED)
+        except _ProofStopped:
+            if failure.status == Status.INFEASIBLE:
+                self._settled = Outcome(Status.INFEASIBLE, unproved=True)
