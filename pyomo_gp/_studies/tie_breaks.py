@@ -7,7 +7,9 @@ from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.solution import Solution, with_plan
 from pyomo_gp._errors import NotLinearError, SolverError
 from pyomo_gp._goal_arrays.settle import settle
+from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import Array
+from pyomo_gp._lp.twin import twins
 from pyomo_gp._status import Status
 from pyomo_gp._studies.efficiency import Dominance, dominating_optimum
 from pyomo_gp._studies.leximin import Leximin
@@ -50,7 +52,14 @@ def _improve(last: Solution, optimiser: Optimiser, of_misses: bool) -> tuple[Sol
 
 
 def _moved(last: Solution, x: Array, optimiser: Optimiser, kind: str) -> Solution:
-    if (moved := with_plan(last, x, optimiser)) is None:
+    moved = with_plan(last, x, optimiser)
+    if moved is None and (y := optimiser.price(last.lp, x).y) is not None:
+        # A lock holds the objective to its last digits, but a plan may then be off in earlier ones.
+        problem = presolve(last.lp.with_integers_fixed(x))
+        for exact, prices in twins(problem, x, y, optimiser.run.in_overtime().goes_on):
+            moved = with_plan(last.with_outcome(y=prices), settle(last.numeric, exact), optimiser)
+            break
+    if moved is None:
         raise SolverError(
             f"The {kind} plan from '{optimiser.routes.solver_name}' is not accurate enough to be "
             "proved optimal. Try another solver."
