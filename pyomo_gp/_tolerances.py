@@ -45,11 +45,17 @@ ROUNDED_HESSIAN = 1e-7
 
 # Presolve
 
-INFINITE_BOUND = 1e9
-"""From here on, modellers write a bound or a cost to mean "no limit" or "never"."""
-
 FAR = 2.0**16
-"""The scaled size that confirms such a bound as infinite: no other number comes near it."""
+"""A magnified bound or cost this large is out of reach of a correction, and is left out."""
+
+NO_LIMIT = 2.0**20
+"""A bound or a cost may mean "no limit" or "never" if it is this large.
+
+It is taken so only if it is also this large when scaled, so that no other number comes near it.
+"""
+
+TINY = 1e-9
+"""A coefficient up to this may be round-off, so it does not help to choose the scale factors."""
 
 NEGLIGIBLE = 2.0**-30
 """The scaled size that confirms a tiny coefficient as round-off. HiGHS would drop it too."""

@@ -11,7 +11,7 @@ from pyomo_gp._engine.checking import Checker
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
-from pyomo_gp._lp.presolve import Presolved, presolve, without_noise
+from pyomo_gp._lp.presolve import Presolved, Scaling, presolve, without_noise
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._lp.proofs import is_infeasible, is_unbounded
 from pyomo_gp._lp.refine import PrimalDual
@@ -50,9 +50,11 @@ class ContinuousSearch:
     ) -> None:
         self._lp, self._routes, self._run, self._warm = lp, routes, run, warm
         self._judge, self._is_feasible = judge, is_feasible
-        factors = self._known_factors()
+        is_plain = lp.shape[0] >= HUGE and lp.hessian is None and routes.is_direct
+        is_plain = is_plain and has_plain_units(lp)
+        factors = self._known_factors() or (ScaleFactors.none(lp) if is_plain else None)
         like = warm.last if warm.last and warm.last.factors is factors else None
-        self._first = warm.last = presolve(lp, factors=factors, like=like)
+        self._first = warm.last = presolve(lp, Scaling(drops_bounds=not is_plain), factors, like)
         self._is_borrowed = factors is not None
         self._basis = self._known_basis()
         warm.outcome = None
@@ -61,13 +63,12 @@ class ContinuousSearch:
         self._failures: list[Outcome] = []
 
     def _known_factors(self) -> ScaleFactors | None:
-        """The scale factors of a related problem, or all 1 for a large, well-scaled LP."""
+        """The scale factors of a related problem."""
         lp = self._lp
         for known in (self._warm.outcome, self._warm.last):
             if known is not None and known.lp is not None and known.lp.shape == lp.shape:
                 return known.factors
-        is_large = lp.shape[0] >= HUGE and lp.hessian is None and self._routes.is_direct
-        return ScaleFactors.none(lp) if is_large and has_plain_units(lp) else None
+        return None
 
     def _known_basis(self) -> Array | None:
         start, problem = self._warm.outcome, self._first

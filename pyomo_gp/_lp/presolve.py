@@ -22,9 +22,8 @@ from pyomo_gp._lp.scaling import (
 )
 from pyomo_gp._tolerances import (
     EXACT,
-    FAR,
-    INFINITE_BOUND,
     NEGLIGIBLE,
+    NO_LIMIT,
     ROUND_OFF,
     ROUND_OFF_IN_SUMS,
     SOLVER_NOISE,
@@ -37,11 +36,13 @@ class Scaling:
 
     scales: bool = True
     doubts: bool = True  # whether extreme numbers may be round-off or infinite
+    drops_bounds: bool = True  # whether those doubts extend to large bounds
     magnification: float = 1.0
     drops_noise: bool = False  # whether a variable that is fixed at a solver's noise is 0
 
 
 _USUAL = Scaling()
+_USUAL_COUNT = 2.0**6  # integers are not scaled, so this stands for their size
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,7 @@ def presolve(
         matrix = like.lp.matrix if like and is_same else _matrix_without_round_off(lp, factors)
         lp = replace(lp, matrix=matrix, cost=_costs_without_round_off(lp, factors))
     folded, slacks = lp.folded(), Slacks.of(lp)
-    if scaling.doubts:
+    if scaling.doubts and scaling.drops_bounds:
         folded = without_infinite_bounds(folded, factors)
     reduction = Reduction.of(folded, slacks)
     is_same = is_same and like is not None and reduction.equals(like.reduction)
@@ -243,11 +244,13 @@ def without_infinite_bounds(lp: LP, factors: ScaleFactors) -> LP:
 
     If one binds after all, the answer fails its check, and a later attempt keeps the bound.
     """
-    typical = 1 / factors.row
+    typical, column = 1 / factors.row, factors.column
     if lp.is_mip:  # a row with a big-M has a bound of that size, which is real
-        largest = row_maxima(lp.matrix, lp.sizes.data * factors.column[lp.matrix.indices])
-        typical = np.maximum(typical, largest)
-    rows, columns = (np.maximum(FAR * size, INFINITE_BOUND) for size in (typical, factors.column))
+        column = np.where(lp.integer, np.clip(lp.upper - lp.lower, 1.0, _USUAL_COUNT), column)
+        typical = np.maximum(
+            typical, row_maxima(lp.matrix, lp.sizes.data * column[lp.matrix.indices])
+        )
+    rows, columns = (NO_LIMIT * np.maximum(size, 1.0) for size in (typical, column))
     return lp.with_bounds(
         np.where(lp.row_lower <= -rows, -np.inf, lp.row_lower),
         np.where(lp.row_upper >= rows, np.inf, lp.row_upper),
@@ -261,7 +264,7 @@ def _is_prohibitive(lp: LP) -> Array:
 
     In a MIP, capping keeps the solver's bound valid only if the cost pushes towards a bound of 0.
     """
-    found = (np.abs(lp.cost) >= INFINITE_BOUND) & ~lp.integer & (lp.hessian is None)
+    found = (np.abs(lp.cost) >= NO_LIMIT) & ~lp.integer & (lp.hessian is None)
     return found & (np.where(lp.cost > 0, lp.lower, lp.upper) == 0) if lp.is_mip else found
 
 

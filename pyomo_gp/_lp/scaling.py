@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_gp._lp.problem import LP, Array, entry_rows, finite_or_zero, inner, row_maxima
 from pyomo_gp._lp.reduction import Slacks
-from pyomo_gp._tolerances import INFINITE_BOUND, LOOSE_BIG_M, ROUND_OFF, SOLVER_NOISE
+from pyomo_gp._tolerances import LOOSE_BIG_M, NO_LIMIT, ROUND_OFF, SOLVER_NOISE, TINY
 
 # A bound says less about a size than a coefficient does, and a variable's is often never reached.
 _ROW_BOUND_WEIGHT, _COLUMN_BOUND_WEIGHT = 0.5, 0.02
@@ -77,14 +77,25 @@ class _Numbers(NamedTuple):
     weight: Array
     doubt: Array  # 0 for an ordinary number, and larger the more extreme it is
     is_round_off: Array
+    is_large: Array  # a bound that may stand for no limit
 
 
 def fit_factors(lp: LP, doubts: bool = True) -> ScaleFactors:
     """The factors of the rows and columns. Integer columns keep their unit."""
     height, size, numbers = lp.shape[0], sum(lp.shape) + 1, _numbers(lp)
-    used = _trusted(numbers, size) if doubts else slice(None)
-    first, second, logs, weights = (part[used] for part in numbers[:4])
-    shifts = _least_squares(first, second, logs, weights, size)
+
+    def fit(used: Array) -> Array:
+        first, second, logs, weights = (part[used] for part in numbers[:4])
+        return _least_squares(first, second, logs, weights, size)
+
+    used = _trusted(numbers, size) if doubts else np.ones(len(numbers.log), dtype=bool)
+    shifts = fit(used)
+    # A large bound is an ordinary one after all if the model's other numbers are of its size.
+    scaled = numbers.log + shifts[numbers.first] + shifts[numbers.second]
+    is_ordinary = numbers.is_large & (np.abs(scaled) < np.log2(NO_LIMIT))
+    if (is_ordinary & ~used).any():
+        shifts = fit(used := used | is_ordinary)
+    first, second = numbers.first[used], numbers.second[used]
     if lp.hessian is not None:
         sure = (second < size - 1) | (numbers.doubt[used] == 0)
         labels = _components(first[sure], second[sure], size)
@@ -117,7 +128,7 @@ def _numbers(lp: LP) -> _Numbers:
     anchor, rows, columns = height + width, entry_rows(matrix), matrix.indices
     node = np.where(lp.integer, anchor, height + np.arange(width))
     entries = np.where((lp.lower < lp.upper)[columns], matrix.data, 0.0)
-    is_doubtful, has_big_m = np.abs(entries) <= 1 / INFINITE_BOUND, np.zeros(height, dtype=bool)
+    is_doubtful, has_big_m = np.abs(entries) <= TINY, np.zeros(height, dtype=bool)
     if lp.is_mip:
         one_sided = np.isinf(lp.row_lower) | np.isinf(lp.row_upper)
         is_big = lp.integer[columns] & one_sided[rows] & (np.abs(entries) >= 10 * LOOSE_BIG_M)
@@ -129,17 +140,20 @@ def _numbers(lp: LP) -> _Numbers:
         (folded.row_upper, 1, slacks.lowering),
     ):
         # The goal f <= 1e20 is stored as an equation, but its lower bound never binds.
-        is_doubtful = _is_extreme(np.where(slack < 0, sign * bound, np.abs(bound))) | has_big_m
-        found.append(_some(np.arange(height), anchor, bound, _ROW_BOUND_WEIGHT, is_doubtful))
+        loose = np.where(slack < 0, sign * bound, np.abs(bound))
+        is_doubtful, is_large = _is_extreme(loose) | has_big_m, (loose >= NO_LIMIT) & ~has_big_m
+        each = np.arange(height)
+        found.append(_some(each, anchor, bound, _ROW_BOUND_WEIGHT, is_doubtful, is_large=is_large))
     for bound, sign in ((folded.lower, -1), (folded.upper, 1)):
-        numbers = _some(node, anchor, bound, _COLUMN_BOUND_WEIGHT, _is_extreme(sign * bound))
+        is_doubtful, is_large = _is_extreme(sign * bound), sign * bound >= NO_LIMIT
+        numbers = _some(node, anchor, bound, _COLUMN_BOUND_WEIGHT, is_doubtful, is_large=is_large)
         found.append(numbers._replace(log=-numbers.log))
     return _Numbers(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _is_extreme(bounds: Array) -> Array:
     """A mask of the bounds that may be round-off or infinite. Pass lower bounds negated."""
-    return (bounds >= INFINITE_BOUND) | (np.abs(bounds) <= SOLVER_NOISE)
+    return (bounds >= NO_LIMIT) | (np.abs(bounds) <= SOLVER_NOISE)
 
 
 def _some(
@@ -149,6 +163,7 @@ def _some(
     weight: float,
     is_doubtful: Array,
     is_round_off: Array | bool = False,
+    is_large: Array | bool = False,
 ) -> _Numbers:
     """Those of the values that are finite and not 0."""
     keep = np.flatnonzero(finite_or_zero(values))
@@ -156,10 +171,9 @@ def _some(
     doubt = np.zeros(len(keep))
     doubtful = np.flatnonzero(is_doubtful[keep])
     doubt[doubtful] = 1 + np.abs(logs[doubtful]) // 7  # a level for every two decimal digits
-    seconds, weights, are_round_off = (
-        np.broadcast_to(column, len(values))[keep] for column in (second, weight, is_round_off)
-    )
-    return _Numbers(first[keep], seconds, logs, weights, doubt, are_round_off)
+    columns = second, weight, is_round_off, is_large
+    seconds, weights, *marks = (np.broadcast_to(column, len(values))[keep] for column in columns)
+    return _Numbers(first[keep], seconds, logs, weights, doubt, *marks)
 
 
 def _components(first: Array, second: Array, size: int) -> Array:

@@ -10,7 +10,7 @@ from pyomo_gp._lp.presolve import Presolved
 from pyomo_gp._lp.problem import Answer, Array, GoesOn
 from pyomo_gp._lp.refine import PrimalDual, refined
 from pyomo_gp._status import Status
-from pyomo_gp._tolerances import FAR, INFINITE_BOUND, NEARBY
+from pyomo_gp._tolerances import NEARBY, NO_LIMIT
 
 
 def is_near(first: Array, second: Array, factor: Array) -> Array:
@@ -37,7 +37,7 @@ def hidden_violation(problem: Presolved, x: Array) -> float:
 
 def _usual_sizes(problem: Presolved, x: Array) -> Array:
     usual = problem.factors.column
-    is_far = np.abs(x) >= np.maximum(FAR * usual, INFINITE_BOUND * (1 - NEARBY))
+    is_far = np.abs(x) >= NO_LIMIT * np.maximum(usual, 1.0)
     return np.where(is_far & (problem.lp.lower < problem.lp.upper), usual, np.abs(x))
 
 
