@@ -95,8 +95,9 @@ def doubts(reading: ModelReading, solution: Solution) -> list[str]:
     if excess.any() and solution.status != Status.UNCERTIFIED:
         found.append(
             f"The plan breaks {listing(reading.row_names(np.flatnonzero(excess)), 4)} by up to "
-            f"{excess.max():.1g}, which is within a solver's usual tolerance, and the certificate "
-            "allows for that. No plan near it keeps every row exactly; look for rounded data."
+            f"{excess.max():.1g}, which is within a solver's usual tolerance for rows of that "
+            "size, and the certificate allows for that. No plan near it keeps every row exactly, "
+            "so rounding decides the plan. Give those rows' numbers in full, such as 1 / 3."
         )
     hessian = solution.lp.hessian
     if hessian is not None and not is_convex(hessian, ROUND_OFF_IN_SUMS):

@@ -12,12 +12,12 @@ from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck, certify
 from pyomo_gp._lp.correction import Correction
 from pyomo_gp._lp.presolve import Presolved
-from pyomo_gp._lp.problem import Answer, inner
+from pyomo_gp._lp.problem import Answer
 from pyomo_gp._lp.proofs import beyond_tolerance, widened_to
 from pyomo_gp._lp.refine import PrimalDual, refined, without_round_off
 from pyomo_gp._solvers.highs import HUGE
 from pyomo_gp._status import STOPPED, WITHOUT_A_PLAN, Status
-from pyomo_gp._tolerances import GAP, SOLVER_TOLERANCE
+from pyomo_gp._tolerances import SOLVER_TOLERANCE
 
 _CORRECTIONS = 5
 
@@ -78,14 +78,7 @@ class Checker:
         assert best is not None
         if best.status == Status.UNCERTIFIED and answer.basis is None and tolerated is None:
             return _as_it_came(problem, answer) or best
-        if tolerated is None or best.status != Status.OPTIMAL:
-            return tolerated or best
-        # Shares that add up to 0.999999999 may leave only a useless plan exactly feasible.
-        lp, x = problem.lp, tolerated.point
-        is_worse = lp.change(x, best.point) > GAP * inner(
-            lp.cost_terms(x), abs(x) + abs(best.point)
-        )
-        return tolerated if is_worse else best
+        return best if best.status == Status.OPTIMAL else tolerated or best
 
     def _corrections(self, answer: Answer) -> Iterator[Outcome]:
         """Yield the solver's answer, and then correct it repeatedly by solving for its error."""

@@ -9,17 +9,21 @@ from pyomo_gp._engine.attempts import ATTEMPTS, Search
 from pyomo_gp._engine.continuous import ContinuousSearch, WarmStart
 from pyomo_gp._engine.integers import IntegerSearch
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.rounded_data import as_meant
 from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.problem import LP, Array, quiet_underflow
 from pyomo_gp._lp.proofs import contradictions
+from pyomo_gp._lp.rounding import half_widths
 from pyomo_gp._status import Status
+
+_ROUNDED = "the rounded data"
 
 
 class Optimiser:
     """Solves one problem, or related ones in turn with the scale factors and basis carried over.
 
-    Without ``diagnoses`` it takes each problem to have an optimum.
+    Without ``diagnoses`` it takes each problem to have an optimum, and each number to be exact.
     """
 
     def __init__(self, run: Run, diagnoses: bool = True) -> None:
@@ -35,21 +39,42 @@ class Optimiser:
     def solve(self, lp: LP, run: Run | None = None, is_feasible: bool = False) -> Outcome:
         """``run`` may be a part of the optimiser's own. ``is_feasible`` if a plan is known."""
         run = run or self.run
-        if any(contradictions(lp)):
-            return Outcome(Status.INFEASIBLE)
-        if (ending := run.ending) is not None:
-            return Outcome(ending)
         try:
-            search = self._search(lp, run, is_feasible)
-            for attempt in ATTEMPTS:
-                if not search.is_settled and search.suits(attempt):
-                    search.make(attempt, replace(run, attempt=attempt.name))
-            return search.outcome()
+            if lp.is_mip and self._diagnoses and half_widths(lp.matrix.data).any():
+                return self._with_rounded_integers(lp, run, is_feasible)
+            outcome = self._by_attempts(lp, run, is_feasible)
+            if lp.is_mip or not self._diagnoses:
+                return outcome
+            return as_meant(lp, outcome, lambda other: self._helper(run).solve(other))
         except KeyboardInterrupt as interrupt:
             if not is_feasible:
                 raise
             run.keep_best_after(interrupt)
             return Outcome(Status.FEASIBLE)
+
+    def _by_attempts(self, lp: LP, run: Run, is_feasible: bool) -> Outcome:
+        if any(contradictions(lp)):
+            return Outcome(Status.INFEASIBLE)
+        if (ending := run.ending) is not None:
+            return Outcome(ending)
+        search = self._search(lp, run, is_feasible)
+        for attempt in ATTEMPTS:
+            if not search.is_settled and search.suits(attempt):
+                search.make(attempt, replace(run, attempt=attempt.name))
+        return search.outcome()
+
+    def _with_rounded_integers(self, lp: LP, run: Run, is_feasible: bool) -> Outcome:
+        """Only prices show whether rounding decides, so ask the problem without its integers."""
+        relaxed = Optimiser(run.on_highs(_ROUNDED).share(1 / 2)).solve(lp.relaxed())
+        if relaxed.excess is None or relaxed.lp is None:
+            return self._by_attempts(lp, run, is_feasible)
+        meant = relaxed.lp
+        lp = replace(lp, matrix=meant.matrix, row_lower=meant.row_lower, row_upper=meant.row_upper)
+        return replace(self._by_attempts(lp, run, is_feasible), excess=relaxed.excess)
+
+    @staticmethod
+    def _helper(run: Run) -> Optimiser:
+        return Optimiser(run.on_highs(_ROUNDED), diagnoses=False)
 
     def _search(self, lp: LP, run: Run, is_feasible: bool) -> Search:
         def judge(diagnoses: bool = False) -> Callable[[LP], Outcome]:

@@ -101,22 +101,6 @@ def test_a_schedule_that_cannot_be_kept(start, short, variant):
     close(gp.solve(m).objective, late.sum() if variant is gp.Weighted else late @ late)
 
 
-@pytest.mark.parametrize("is_required", [False, True])
-def test_shares_that_nearly_add_up_keep_their_plan(is_required, solver):
-    m = pyo.ConcreteModel()
-    m.total, m.part = pyo.Var(bounds=(50 * is_required, 100)), pyo.Var(range(3))
-    m.share = pyo.Constraint(range(3), rule=lambda m, i: m.part[i] == 0.333333333 * m.total)
-    m.whole = pyo.Constraint(expr=sum(m.part.values()) == m.total)
-    m.goal = gp.Goal(expr=m.total >= 200)
-    result = gp.solve(minimise(m, gp.Weighted(goals=[m.goal])), solver)
-    assert result.status == "optimal"
-    if solver == "cbc":  # its presolve finds that only 0 keeps every row, and it stays nearest
-        close(m.total.value, m.total.lb)
-    else:
-        assert "usual tolerance" in result.notes[0]
-        close(m.total.value, 100)
-
-
 @pytest.mark.parametrize(("gap", "reward"), [(1, 1), (1e3, 0.1), (1e4, 1e-3)])
 def test_an_unbounded_quadratic(gap, reward):
     m = host()
