@@ -45,10 +45,12 @@ from pyomo_gp._results.summary import plan_in_words
 from pyomo_gp._spreadsheet.changes import changed
 from pyomo_gp._spreadsheet.read import build_model, read_contents
 from pyomo_gp._spreadsheet.records import Contents
+from pyomo_gp._tolerances import SAME_VALUE
 
 _MOST_GOALS_TO_TRACE = 200
 _MOST_INTEGERS_TO_TRACE = 200  # variables, in a model that has integers
 _MOST_GOALS_TO_RANK = 30
+_EACH_OF_TWO = 1 / 2  # of the time limit, for a trial and for the file's own plan
 _FORMATS = {"html": (".html", ".htm"), "xlsx": (".xlsx",), "json": (".json",)}
 _OTHER_FORMATS = (".csv", ".xls", ".ods", ".pdf", ".png")
 
@@ -93,7 +95,7 @@ def solve(options: Namespace) -> tuple[str, bool]:
         contents = changed(own, options.target, options.weight)
     most = None if options.all else MOST_ROWS
     run = Run(time_limit=options.time_limit).started()
-    m, result = _solved(contents, options, 1 if contents is own else 0.5)
+    m, result = _solved(contents, options, 1 if contents is own else _EACH_OF_TWO)
     proved = result.status == "optimal"
     beside: list[str] = []
     if contents is not own:
@@ -160,14 +162,14 @@ def _beside_own(
     ]
     note = f"This is a trial, with {', '.join(f'the {k} of {n} at {v}' for k, n, v in pairs)}."
     try:
-        _, before = _solved(own, options, 0.5)
+        _, before = _solved(own, options, _EACH_OF_TWO)
     except InfeasibleError:
         return replace(result, notes=[f"{note} The file itself has no plan.", *result.notes]), []
     tables = []
     for name, column in (("variables", "value"), ("goals", "value"), ("stages", "achieved")):
         old, new = (by_own_priorities(r, getattr(r, name))[column] for r in (before, result))
         table = pd.DataFrame({"file": old, "trial": new, "change": new - old})
-        table.loc[table["change"].abs() <= 1e-9 * old.abs(), "change"] = 0.0
+        table.loc[table["change"].abs() <= SAME_VALUE * old.abs(), "change"] = 0.0
         if len(table) > MOST_ROWS:
             table = table.sort_values("change", key=abs, ascending=False, kind="stable")
         if name == "stages":

@@ -25,6 +25,18 @@ ROUND_OFF_IN_SUMS = 1e-11
 LAST_DIGITS = 1e-15
 """The error of a few operations on floats, as a share of their operands."""
 
+CANCELLATION = 1e-14
+"""What a difference of two short sums leaves of 0, as a share of their terms."""
+
+SAME_VALUE = 1e-9
+"""Two results of separate calculations or solves are the same number if they agree to this share.
+
+Each passed a check at 1e-12, and an ordinary basis magnifies that by up to a thousand.
+"""
+
+NEARLY_WHOLE = 1e-9
+"""An integer's bound this near to a whole number is that number, as in 0.3 / 0.1."""
+
 SOLVER_NOISE = 1e-7
 """What a solver may return for 0. A variable that is fixed below it may hold such a result."""
 

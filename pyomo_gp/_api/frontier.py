@@ -19,7 +19,7 @@ from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 from pyomo_gp._results import tables
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
-from pyomo_gp._results.display import Printable, number, slopes
+from pyomo_gp._results.display import MOST_COLUMNS, Printable, number, slopes
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._results.trials import OF_A_ROW, PlanTables, split_plans
 from pyomo_gp._solvers.records import SolverSpec
@@ -80,7 +80,7 @@ class Frontier(ByComponent, Printable):
         return [opening, *self._notes, *policy]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
-        plans = [self.variables] if self.variables.shape[1] <= 10 else []
+        plans = [self.variables] if self.variables.shape[1] <= MOST_COLUMNS else []
         return [self.segments.dropna(axis="columns", how="all"), *plans]
 
 

@@ -29,13 +29,13 @@ from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results import tables
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
-from pyomo_gp._results.display import Printable
+from pyomo_gp._results.display import MOST_COLUMNS, Printable
 from pyomo_gp._results.trials import OF_A_GOAL, OF_A_ROW, PlanTables, split_plans
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
 from pyomo_gp._studies import fronts
 from pyomo_gp._studies.fronts import Criteria, Found, Probe
-from pyomo_gp._tolerances import GAP, STRICT
+from pyomo_gp._tolerances import GAP, SAME_VALUE
 
 _USUAL_POINTS = 11
 
@@ -92,7 +92,7 @@ class Pareto(ByComponent, Printable):
         return [f"{count}, and no other outcome is efficient."]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
-        is_small = self.variables.shape[1] <= 10
+        is_small = self.variables.shape[1] <= MOST_COLUMNS
         return [pd.concat([self.points, self.variables], axis=1) if is_small else self.points]
 
 
@@ -148,14 +148,14 @@ def pareto(
         search = _Search(Criteria(numeric, run), executor, bar)
         ends = _extremes(reading, numeric, search, run)
         steps = _steps(numeric, search.plans)
-        is_whole = np.isnan(steps).sum() <= 1 and not numeric.has_integer_squares()
+        has_steps = np.isnan(steps).sum() <= 1 and not numeric.has_integer_squares()
         is_linear = all(hessian is None for hessian in numeric.hessians)
         is_joined = (
             points is None and is_linear and len(ends) == 2 and not numeric.constraints.is_mip
         )
         if len(search.plans) < len(ends):
             complete = False
-        elif points is None and is_whole:
+        elif points is None and has_steps:
             at_once = 1 if executor is None else os.cpu_count() or 1
             complete = search.follow(fronts.every_point(ends, steps, at_once))
         elif is_joined:
@@ -234,7 +234,7 @@ def _steps(numeric: NumericModel, plans: list[Found]) -> Array:
 
 def _efficient(plans: list[Found], steps: Array, is_joined: bool) -> list[Found]:
     values = np.array([plan.values for plan in plans])
-    noise = np.where(steps > 0, steps / 2, STRICT * np.abs(values).max(axis=0))
+    noise = np.where(steps > 0, steps / 2, SAME_VALUE * np.abs(values).max(axis=0))
     kept: list[int] = []
     for position in fronts.distinct(values, noise).tolist():
         # A solver may stop in the middle of an edge.

@@ -24,7 +24,7 @@ from pyomo_gp._results.catalogue import as_list
 from pyomo_gp._results.tables import catalogue_of, labelled
 from pyomo_gp._status import Status
 from pyomo_gp._studies.ranges import bound_extents, price_extents
-from pyomo_gp._tolerances import STRICT
+from pyomo_gp._tolerances import SAME_VALUE
 
 
 @public_call()
@@ -90,7 +90,7 @@ def price_ranges(
         "price_min": prices[:, 0],
         "price_max": prices[:, 1],
         "unique": prices[:, 1] - prices[:, 0]
-        <= STRICT * (np.abs(own[chosen]) + factors.price[rows]),
+        <= SAME_VALUE * (np.abs(own[chosen]) + factors.price[rows]),
         "target": target,
         "target_min": target + shifts[:, 0],
         "target_max": target + shifts[:, 1],

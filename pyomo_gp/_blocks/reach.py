@@ -8,7 +8,7 @@ from pyomo_gp._blocks.base import PlanBlock, is_infinite, largest_needed, positi
 from pyomo_gp._pyomo_tools.inspection import current_value, is_number
 from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, linear_parts
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Variable
-from pyomo_gp._tolerances import STRICT
+from pyomo_gp._tolerances import SAME_VALUE
 
 
 def reach(expression: Expr) -> tuple[Datum, Datum]:
@@ -62,4 +62,4 @@ def unbounded_variables(expression: Expr) -> list[str]:
 def exceeds(needed: Datum, assumed: Datum) -> bool:
     """Whether a bound derived now is larger than the one built into the model."""
     now, then = current_value(needed), current_value(assumed)
-    return now is not None and then is not None and now > then + STRICT * abs(then)
+    return now is not None and then is not None and now > then + SAME_VALUE * abs(then)

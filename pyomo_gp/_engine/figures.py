@@ -10,7 +10,7 @@ from pyomo_gp._goal_arrays.moves import STEP, move_target
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._tolerances import EXACT, STRICT
+from pyomo_gp._tolerances import EXACT, SAME_VALUE
 
 Columns = dict[str, Array]
 _SLIGHT_MOVE = 1e-6  # the share of a target over which its rate is taken
@@ -126,7 +126,7 @@ def through_locks(solution: Solution) -> Array:
         locks = ((k, y[h.rows.start]) for k, h in enumerate(stage.holds) if h.rows)
         parts = [y[:height], *(price * found[k] for k, price in locks if price)]
         total = np.sum(parts, axis=0)
-        found.append(np.where(np.abs(total) <= STRICT * np.abs(parts).sum(axis=0), 0.0, total))
+        found.append(np.where(np.abs(total) <= SAME_VALUE * np.abs(parts).sum(axis=0), 0.0, total))
     return found[-1]
 
 
@@ -166,6 +166,6 @@ def _goal_columns(
         "price_lower": np.minimum(under_cost, -over_cost) + 0.0,
         "price_upper": np.maximum(under_cost, -over_cost) + 0.0,
         "effective_weight": weight,
-        "sensitivity": rate * 0.01 * np.abs(target) + 0.0,
+        "sensitivity": rate * STEP * np.abs(target) + 0.0,
         "scale": scale,
     }

@@ -15,9 +15,11 @@ from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._lp.refine import refined
 from pyomo_gp._solvers.highs import Highs, Method
 from pyomo_gp._status import Status
-from pyomo_gp._tolerances import STRICT
 
 _BATCH = 1000
+_ROWS_PER_ENTRANT = 5  # a round costs more in a tall problem, so it lets more columns in
+_ROUNDS_TO_DOUBLE = 8  # which bounds the number of rounds
+_LEAST_MERIT = 1e-9  # of a column that enters; HiGHS itself would overlook a hundred times this
 
 
 class Sifter:
@@ -54,8 +56,10 @@ class Sifter:
             waiting[self._columns] = False
             if answer.status == Status.OPTIMAL and answer.y is not None:
                 merit = np.where(waiting, lp.cost - self._transposed @ answer.y, 0.0)
-                entering = np.flatnonzero(merit > STRICT)
-                most = max(_BATCH, lp.shape[0] // 5) * 2 ** (rounds // 8)
+                entering = np.flatnonzero(merit > _LEAST_MERIT)
+                most = max(_BATCH, lp.shape[0] // _ROWS_PER_ENTRANT) * 2 ** (
+                    rounds // _ROUNDS_TO_DOUBLE
+                )
                 entering = entering[np.argsort(-merit[entering], kind="stable")[:most]]
             else:
                 entering = np.flatnonzero(

@@ -20,7 +20,7 @@ from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._lp.scaling import ScaleFactors
 from pyomo_gp._status import STOPPED, Status
-from pyomo_gp._tolerances import GAP, LAST_DIGITS, NEARBY, VISIBLE
+from pyomo_gp._tolerances import CANCELLATION, GAP, NEARBY, VISIBLE
 
 
 class Hold(NamedTuple):
@@ -154,7 +154,7 @@ def _with_copies(numeric: NumericModel, lp: LP, x: Array, run: Run) -> Array:
 def with_plan(solution: Solution, x: Array, optimiser: Optimiser) -> Solution | None:
     """The solution with another plan, if that one is feasible and as good."""
     lp, y = solution.lp, solution.y
-    if solution.is_feasible and (np.abs(x - solution.x) <= 10 * LAST_DIGITS * np.abs(x)).all():
+    if solution.is_feasible and (np.abs(x - solution.x) <= CANCELLATION * np.abs(x)).all():
         return solution.with_outcome(x=x)
     if lp.is_mip and (y is None or not np.array_equal(x[lp.integer], solution.x[lp.integer])):
         # A plan that merely passes through a stage is not worth time beyond the limit.

@@ -21,7 +21,7 @@ from pyomo_gp._lp.certificate import certify
 from pyomo_gp._lp.gaps import objective_sizes
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._status import STOPPED, Status
-from pyomo_gp._tolerances import STRICT
+from pyomo_gp._tolerances import SAME_VALUE
 
 
 class NoPlan(Exception):
@@ -100,7 +100,7 @@ class ArrayStages:
                 for k, limit in enumerate([*limits, np.inf]):
                     found.append(stages.solve(found[-1] if found else None, room, own))
                     room = limit - found[-1].lp.value(found[-1].x)
-                    if room < -STRICT * sum(objective_sizes(found[-1].lp, found[-1].x)):
+                    if room < -SAME_VALUE * sum(objective_sizes(found[-1].lp, found[-1].x)):
                         break
                     room = max(room, 0.0) if any(self._allowances[k + 1 : k + 2]) else 0.0
             return found

@@ -13,6 +13,9 @@ from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
 from pyomo_gp._lp.quadratic import is_convex
 from pyomo_gp._tolerances import EXACT, ROUND_OFF, SOLVER_TOLERANCE
 
+_LEAST_SIZE = 1e-3  # of a goal's scale; without it, a value of 0 would have no round-off
+_NOISE_IN_TERMS = 0.01  # a nonlinear solver gives eight digits of a term, but six of a scaled miss
+
 
 class Attainment(NamedTuple):
     """Each goal's state, worked out from its value and target."""
@@ -126,7 +129,9 @@ class NumericModel:
 
     def value_size(self, x: Array) -> Array:
         """The size against which a change in each goal's value counts as rounding."""
-        return self._value_sizes @ np.abs(x) + np.abs(self.value_constants) + 1e-3 * self.scale
+        return (
+            self._value_sizes @ np.abs(x) + np.abs(self.value_constants) + _LEAST_SIZE * self.scale
+        )
 
     @cached_property
     def bends(self) -> list[Array]:
@@ -148,7 +153,7 @@ class NumericModel:
         shift = self.shift_matrix @ x
         low, high = self.low - shift, self.high - shift
         size = self.value_size(x)
-        noise = self.noise * (self.scale + 0.01 * size)
+        noise = self.noise * (self.scale + _NOISE_IN_TERMS * size)
         under, over = (
             _miss(gap, x[column], size, np.abs(target), self.scale) * present * (gap > noise)
             for gap, column, target in (

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._tolerances import STRICT
+from pyomo_gp._tolerances import SAME_VALUE
 
 _DEEPEST_NESTING = 50
 
@@ -61,8 +61,8 @@ def _best_target(numeric: NumericModel, goal: int, value: float) -> Array:
     penalties = candidates @ rates[columns] + sum(
         rate * np.maximum(sign * gaps - start, 0.0) for rate, sign, start in kinks
     )
-    tolerance = STRICT * (penalties.max() + abs(value) * max(rate for rate, _, _ in kinks))
-    penalties[np.maximum(gaps - limits[0], -gaps - limits[1]) > STRICT * abs(value)] = np.inf
+    tolerance = SAME_VALUE * (penalties.max() + abs(value) * max(rate for rate, _, _ in kinks))
+    penalties[np.maximum(gaps - limits[0], -gaps - limits[1]) > SAME_VALUE * abs(value)] = np.inf
     # Among equals, the target nearest to the value.
     best = np.flatnonzero(penalties <= penalties.min() + tolerance)
     return candidates[best[np.abs(gaps[best]).argmin()]]

@@ -75,7 +75,7 @@ class _Gates(KindArrays):
         return (self.rows[goal], self.indicator[self.slot == goal][0]) if is_known else None
 
     def absent(self, x: Array) -> Array:
-        return self.slot[x[self.indicator] < 0.5]
+        return self.slot[x[self.indicator].round() == 0]
 
 
 def _has_outgrown_its_transformation(use: Use) -> bool:

@@ -16,7 +16,7 @@ from pyomo_gp._errors import InfeasibleError, ModelError, SolverError, warn_abou
 from pyomo_gp._pyomo_tools.types import Datum, ParamData
 from pyomo_gp._pyomo_tools.units import in_unit
 from pyomo_gp._status import Status
-from pyomo_gp._tolerances import STRICT
+from pyomo_gp._tolerances import SAME_VALUE
 
 if TYPE_CHECKING:
     from pyomo_gp._engine.run import Run
@@ -44,7 +44,7 @@ class ZeroOne(Kind):
         unit = goal.under.get_units()  # Pyomo's check of units fails on NPV_Expr_if
         choose = NPV_Expr_ifExpression if unit is None else Expr_ifExpression
         any_scale = choose((size <= in_unit(0.0, unit), in_unit(1, unit), size))
-        return choose((larger - smaller <= STRICT * size, any_scale, larger - smaller))
+        return choose((larger - smaller <= SAME_VALUE * size, any_scale, larger - smaller))
 
     def finish(self, uses: list[Use]) -> None:
         from pyomo_gp._engine.run import Run

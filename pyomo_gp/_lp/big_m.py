@@ -7,9 +7,10 @@ import numpy as np
 
 from pyomo_gp._lp.problem import LP, Array, entry_rows, row_maxima, with_data
 from pyomo_gp._lp.scaling import ScaleFactors
-from pyomo_gp._tolerances import LAST_DIGITS, NEARBY, SOLVER_TOLERANCE
+from pyomo_gp._tolerances import CANCELLATION, NEARBY, SOLVER_TOLERANCE
 
 _ROUNDS = 10
+_WORTH_SHRINKING = 0.5  # a big-M that would keep more of its size stays the round number that it is
 
 
 def _least_of_the_others(lp: LP, data: Array, lower: Array, upper: Array) -> Array:
@@ -22,7 +23,7 @@ def _least_of_the_others(lp: LP, data: Array, lower: Array, upper: Array) -> Arr
     apart = np.abs(least) == row_maxima(lp.matrix, np.abs(least))[rows]
     others = np.zeros(len(data))
     for part in (least * apart, least * ~apart):
-        rounding = 10 * LAST_DIGITS * (np.bincount(rows, np.abs(part), height)[rows] - np.abs(part))
+        rounding = CANCELLATION * (np.bincount(rows, np.abs(part), height)[rows] - np.abs(part))
         others += np.bincount(rows, part, height)[rows] - part - rounding
     return np.where(np.bincount(rows, endless, height)[rows] > endless, -np.inf, others)
 
@@ -71,7 +72,7 @@ def tightened(lp: LP, lower: Array, upper: Array, rows_to_mend: Array) -> LP:
     row, big = rows[chosen], data[chosen]
     binding = limit[row] - np.maximum(big, 0.0)  # the limit on the others while the row is on
     needed = most - binding + SOLVER_TOLERANCE * (np.abs(most) + np.abs(binding))
-    shrinks = (needed > 0) & (needed < 0.5 * np.abs(big))
+    shrinks = (needed > 0) & (needed < _WORTH_SHRINKING * np.abs(big))
     data[chosen[shrinks]] = (np.sign(big) * needed)[shrinks]
     limit[row[shrinks]] = (binding + np.where(big > 0, needed, 0.0))[shrinks]
     idle = row[needed <= 0]

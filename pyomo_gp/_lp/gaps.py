@@ -6,6 +6,8 @@ from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.scaling import part_labels
 from pyomo_gp._tolerances import GAP, ROUND_OFF, ROUND_OFF_IN_SUMS, SOLVER_NOISE, VISIBLE
 
+_NOTICEABLE = 1e-3  # the share of the goals' penalties whose loss deserves a note
+
 
 def objective_sizes(lp: LP, x: Array) -> tuple[float, float]:
     """The size of all the objective's terms, and of those that come from goals (0 if none do)."""
@@ -35,9 +37,9 @@ def hides_the_goals(lp: LP, x: Array) -> bool:
 def unresolved_cost(lp: LP, x: Array) -> float:
     """The round-off in the costs tied to the goals, if it could hide a part of their penalties."""
     whole, of_goals = objective_sizes(lp, x)
-    if not 0 < VISIBLE * of_goals < ROUND_OFF_IN_SUMS * whole / 10:
+    if not 0 < _NOTICEABLE * of_goals < ROUND_OFF_IN_SUMS * whole:
         return 0.0
     part = part_labels(lp)[lp.shape[0] :]
     is_tied = np.isin(part, part[lp.miss_sizes > 0])
     round_off = ROUND_OFF_IN_SUMS * objective_sizes(lp.with_cost(lp.cost * is_tied), x)[0]
-    return round_off if VISIBLE * of_goals < round_off / 10 else 0.0
+    return round_off if _NOTICEABLE * of_goals < round_off else 0.0

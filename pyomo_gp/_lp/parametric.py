@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_gp._lp.problem import LP, Array, entry_rows, with_data, without_cancellation
-from pyomo_gp._tolerances import STRICT
+from pyomo_gp._tolerances import NEARLY_WHOLE
 
 POSITION = np.int32
 """The type of a row's, column's or factor's number, as in HiGHS."""
@@ -160,8 +160,8 @@ class ParametricLP:
             for bound in (self.row_lower, self.row_upper)
         )
         lower, upper = self.lower.at(factors), self.upper.at(factors)
-        lower = np.where(self.integer, np.ceil(lower - STRICT), lower)
-        upper = np.where(self.integer, np.floor(upper + STRICT), upper)
+        lower = np.where(self.integer, np.ceil(lower - NEARLY_WHOLE), lower)
+        upper = np.where(self.integer, np.floor(upper + NEARLY_WHOLE), upper)
         matrix = self.rows.matrix(factors)
         return LP(matrix, row_lower, row_upper, lower, upper, np.zeros(len(lower)), self.integer)
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pyomo_gp._status import Status
-from pyomo_gp._tolerances import LAST_DIGITS
+from pyomo_gp._tolerances import CANCELLATION
 
 _DERIVED = "_pyomo_gp_derived"
 Array = NDArray[Any]
@@ -282,7 +282,7 @@ def finite_or_zero(values: Array) -> Array:
 
 def without_cancellation(differences: Array, sizes: Array) -> Array:
     """Set differences that are only round-off to 0, so that 0.1 + 0.2 <= 0.3 holds."""
-    return np.where(np.abs(differences) <= 10 * LAST_DIGITS * sizes, 0.0, differences)
+    return np.where(np.abs(differences) <= CANCELLATION * sizes, 0.0, differences)
 
 
 @contextmanager

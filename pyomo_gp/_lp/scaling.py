@@ -17,11 +17,22 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_gp._lp.problem import LP, Array, entry_rows, finite_or_zero, inner, row_maxima
 from pyomo_gp._lp.reduction import Slacks
-from pyomo_gp._tolerances import LOOSE_BIG_M, NO_LIMIT, ROUND_OFF, SOLVER_NOISE, TINY
+from pyomo_gp._tolerances import NO_LIMIT, ROUND_OFF, SOLVER_NOISE, TINY
 
 # A bound says less about a size than a coefficient does, and a variable's is often never reached.
 _ROW_BOUND_WEIGHT, _COLUMN_BOUND_WEIGHT = 0.5, 0.02
 _MOST_ITERATIONS = 100
+_FIT_ERROR = 1e-6  # for each shift, squared; they are rounded to whole numbers anyway
+_BITS_PER_DOUBT = 7  # extreme numbers within two decimal digits of each other are equally doubtful
+_LIKELY_BIG_M = 10_240  # an integer's coefficient from which it is seldom a real quantity
+_MODERATE = 1e-8, 1e7  # sizes that HiGHS handles without our scaling
+
+# Sizes after scaling, as powers of two.
+_LARGEST_ENTRY = 12  # times a solver's tolerance, this is still far below a whole unit
+_CLEARLY_SEEN = -4  # a row or a cost that no tolerance hides
+_STILL_ACCEPTED = 40  # HiGHS refuses 1e15
+_LEAST_COST, _LARGEST_COST = -10, 20  # between its tolerance and the end of its digits
+_WIDEST_SPREAD = _LARGEST_COST - _LEAST_COST  # costs further apart cannot both be resolved
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +121,7 @@ def has_plain_units(lp: LP) -> bool:
     HiGHS's own presolve finds several times as much in such a model as it stands.
     """
     sizes = np.abs(finite_or_zero(np.concatenate([lp.matrix.data, *lp.all_bounds])))
-    is_moderate = (sizes == 0) | ((sizes >= SOLVER_NOISE / 10) & (sizes <= 1 / SOLVER_NOISE))
+    is_moderate = (sizes == 0) | ((sizes >= _MODERATE[0]) & (sizes <= _MODERATE[1]))
     return bool(is_moderate.all() and 2 * np.count_nonzero(lp.sizes.data == 1) > lp.matrix.nnz)
 
 
@@ -131,7 +142,7 @@ def _numbers(lp: LP) -> _Numbers:
     is_doubtful, has_big_m = np.abs(entries) <= TINY, np.zeros(height, dtype=bool)
     if lp.is_mip:
         one_sided = np.isinf(lp.row_lower) | np.isinf(lp.row_upper)
-        is_big = lp.integer[columns] & one_sided[rows] & (np.abs(entries) >= 10 * LOOSE_BIG_M)
+        is_big = lp.integer[columns] & one_sided[rows] & (np.abs(entries) >= _LIKELY_BIG_M)
         is_doubtful, has_big_m[rows[is_big]] = is_doubtful | is_big, True
     found = [_some(rows, node[columns], entries, 1.0, is_doubtful, looks_like_round_off(lp))]
     folded, slacks = lp.folded(), Slacks.of(lp)
@@ -170,7 +181,7 @@ def _some(
     logs = np.log2(np.abs(values[keep]))
     doubt = np.zeros(len(keep))
     doubtful = np.flatnonzero(is_doubtful[keep])
-    doubt[doubtful] = 1 + np.abs(logs[doubtful]) // 7  # a level for every two decimal digits
+    doubt[doubtful] = 1 + np.abs(logs[doubtful]) // _BITS_PER_DOUBT
     columns = second, weight, is_round_off, is_large
     seconds, weights, *marks = (np.broadcast_to(column, len(values))[keep] for column in columns)
     return _Numbers(first[keep], seconds, logs, weights, doubt, *marks)
@@ -220,7 +231,7 @@ def _least_squares(first: Array, second: Array, logs: Array, weights: Array, siz
     residual = direction = -totals(weights * logs) * damping
     error = inner(residual, residual)
     for _ in range(_MOST_ITERATIONS):
-        if error <= 1e-6 * size:  # the shifts are rounded to whole numbers anyway
+        if error <= _FIT_ERROR * size:
             break
         shifts = direction * damping
         image = direction + (coupling @ shifts + transposed @ shifts) * damping
@@ -251,9 +262,12 @@ def _usable_rows(lp: LP, row: Array, column: Array) -> Array:
     largest = row_maxima(matrix, sizes)
     continuous = row_maxima(matrix, sizes * ~lp.integer[matrix.indices]) if lp.is_mip else largest
     # A solver's tolerance would let integers break a row that was scaled down far.
-    gentle = np.exp2(np.minimum(12 - np.ceil(np.log2(np.maximum(largest, 1.0))), 0))
+    gentle = np.exp2(np.minimum(_LARGEST_ENTRY - np.ceil(np.log2(np.maximum(largest, 1.0))), 0))
     row = np.where(continuous > 0, row, np.maximum(row, gentle))
-    for sizes, low, high in ((continuous, 0, 2.0**12), (largest, 2.0**-4, 2.0**40)):
+    for sizes, low, high in (
+        (continuous, 0, 2.0**_LARGEST_ENTRY),
+        (largest, 2.0**_CLEARLY_SEEN, 2.0**_STILL_ACCEPTED),
+    ):
         scaled = np.where(sizes > 0, sizes * row, 1.0)
         row = row * np.exp2(np.round(np.log2(np.clip(scaled, low, high) / scaled)))
     return row
@@ -292,18 +306,20 @@ def with_objective(lp: LP, factors: ScaleFactors, labels: Array, ignored: Array)
     logs = np.log2(sizes, np.zeros(len(part)), where=priced)
     if (steep := priced & ignored).any():
         usual, least = largest(logs, priced & ~steep), -largest(-logs, steep)
-        priced &= ~steep | (logs <= np.where(np.isfinite(usual), usual, least)[part] + 30)
+        priced &= ~steep | (
+            logs <= np.where(np.isfinite(usual), usual, least)[part] + _WIDEST_SPREAD
+        )
     top, of_goals = largest(logs, priced), largest(logs, priced & (lp.miss_sizes > 0))
-    priced &= logs > top[part] - 30
+    priced &= logs > top[part] - _WIDEST_SPREAD
     members = np.maximum(np.bincount(part[priced], minlength=count), 1)
     shift = -np.bincount(part[priced], logs[priced], count) / members
-    shift = np.minimum(np.maximum(shift, largest(-logs, priced) - 10), 20 - top)
+    shift = np.minimum(np.maximum(shift, largest(-logs, priced) + _LEAST_COST), _LARGEST_COST - top)
     if lp.is_mip:
         # A MIP is not refined, so the goals' costs must exceed the solver's own tolerances.
-        shift = np.where(np.isfinite(of_goals), np.maximum(shift, -4 - of_goals), shift)
+        shift = np.where(np.isfinite(of_goals), np.maximum(shift, _CLEARLY_SEEN - of_goals), shift)
         if (priced & lp.integer & (lp.miss_sizes == 0)).any():
             shift = np.maximum(shift, 0.0)
-    factor = np.exp2(np.round(np.minimum(shift, 40 - top)))
+    factor = np.exp2(np.round(np.minimum(shift, _STILL_ACCEPTED - top)))
     weight = factor[part] * counted if lp.is_mip else factor[part]
     price = factors.row / factor[labels[:height]]
     return replace(factors, weight=weight, price=price, objective=float(factor[0]))

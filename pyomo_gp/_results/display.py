@@ -7,9 +7,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from pyomo_gp._tolerances import EXACT, LAST_DIGITS
+from pyomo_gp._tolerances import CANCELLATION, EXACT
 
 MOST_ROWS = 20
+MOST_COLUMNS = 10
+LONGEST_NUMBER = 1e12  # from here on it is written with an exponent
 _RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
 
 
@@ -31,7 +33,7 @@ def number(item: object) -> str:
         return str(item)
     if math.isnan(item):
         return "NaN"
-    if 1000 <= abs(item) < 1e12:
+    if 1000 <= abs(item) < LONGEST_NUMBER:
         return f"{item:,.1f}".removesuffix(".0")
     return f"{item + 0.0:.4g}"
 
@@ -51,7 +53,7 @@ def tidy(table: pd.DataFrame) -> pd.DataFrame:
 def slopes(segments: pd.DataFrame) -> pd.Series:
     """The objective's slope over each segment of a frontier, with round-off set to 0."""
     rise = segments["objective_end"] - segments["objective_start"]
-    is_rounding = rise.abs() <= 10 * LAST_DIGITS * segments["objective_start"].abs()
+    is_rounding = rise.abs() <= CANCELLATION * segments["objective_start"].abs()
     return rise.mask(is_rounding, 0.0) / (segments["end"] - segments["start"])
 
 

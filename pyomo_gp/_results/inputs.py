@@ -11,6 +11,7 @@ from pyomo_gp._goal_arrays.layout import LEVEL
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import details_of
+from pyomo_gp._tolerances import LAST_DIGITS
 
 COLUMNS = ("sense", "low", "high", "under_weight", "over_weight", "priority", "unit", "note")
 
@@ -83,7 +84,7 @@ def _weights(rates: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """A weight comes back from weight / scale with rounding in its last place."""
     weights = rates * np.where(np.isinf(scales), np.nan, scales)
     short = weights.round(12)
-    return np.where(np.abs(short - weights) <= 1e-15 * weights, short, weights)
+    return np.where(np.abs(short - weights) <= LAST_DIGITS * weights, short, weights)
 
 
 def _priorities(reading: ModelReading, numeric: NumericModel) -> np.ndarray:

@@ -5,17 +5,20 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from pyomo_gp._results.display import number
+from pyomo_gp._results.display import LONGEST_NUMBER, number
+from pyomo_gp._tolerances import CANCELLATION
 
 GoalRow: TypeAlias = Any
 """A row of a result's ``goals`` and ``inputs``, as ``itertuples`` makes it."""
+_CLOSE = 0.01  # the share by which four digits no longer show a difference well
+_LARGEST_SHARE = 10  # beyond 1,000%, an amount says more
 _SENSES = {">=": "at least", "<=": "at most", "==": "exactly"}
 
 
 def beside(value: float, other: float) -> str:
     """A number with the digits that it takes to show how far it is from the other."""
     gap = abs(value - other)
-    if not 0 < gap < 0.01 * abs(value) < 1e10:
+    if not 0 < gap < _CLOSE * abs(value) < _CLOSE * LONGEST_NUMBER:
         return number(value)
     places = min(max(1 - math.floor(math.log10(gap)), 0), 15 - math.ceil(math.log10(abs(value))))
     text = f"{value:,.{places}f}"
@@ -24,7 +27,7 @@ def beside(value: float, other: float) -> str:
 
 def given(value: float, other: float = math.nan) -> str:
     """Format a typed number in full, and a computed one so that it differs from the other."""
-    is_typed = math.isclose(value, float(f"{value:.9g}"), rel_tol=1e-14)
+    is_typed = math.isclose(value, float(f"{value:.9g}"), rel_tol=CANCELLATION)
     return f"{value + 0.0:,.10g}" if is_typed else beside(value, other)
 
 
@@ -60,7 +63,7 @@ def miss(goal: GoalRow) -> str:
     """Such as "40% over", or "3 hours over" if the goal's scale is not its target."""
     distance, side = max((goal.under, "under"), (goal.over, "over"))
     size = abs(goal.target)
-    if math.isclose(goal.scale, size) and distance <= 10 * size:
+    if math.isclose(goal.scale, size) and distance <= _LARGEST_SHARE * size:
         return f"{percent(distance / size)} {side}"
     return f"{with_unit(number(distance), goal)} {side}"
 

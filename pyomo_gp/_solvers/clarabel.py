@@ -11,7 +11,7 @@ from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._lp.quadratic import square_root
 from pyomo_gp._solvers.signals import deferring_signals
 from pyomo_gp._status import Status
-from pyomo_gp._tolerances import INTERIOR_ACCURACY, LAST_DIGITS, SOLVER_INFINITY, SOLVER_NOISE
+from pyomo_gp._tolerances import CANCELLATION, INTERIOR_ACCURACY, SOLVER_INFINITY, SOLVER_NOISE
 
 # Its "infeasible" is only a claim, and even a point at which it stalled may be refined.
 _STATUSES = {
@@ -45,7 +45,7 @@ def by_clarabel(lp: LP, seconds: float, tee: bool, more: Sequence[QuadraticRow] 
     hessian = sparse.csr_array((width, width)) if lp.hessian is None else lp.hessian
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit, settings.max_threads = tee, seconds, 1
-    accuracy = SOLVER_NOISE if lp.hessian is None else 10 * LAST_DIGITS
+    accuracy = SOLVER_NOISE if lp.hessian is None else CANCELLATION
     accuracy = INTERIOR_ACCURACY if more else accuracy
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = accuracy
     cones = [_as_cone(row) for row in more]

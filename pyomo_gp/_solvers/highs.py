@@ -45,6 +45,8 @@ _GLANCE_SECONDS = 0.1
 _DEVEX = 1
 _ENDLESS = 2**31 - 1
 _PIVOTS_PER_ROW = 20  # a usual solve takes one or two; a bad scaling may stall it for ever
+_SPARE_PIVOTS = 1000
+_RELIABLE_AFTER = 8  # branchings; HiGHS's own default
 _Callback = highspy.cb.HighsCallbackType
 _INTERRUPTS = (
     _Callback.kCallbackSimplexInterrupt,
@@ -244,7 +246,11 @@ class Highs:
         highs = self._highs
         request = Request(seconds, method.strict, bool(lp.sense), self._is_limited)
         is_doubtful = method.strict and not lp.is_mip
-        pivots = min(_PIVOTS_PER_ROW * sum(lp.shape) + 1000, _ENDLESS) if is_doubtful else _ENDLESS
+        pivots = (
+            min(_PIVOTS_PER_ROW * sum(lp.shape) + _SPARE_PIVOTS, _ENDLESS)
+            if is_doubtful
+            else _ENDLESS
+        )
         settings: dict[str, Any] = {
             **self._usual,
             **_DEFAULTS,
@@ -259,7 +265,7 @@ class Highs:
             "simplex_dual_edge_weight_strategy": -1 if method.basis is None else _DEVEX,
             "simplex_iteration_limit": pivots,
             **dict.fromkeys(_FOR_HARD_MIPS, not method.is_routine),
-            "mip_pscost_minreliable": 0 if method.is_routine else 8,
+            "mip_pscost_minreliable": 0 if method.is_routine else _RELIABLE_AFTER,
             **self.settings.options(request),
         }
         return settings, pivots

@@ -8,6 +8,9 @@ from pyomo_gp._lp.problem import LP, Answer
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import SOLVER_INFINITY
 
+_MOST_ITERATIONS = 100  # a solve that succeeds takes about 30
+_RELATIVE_SHARE = 0.1  # of the absolute accuracy, as in PIQP's own defaults
+
 
 def by_piqp(lp: LP, tee: bool, accuracy: float) -> Answer:
     lower, upper, row_lower, row_upper = (
@@ -18,9 +21,9 @@ def by_piqp(lp: LP, tee: bool, accuracy: float) -> Answer:
     ranged = ~equal & (np.isfinite(row_lower) | np.isfinite(row_upper))
     solver = piqp.SparseSolver()
     settings = solver.settings
-    settings.verbose, settings.max_iter = tee, 100
+    settings.verbose, settings.max_iter = tee, _MOST_ITERATIONS
     settings.eps_abs = settings.eps_duality_gap_abs = accuracy
-    settings.eps_rel = settings.eps_duality_gap_rel = accuracy / 10
+    settings.eps_rel = settings.eps_duality_gap_rel = _RELATIVE_SHARE * accuracy
     if lp.hessian is None:
         settings.preconditioner_iter = 2  # the LP is scaled already
     solver.setup(

@@ -22,7 +22,7 @@ from pyomo_gp._lp.gaps import objective_sizes
 from pyomo_gp._lp.problem import Array, finite_or_zero
 from pyomo_gp._status import Status
 from pyomo_gp._studies.efficiency import dominating_optimum
-from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS, STRICT
+from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS, SAME_VALUE
 
 _SECONDS = 1.0  # or a third of what the solve took, so that printing is the quicker
 _SMALL = 200  # candidates; of more, only those that the prices favour are tried
@@ -231,7 +231,7 @@ class Adviser:
     def needless_misses(self) -> Array:
         """The goals that another optimal plan misses by less, while missing none by more."""
         last, goals = self.solutions[-1], self.find_figures()[-1].goals
-        is_free = ~goals["met"] & ~(np.abs(goals["effective_weight"]) > STRICT)
+        is_free = ~goals["met"] & ~(np.abs(goals["effective_weight"]) > SAME_VALUE)
         may_be_less = is_free.any() or (last.lp.is_mip and not goals["met"].all())
         if not (self._is_proved and may_be_less):
             return np.zeros(0, dtype=int)
@@ -254,7 +254,7 @@ def _described(limits: _Limits, step: Array, columns: Columns) -> Columns:
 
 def _noise(solution: Solution) -> float:
     whole, of_goals = objective_sizes(solution.lp, solution.x)
-    return STRICT * of_goals + ROUND_OFF_IN_SUMS * whole
+    return SAME_VALUE * of_goals + ROUND_OFF_IN_SUMS * whole
 
 
 def _rank(stage: int, gain: float) -> tuple[int, int, float]:
