@@ -34,7 +34,7 @@ from pyomo_gp._results.trials import OF_A_GOAL, OF_A_ROW, PlanTables, split_plan
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
 from pyomo_gp._studies import fronts
-from pyomo_gp._studies.fronts import Criteria, Found, Probe
+from pyomo_gp._studies.fronts import Criteria, Found, Question
 from pyomo_gp._tolerances import GAP, SAME_VALUE
 
 _USUAL_POINTS = 11
@@ -167,17 +167,17 @@ def pareto(
 
 
 class _Search:
-    """Runs probes, here or on an executor, and keeps the plans that they prove optimal."""
+    """Asks questions, here or on an executor, and keeps the plans that they prove optimal."""
 
     def __init__(self, criteria: Criteria, executor: Any, bar: tqdm) -> None:
         self._criteria, self._executor, self._bar = criteria, executor, bar
         self.plans: list[Found] = []
 
-    def probe(self, probes: list[Probe]) -> list[Found]:
+    def ask(self, questions: list[Question]) -> list[Found]:
         criteria = self._criteria
         if self._executor is None:
-            return [self._keep(criteria.solve(probe)) for probe in probes]
-        futures = [self._executor.submit(criteria.solve, probe) for probe in probes]
+            return [self._keep(criteria.solve(question)) for question in questions]
+        futures = [self._executor.submit(criteria.solve, question) for question in questions]
         try:
             done = {
                 future: Found(Status.FAILED) if future.cancelled() else self._keep(future.result())
@@ -194,15 +194,15 @@ class _Search:
             self.plans.append(found)
         return found
 
-    def follow(self, method: fronts.Method) -> bool:
+    def follow(self, method: fronts.FrontSearch) -> bool:
         """Whether the method came to its end, and found the whole front."""
         try:
-            probes = next(method)
+            questions = next(method)
             while True:
-                found = self.probe(probes)
+                found = self.ask(questions)
                 if any(plan.status == Status.TIME_LIMIT for plan in found):
                     return False
-                probes = method.send(found)
+                questions = method.send(found)
         except StopIteration as end:
             return bool(end.value)
         except KeyboardInterrupt:
@@ -212,7 +212,7 @@ class _Search:
 def _extremes(reading: ModelReading, numeric: NumericModel, search: _Search, run: Run) -> list[Any]:
     """The best plan for each criterion. Raise an error if one has none, unless time ran out."""
     count = len(numeric.signs)
-    ends = search.probe(fronts.extremes(count))
+    ends = search.ask(fronts.extremes(count))
     for first, end in enumerate(ends):
         if not end.has_plan and (end.status != Status.TIME_LIMIT or not search.plans):
             order = [first, *(k for k in range(count) if k != first)]

@@ -31,7 +31,7 @@ from pyomo_gp._pyomo_tools.inspection import is_number
 from pyomo_gp._pyomo_tools.names import names_of
 from pyomo_gp._pyomo_tools.types import ByIndex, Datum, Expr, Index, ParamData, Row
 
-Terms = PlanBlock | Member | Iterable[object] | ByIndex
+Parts = PlanBlock | Member | Iterable[object] | ByIndex
 """Blocks, members or slices, in any nesting of lists; or a rule that returns such."""
 _TIERS = (
     ("goals", "Goals, or members or slices of them"),
@@ -47,7 +47,7 @@ class Achievement(PlanBlock):
     _TIER: ClassVar[int] = 0  # 0 combines goals, 1 combines nodes, and 2 combines levels
 
     def __init__(
-        self, terms: Terms, shares: dict[str, ByIndex], index: ByIndex, keywords: dict[str, ByIndex]
+        self, terms: Parts, shares: dict[str, ByIndex], index: ByIndex, keywords: dict[str, ByIndex]
     ) -> None:
         # The decorator syntax passes the function as rule=.
         if terms is None:
@@ -104,7 +104,7 @@ class Achievement(PlanBlock):
         member = self._state.members[index]
         return *member.bounds, *member.extra_rows
 
-    def _gather(self, given: Terms) -> list[tuple[PlanBlock, Index]]:
+    def _gather(self, given: Parts) -> list[tuple[PlanBlock, Index]]:
         keyword = _TIERS[self._TIER][0]
         listed: list[list[tuple[PlanBlock, Index]]] = []
         self._flatten([] if given is None else given, listed, set())
@@ -118,7 +118,7 @@ class Achievement(PlanBlock):
         return terms
 
     def _flatten(
-        self, item: Terms, listed: list[list[tuple[PlanBlock, Index]]], fit: set[int]
+        self, item: Parts, listed: list[list[tuple[PlanBlock, Index]]], fit: set[int]
     ) -> None:
         """``fit`` has the ids of the blocks that were checked already."""
         if isinstance(item, IndexedComponent_slice):

@@ -20,9 +20,9 @@ from pyomo_gp._pyomo_tools.types import Expr, Index
 def add_members(goal: PlanBlock, relations: Relations, data: list[list[Any]]) -> None:
     """``data`` has a list each for weight, under_weight, over_weight and scale."""
     state, (indices, low, bodies, high) = state_of(goal), relations
-    is_whole = list(goal.under) == indices
+    are_all = list(goal.under) == indices
     under, over = (
-        list(side.values() if is_whole else map(side.__getitem__, indices))
+        list(side.values() if are_all else map(side.__getitem__, indices))
         for side in (goal.under, goal.over)
     )
     # Pyomo flattens nested tuples.

@@ -8,7 +8,7 @@ from pyomo.core import Constraint, NonNegativeReals, Var
 from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.expr import SumExpression
 
-from pyomo_gp._blocks.achievement import Achievement, Terms
+from pyomo_gp._blocks.achievement import Achievement, Parts
 from pyomo_gp._blocks.base import output_of, state_of
 from pyomo_gp._blocks.member import AchievementDefinition
 from pyomo_gp._blocks.reach import reach
@@ -60,7 +60,7 @@ class Weighted(Mix):
         Minimise it, or bound it from above.
     """
 
-    def __init__(self, goals: Terms = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
+    def __init__(self, goals: Parts = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
         super().__init__(goals, {}, index, keywords)
 
 
@@ -83,7 +83,7 @@ class Chebyshev(Mix):
         ``penalty <= worst``, indexed by the goals' names; its duals are the balance prices.
     """
 
-    def __init__(self, goals: Terms = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
+    def __init__(self, goals: Parts = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
         super().__init__(goals, {}, index, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
@@ -113,7 +113,7 @@ class Extended(Mix):
 
     def __init__(
         self,
-        goals: Terms = None,
+        goals: Parts = None,
         *,
         alpha: ByIndex = None,
         index: ByIndex = None,
@@ -146,7 +146,7 @@ class Level(Mix):
 
     def __init__(
         self,
-        nodes: Terms = None,
+        nodes: Parts = None,
         *,
         beta: ByIndex = 0,
         weight: ByIndex = 1,
@@ -172,7 +172,7 @@ class Network(Achievement):
 
     _TIER = 2
 
-    def __init__(self, levels: Terms = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
+    def __init__(self, levels: Parts = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
         super().__init__(levels, {}, index, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:

@@ -79,8 +79,8 @@ def rows_to_soften(
         found = dict(component.items())
     else:
         component = rows[0].parent_component() if rows else Constraint()
-        is_whole = component is given
-        found = dict(component.items()) if is_whole else {row.index(): row for row in rows}
+        is_component = component is given
+        found = dict(component.items()) if is_component else {row.index(): row for row in rows}
     for host in _hosts(found.values()):
         _take_back(host, undo)
     if component.ctype is Var:

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.expr import SumExpression
 
-from pyomo_gp._blocks.achievement import Achievement, Terms
+from pyomo_gp._blocks.achievement import Achievement, Parts
 from pyomo_gp._blocks.kind import Kind, Lookup, Use
 from pyomo_gp._blocks.member import AchievementDefinition
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
@@ -31,7 +31,7 @@ class Squared(Achievement):
     achievement : Expression
     """
 
-    def __init__(self, goals: Terms = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
+    def __init__(self, goals: Parts = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
         super().__init__(goals, {}, index, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:

@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.core import Binary, Constraint, Var
 from pyomo.core.base.component import ModelComponentFactory
 
-from pyomo_gp._blocks.achievement import Achievement, Terms
+from pyomo_gp._blocks.achievement import Achievement, Parts
 from pyomo_gp._blocks.base import block_error, is_infinite, state_of
 from pyomo_gp._blocks.kind import Kind, Lookup, Use
 from pyomo_gp._blocks.member import AchievementDefinition
@@ -42,7 +42,7 @@ class Unmet(Achievement):
         ``deviation <= M * missed``, where M is the largest deviation that those bounds allow.
     """
 
-    def __init__(self, goals: Terms = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
+    def __init__(self, goals: Parts = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
         super().__init__(goals, {}, index, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:

@@ -88,9 +88,9 @@ class Presolved:
     def cost_of(self, scaled_value: float) -> float:
         """Unscale a MIP's objective value. NaN if the solver saw only a part of the objective."""
         lp = self.lp
-        is_whole = not lp.cost[(self.factors.weight == 0) & (lp.lower < lp.upper)].any()
+        saw_all = not lp.cost[(self.factors.weight == 0) & (lp.lower < lp.upper)].any()
         value = scaled_value / self.factors.objective - _constant(lp) + lp.value(lp.fixed_values)
-        return value if is_whole else np.nan
+        return value if saw_all else np.nan
 
     def completed(self, x: Array) -> Array:
         """Clip a point to its bounds, and fill in the slacks of the rows that were left out."""

@@ -42,8 +42,8 @@ def rows_of(result: Facts, item: Component | Member | str) -> tuple[str, str, pd
     catalogue = result._catalogue or Catalogue()
     if not (isinstance(item, str) and item in catalogue.families):
         table, labels = catalogue.find(item)
-        is_whole = isinstance(item, PyomoComponent)
-        name = str(item) if is_whole else labels.iloc[0].partition("[")[0]
+        is_component = isinstance(item, PyomoComponent)
+        name = str(item) if is_component else labels.iloc[0].partition("[")[0]
         return name, table, labels
     table, indices, names = catalogue.families[item]
     return item, table, pd.Series(names, pd.Index(indices), dtype=object)

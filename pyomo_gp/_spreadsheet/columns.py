@@ -32,7 +32,7 @@ IF_NO_VARIABLE = (
 
 
 @dataclass
-class Columns:
+class ColumnRoles:
     """The position of each keyword, and of each variable by its heading."""
 
     keywords: dict[str, int] = field(default_factory=dict)
@@ -51,7 +51,7 @@ class ColumnSorter:
         variables: Collection[str],
         ignore: Collection[str],
     ) -> None:
-        self._sheet, self._given, self._columns = sheet, given, Columns()
+        self._sheet, self._given, self._columns = sheet, given, ColumnRoles()
         self._declared, ignored = set(map(as_keyword, variables)), set(map(as_keyword, ignore))
         self._spellings: set[str] = set()  # of the variables, without case
         self._row, cells = sheet.header
@@ -69,7 +69,7 @@ class ColumnSorter:
         for position in [p for p, word in self._open.items() if word in ignored]:
             self._say(position, "is left out as asked.")
 
-    def sort(self, skip_rows: Collection[str]) -> Columns:
+    def sort(self, skip_rows: Collection[str]) -> ColumnRoles:
         self._take_keywords()
         name, sense, target = (self._columns.keywords[keyword] for keyword in REQUIRED)
         keep_goal_rows(self._sheet, name, sense, target, skip_rows)

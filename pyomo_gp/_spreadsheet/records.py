@@ -12,7 +12,7 @@ from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._errors import TableError, listing, suggestion
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._pyomo_tools.types import Datum
-from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, Columns
+from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, ColumnRoles
 from pyomo_gp._spreadsheet.headings import NUMERIC, Cell, as_keyword, label
 from pyomo_gp._spreadsheet.numbers import NumberReader
 from pyomo_gp._spreadsheet.senses import AT_LEAST, AT_MOST, BETWEEN, VARIABLE_ROWS, sense_of
@@ -62,7 +62,7 @@ class Contents:
 
 class RecordReader:
     def __init__(
-        self, sheet: Sheet, columns: Columns, decimal: str | None, scale: Datum | str
+        self, sheet: Sheet, columns: ColumnRoles, decimal: str | None, scale: Datum | str
     ) -> None:
         self._sheet, self._columns, self._default_scale = sheet, columns, scale
         numeric = {

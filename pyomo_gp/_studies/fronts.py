@@ -1,6 +1,6 @@
 """Find the efficient plans of several criteria. Only arrays go in and out, so any process can help.
 
-Each method is a generator. It yields a list of probes, is sent what they found, and returns whether
+Each method is a generator. It yields a list of questions, is sent what they found, and returns whether
 its front is complete.
 """
 
@@ -26,7 +26,7 @@ from pyomo_gp._status import Status
 from pyomo_gp._tolerances import GAP, STRICT
 
 
-class Probe(NamedTuple):
+class Question(NamedTuple):
     """Minimise each row of ``weights`` on the criteria in turn, with each at most its limit.
 
     With a ``direction``, the limits first move along it as far as they can.
@@ -49,7 +49,7 @@ class Found(NamedTuple):
         return self.status == Status.OPTIMAL
 
 
-Method: TypeAlias = Generator[list[Probe], list[Found], bool]
+FrontSearch: TypeAlias = Generator[list[Question], list[Found], bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,22 +59,22 @@ class Criteria:
     numeric: NumericModel
     run: Run
 
-    def solve(self, probe: Probe, share: float = 1.0) -> Found:
+    def solve(self, question: Question, share: float = 1.0) -> Found:
         numeric, width = self.numeric, self.numeric.constraints.shape[1]
-        lp, costs = numeric.constraints, probe.weights @ numeric.costs
-        hessians = [_combined(numeric, weights) for weights in probe.weights]
-        if probe.limits is not None and probe.direction is not None:
-            rows = np.c_[numeric.costs.toarray(), -probe.direction]
-            lp = lp.with_columns(1, -np.inf).with_rows(rows, upper=probe.limits)
+        lp, costs = numeric.constraints, question.weights @ numeric.costs
+        hessians = [_combined(numeric, weights) for weights in question.weights]
+        if question.limits is not None and question.direction is not None:
+            rows = np.c_[numeric.costs.toarray(), -question.direction]
+            lp = lp.with_columns(1, -np.inf).with_rows(rows, upper=question.limits)
             costs = np.r_[np.eye(1, width + 1, width), np.c_[costs, np.zeros(len(costs))]]
             hessians = [None, *hessians]
-        elif probe.limits is not None:
-            lp = lp.with_rows(numeric.costs, upper=probe.limits)
+        elif question.limits is not None:
+            lp = lp.with_rows(numeric.costs, upper=question.limits)
         asked = copy.copy(numeric)
         asked.constraints, asked.costs, asked.hessians = lp, sparse.csr_array(costs), hessians
         asked.signs, asked.offsets = np.ones(len(costs)), np.zeros(len(costs))
         stages = BareStages(asked, Optimiser(self.run.share(share)))
-        stages.start = probe.start if lp.is_mip else None
+        stages.start = question.start if lp.is_mip else None
         try:
             last = list(each_stage(stages))[-1]
         except NoPlan as failure:
@@ -99,13 +99,13 @@ def _combined(numeric: NumericModel, weights: Array) -> sparse.csr_array | None:
     return sum(parts[1:], parts[0]) if parts else None
 
 
-def extremes(count: int) -> list[Probe]:
+def extremes(count: int) -> list[Question]:
     """Each criterion first, and then the others in order."""
     unit = np.eye(count)
-    return [Probe(unit[[k, *(j for j in range(count) if j != k)]]) for k in range(count)]
+    return [Question(unit[[k, *(j for j in range(count) if j != k)]]) for k in range(count)]
 
 
-def every_point(ends: list[Found], steps: Array, at_once: int) -> Method:
+def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
     """Search each zone that no known plan dominates (Klamroth, Lacour and Vanderpooten, 2015).
 
     One criterion is minimised, and the others, which need whole ``steps``, are held below the
@@ -119,7 +119,7 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> Method:
     zones, known, empty = np.full((1, len(steps)), np.inf), list(ends), np.zeros((0, len(steps)))
     for values in table:
         zones = _split(zones, values, half)
-    # Probes spread over the range give several workers a zone each.
+    # Questions spread over the range give several workers a zone each.
     corners = [ideal + span * share + half for share in np.linspace(0, 1, at_once + 1)[1:-1]]
     corners = [np.where(is_held, np.ceil(c / (2 * half)) * 2 * half, np.inf) for c in corners]
     is_complete = True
@@ -130,7 +130,7 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> Method:
         if not len(zones):
             return is_complete
         batch, corners = corners or list(zones[:at_once]), []
-        probes = []
+        questions = []
         for corner in batch:
             limits = np.where(is_held, corner - half, np.inf)
             # A weight too small to cost a step of the first criterion breaks most ties.
@@ -138,8 +138,8 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> Method:
             weights = np.where(is_held, half[first] / (reach / half[is_held] + 1).sum() / half, 1.0)
             fitting = [plan for plan in known if (plan.values <= limits).all()]
             start = min(fitting, key=lambda plan: plan.values[first]).x if fitting else None
-            probes.append(Probe(weights[None], limits, start=start))
-        for corner, found in zip(batch, (yield probes), strict=True):
+            questions.append(Question(weights[None], limits, start=start))
+        for corner, found in zip(batch, (yield questions), strict=True):
             is_complete &= found.status in (Status.OPTIMAL, Status.INFEASIBLE)
             least = found.values[first] if found.has_plan else np.inf
             empty = np.r_[empty, np.where(is_held, corner, least)[None]]
@@ -158,14 +158,14 @@ def _split(zones: Array, point: Array, half: Array) -> Array:
     return every[~is_needless.any(axis=1)]
 
 
-def corners(ends: list[Found]) -> Method:
+def corners(ends: list[Found]) -> FrontSearch:
     """Find the corners of an LP's front of two criteria (Aneja and Nair, 1979).
 
     For each pair of neighbours, look for a point below the line that joins them.
     """
     pairs, is_complete = [(ends[0].values, ends[1].values)], True
     while pairs := [(a, b) for a, b in pairs if a[0] < b[0] and b[1] < a[1]]:
-        answers, following = (yield [Probe(1 / np.abs(a - b)[None]) for a, b in pairs]), []
+        answers, following = (yield [Question(1 / np.abs(a - b)[None]) for a, b in pairs]), []
         for (a, b), found in zip(pairs, answers, strict=True):
             is_complete &= found.status == Status.OPTIMAL
             if found.has_plan and is_beyond(found.values, a, b):
@@ -180,7 +180,7 @@ def is_beyond(point: Array, first: Array, second: Array) -> bool:
     return bool(normal @ (first - point) > STRICT / 100 * normal @ (np.abs(first) + np.abs(point)))
 
 
-def spread_points(ends: list[Found], count: int, is_linear: bool) -> Method:
+def spread_points(ends: list[Found], count: int, is_linear: bool) -> FrontSearch:
     """Go towards the ideal from evenly spread points between the extremes.
 
     This is Pascoletti and Serafini's method (1984); a sum then makes each plan efficient.
@@ -194,7 +194,9 @@ def spread_points(ends: list[Found], count: int, is_linear: bool) -> Method:
         batch, shares = shares[:missing], shares[missing:]
         total = (1 / span)[None]
         found = yield [
-            Probe(total, share @ table, span) if is_linear else Probe(np.r_[total * share, total])
+            Question(total, share @ table, span)
+            if is_linear
+            else Question(np.r_[total * share, total])
             for share in batch
         ]
         seen += [plan.values for plan in found if plan.has_plan]
