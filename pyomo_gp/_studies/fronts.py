@@ -1,7 +1,7 @@
 """Find the efficient plans of several criteria. Only arrays go in and out, so any process can help.
 
-Each method is a generator. It yields a list of questions, is sent what they found, and returns whether
-its front is complete.
+Each search is a generator. It yields a list of questions, is sent what they found, and returns
+whether its front is complete.
 """
 
 from __future__ import annotations
