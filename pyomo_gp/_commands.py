@@ -13,9 +13,9 @@ from pyomo.core import Block, Suffix
 
 import pyomo_gp.plot as plot
 from pyomo_gp._api.compare import Comparison, compare_duals
-from pyomo_gp._api.failures import WAY_OUT
 from pyomo_gp._api.frontier import Frontier
 from pyomo_gp._api.frontier import frontier as trace
+from pyomo_gp._api.infeasible import WAY_OUT
 from pyomo_gp._api.pareto import pareto as efficient_plans
 from pyomo_gp._api.payoff import payoff as payoff_table
 from pyomo_gp._api.relax import relax

@@ -52,7 +52,8 @@ class InfeasibleError(GoalProgrammingError, RuntimeError):
     Attributes
     ----------
     conflict : list of str
-        Some constraints and bounds that clash, those of the smallest components first.
+        Some constraints and bounds that clash. Those with a number other than 0 come first, and of
+        these, those of the smallest components.
     """
 
     def __init__(self, message: str, conflict: Sequence[str] = ()) -> None:

@@ -11,6 +11,7 @@ from pyomo_gp._status import Status
 
 
 def call(adapter: Adapter, lp: LP, run: Run, method: Method) -> Answer:
+    method = replace(method, most_work=run.work_left())
     is_cold = isinstance(adapter, Highs) and method.basis is None and not adapter.is_warm_for(lp)
     if method.from_inside and is_cold:
         method = replace(method, near=near_optimum(lp, run.share(1 / 2)))

@@ -15,6 +15,7 @@ from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.problem import LP, Array, quiet_underflow
 from pyomo_gp._lp.proofs import contradictions
 from pyomo_gp._lp.rounding import half_widths
+from pyomo_gp._solvers import work
 from pyomo_gp._status import Status
 
 _ROUNDED = "the rounded data"
@@ -57,6 +58,7 @@ class Optimiser:
             return Outcome(Status.INFEASIBLE)
         if (ending := run.ending) is not None:
             return Outcome(ending)
+        run.journal.work += work.handling(lp)
         search = self._search(lp, run, is_feasible)
         for attempt in ATTEMPTS:
             if not search.is_settled and search.suits(attempt):

@@ -38,6 +38,7 @@ class Journal:
 
     calls: list[SolverCall] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)  # sentences on what a limit cut short
+    work: float = 0.0  # as counted in _solvers/work.py
     keeps_best: bool = False  # whether Ctrl-C ends the run with its best plan, and not at once
     interrupt: KeyboardInterrupt | None = None  # once it is set, no further search starts
 
@@ -56,6 +57,7 @@ class Run:
     is_interior: bool = False  # start from an interior point, whatever the shape
     is_limited: bool = True  # whether Ctrl-C and the limits among the user's options apply
     deadline: float = math.inf
+    last_work: float = math.inf  # the journal's count at which the run ends
     purpose: str = "the plan"
     attempt: str = ""
     stage: int = 0
@@ -93,7 +95,7 @@ class Run:
     @property
     def ending(self) -> Status | None:
         """Once no more work may start, the status of what is left unfinished."""
-        if self.is_limited and self.journal.interrupt is not None:
+        if (self.is_limited and self.journal.interrupt is not None) or self.work_left() <= 0:
             return Status.FEASIBLE
         return Status.TIME_LIMIT if time.monotonic() >= self.deadline else None
 
@@ -104,6 +106,13 @@ class Run:
         """With that part of the time that is left."""
         deadline = min(self.deadline, time.monotonic() + fraction * self.seconds_left())
         return replace(self, deadline=deadline, time_limit=None)
+
+    def work_left(self) -> float:
+        return self.last_work - self.journal.work
+
+    def with_budget(self, work: float) -> Run:
+        """For what nobody has asked to wait for. Work, unlike time, is the same anywhere."""
+        return replace(self, last_work=min(self.last_work, self.journal.work + work))
 
     def for_stage(self, stage: int, count: int) -> Run:
         """With a stage's own limit, or else an equal share of the time that is left."""
@@ -125,7 +134,8 @@ class Run:
 
     def to_the_end(self) -> Run:
         """For the one step without which the work so far would give no plan."""
-        return replace(self, time_limit=None, deadline=math.inf, is_limited=False, show=None)
+        unlimited = replace(self, time_limit=None, deadline=math.inf, last_work=math.inf)
+        return replace(unlimited, is_limited=False, show=None)
 
     def __getstate__(self) -> dict[str, Any]:
         """Each machine's clock has its own zero, so the run travels with the seconds left."""
@@ -145,6 +155,7 @@ class Run:
         return Run(
             is_limited=self.is_limited,
             deadline=self.deadline,
+            last_work=self.last_work,
             purpose=purpose,
             journal=self.journal,
         )
@@ -160,6 +171,7 @@ class Run:
         try:
             answer = solve(self.seconds_left())
             status = str(answer.status)
+            self.journal.work += answer.work
         except Exception:
             status = str(Status.FAILED)
             raise

@@ -222,6 +222,7 @@ class Answer:
     bound: float | None = None
     message: str = ""
     basis: Array | None = None  # the place of each row, and then of each column
+    work: float = 0.0  # as counted in _solvers/work.py
 
     @property
     def point(self) -> Array:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._lp.quadratic import square_root
+from pyomo_gp._solvers import work
 from pyomo_gp._solvers.signals import deferring_signals
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import CANCELLATION, INTERIOR_ACCURACY, SOLVER_INFINITY, SOLVER_NOISE
@@ -68,7 +69,8 @@ def by_clarabel(lp: LP, seconds: float, tee: bool, more: Sequence[QuadraticRow] 
         np.concatenate([equal, above, below]), signs * found.z[: len(signs)], height + width
     )
     word = str(found.status)
-    return Answer(_STATUSES.get(word, Status.FAILED), np.array(found.x), y[:height], message=word)
+    status, done = _STATUSES.get(word, Status.FAILED), work.interior(lp, found.iterations)
+    return Answer(status, np.array(found.x), y[:height], message=word, work=done)
 
 
 def _as_cone(row: QuadraticRow) -> tuple[sparse.csr_array, Array]:

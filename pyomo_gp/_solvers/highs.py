@@ -15,6 +15,7 @@ from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import problem
 from pyomo_gp._lp.problem import AT_LOWER, AT_UPPER, BASIC, LP, Answer, Array, basis_at
 from pyomo_gp._lp.refine import active_set
+from pyomo_gp._solvers import work
 from pyomo_gp._solvers.records import HIGHS, Options
 from pyomo_gp._solvers.settings import SHORTEST_LIMIT, Request, Settings
 from pyomo_gp._solvers.signals import deferring_signals
@@ -31,6 +32,7 @@ _STATUSES = {
     _Status.kIterationLimit: Status.FEASIBLE,
     _Status.kSolutionLimit: Status.FEASIBLE,
     _Status.kObjectiveTarget: Status.FEASIBLE,
+    _Status.kInterrupt: Status.FEASIBLE,
 }
 _DEFAULTS = {"small_matrix_value": EXACT, "mip_feasibility_tolerance": SOLVER_TOLERANCE}
 HUGE = 100_000
@@ -85,6 +87,7 @@ class Method:
     basis: Array | None = None  # to start from
     gives_basis: bool = True
     tell: Tell | None = None
+    most_work: float = math.inf
     is_second_opinion: bool = False  # on a MIP that the solver has called infeasible
     is_routine: bool = False  # one of many small MIPs
 
@@ -141,8 +144,7 @@ class Highs:
         if lp.is_mip and lp.start is not None:
             known = _where(~np.isnan(lp.start))
             highs.setSolution(len(known), known, lp.start[known])
-        sign = lp.sense or 1
-        self._interruptibly(highs.run, method.tell, sign)
+        self._run(lp, method)
         reported = highs.getModelStatus()
         status = _STATUSES.get(reported, Status.FAILED)
         if reported == _Status.kIterationLimit and settings["simplex_iteration_limit"] is pivots:
@@ -154,6 +156,8 @@ class Highs:
         solution = highs.getSolution()
         x = np.array(solution.col_value) if solution.value_valid else None
         has_basis = status == Status.OPTIMAL and not lp.is_mip and highs.getInfo().basis_validity
+        info = highs.getInfo()
+        pivots = max(info.simplex_iteration_count, 0) + max(info.crossover_iteration_count, 0)
         return Answer(
             status,
             x,
@@ -161,6 +165,7 @@ class Highs:
             sign * highs.getInfo().mip_dual_bound if lp.is_mip else None,
             highs.modelStatusToString(highs.getModelStatus()),
             self.basis(lp, x) if has_basis and method.gives_basis and x is not None else None,
+            work.pivoting(lp, pivots) + work.interior(lp, max(info.ipm_iteration_count, 0)),
         )
 
     def incumbent(self, lp: LP) -> Answer:
@@ -221,23 +226,27 @@ class Highs:
             self._highs.clearSolver()
         return not failed
 
-    def _interruptibly(
-        self, work: Callable[[], Any], tell: Tell | None = None, sign: int = 1
-    ) -> Any:
+    def _run(self, lp: LP, method: Method) -> None:
         """Python sees a signal only while it runs, so HiGHS calls back to it."""
+        sign, due = lp.sense or 1, [0.0]
+
+        def look(kind: int, message: str, state: Any, orders: Any, own: None) -> None:
+            is_spent = False
+            if method.most_work < math.inf:
+                pivots = (
+                    state.mip_total_lp_iterations if lp.is_mip else state.simplex_iteration_count
+                )
+                is_spent = work.pivoting(lp, pivots) > method.most_work
+            orders.user_interrupt = is_spent or bool(signalled)
+            if method.tell is not None and time.monotonic() > due[0]:
+                due[0] = time.monotonic() + _GLANCE_SECONDS
+                method.tell(sign * state.mip_primal_bound, sign * state.mip_dual_bound)
+
         with deferring_signals() as signalled:
-            due = [0.0]
-
-            def look(kind: int, message: str, state: Any, orders: Any, own: None) -> None:
-                orders.user_interrupt = bool(signalled)
-                if tell is not None and time.monotonic() > due[0]:
-                    due[0] = time.monotonic() + _GLANCE_SECONDS
-                    tell(sign * state.mip_primal_bound, sign * state.mip_dual_bound)
-
             self._highs.setCallback(look, None)
             for kind in _INTERRUPTS:
                 self._highs.startCallback(kind)
-            return work()
+            self._highs.run()
 
     def _settings_for(
         self, lp: LP, seconds: float, method: Method, warm: bool
@@ -320,19 +329,6 @@ class Highs:
         moved = _where((old.row_lower != new.row_lower) | (old.row_upper != new.row_upper))
         if len(moved):
             highs.changeRowsBounds(len(moved), moved, new.row_lower[moved], new.row_upper[moved])
-
-    def conflict(self, lp: LP, seconds: float) -> tuple[list[int], list[int]]:
-        """The rows, and the columns' bounds, of an irreducible infeasible subset of an LP."""
-        self._load(lp)
-        strategy = highspy.IisStrategy
-        both = int(strategy.kIisStrategyFromLp) | int(strategy.kIisStrategyIrreducible)
-        self._set({"iis_strategy": both, "iis_time_limit": seconds, "time_limit": seconds})
-        status, subset = self._interruptibly(self._highs.getIis)
-        if status == highspy.HighsStatus.kError or not subset.valid_:
-            return [], []
-        free = int(highspy.IisBoundStatus.kIisBoundStatusFree)
-        bounded = zip(subset.col_index_, subset.col_bound_, strict=False)
-        return list(subset.row_index_), [column for column, bound in bounded if bound > free]
 
 
 def _deflated(lp: LP, x: Array) -> Array:

@@ -5,6 +5,7 @@ import piqp
 from scipy import sparse
 
 from pyomo_gp._lp.problem import LP, Answer
+from pyomo_gp._solvers import work
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import SOLVER_INFINITY
 
@@ -36,4 +37,4 @@ def by_piqp(lp: LP, tee: bool, accuracy: float) -> Answer:
     status = Status.OPTIMAL if solver.solve() == piqp.PIQP_SOLVED else Status.FAILED
     found, y = solver.result, np.zeros(lp.shape[0])
     y[equal], y[ranged] = -found.y, found.z_l - found.z_u
-    return Answer(status, np.array(found.x), y)
+    return Answer(status, np.array(found.x), y, work=work.interior(lp, found.info.iter))

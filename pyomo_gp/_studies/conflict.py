@@ -1,58 +1,86 @@
-"""Find a few rows and bounds that clash in an infeasible problem."""
+"""Find a few rows and bounds that clash in an infeasible problem.
 
-from dataclasses import replace
+Weights that add some limits up to a contradiction form a polyhedron. Each of its vertices uses a
+set of limits from which none can be left out (Gleeson and Ryan, 1990), so one LP finds a conflict.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pyomo_gp._engine.calls import call
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
+from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.presolve import presolve
-from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._lp.problem import LP, Array, finite_or_zero, inner
 from pyomo_gp._lp.proofs import contradictions
+from pyomo_gp._lp.reduction import spread
 from pyomo_gp._solvers.highs import Highs, Method
+from pyomo_gp._solvers.work import SECOND
 from pyomo_gp._status import Status
+from pyomo_gp._tolerances import EXACT
 
-_SECONDS = 20.0
+_LEAST_BUDGET = 2 * SECOND
 
 
-def find_conflict(lp: LP, proof: Array | None, run: Run) -> tuple[list[int], list[int], bool]:
-    """Find rows and bounds that conflict, and whether they do so only because of integrality.
+class Conflict(NamedTuple):
+    """Positions count the rows, and then the columns."""
 
-    ``proof`` holds Farkas weights for the rows, if there are any.
-    """
+    positions: Array
+    weights: Array  # positive for a lower bound and negative for an upper; NaN if not known
+    shortfall: float = np.nan  # of the weighted sum, if no limit can be left out
+    is_in_integers: bool = False
+
+
+def find_conflict(lp: LP, proof: Array | None, run: Run) -> Conflict:
+    """``proof`` holds Farkas weights for the rows, if there are any."""
     rows, columns = contradictions(lp)
     if rows or columns:
-        return (rows[:1], [], False) if rows else ([], columns[:1], False)
+        return _unweighted(np.array(rows[:1] or [lp.shape[0] + columns[0]]))
     lp, run = lp.without_costs(), run.on_highs("the conflict").in_overtime()
-    run = (
-        run.share(min(_SECONDS / run.seconds_left(), 1))
-        if run.deadline < np.inf
-        else replace(run, time_limit=_SECONDS).started()
-    )
     if proof is None:
         relaxed = Optimiser(run).solve(lp.relaxed())
-        if relaxed.status != Status.INFEASIBLE:
-            is_whole = lp.is_mip and relaxed.status == Status.OPTIMAL
-            return (
-                _drop_rows_while_infeasible(lp, run) if is_whole else [],
-                [],
-                is_whole,
-            )
-        proof = relaxed.y
-    # The proof's rows clash already; HiGHS looks for fewer among them, if it has the time.
-    suspects = np.arange(lp.shape[0]) if proof is None else np.flatnonzero(proof)
-    problem = presolve(lp.relaxed().only_rows(suspects))
-    rows, columns = Highs().conflict(problem.scaled, run.seconds_left())
-    rows = suspects[problem.reduction.rows][rows].tolist()
-    rows = rows or ([] if proof is None else suspects.tolist())
-    held = np.unique(lp.matrix[rows].indices)
-    bounded = np.flatnonzero(problem.reduction.columns)[columns].tolist()
-    return rows, sorted({*bounded, *held[(lp.lower == lp.upper)[held]].tolist()}), False
+        if relaxed.status == Status.OPTIMAL and lp.is_mip:
+            run = run.with_budget(max(_LEAST_BUDGET, run.journal.work))
+            return _unweighted(_rows_that_stay_infeasible(lp, run))._replace(is_in_integers=True)
+        if relaxed.status != Status.INFEASIBLE or (proof := relaxed.y) is None:
+            return _unweighted(np.zeros(0, dtype=int))
+    zeros = np.zeros(lp.shape[1])
+    check = DualCheck(PrimalCheck(lp, zeros), proof)
+    weights = np.r_[proof, check.reduced * (np.abs(check.column_shares) > EXACT)]
+    fewer = _vertex(lp, weights, run)
+    if fewer is None:
+        return Conflict(np.flatnonzero(weights), weights[weights != 0])
+    shortfall = inner(fewer, finite_or_zero(np.where(fewer > 0, *lp.all_bounds)))
+    return Conflict(np.flatnonzero(fewer), fewer[fewer != 0], shortfall)
 
 
-def _drop_rows_while_infeasible(lp: LP, run: Run) -> list[int]:
-    """A deletion filter, on ever smaller groups of rows, for as long as there is time."""
+def _unweighted(positions: Array) -> Conflict:
+    return Conflict(positions, np.full(len(positions), np.nan))
+
+
+def _vertex(lp: LP, weights: Array, run: Run) -> Array | None:
+    """The lightest contradiction among the limits that the weights use, each on the same side."""
+    is_used, signs = weights != 0, np.sign(weights[weights != 0])
+    forms = sparse.vstack([lp.matrix, sparse.eye_array(lp.shape[1])], format="csr")[is_used]
+    bounds = finite_or_zero(np.where(weights > 0, *lp.all_bounds))[is_used]
+    # Each unknown is a multiple of its limit's present weight, so all of them at 1 are a solution.
+    terms = sparse.hstack([forms, bounds[:, None]], format="csr").T @ sparse.diags_array(
+        weights[is_used]
+    )
+    totals = np.r_[np.zeros(lp.shape[1]), inner(weights[is_used], bounds)]
+    ones = np.ones(len(signs))
+    polyhedron = LP(
+        sparse.csr_array(terms), totals, totals, 0 * ones, np.inf * ones, ones, ones < 0
+    )
+    found = Optimiser(run, diagnoses=False).solve(polyhedron)
+    return spread(found.point, is_used) * weights if found.status == Status.OPTIMAL else None
+
+
+def _rows_that_stay_infeasible(lp: LP, run: Run) -> Array:
+    """A deletion filter, on ever smaller groups of rows, for as long as the run goes on."""
     problem = presolve(lp)
     scaled, names = problem.scaled, np.flatnonzero(problem.reduction.rows)
     keep = np.ones(scaled.shape[0], dtype=bool)
@@ -62,10 +90,10 @@ def _drop_rows_while_infeasible(lp: LP, run: Run) -> list[int]:
         candidates = np.flatnonzero(keep)
         for start in range(0, len(candidates), size):
             if not run.goes_on():
-                return names[keep].tolist()
+                return names[keep]
             trial = keep.copy()
             trial[candidates[start : start + size]] = False
             answer = call(Highs(), scaled.only_rows(np.flatnonzero(trial)), run, Method())
             if answer.status == Status.INFEASIBLE:
                 keep = trial
-    return names[keep].tolist()
+    return names[keep]

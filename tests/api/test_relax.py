@@ -110,3 +110,37 @@ def test_the_command_says_what_to_change(tmp_path):
     assert run.returncode == 3
     assert "Lower the target of order from 40 to 35." in run.stdout
     assert "gp." not in run.stdout + run.stderr
+
+
+def test_a_conflict_leads_with_its_numbers():
+    """Of 9 units fed into a leaky chain, 12 cannot come out. Another clash has no part in that."""
+    m = pyo.ConcreteModel()
+    m.flow, m.leak = pyo.Var(range(30), bounds=(0, 1000)), pyo.Var(range(29), bounds=(0, 1000))
+    m.flow[0].setub(9), m.flow[29].setlb(12)
+    m.balance = pyo.Constraint(range(29), rule=lambda m, k: m.flow[k] == m.flow[k + 1] + m.leak[k])
+    m.objective = pyo.Objective(expr=m.flow[0])
+    with pytest.raises(gp.InfeasibleError) as caught:
+        gp.solve(m)
+    assert caught.value.conflict[:2] == ["bounds of flow[29]", "bounds of flow[0]"]
+    assert "flow[29] at least 12, flow[0] at most 9. " in str(caught.value)
+    assert "flow[29] needs 12, has 9." in str(caught.value)
+
+
+@given(seeds)
+def test_no_limit_of_a_conflict_can_be_left_out(seed):
+    rng = np.random.default_rng(seed)
+    A, b = rng.integers(-4, 5, (12, 3)), rng.integers(-9, 3, 12)
+    A[~A.any(axis=1), 0] = 1
+
+    def has_plan(rows):
+        return linprog(np.zeros(3), A[rows], b[rows], bounds=(None, None)).status == 0
+
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3))
+    m.row = pyo.Constraint(range(12), rule=lambda m, i: A[i] @ list(m.x.values()) <= int(b[i]))
+    m.objective = pyo.Objective(expr=0 * m.x[0])
+    if not has_plan(list(range(12))):
+        with pytest.raises(gp.InfeasibleError) as caught:
+            gp.solve(m)
+        rows = [int(name[4:-1]) for name in caught.value.conflict]
+        assert not has_plan(rows) and all(has_plan([k for k in rows if k != out]) for out in rows)

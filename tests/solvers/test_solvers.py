@@ -38,7 +38,6 @@ def test_infeasible_names_the_conflict_and_changes_nothing(domain, route, any_so
 def test_a_lost_search_for_a_feasible_point(floor, monkeypatch):
     """HiGHS answers "unknown" on some infeasible Netlib LPs, such as klein1."""
     solve = Highs.solve
-    monkeypatch.setattr(Highs, "conflict", lambda *_: ([], []))
     monkeypatch.setattr(
         Highs,
         "solve",
