@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -33,6 +32,7 @@ from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._status import Status
 from pyomo_gp._studies.efficiency import find_dominating_plan, objectives_kept
 from pyomo_gp._studies.tie_breaks import make_efficient, make_fair
+from pyomo_gp._studies.trials import Aims
 from pyomo_gp._tolerances import SOLVER_TOLERANCE
 
 _INFLATED = (
@@ -108,7 +108,6 @@ def solve(
     count = len(ranking) if ranking else 1
     absolute = per_stage(abs_tolerance, count, "abs_tolerance")
     relative = per_stage(rel_tolerance, count, "rel_tolerance")
-    started = time.monotonic()
     with (
         _with_result(),
         solve_bar(progress) as bar,
@@ -122,7 +121,7 @@ def solve(
         claimants = claimants_of(stages.reading, leximin) if is_fair else None
         with explaining(stages):
             solutions = list(each_stage(stages, absolute, relative))
-        reading, efficiency, seconds = stages.reading, None, time.monotonic() - started
+        reading, efficiency = stages.reading, None
         if is_fair and isinstance(stages, LinearStages):
             solutions[-1] = make_fair(solutions[-1], stages.optimiser, claimants)
         if efficient and isinstance(stages, LinearStages):
@@ -130,10 +129,8 @@ def solve(
             solutions[-1], found = make_efficient(solutions[-1], stages.optimiser)
             efficiency = describe_efficiency(reading, stages.numeric, before, found, adopted=True)
         notes = [*stages.notes, *_warn(reading, solutions, stages.solver_name)]
-        tolerances, route = (absolute, relative), solutions[-1].outcome.route
-        result, figures = assemble(
-            reading, solutions, run, route, notes, efficiency, tolerances, seconds
-        )
+        aims, route = Aims((absolute, relative), is_fair, claimants), solutions[-1].outcome.route
+        result, figures = assemble(reading, solutions, run, route, notes, efficiency, aims)
         if (interrupt := run.journal.interrupt) is not None:
             vars(interrupt)["result"] = result
             raise interrupt

@@ -1,5 +1,6 @@
 """Call a solver through a run, with the help that some need."""
 
+import math
 from dataclasses import replace
 
 from pyomo_gp._engine.interior import near_optimum
@@ -16,6 +17,8 @@ def call(adapter: Adapter, lp: LP, run: Run, method: Method) -> Answer:
     if method.from_inside and is_cold:
         method = replace(method, near=near_optimum(lp, run.share(1 / 2)))
     answer = run.call(adapter.name, lambda seconds: adapter.solve(lp, seconds, method))
+    if answer.status == Status.FEASIBLE and method.most_work < math.inf:
+        run.journal.work = max(run.journal.work, run.last_work)  # the budget is what stopped it
     if adapter.record.second_opinion and lp.is_mip and answer.status == Status.INFEASIBLE:
         # CBC's preprocessing calls some feasible models infeasible.
         again = replace(method, is_second_opinion=True)

@@ -48,6 +48,10 @@ class KindArrays:
         """
         return np.full(len(owners), -1)
 
+    def big_ms(self) -> tuple[Array, Array, Array]:
+        """Rows that cap a deviation only to switch it off; each with its binary and its goal."""
+        return NO_COLUMNS, NO_COLUMNS, NO_COLUMNS
+
     def replacements(self, goal: int) -> tuple[Array, int] | None:
         """The rows that stand in place of a goal's, and the binary that switches them on."""
         return None

@@ -22,9 +22,10 @@ class Edit:
     entries: list[tuple[int, int, float]] = field(default_factory=list)  # row, column, amount
     row_bounds: list[tuple[int, float, float]] = field(default_factory=list)  # row, lower, upper
     uppers: list[tuple[int, float]] = field(default_factory=list)  # column, amount
+    lowers: list[tuple[int, float]] = field(default_factory=list)
 
     def added_to(self, lp: LP) -> LP:
-        matrix, tops = lp.matrix, lp.upper.copy()
+        matrix, bottoms, tops = lp.matrix, lp.lower.copy(), lp.upper.copy()
         lower, upper = lp.row_lower.copy(), lp.row_upper.copy()
         if self.entries:
             rows, columns, amounts = zip(*self.entries, strict=True)
@@ -33,21 +34,15 @@ class Edit:
             lower[row], upper[row] = lower[row] + low, upper[row] + high
         for column, amount in self.uppers:
             tops[column] += amount
-        return replace(lp, matrix=matrix, row_lower=lower, row_upper=upper, upper=tops)
+        for column, amount in self.lowers:
+            bottoms[column] += amount
+        return replace(lp.with_bounds(lower, upper, bottoms, tops), matrix=matrix)
 
     def rate(self, x: Array, prices: Array, reduced: Array) -> float:
         """The change of the objective that the prices promise."""
         change = -sum(prices[row] * amount * x[column] for row, column, amount in self.entries)
         change += sum(prices[row] * (low or high) for row, low, high in self.row_bounds)
         return change + sum(reduced[column] * amount for column, amount in self.uppers if x[column])
-
-
-def move_bound(numeric: NumericModel, row: int, is_upper: bool, shift: float) -> Edit:
-    lp = numeric.constraints
-    is_equation = lp.row_lower[row] == lp.row_upper[row]
-    return Edit(
-        row_bounds=[(row, shift * (is_equation or not is_upper), shift * (is_equation or is_upper))]
-    )
 
 
 def move_target(

@@ -124,13 +124,13 @@ class NumericModel:
         )
 
     @cached_property
-    def _value_sizes(self) -> Array:
+    def value_sizes(self) -> sparse.csr_array:
         return magnitudes(self.value_matrix)
 
     def value_size(self, x: Array) -> Array:
         """The size against which a change in each goal's value counts as rounding."""
         return (
-            self._value_sizes @ np.abs(x) + np.abs(self.value_constants) + _LEAST_SIZE * self.scale
+            self.value_sizes @ np.abs(x) + np.abs(self.value_constants) + _LEAST_SIZE * self.scale
         )
 
     @cached_property
@@ -138,6 +138,20 @@ class NumericModel:
         """Where penalties steepen: each deviation, its threshold, and its excess column."""
         found = (kind.bends(self.factors) for kind in (KindArrays(), *self.kinds))
         return [np.concatenate(part) for part in zip(*found, strict=True)]
+
+    @cached_property
+    def big_ms(self) -> list[Array]:
+        """The rows that count misses, each with its binary and its goal."""
+        found = (kind.big_ms() for kind in (KindArrays(), *self.kinds))
+        return [np.concatenate(part) for part in zip(*found, strict=True)]
+
+    def with_room(self, lp: LP, growth: Array) -> LP:
+        """Enlarge those rows' big-Ms for goals whose misses may have grown by so much."""
+        rows, binaries, goals = self.big_ms
+        if not len(rows):
+            return lp
+        more = sparse.csr_array((growth[goals], (rows, binaries)), shape=lp.shape)
+        return replace(lp, matrix=lp.matrix - more)
 
     def present(self, x: Array) -> Array:
         """A mask of the slots that take part in a plan."""

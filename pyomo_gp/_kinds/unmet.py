@@ -97,7 +97,14 @@ class Count(Kind):
         terms = (term for use in uses for term in state_of(use.block).members[use.key].terms)
         goals = np.array([lookup.slot(*term) for term in terms], dtype=np.intp)
         binaries = lookup.columns(binary for use in uses for binary in use.data[0])
-        return _CountArrays(np.array([use.slot for use in uses]), goals, binaries)
+        links, first = [], 0
+        for use in uses:
+            member = state_of(use.block).members[use.key]
+            for row, (term, _, _) in zip(member.extra_rows, use.data[1], strict=True):
+                links += [(place, first + term) for place in lookup.rows([row])]
+            first += len(member.terms)
+        rows, of_rows = np.array(links, dtype=np.intp).reshape(-1, 2).T
+        return _CountArrays(np.array([use.slot for use in uses]), goals, binaries, rows, of_rows)
 
 
 @dataclass
@@ -105,6 +112,12 @@ class _CountArrays(KindArrays):
     slots: Array
     goals: Array  # -1 for one that is switched off
     binaries: Array
+    links: Array  # the rows
+    linked: Array  # the term of each
+
+    def big_ms(self) -> tuple[Array, Array, Array]:
+        is_on = self.goals[self.linked] >= 0
+        return self.links[is_on], self.binaries[self.linked[is_on]], self.goals[self.linked[is_on]]
 
     def settle(self, x: Array, factors: Array, met: Array) -> tuple[Array, Array]:
         return self.binaries, ~np.append(met, True)[self.goals] * 1.0

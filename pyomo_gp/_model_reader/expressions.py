@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, compress, count
 from types import NoneType
+from typing import Any
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
@@ -113,6 +114,7 @@ class ExpressionReader:
 
     def _read_bounds(self, live: set[int]) -> None:
         lower, upper, integer, steps = [], [], [], {}
+        self.domains: list[Any] = []  # None for a fixed variable
         for variable in self.variables:
             if variable.fixed:
                 if variable.value is None:
@@ -120,8 +122,9 @@ class ExpressionReader:
                 lower.append(variable if id(variable) in live else variable.value)
                 upper.append(lower[-1])
                 integer.append(False)
+                self.domains.append(None)
                 continue
-            domain = variable.domain
+            self.domains.append(domain := variable.domain)
             if id(domain) not in steps:
                 steps[id(domain)] = _step(variable)
             lower.append(variable.lower)
@@ -129,6 +132,16 @@ class ExpressionReader:
             integer.append(steps[id(domain)])
         self._lower, self._upper = self.numbers(lower, -math.inf), self.numbers(upper, math.inf)
         self._integer = np.array(integer, dtype=bool)
+
+    def domain_ends(self) -> Array:
+        """Each variable's least value that its domain allows, and its greatest; NaN if fixed."""
+        ends = {id(None): (math.nan, math.nan)}
+        for key, domain in {
+            id(domain): domain for domain in self.domains if domain is not None
+        }.items():
+            low, high = domain.bounds()
+            ends[key] = -math.inf if low is None else low, math.inf if high is None else high
+        return np.array([ends[id(domain)] for domain in self.domains], dtype=float).reshape(-1, 2).T
 
     def _assemble(self, blocks: list[Entries], columns: Array) -> Forms:
         """``columns`` are those of the terms' variables, and then of each block's."""

@@ -1,7 +1,7 @@
 """Put a Result together from the solutions of its stages."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from pyomo_gp._engine.holds import lock_rates
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution, worst_status
 from pyomo_gp._goal_arrays import layout
+from pyomo_gp._goal_arrays.levers import BOUND, CONSTRAINT, TARGET, Declared, Levers
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
@@ -22,6 +23,7 @@ from pyomo_gp._results.stage_model import StageModels, limits_of
 from pyomo_gp._status import Status
 from pyomo_gp._studies.efficiency import Dominance
 from pyomo_gp._studies.moves import Adviser
+from pyomo_gp._studies.trials import Aims
 
 
 def assemble(
@@ -31,8 +33,7 @@ def assemble(
     route: str | None,
     notes: Sequence[str] = (),
     efficiency: Efficiency | None = None,
-    tolerances: tuple[Sequence[float], Sequence[float]] = ((), ()),
-    seconds: float = 0.0,
+    aims: Aims | None = None,
 ) -> tuple[Result, Figures]:
     """The result, and the figures of its last stage. Its tables are made when first asked for."""
     last, figures = solutions[-1], figures_of(solutions[-1])
@@ -56,7 +57,15 @@ def assemble(
     mixes = zip(reading.mix_names, reading.inventory.achievements, strict=True)
     lazy: dict[str, Any] = {name: later(make) for name, make in frames.items()}
     lazy["_catalogue"] = Later(lambda: tables.catalogue_of(reading))
-    lazy["_names"] = Later(lambda: (reading.goal_names, reading.host_row_names))
+    capped = np.array([use.slot for use in reading.inventory.uses.get("max_miss", ())], dtype=int)
+    adviser = Adviser(
+        solutions,
+        by_stage,
+        lambda: Declared(reading.reader.domain_ends(), capped),
+        aims or Aims(),
+        run.journal.work,
+        not reading.measured,
+    )
     result = Result(
         objective=last.objective,
         status=_status(solutions, run),
@@ -68,7 +77,8 @@ def assemble(
         notes=[*notes, *run.journal.unfinished],
         _calls=tuple(map(tuple, run.journal.calls)),
         _counting_nodes=frozenset(name for name, member in mixes if member.data),
-        _adviser=Adviser(solutions, by_stage, tolerances, seconds, not reading.measured),
+        _adviser=adviser,
+        _lever_names=partial(_lever_names, reading),
         _inputs=inputs.input_columns(reading, last.numeric, figures.attainment),
         _as_read=tuple(inputs.as_read(reading)),
         _context=inputs.context_of(reading, last.numeric, figures.attainment),
@@ -76,6 +86,24 @@ def assemble(
         **lazy,
     )
     return result, figures
+
+
+def _lever_names(reading: ModelReading, levers: Levers) -> list[str]:
+    names, place = np.empty(len(levers), dtype=object), levers.place
+    is_bound = levers.kind == BOUND
+    is_deviation = (
+        is_bound & ~reading.host_columns[place * is_bound] if is_bound.any() else is_bound
+    )
+    for chosen, is_listed, listed in (
+        (levers.kind == TARGET, np.ones(len(reading.goal_names), dtype=bool), "goal_names"),
+        (levers.kind == CONSTRAINT, reading.host_rows, "host_row_names"),
+        (is_bound & ~is_deviation, reading.host_columns, "host_variable_names"),
+    ):
+        if chosen.any():
+            every = np.array(getattr(reading, listed), dtype=object)
+            names[chosen] = every[np.cumsum(is_listed)[place[chosen]] - 1]
+    names[is_deviation] = reading.variable_names(place[is_deviation])
+    return names.tolist()
 
 
 def _status(solutions: Sequence[Solution], run: Run) -> Status:

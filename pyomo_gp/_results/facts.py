@@ -1,5 +1,6 @@
 """What a result holds, without the words that describe it."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
@@ -7,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp._engine.figures import Columns
-from pyomo_gp._engine.run import SolverCall, public_call
+from pyomo_gp._engine.run import Run, SolverCall, public_call
 from pyomo_gp._errors import listing
+from pyomo_gp._goal_arrays.levers import TARGET, Levers
 from pyomo_gp._lp.certificate import Certificate
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable, number
@@ -95,8 +97,7 @@ class Facts(ByComponent):
     _calls: tuple[tuple[object, ...], ...] = ()
     _catalogue: Catalogue | None = on_demand(None)
     _adviser: Adviser | None = None
-    # The names of the adviser's goals and rows.
-    _names: tuple[list[str], list[str]] = on_demand(([], []))
+    _lever_names: Callable[[Levers], list[str]] | None = None
     _inputs: Columns | None = None
     _as_read: tuple[str, ...] = ()
     _context: Context = Context()
@@ -118,24 +119,36 @@ class Facts(ByComponent):
         """What one step in each target or bound gains, best first; found when first asked for."""
         if self._adviser is None:
             columns = ["change", "gain", "estimate", "priority", "step", "from", "to"]
-            return pd.DataFrame(columns=columns, index=pd.Index([], name="name"), dtype=float)
-        return self._moves(self._movable & self._adviser.is_a_limit)
-
-    @property
-    def _movable(self) -> np.ndarray:
-        """A mask of the goals and rows, without the rows that a GDP transformation generated."""
-        goals, rows = self._names
-        return np.array([*(True for _ in goals), *("_pyomo_gdp" not in r for r in rows)], bool)
+            empty = pd.DataFrame(columns=columns, index=pd.Index([], name="name"), dtype=float)
+            return empty.assign(kind="", status="")
+        return self._moves(None, Run().with_budget(self._adviser.budget), tries_all=False)
 
     @public_call()
     def _moves(
-        self, eligible: np.ndarray, is_given: bool = False, seconds: float | None = None
+        self, among: list[tuple[int, str]] | None, run: Run, tries_all: bool
     ) -> pd.DataFrame:
-        assert self._adviser is not None
-        found, (goals, rows) = self._adviser.moves(eligible, is_given, seconds), self._names
-        names = np.array([*goals, *rows], object)[found.candidates]
-        table = pd.DataFrame(found.columns, pd.Index(names, name="name"))
-        table.attrs["established"] = found.is_established
+        """``among`` has the kind and the name of each lever to try, in place of all the limits."""
+        assert self._adviser is not None and self._lever_names is not None
+        levers = self._adviser.levers
+        if among is None:
+            chosen = levers.is_limit.copy()
+        else:
+            chosen = np.isin(levers.kind, [kind for kind, _ in among])
+        names, families = self._lever_names(levers[chosen]), np.zeros(len(levers), dtype=int)
+        families[chosen] = pd.factorize(pd.Index([name.partition("[")[0] for name in names]))[0]
+        if among is None:  # what a GDP transformation has generated is nobody's limit
+            chosen[chosen] = np.array(["_pyomo_gdp" not in name for name in names], dtype=bool)
+        else:
+            wanted = set(among)
+            chosen[chosen] = [
+                pair in wanted for pair in zip(levers.kind[chosen].tolist(), names, strict=True)
+            ]
+        found = self._adviser.moves(chosen, families, run.for_("a move"), tries_all)
+        table = pd.DataFrame(found.columns, pd.Index(self._lever_names(found.levers), name="name"))
+        table.attrs["established"] = found.proved["all"]
+        table.attrs["established_among"] = found.proved
+        table.attrs["has_limits"] = bool((levers.kind[chosen] != TARGET).any())
+        table.attrs["has_ties"] = among is None and self._adviser.has_tight_ties
         return table
 
     @cached_property
@@ -143,7 +156,8 @@ class Facts(ByComponent):
     def _needless_misses(self) -> list[str]:
         if self._adviser is None or self.efficiency is not None:
             return []
-        return [self._names[0][k] for k in self._adviser.needless_misses]
+        present = self._adviser.find_figures()[-1].attainment.present
+        return list(self.goals.index[np.cumsum(present)[self._adviser.needless_misses] - 1])
 
     @cached_property
     def families(self) -> pd.DataFrame:

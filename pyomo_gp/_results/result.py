@@ -7,6 +7,7 @@ import pandas as pd
 
 from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError
+from pyomo_gp._goal_arrays.levers import BOUND, CONSTRAINT, TARGET
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.catalogue import Catalogue, as_list
 from pyomo_gp._results.display import MOST_ROWS, Printable, tidy
@@ -18,6 +19,7 @@ from pyomo_gp._status import Status
 
 __all__ = ["Efficiency", "Result"]
 
+_KINDS = {"goals": TARGET, "constraints": CONSTRAINT, "variables": BOUND}
 _SHOWN = ["target", "value", "penalty", "met", "target_price", "balance_price", "sensitivity"]
 
 
@@ -63,10 +65,10 @@ class Result(Facts, Printable):
         Parameters
         ----------
         among
-            Goals and Constraints, or members or slices of them. By default, all but the hard
-            rows whose bound is 0.
+            Goals, Constraints and Vars, or members or slices of them. By default every target
+            and limit, without the rows that only define the problem.
         time_limit
-            Seconds for all the solves. A move that was not reached has the gain NaN.
+            Seconds for all the solves. A move that was not reached is "untried".
 
         Returns
         -------
@@ -75,22 +77,31 @@ class Result(Facts, Printable):
         """
         if self._adviser is None:
             raise ModelError("A pickled Result does not carry its model. Solve the model again.")
-        Run(time_limit=time_limit).checked()
-        names = pd.Index([name for table in self._names for name in table])
+        run = Run(time_limit=time_limit).started()
         if among is None:
-            return self._moves(self._movable & self._adviser.is_a_limit, True, time_limit)
-        labels = []
+            return self._moves(None, run, tries_all=True)
+        named = []
         for item in as_list(among):
             table, own = (self._catalogue or Catalogue()).find(item)
-            if table not in ("goals", "constraints"):
-                raise ModelError(f"'{item}' has no target or bound. Give Goals and Constraints.")
-            labels += list(own)
-        return self._moves(names.isin(labels), True, time_limit)
+            if table not in _KINDS:
+                raise ModelError(
+                    f"'{item}' has no target or bound. Give Goals, Constraints and Vars."
+                )
+            named += [(_KINDS[table], label) for label in own]
+            if table == "goals":  # and their max_miss
+                named += [(BOUND, name) for label in own for name in _deviations_of(label)]
+        found = self._moves(named, run, tries_all=True)
+        if named and found.empty:
+            raise ModelError(
+                f"'{named[0][1]}' has no target or bound that could move: its domain, or nothing, "
+                "limits it. Give Goals, Constraints, or Vars with bounds of their own."
+            )
+        return found
 
     def __getstate__(self) -> dict[str, object]:
         for name in (*vars(self), "moves", "_needless_misses"):
             getattr(self, name)  # while the arrays are at hand
-        return {**self.__dict__, "_stage_builder": None, "_adviser": None}
+        return {**self.__dict__, "_stage_builder": None, "_adviser": None, "_lever_names": None}
 
     def _paragraphs(self) -> list[str]:
         return findings(self, self._counting_nodes, self._needless_misses)
@@ -109,6 +120,12 @@ class Result(Facts, Printable):
             return [variables, goals, *several]
         used = not_zero(pd.concat(plan_components(self).values()))
         return [goals, *several, variables.loc[used.index]]
+
+
+def _deviations_of(goal: str) -> list[str]:
+    """The names of a goal's deviations, such as stock.under[A] for stock[A]."""
+    name, bracket, index = goal.rpartition("[") if goal.endswith("]") else (goal, "", "")
+    return [f"{name}.{side}{bracket}{index}" for side in ("under", "over")]
 
 
 def reading_of(result: Result) -> list[str]:

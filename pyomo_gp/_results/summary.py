@@ -63,8 +63,7 @@ def _nearness(result: Facts, stage: int) -> str:
     gap, size = abs(row["objective"] - bound), abs(row["objective"])
     if not 0 < gap <= size:
         return f" (the best possible is no better than {number(float(bound))})"
-    last_digit = 10.0 ** (np.floor(np.log10(gap / size)) - 1)
-    share = percent(np.ceil(round(gap / size / last_digit, 9)) * last_digit)
+    share = percent(wording.rounded_towards(gap / size, 1, 2))
     return f", within {share} of the best possible (the bound is {number(float(bound))})"
 
 

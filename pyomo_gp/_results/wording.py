@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from pyomo_gp._results.display import LONGEST_NUMBER, number
-from pyomo_gp._tolerances import CANCELLATION
+from pyomo_gp._tolerances import CANCELLATION, EXACT
 
 GoalRow: TypeAlias = Any
 """A row of a result's ``goals`` and ``inputs``, as ``itertuples`` makes it."""
@@ -29,6 +29,17 @@ def given(value: float, other: float = math.nan) -> str:
     """Format a typed number in full, and a computed one so that it differs from the other."""
     is_typed = math.isclose(value, float(f"{value:.9g}"), rel_tol=CANCELLATION)
     return f"{value + 0.0:,.10g}" if is_typed else beside(value, other)
+
+
+def rounded_towards(value: float, direction: float, digits: int) -> float:
+    """Round up or down, so that a claim about the value stays true. Round-off does not count."""
+    if not (value and math.isfinite(value)):
+        return value
+    place = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits)
+    count = value / place
+    if not math.isclose(count, round(count), rel_tol=EXACT):
+        count = math.ceil(count) if direction > 0 else math.floor(count)
+    return float(f"{round(count) * place:.{digits}g}")
 
 
 def percent(share: float) -> str:

@@ -1,5 +1,6 @@
 """HiGHS through highspy: arrays in, arrays out, warm between related problems."""
 
+import itertools
 import math
 import os
 import time
@@ -228,19 +229,20 @@ class Highs:
 
     def _run(self, lp: LP, method: Method) -> None:
         """Python sees a signal only while it runs, so HiGHS calls back to it."""
-        sign, due = lp.sense or 1, [0.0]
+        sign, due, glances = lp.sense or 1, [0.0], itertools.count(1)
 
         def look(kind: int, message: str, state: Any, orders: Any, own: None) -> None:
-            is_spent = False
-            if method.most_work < math.inf:
-                pivots = (
-                    state.mip_total_lp_iterations if lp.is_mip else state.simplex_iteration_count
-                )
-                is_spent = work.pivoting(lp, pivots) > method.most_work
-            orders.user_interrupt = is_spent or bool(signalled)
+            if lp.is_mip:
+                done = work.glancing(lp, next(glances))
+            else:
+                done = work.pivoting(lp, state.simplex_iteration_count)
+            orders.user_interrupt = done > method.most_work or bool(signalled)
             if method.tell is not None and time.monotonic() > due[0]:
                 due[0] = time.monotonic() + _GLANCE_SECONDS
-                method.tell(sign * state.mip_primal_bound, sign * state.mip_dual_bound)
+                try:
+                    method.tell(sign * state.mip_primal_bound, sign * state.mip_dual_bound)
+                except Exception as error:  # HiGHS would take it for a failure of its own
+                    signalled.append(error)
 
         with deferring_signals() as signalled:
             self._highs.setCallback(look, None)

@@ -20,6 +20,11 @@ def pivoting(lp: LP, pivots: int) -> float:
     return 0.5 * lp.matrix.nnz + pivots * (10 + 0.001 * lp.matrix.nnz)
 
 
+def glancing(lp: LP, glances: int) -> float:
+    """While it searches a MIP, HiGHS tells no pivots; it calls back after each cut or node."""
+    return glances * (300 + 5 * lp.matrix.nnz)
+
+
 def interior(lp: LP, iterations: int) -> float:
     entries = lp.matrix.nnz + (0 if lp.hessian is None else lp.hessian.nnz)
     return iterations * (30 + 0.3 * entries)

@@ -30,15 +30,18 @@ class _Stopped(Exception):
 class Leximin:
     """``plans`` are the optimal plans of ``solution``; ``x`` is the fairest found so far.
 
-    ``slots`` are the goals or achievements to be fair to; by default all the goals.
+    ``slots`` are the goals or achievements to be fair to; by default all the goals. Without
+    ``can_settle``, the goals' rows were edited, so that only they tell what the deviations are.
     """
 
-    def __init__(self, solution: Solution, plans: LP, run: Run, slots: Array | None) -> None:
+    def __init__(
+        self, solution: Solution, plans: LP, run: Run, slots: Array | None, can_settle: bool = True
+    ) -> None:
         self._numeric = numeric = solution.numeric
         self._plans, self._slots = plans, np.arange(len(numeric.goals)) if slots is None else slots
         self._optimiser = Optimiser(replace(run.for_("leximin"), route="primal", needs_face=True))
         self._penalties = numeric.penalty_matrix if slots is None else numeric.score_forms()[slots]
-        self.x, self.status = solution.x, Status.OPTIMAL
+        self.x, self.status, self._can_settle = solution.x, Status.OPTIMAL, can_settle
         try:
             if self._penalties.shape[0] and plans.is_mip:
                 self._in_integers(solution)
@@ -107,13 +110,13 @@ class Leximin:
         levels fit in one solve. Each solve starts from the last plan.
         """
         count, lp, self._plan = self._penalties.shape[0], self._plans, self.x
-        step = common_step(form_steps(self._numeric, self._penalties))
+        step = common_step(form_steps(self._numeric, self._penalties)) if self._can_settle else 0.0
         if not self._is_the_worst(solution):
             lp = self._least_sum(lp, 1)
-        levels = round(self._values().max() / step) if step > 0 else math.inf
+        levels = round(self.penalties().max() / step) if step > 0 else math.inf
         if levels > 2 * count:
             for k in range(2, count + 1):
-                if np.sort(self._values())[1 - k] <= 0:
+                if np.sort(self.penalties())[1 - k] <= 0:
                     return
                 lp = self._least_sum(lp, k)
             return
@@ -129,8 +132,18 @@ class Leximin:
         is_term = (mixes.worst[mixes.term_owner] == columns[0]) & (mixes.term_row >= 0)
         return set(mixes.term_slot[is_term]) == set(self._slots)
 
-    def _values(self) -> Array:
-        return self._penalties @ settle(self._numeric, self.x)
+    def penalties(self) -> Array:
+        """Those of the present plan, with no deviation larger than it needs to be."""
+        numeric, lp = self._numeric, self._numeric.constraints
+        if self._can_settle:
+            return self._penalties @ settle(numeric, self.x)
+        is_held = ~numeric.symbolic.ours | lp.integer
+        lower, upper = (np.where(is_held, self.x, bound) for bound in (lp.lower, lp.upper))
+        tight = replace(lp.relaxed(), lower=lower, upper=upper).with_cost(
+            self._penalties.sum(axis=0)
+        )
+        found = Optimiser(self._optimiser.run.to_the_end()).solve(tight)
+        return self._penalties @ (found.point if found.is_feasible else self.x)
 
     def _least_sum(self, lp: LP, k: int) -> LP:
         """Minimise the sum of the k worst, which is the least k t + Σ max(d - t, 0) over t."""

@@ -1,231 +1,92 @@
-"""Check advice by following it: move a target or a bound by one step, and solve again."""
+"""Find which target and which hard limit hold a plan back, by moving each and solving again."""
 
 import copy
-import math
-import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_gp._engine.figures import Columns, Figures, nearer_bounds, through_locks
+from pyomo_gp._engine.figures import Columns, Figures
+from pyomo_gp._engine.neighbourhoods import around
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import BareStages, NoPlan, each_stage
 from pyomo_gp._errors import SolverError
-from pyomo_gp._goal_arrays.moves import STEP, Edit, move_bound, move_target
-from pyomo_gp._goal_arrays.whole_values import row_steps
-from pyomo_gp._lp.gaps import objective_sizes
-from pyomo_gp._lp.problem import Array, finite_or_zero
+from pyomo_gp._goal_arrays.levers import (
+    BOTH,
+    CONSTRAINT,
+    KINDS,
+    TARGET,
+    Declared,
+    Levers,
+    levers_of,
+)
+from pyomo_gp._goal_arrays.moves import STEP
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._solvers.work import SECOND
 from pyomo_gp._status import Status
+from pyomo_gp._studies import ceilings
 from pyomo_gp._studies.efficiency import dominating_optimum
-from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS, SAME_VALUE
+from pyomo_gp._studies.trials import AT_LEAST, EXACT_GAIN, INFEASIBLE, UNTRIED, Aims, Gain, Trials
+from pyomo_gp._tolerances import SAME_VALUE
 
-_SECONDS = 1.0  # or a third of what the solve took, so that printing is the quicker
-_SMALL = 200  # candidates; of more, only those that the prices favour are tried
-_SURE = 1, 3  # candidates that are tried however long it takes: without integers, and with
+_LEAST_BUDGET = 1.5 * SECOND  # enough for every move of a small model
+_LARGEST_BUDGET = 10 * SECOND  # with integers, where a longer search seldom proves more
+_FIRST_SIZE, _GROWTH = 120, 3  # of a neighbourhood, in integers
+_WIDENED = 3  # of the targets, and of the hard limits
+_ALL_LISTED = 200  # limits; of more, the table has only those of which something is known
 
 
 class Moves(NamedTuple):
-    """The candidates worth a row, best first, with their columns."""
+    """A lever for each target or limit that is worth a row, best first, with its columns."""
 
-    candidates: Array
+    levers: Levers
     columns: Columns
-    is_established: bool  # whether no candidate that was left untried can gain more
-
-
-class _Limits(NamedTuple):
-    """The goals' targets, and then the host's bounds."""
-
-    stated: Array
-    written: Array  # the same; or, for a stated 0, the constant that stands on the other side
-    step: Array  # the size of a move
-    loosening: Array  # its sign, unless the prices say otherwise
-    is_equation: Array
+    proved: dict[
+        str, bool
+    ]  # for "targets", "limits" and "all": whether none gains more than the best
 
 
 @dataclass(eq=False)
 class Adviser:
-    """Finds what moving each target or limit gains, by solving again on HiGHS.
-
-    The candidates are numbered with the goals first, and then the host's rows.
-    """
+    """``work`` is what the solve took. Without ``moves_limits``, a scale would move with them."""
 
     solutions: Sequence[Solution]
     find_figures: Callable[[], Sequence[Figures]]
-    tolerances: tuple[Sequence[float], Sequence[float]] = ((), ())
-    seconds: float = 0.0
-    checks_rows: bool = True  # False if some scale would have to be measured again
-
-    @property
-    def _is_proved(self) -> bool:
-        return all(s.status == Status.OPTIMAL and s.certificate for s in self.solutions)
+    find_declared: Callable[[], Declared]
+    aims: Aims
+    work: float
+    moves_limits: bool
 
     @cached_property
-    def _host(self) -> Array:
-        return np.flatnonzero(self.solutions[-1].numeric.symbolic.host_rows)
-
-    @cached_property
-    def _limits(self) -> _Limits:
-        last, numeric, x = self.find_figures()[-1], self.solutions[-1].numeric, self.solutions[-1].x
-        lp, rows, host = numeric.constraints, last.constraints, self._host
-        bounds, is_upper = nearer_bounds(rows)
-        stated, fixed = np.r_[last.goals["target"], bounds], lp.fixed_values
-        of_rows = (
-            np.where(is_upper, lp.row_upper[host], lp.row_lower[host]) - (lp.matrix @ fixed)[host]
-        )
-        of_goals = -numeric.value_constants - numeric.value_matrix @ fixed
-        written = np.where(stated == 0, np.concatenate([of_goals, of_rows]), stated)
-        whole = np.r_[row_steps(numeric.value_matrix, lp), row_steps(lp.matrix, lp)[host]]
-        step = np.maximum(STEP * np.abs(finite_or_zero(written)), whole)
-        # A limit of 0 has no 1%, so it takes that of the goal's scale or of the row's terms.
-        sizes = np.r_[numeric.scale, (lp.sizes @ np.abs(x))[host] / 2]
-        step = np.where(step > 0, step, STEP * np.where(sizes > 0, sizes, 1.0))
-        is_at_most = (last.goals["over"] > 0) & numeric.unwanted[1] | ~numeric.unwanted[0]
-        loosening = np.where(np.r_[is_at_most, is_upper], 1, -1)
-        is_equation = np.r_[np.ones(len(numeric.goals), dtype=bool), rows["lower"] == rows["upper"]]
-        return _Limits(stated, written, step, loosening, is_equation)
+    def levers(self) -> Levers:
+        last, targets = self.solutions[-1], self.find_figures()[-1].goals["target"]
+        return levers_of(last.numeric, last.x, targets, self.find_declared())
 
     @property
-    def is_a_limit(self) -> Array:
-        """A mask of the candidates worth moving.
+    def budget(self) -> float:
+        """The work that printing a result may take."""
+        is_mip = self.solutions[-1].lp.is_mip
+        return max(_LEAST_BUDGET, min(self.work / 2, _LARGEST_BUDGET) if is_mip else self.work)
 
-        A hard row with the bound 0 is usually a balance or logic.
-        """
-        written = self._limits.written
-        return (np.arange(len(written)) < len(self.solutions[-1].numeric.goals)) | (written != 0)
+    @property
+    def has_tight_ties(self) -> bool:
+        """Whether an inequality that only ties variables together is tight, and so may matter."""
+        levers, last = self.levers, self.solutions[-1]
+        ties = levers[~levers.is_limit & (levers.kind == CONSTRAINT) & (levers.side != BOTH)]
+        return bool(ceilings.is_tight(last.numeric, last.x, ties).any())
 
-    def moves(self, eligible: Array, is_given: bool = False, seconds: float | None = None) -> Moves:
-        """Try the candidates. Those that the user has named are all tried, unless time runs out."""
-        limits, rates, is_mip = self._limits, self._rates(), self.solutions[-1].lp.is_mip
-        everyone = np.arange(rates.shape[1])
-        priority = (rates != 0).argmax(axis=0)
-        promise = np.nan_to_num(rates[priority, everyone])
-        sign = np.where(limits.is_equation & (promise != 0), -np.sign(promise), limits.loosening)
-        eligible = eligible & np.isfinite(limits.stated)
-        candidates = np.flatnonzero(eligible)
-        if len(candidates) > _SMALL and not is_given:
-            is_blind = is_mip or np.isnan(rates).any()
-            is_missed = np.r_[
-                ~self.find_figures()[-1].goals["met"], np.zeros(len(self._host), bool)
-            ]
-            candidates = candidates[((promise != 0) | (is_blind & is_missed))[candidates]]
-        urgency = np.where(promise == 0, len(rates), priority)
-        candidates = candidates[np.lexsort((-np.abs(promise[candidates]), urgency[candidates]))]
-
-        trials = self._ways_to_try(candidates, sign, is_given)
-        gain = np.full(len(everyone), np.nan)
-        for k, way, found in self._trials(
-            trials, math.inf if is_given and not seconds else seconds
-        ):
-            if np.isnan(gain[k]) or _rank(*found) < _rank(priority[k], gain[k]):
-                (priority[k], gain[k]), sign[k] = found, way
-
-        estimate = -rates[priority, everyone] * sign + 0.0
-        order = sorted(candidates.tolist(), key=lambda k: _rank(int(priority[k]), float(gain[k])))
-        untried = eligible & np.isnan(gain)
-        if order and not is_mip:
-            # The cost is convex in a bound, so no move gains more than its rate.
-            stage, most = priority[order[0]], np.abs(promise) * (1 + 2 * STEP)
-            untried &= ~((urgency > stage) | ((urgency == stage) & (most <= gain[order[0]])))
-        columns = {"gain": gain, "estimate": estimate, "priority": priority + 1}
-        columns = _described(limits, sign * limits.step, columns)
-        chosen = np.array(order, dtype=int)
-        return Moves(chosen, {name: c[chosen] for name, c in columns.items()}, not untried.any())
-
-    def _ways_to_try(self, candidates: Array, sign: Array, is_given: bool) -> list[tuple[int, int]]:
-        limits, count = self._limits, len(self.solutions[-1].numeric.goals)
-        can_check = self._is_proved or (is_given and self.solutions[-1].certificate is not None)
-        tried = [k for k in candidates.tolist() if can_check and (k < count or self.checks_rows)]
-        trials = [(k, sign[k]) for k in tried]
-        if is_given or len(candidates) <= _SMALL:
-            trials += [(k, -sign[k]) for k in tried if limits.is_equation[k]]
-        return trials
-
-    def _trials(
-        self, trials: list[tuple[int, int]], seconds: float | None
-    ) -> list[tuple[int, int, tuple[int, float]]]:
-        """The candidate, the sign and the gain of each trial that ended in time."""
-        usual = max(_SECONDS, self.seconds / 3)
-        choice = Run(time_limit=usual if seconds is None else seconds).started()
-        sure = _SURE[self.solutions[-1].lp.is_mip] if seconds is None else 0
-        optimiser, done = Optimiser(choice), []
-        optimiser.start_from(self.solutions[0].outcome)
-        for position, (k, sign) in enumerate(trials):
-            if position >= sure and time.monotonic() > choice.deadline:
-                break
-            optimiser.run = (
-                Run(time_limit=10 * usual).started().share(1) if position < sure else choice
-            )
-            if (edit := self._edit(k, sign)) and (found := self._gain(edit, optimiser)):
-                done.append((k, sign, found))
-        return done
-
-    def _edit(self, candidate: int, sign: int) -> Edit | None:
-        numeric, limits = self.solutions[-1].numeric, self._limits
-        step, row = sign * limits.step[candidate], candidate - len(numeric.goals)
-        if row >= 0:
-            return move_bound(numeric, self._host[row], limits.loosening[candidate] > 0, step)
-        target = limits.stated[candidate]
-        return move_target(numeric, candidate, target != numeric.low[candidate], step, abs(target))
-
-    def _rates(self) -> Array:
-        """By stage and candidate: the rise in cost that the prices promise for one step up."""
-        limits, rates, count = self._limits, [], len(self.solutions[-1].numeric.goals)
-        rows = np.r_[self.solutions[-1].numeric.goals.row, self._host]
-        relaxed = self._relaxed_prices()
-        for solution, figures in zip(self.solutions, self.find_figures(), strict=True):
-            sign, sizes = (
-                solution.numeric.signs[solution.stage],
-                STEP * np.abs(limits.stated[:count]),
-            )
-            rate = sign * figures.prices.through_locks[rows]
-            np.divide(sign * figures.goals["sensitivity"], sizes, rate[:count], where=sizes > 0)
-            if solution.stage < len(relaxed):
-                rate = np.where(np.abs(rate) > 0, rate, relaxed[solution.stage][rows])
-            rate = rate * limits.step
-            rates.append(np.where(np.abs(rate) <= 1e-3 * _noise(solution), 0.0, rate))
-        return np.array(rates)
-
-    def _relaxed_prices(self) -> list[Array]:
-        """The prices of the LP relaxation.
-
-        With the integers fixed, most rows would have no price.
-        """
-        numeric = copy.copy(self.solutions[0].numeric)
-        if not numeric.constraints.is_mip or self.solutions[0].certificate is None:
-            return []
-        numeric.constraints = numeric.constraints.relaxed()
-        stages = BareStages(
-            numeric, Optimiser(Run(time_limit=max(_SECONDS, self.seconds)).started())
-        )
-        try:
-            return [through_locks(solution) for solution in each_stage(stages, *self.tolerances)]
-        except (NoPlan, SolverError):
-            return []
-
-    def _gain(self, edit: Edit, optimiser: Optimiser) -> tuple[int, float] | None:
-        """The first stage whose optimum changes, and by how much it improves."""
-        moved = copy.copy(self.solutions[0].numeric)
-        moved.constraints = edit.added_to(moved.constraints)
-        stages = BareStages(moved, optimiser)
-        if moved.constraints.is_mip:
-            stages.start = np.where(moved.constraints.integer, self.solutions[-1].x, np.nan)
-        try:
-            for before, after in zip(
-                self.solutions, each_stage(stages, *self.tolerances), strict=True
-            ):
-                if after.status != Status.OPTIMAL:
-                    return None
-                gain = before.lp.change(after.x, before.x)
-                if abs(gain) > _noise(before):
-                    return before.stage, gain
-        except (NoPlan, SolverError):
-            return None
-        return 0, 0.0
+    def moves(self, chosen: Array, families: Array, run: Run, tries_all: bool) -> Moves:
+        """Try the ``chosen`` levers, as far as the run allows, with the families taking turns."""
+        search = _Search(self, self.levers[chosen], families[chosen], run)
+        if self.solutions[-1].certificate is not None:
+            search.try_moves(tries_all)
+        return search.moves(tries_all)
 
     @cached_property
     def needless_misses(self) -> Array:
@@ -233,32 +94,270 @@ class Adviser:
         last, goals = self.solutions[-1], self.find_figures()[-1].goals
         is_free = ~goals["met"] & ~(np.abs(goals["effective_weight"]) > SAME_VALUE)
         may_be_less = is_free.any() or (last.lp.is_mip and not goals["met"].all())
-        if not (self._is_proved and may_be_less):
-            return np.zeros(0, dtype=int)
-        try:
-            choice = Run(time_limit=0.3 * max(_SECONDS, self.seconds / 3)).started()
-            return np.flatnonzero(dominating_optimum(last, choice, of_misses=True).gains)
-        except SolverError:
-            return np.zeros(0, dtype=int)
+        if (
+            all(s.status == Status.OPTIMAL and s.certificate for s in self.solutions)
+            and may_be_less
+        ):
+            with suppress(SolverError):
+                run = Run().with_budget(self.budget / 4)
+                return np.flatnonzero(dominating_optimum(last, run, of_misses=True).gains)
+        return np.zeros(0, dtype=int)
 
 
-def _described(limits: _Limits, step: Array, columns: Columns) -> Columns:
-    """Express each move as a share, and by the user's own bound: 40 for ``40 - x >= 0``."""
-    sizes = np.abs(finite_or_zero(limits.written))
+class _Search:
+    def __init__(self, adviser: Adviser, levers: Levers, families: Array, run: Run) -> None:
+        self._adviser, self._levers, self._run = adviser, levers, run
+        self._solutions = solutions = adviser.solutions
+        self._numeric, self._x = solutions[0].numeric, solutions[-1].x
+        self._is_mip, self._is_target = self._numeric.constraints.is_mip, levers.kind == TARGET
+        self._relaxed = self._relaxation()
+        self._is_tight = ceilings.is_tight(self._numeric, self._x, levers)
+        self._estimate = self._estimates()
+        self._ceiling = self._ceilings()
+        self._gains: dict[int, Gain] = {}
+        self._queues = self._in_order(families)
+
+    # What is known beforehand
+
+    def _relaxation(self) -> list[Solution]:
+        """The stages without their integers. With those fixed, most rows would have no price."""
+        numeric, found = copy.copy(self._numeric), list[Solution]()
+        if self._is_mip and self._solutions[0].certificate is not None:
+            numeric.constraints = numeric.constraints.relaxed()
+            run = self._run.share(1 / 3).with_budget(self._run.work_left() / 3)
+            with suppress(NoPlan, SolverError):
+                for solution in each_stage(
+                    BareStages(numeric, Optimiser(run)), *self._adviser.aims.tolerances
+                ):
+                    found.append(solution)
+        return found
+
+    def _estimates(self) -> Array:
+        """By stage and lever: the gain that the prices promise, with scales that move too."""
+        levers, is_target, found = self._levers, self._is_target, []
+        for solution, figures in zip(self._solutions, self._adviser.find_figures(), strict=True):
+            gain, goal = ceilings.promises(solution, levers), levers.place[is_target]
+            one_percent = STEP * np.abs(figures.goals["target"][goal])
+            rise = self._numeric.signs[solution.stage] * figures.goals["sensitivity"][goal]
+            gain[is_target] = np.divide(
+                -rise * levers.step[is_target], one_percent, gain[is_target], where=one_percent > 0
+            )
+            if solution.stage < len(self._relaxed):
+                relaxed = ceilings.promises(self._relaxed[solution.stage], levers)
+                gain = np.where(np.abs(gain) > 0, gain, relaxed)
+            found.append(np.where(np.abs(gain) <= ceilings.noise(solution), 0.0, gain))
+        return np.array(found)
+
+    def _ceilings(self) -> Array:
+        adviser, levers, last = self._adviser, self._levers, self._solutions[-1]
+        most = ceilings.ceilings(self._solutions, next(iter(self._relaxed), None), levers)
+        if adviser.aims.is_fair:
+            has_tolerance = any(map(any, adviser.aims.tolerances))
+            may = ceilings.may_make_fairer(last, levers, has_tolerance)
+            may &= not adviser.find_figures()[-1].goals["met"].all()
+            most = np.r_[most, np.where(may, np.inf, 0.0)[None]]
+        if last.certificate is None:  # a nonlinear model, of which the arrays are only tangents
+            most[:] = np.inf
+        most[:, ~self._is_target & (not adviser.moves_limits)] = np.inf
+        return most
+
+    def _in_order(self, families: Array) -> list[list[int]]:
+        """The targets, and the hard limits: those with a price first, then those that are tight."""
+        lp, levers, goals = self._numeric.constraints, self._levers, self._numeric.goals
+        stage, promise = _first_change(np.nan_to_num(self._estimate))
+        # Without a price, a limit is suspect by the misses that its variables take part in.
+        penalties = self._adviser.find_figures()[-1].goals["penalty"]
+        of_columns = (self._numeric.value_sizes > 0).T @ penalties
+        blame = np.r_[(lp.sizes > 0) @ of_columns, of_columns]
+        blame[goals.row] = penalties
+        blame = blame[ceilings.positions(self._numeric, levers)]
+        is_suspect = self._is_tight & (blame > 0)
+        tier = np.select([promise > 0, is_suspect, self._is_tight], [0, 1, 2], 3)
+        order = np.lexsort((-blame, -_rounded(promise), stage * (promise > 0), tier))
+        # Among those, the families take turns, so that a large one does not crowd out the rest.
+        turn = np.zeros(len(levers), dtype=int)
+        for family in np.unique(families):
+            members = order[(families[order] == family) & (self._is_mip | (tier[order] > 0))]
+            turn[members] = np.arange(len(members))
+        if self._is_mip:
+            tier = np.maximum(tier, 1)
+        order = order[np.lexsort((turn[order], tier[order]))]
+        order = order[self._is_target[order] | self._adviser.moves_limits]
+        return [order[self._is_target[order]].tolist(), order[~self._is_target[order]].tolist()]
+
+    @cached_property
+    def _gains_nothing(self) -> Array:
+        """A mask of the moves that leave the plan as it is, while no plan can become better."""
+        levers, goal = self._levers, self._levers.place[self._is_target]
+        keeps_plan = (levers.side != BOTH) & (levers.switch < 0)
+        under, over = self._numeric.unwanted
+        loosens = np.where(levers.step[self._is_target] > 0, ~under[goal], ~over[goal])
+        keeps_plan[self._is_target] = loosens & self._adviser.find_figures()[-1].goals["met"][goal]
+        return keeps_plan & (self._ceiling == 0).all(axis=0)
+
+    # The search
+
+    def try_moves(self, tries_all: bool) -> None:
+        trials = Trials(self._solutions, self._adviser.aims, self._levers, self._run)
+        queues = [[k for k in queue if not self._gains_nothing[k]] for queue in self._queues]
+        cost = self._adviser.work * sum(map(len, queues))
+        is_affordable = cost <= self._run.work_left() and self._run.deadline == np.inf
+        may_solve = trials.is_proved or tries_all
+        is_large = self._numeric.constraints.integer.sum() > _FIRST_SIZE
+        if (
+            self._is_mip
+            and not (is_affordable and may_solve)
+            and (is_large or not trials.is_proved)
+        ):
+            self._try_nearby(trials, queues, tries_all)
+            queues = [sorted(queue, key=self._rank) for queue in queues]
+        if not may_solve:
+            return
+        # First those that could beat the best of their kind, and then the rest if they come cheap.
+        for is_thorough in (False, True):
+            best = [self._best(queue) for queue in queues]
+            for group, k in _in_turns(queues):
+                if not self._run.goes_on() or (
+                    is_thorough and not tries_all and self._run.journal.work > _LEAST_BUDGET
+                ):
+                    return
+                if self._gain(k).status in (UNTRIED, AT_LEAST) and (
+                    is_thorough or self._could_beat(k, best[group])
+                ):
+                    self._keep(k, trials.gain(k))
+                    best[group] = min(best[group], self._gain(k), key=_rank)
+
+    def _try_nearby(self, trials: Trials, queues: list[list[int]], tries_all: bool) -> None:
+        """Any better plan proves a gain, so try each move on a few integers; widen the best."""
+        lp, relaxed = self._numeric.constraints, next(iter(self._relaxed), None)
+        reluctance = (
+            np.zeros(lp.shape[1])
+            if relaxed is None
+            else np.abs(relaxed.dual_check.reduced) - relaxed.x
+        )
+        places = ceilings.positions(self._numeric, self._levers)
+
+        def try_within(k: int, size: int) -> None:
+            seeds = np.arange(lp.shape[1]) == places[k] - lp.shape[0]
+            if places[k] < lp.shape[0]:
+                seeds[lp.matrix[[places[k]]].indices] = True
+            elif self._numeric.symbolic.ours[self._levers.place[k]]:  # a max_miss
+                seeds = lp.by_column[1] @ (lp.sizes @ seeds) > 0
+            self._keep(
+                k,
+                trials.gain(
+                    k, around(lp, self._x, seeds, size, reluctance) | seeds & (seeds.sum() == 1)
+                ),
+            )
+
+        first_pass = self._run.with_budget(self._run.work_left() / 2).share(1 / 2)
+        for _, k in _in_turns(queues):
+            if not first_pass.goes_on():
+                break
+            if self._could_beat(k, Gain(EXACT_GAIN, 0, 0.0)):
+                try_within(k, _FIRST_SIZE)
+        size = _GROWTH * _FIRST_SIZE
+        is_exact_next = trials.is_proved and self._adviser.work <= self._run.work_left() / _WIDENED
+        while size < lp.integer.sum() and self._run.goes_on() and not (is_exact_next or tries_all):
+            for _, k in _in_turns([sorted(queue, key=self._rank)[:_WIDENED] for queue in queues]):
+                try_within(k, size)
+            size *= _GROWTH
+
+    def _keep(self, k: int, found: Gain) -> None:
+        is_better = _rank(found) < _rank(self._gain(k))
+        if found.status in (EXACT_GAIN, INFEASIBLE) or (found.status == AT_LEAST and is_better):
+            self._gains[k] = found
+
+    def _gain(self, k: int) -> Gain:
+        known = Gain(EXACT_GAIN, 0, 0.0) if self._gains_nothing[k] else Gain(UNTRIED)
+        return self._gains.get(k, known)
+
+    def _rank(self, k: int) -> tuple[int, int, float]:
+        return _rank(self._gain(k))
+
+    def _best(self, among: Sequence[int] | Array) -> Gain:
+        tried = (self._gains[k] for k in np.intersect1d(among, list(self._gains)).tolist())
+        return min(chain([Gain(EXACT_GAIN, 0, 0.0)], (g for g in tried if g.amount > 0)), key=_rank)
+
+    @cached_property
+    def _first_ceiling(self) -> tuple[Array, Array]:
+        return _first_change(self._ceiling)
+
+    def _could_beat(self, k: int | Array, best: Gain) -> Array:
+        stage, most = (column[k] for column in self._first_ceiling)
+        if not best.amount > 0:
+            return most > 0
+        return (most > 0) & (
+            (stage < best.stage) | (stage == best.stage) & (most > best.amount * (1 + SAME_VALUE))
+        )
+
+    # The table
+
+    def moves(self, lists_all: bool) -> Moves:
+        levers, every = self._levers, np.arange(len(self._levers))
+        status = np.where(self._gains_nothing, EXACT_GAIN, UNTRIED).astype(object)
+        gain = np.where(self._gains_nothing, 0.0, np.nan)
+        stage, _ = _first_change(np.nan_to_num(self._estimate))
+        estimate = self._estimate[stage, every]
+        for k, found in self._gains.items():
+            status[k], stage[k], gain[k] = found
+            estimate[k] = (
+                self._estimate[found.stage, k] if found.stage < len(self._solutions) else np.nan
+            )
+        is_open = np.isin(status, (UNTRIED, AT_LEAST))
+        groups = {"targets": self._is_target, "limits": ~self._is_target, "all": every >= 0}
+        proved = {
+            name: not self._could_beat(every[group & is_open], self._best(every[group])).any()
+            for name, group in groups.items()
+        }
+        # Gains first; then what may gain; then what gains nothing, loses, or cannot be done.
+        may_gain = (status == UNTRIED) & (self._first_ceiling[1] > 0)
+        tier = np.select([gain > 0, may_gain, gain == 0, status == UNTRIED, gain < 0], range(5), 5)
+        size = np.nan_to_num(_rounded(np.where(status == UNTRIED, estimate, gain)), posinf=np.inf)
+        order = np.lexsort((~self._is_tight, -size, stage * np.sign(size), size <= 0, tier))
+        owners = (levers.place * len(KINDS) + levers.kind)[order]
+        order = order[np.sort(np.unique(owners, return_index=True)[1])]
+        if not lists_all and len(order) > _ALL_LISTED:
+            order = order[np.isin(order, list(self._gains)) | (estimate[order] > 0)]
+        columns = {"gain": gain, "estimate": estimate + 0.0, "priority": stage + 1}
+        columns = _described(levers, columns) | {
+            "kind": np.array(KINDS, object)[levers.kind],
+            "status": status,
+        }
+        return Moves(
+            levers[order], {name: column[order] for name, column in columns.items()}, proved
+        )
+
+
+def _in_turns(queues: list[list[int]]) -> list[tuple[int, int]]:
+    rounds = zip_longest(*queues)
+    return [(group, k) for own in rounds for group, k in enumerate(own) if k is not None]
+
+
+def _first_change(by_stage: Array) -> tuple[Array, Array]:
+    """For each lever, the first stage whose entry is not 0, and that entry."""
+    stage = (by_stage != 0).argmax(axis=0)
+    return stage, by_stage[stage, np.arange(by_stage.shape[1])]
+
+
+def _rounded(values: Array) -> Array:
+    """To single precision, so that equal gains keep the order in which they were declared."""
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32)
+
+
+def _rank(gain: Gain) -> tuple[int, int, float]:
+    """Gains first, by priority and size."""
+    if gain.amount > 0:
+        return 0, gain.stage, -float(_rounded(np.array(gain.amount)))
+    return 1 + (gain.status != UNTRIED), 0, 0.0
+
+
+def _described(levers: Levers, columns: Columns) -> Columns:
+    """Express each move as a share, and by the user's own number."""
+    sizes, step = np.abs(levers.written), levers.step
     change = np.divide(step, sizes, np.full(len(step), np.nan), where=sizes > 0)
     change = np.where(np.abs(step) == STEP * sizes, np.sign(step) * STEP, change)
-    side = np.where((limits.stated == 0) & (limits.written < 0), -1, 1)
-    ends = {"from": side * limits.written + 0.0, "to": side * (limits.written + step) + 0.0}
+    side = np.where(levers.is_mirrored, -1, 1)
+    ends = {"from": side * levers.written + 0.0, "to": side * (levers.written + step) + 0.0}
     return {"change": change, **columns, "step": step, **ends}
-
-
-def _noise(solution: Solution) -> float:
-    whole, of_goals = objective_sizes(solution.lp, solution.x)
-    return SAME_VALUE * of_goals + ROUND_OFF_IN_SUMS * whole
-
-
-def _rank(stage: int, gain: float) -> tuple[int, int, float]:
-    """Gains first, by priority and size; then what is unchecked; then what gains nothing."""
-    if np.isnan(gain):
-        return 1, 0, 0.0
-    return (0, stage, -float(f"{gain:.9g}")) if gain > 0 else (2 + (gain < 0), -stage, -gain)

@@ -18,14 +18,13 @@ from solver_tools import solve_plainly
 import pyomo_gp as gp
 
 
-@pytest.fixture(autouse=True)
-def unhurried(monkeypatch):
-    monkeypatch.setattr("pyomo_gp._studies.moves._SECONDS", 60)
-
-
 def moved(spec, name, change, targets):
     """The spec with the named target or limit moved; None if that leaves no range."""
     k = int(re.search(r"\d+", name)[0])
+    if name.startswith("x"):
+        end = "upper" if change > 0 else "lower"
+        ends = getattr(spec, end)
+        return replace(spec, **{end: ends * (1 + change * (np.arange(len(ends)) == k))})
     if name.startswith("hard"):
         return replace(spec, h=spec.h + change * np.abs(spec.h) * (np.arange(len(spec.h)) == k))
     low, high = (
@@ -135,7 +134,7 @@ def test_a_goal_in_a_disjunct_moves(way, relation):
 
 
 def test_without_time_the_summary_says_that_a_rate_is_unchecked(monkeypatch):
-    monkeypatch.setattr("pyomo_gp._studies.moves.Adviser._gain", lambda *_: None)
+    monkeypatch.setattr("pyomo_gp._studies.moves._Search.try_moves", lambda *_: None)
     result = pickle.loads(pickle.dumps(gp.solve(scaled_manufacturing(1))))
     assert result.moves["gain"].isna().all() and "0.00708 (an unchecked rate" in str(result)
 

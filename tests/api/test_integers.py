@@ -24,8 +24,8 @@ def test_whole_moves_against_enumeration(seed):
     case = whole_case(seed)
     result = gp.solve(minimise(m := whole_model(case), gp.Weighted(goals=[m.goal])))
     moves = result.find_moves()
-    assert len(moves) == 7 and moves.attrs["established"]
-    for name, move in moves.iterrows():
+    assert len(moves) == 11 and moves.attrs["established"]
+    for name, move in moves[moves["kind"] != "bound"].iterrows():
         moved, k = copy.deepcopy(case), int(name[-2])
         limits, rows = (moved.room, case.sizes) if "hard" in name else (moved.targets, case.rows)
         assert (abs(move.step), move["from"]) == (np.gcd.reduce(rows[k]), limits[k])
@@ -48,7 +48,7 @@ def test_a_hard_rule_is_named_although_it_has_no_price():
         in str(result)
     )
     assert "logic" not in result.moves.index and result.find_moves(m.logic)["gain"].item() == 1
-    with pytest.raises(gp.ModelError, match="no target or bound"):
+    with pytest.raises(gp.ModelError, match="no target or bound that could move"):
         result.find_moves([m.works])
 
 
@@ -60,13 +60,6 @@ def test_a_limit_counts_however_it_is_written(row):
     m.limit = pyo.Expression(expr=40)
     m.cap, m.profit = pyo.Constraint(rule=row), pyo.Objective(expr=10 * m.x, sense=pyo.maximize)
     assert "raise it by 1% (from 40 to 40.4) and the objective improves by 4." in str(gp.solve(m))
-
-
-def test_the_most_is_said_only_of_what_was_established(monkeypatch):
-    monkeypatch.setattr("pyomo_gp._studies.moves._SECONDS", 60)
-    monkeypatch.setattr("pyomo_gp._studies.moves._SMALL", 2)
-    m = whole_model(whole_case(0))
-    assert "most, of those tried" in str(gp.solve(minimise(m, gp.Weighted(goals=[m.goal]))))
 
 
 @given(seed=seeds, scale=st.sampled_from(["none", 7, 0.1]), of_nodes=st.booleans())
