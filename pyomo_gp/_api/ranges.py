@@ -16,14 +16,14 @@ from pyomo_gp._engine.figures import figures_of, nearer_bounds
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._errors import ModelError, SolverError, suggestion, warn_about_solution
-from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
+from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.catalogue import as_list
 from pyomo_gp._results.tables import catalogue_of, labelled
 from pyomo_gp._status import Status
-from pyomo_gp._studies.ranges import bound_extents, price_extents
+from pyomo_gp._studies.ranges import bound_extents, price_extents, with_bounds_as_rows
 from pyomo_gp._tolerances import SAME_VALUE
 
 
@@ -41,8 +41,8 @@ def price_ranges(
     m
         A linear model.
     goals
-        Goals and host constraints, as components, members or names. By default every goal, or
-        without any, every constraint. Each takes up to four small LPs on HiGHS.
+        Goals, host constraints and Vars, as components, members or names. By default every goal,
+        or without any, every constraint. Each takes up to four small LPs on HiGHS.
     time_limit
         Seconds for all of them. What was not reached is NaN, and a warning says so.
 
@@ -51,8 +51,8 @@ def price_ranges(
     DataFrame
         ``price_min`` is the objective's rate as the target falls and ``price_max`` as it rises
         (the reverse when maximising). ``target_price`` stays optimal from ``target_min`` to
-        ``target_max``, with the scale held fixed. A constraint's target is its nearer bound,
-        and its other bound stays; a goal's range moves as a whole.
+        ``target_max``, with the scale held fixed. Of two ends or bounds, the nearer one is the
+        target, and the other stays. A variable's price is its reduced cost.
     """
     reading = ModelReading(m)
     reading.refuse_quadratic("price_ranges")
@@ -65,19 +65,27 @@ def price_ranges(
     if solution.status != Status.OPTIMAL or solution.y is None:
         raise SolverError("HiGHS found no certified optimum, so there are no prices to range.")
     figures = figures_of(solution)
-    host = figures.constraints
-    targets = np.r_[figures.goals["target"], nearer_bounds(host)[0]]
-    own = np.r_[figures.goals["target_price"], host["price"]]
-    chosen = chosen[(~np.isnan(own) & np.isfinite(targets))[chosen]]
-    rows, factors = (
-        np.r_[numeric.goals.row, np.flatnonzero(reading.host_rows)][chosen],
-        solution.factors,
+    host, count = figures.constraints, len(reading.goal_names) + len(reading.host_row_names)
+    lp, free = solution.lp.with_integers_fixed(solution.x), np.flatnonzero(reading.host_columns)
+    of_rows = nearer_bounds(host)
+    of_columns = nearer_bounds(
+        {"value": solution.x[free], "lower": lp.lower[free], "upper": lp.upper[free]}
     )
-    lp = solution.lp.with_integers_fixed(solution.x)
-    dual = DualCheck(PrimalCheck(lp, solution.x), solution.y)
+    targets = np.r_[figures.goals["target"], of_rows[0], of_columns[0]]
+    is_upper = np.r_[figures.goals["target"] > figures.attainment.low, of_rows[1], of_columns[1]]
+    own = np.r_[figures.goals["target_price"], host["price"], figures.prices.reduced[free]]
+    chosen = chosen[(~np.isnan(own) & np.isfinite(targets))[chosen]]
+    # With the integers fixed, the weights of the objective's parts are those of that LP.
+    factors = presolve(lp).factors if solution.lp.is_mip else solution.factors
+    dual, factors = with_bounds_as_rows(
+        solution.dual_check, factors, free[chosen[chosen >= count] - count]
+    )
+    places = np.r_[
+        numeric.goals.row, np.flatnonzero(reading.host_rows), np.zeros(len(free), dtype=int)
+    ]
+    rows = np.where(chosen < count, places[chosen], lp.shape[0] + np.cumsum(chosen >= count) - 1)
     sign = int(numeric.signs[0])
     prices = sign * price_extents(dual, factors, rows, run.share(1 / 2))[:, ::sign] + 0.0
-    is_upper = np.r_[figures.goals["target"] > figures.attainment.low, nearer_bounds(host)[1]]
     shifts = bound_extents(dual, factors, rows, is_upper[chosen], run)
     if time_limit is not None and (is_open := np.isnan(np.c_[prices, shifts]).any(axis=1)).any():
         warn_about_solution(
@@ -95,28 +103,35 @@ def price_ranges(
         "target_min": target + shifts[:, 0],
         "target_max": target + shifts[:, 1],
     }
-    names = [*reading.goal_names, *reading.host_row_names]
+    names = _names(reading)
     index = pd.Index([names[position] for position in chosen], name="goal")
     return labelled(pd.DataFrame(columns, index=index), solution.lp.is_mip)
 
 
+def _names(reading: ModelReading) -> list[str]:
+    return [*reading.goal_names, *reading.host_row_names, *reading.host_variable_names]
+
+
 def _positions(reading: ModelReading, goals: Iterable[object] | None) -> Array:
-    """Counting through the goals, and then the host's rows."""
-    listed = [*reading.goal_names, *reading.host_row_names]
+    """Counting through the goals, the host's rows, and then its variables."""
+    listed = _names(reading)
     if goals is None:
-        return np.arange(len(reading.goal_names) or len(listed))
+        return np.arange(len(reading.goal_names) or len(reading.host_row_names))
     names = {name: position for position, name in reversed(list(enumerate(listed)))}
+    variables = {name: position for position, name in enumerate(listed)}
     catalogue, found = catalogue_of(reading), list[int]()
     for item in as_list(goals):
-        labels = [item] if isinstance(item, str) else []
+        positions = [names[item]] if isinstance(item, str) and item in names else []
         with suppress(ModelError):
             table, own = catalogue.find(item)
-            labels = list(own) if table in ("goals", "constraints") else []
-        positions = [names[label] for label in labels if label in names]
+            of_table = variables if table == "variables" else names
+            is_ranged = table in ("goals", "constraints", "variables")
+            positions = [of_table[label] for label in own if is_ranged and label in of_table]
         if not positions:
             name = str(getattr(item, "name", item))
             raise ModelError(
-                f"'{name}' is no active goal or constraint of this model.{suggestion(name, names)}"
+                f"'{name}' is no active goal or constraint of this model, nor one of its Vars."
+                f"{suggestion(name, names)}"
             )
         found += positions
     return np.array(list(dict.fromkeys(found)), dtype=int)

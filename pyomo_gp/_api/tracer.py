@@ -23,6 +23,7 @@ from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, linear_parts
 from pyomo_gp._pyomo_tools.types import Expr, ParamData
 from pyomo_gp._status import Status
 from pyomo_gp._studies.envelope import Probe
+from pyomo_gp._tolerances import EXACT
 
 USE_SWEEP = "Use gp.sweep to solve it over a grid."
 _FIXED_SCALE = "A target needs a fixed scale, such as a number."
@@ -91,10 +92,10 @@ class Tracer:
         self.unresolved = max(self.unresolved, unresolved_cost(solution.lp, solution.x))
         if not self.moves_bounds or solution.y is None:
             return Probe(at, numeric.cost(0), solution.x, solution)
-        lp, x = solution.lp, solution.x
-        reduced = (lp.cost - lp.matrix.T @ solution.y) * ((x == lp.lower) | (x == lp.upper))
-        on_lower = np.r_[solution.y, reduced * (x == lp.lower)].clip(0)
-        on_upper = np.r_[solution.y, reduced * (x == lp.upper)].clip(None, 0)
+        lp, check = solution.lp, solution.dual_check
+        # A multiplier's sign tells which bound it prices.
+        prices = np.r_[check.y, check.reduced * (np.abs(check.column_shares) > EXACT)]
+        on_lower, on_upper = prices.clip(0), prices.clip(None, 0)
         return Probe(at, -finite_or_zero(_bounds(lp)), np.r_[on_lower, on_upper], solution)
 
     def solution(self, own: Probe, end: Probe) -> Solution:

@@ -101,6 +101,7 @@ def _prices(solution: Solution) -> Prices:
     objectives[:stage] = -sign * locked.locks * numeric.signs[:stage]
     slopes = numeric.symbolic.lp.products.slopes(numeric.factors, solution.x, objectives)
     weights = numeric.symbolic.uses.combined(numeric.factors, np.r_[-y, objectives, slopes])
+    weights = _with_written_out_penalties(solution, objectives, slopes, weights)
     bounded = mixes.term_row >= 0
     slot, duals = mixes.term_slot[bounded], y[mixes.term_row[bounded]]
     balance = np.where(
@@ -110,6 +111,33 @@ def _prices(solution: Solution) -> Prices:
     if moves_a_square(solution):
         through[:] = weights[:] = np.nan
     return Prices(y, sign * locked.reduced + 0.0, weights + 0.0, balance, locked.locks, through)
+
+
+def _with_written_out_penalties(
+    solution: Solution, objectives: Array, slopes: Array, weights: Array
+) -> Array:
+    """Add what the objectives charge for deviations without naming the goals' penalties.
+
+    Pyomo's ``replace_expressions`` writes them out so. The achievements' weights are then unknown.
+    """
+    numeric, goals, count = solution.numeric, solution.numeric.goals, len(solution.numeric.goals)
+    by_name = np.r_[np.zeros(numeric.constraints.shape[0]), objectives, slopes]
+    named = numeric.symbolic.uses.combined(numeric.factors, by_name)
+    charged = (objectives * numeric.signs) @ numeric.costs
+    for weight, hessian in zip(objectives * numeric.signs, numeric.hessians, strict=True):
+        charged = charged if hessian is None else charged + weight * (hessian @ solution.x)
+    rates = numeric.column_rates[goals.under] + numeric.column_rates[goals.over]
+    whole = np.divide(
+        charged[goals.under] + charged[goals.over], rates, named[:count].copy(), where=rates > 0
+    )
+    is_written_out = ~np.isclose(
+        whole, named[:count], rtol=SAME_VALUE, atol=SAME_VALUE * np.abs(weights).max(initial=0.0)
+    )
+    is_written_out &= weights[:count] != 0  # the others are found from their reduced costs
+    if not is_written_out.any():
+        return weights
+    own = weights[:count] + (whole - named[:count]) * is_written_out
+    return np.r_[own, np.where(named[count:] == 0, np.nan, weights[count:])]
 
 
 def through_locks(solution: Solution) -> Array:

@@ -7,14 +7,33 @@ from scipy import sparse
 
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
-from pyomo_gp._lp.certificate import DualCheck
+from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.faces import optimal_duals, optimal_plans
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._lp.quadratic import free_direction
 from pyomo_gp._lp.reduction import Reduction
 from pyomo_gp._lp.scaling import ScaleFactors
 from pyomo_gp._status import Status
-from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS
+from pyomo_gp._tolerances import EXACT, ROUND_OFF_IN_SUMS
+
+
+def with_bounds_as_rows(
+    check: DualCheck, factors: ScaleFactors, columns: Array
+) -> tuple[DualCheck, ScaleFactors]:
+    """Give some variables' bounds rows of their own, whose prices are the reduced costs."""
+    lp, x = check.primal.lp, check.primal.x
+    lower, upper = lp.lower.copy(), lp.upper.copy()
+    lower[columns], upper[columns] = -np.inf, np.inf
+    unit = sparse.eye_array(lp.shape[1], format="csr")[columns]
+    rows = replace(lp, lower=lower, upper=upper).with_rows(
+        unit, lp.lower[columns], lp.upper[columns]
+    )
+    y = np.r_[check.y, (check.reduced * (np.abs(check.column_shares) > EXACT))[columns]]
+    row, price = (
+        np.r_[factors.row, 1 / factors.column[columns]],
+        np.r_[factors.price, 1 / factors.cost[columns]],
+    )
+    return DualCheck(PrimalCheck(rows, x), y), replace(factors, row=row, price=price)
 
 
 def price_extents(check: DualCheck, factors: ScaleFactors, rows: Array, run: Run) -> Array:
@@ -33,7 +52,6 @@ def bound_extents(
     lp, plans = check.primal.lp, optimal_plans(check)
     # The other bound of a row that has two stays where it is, in a row of its own.
     has_two = (lp.row_lower < lp.row_upper)[rows] & np.isfinite(lp.row_upper - lp.row_lower)[rows]
-    has_two &= ~np.isin(rows, lp.elastic.row)  # a goal's range moves as a whole
     ranged, upper = rows[has_two], is_upper[has_two]
     low = np.where(upper, lp.row_lower[ranged], -np.inf)
     plans = plans.with_rows(lp.matrix[ranged], low, np.where(upper, np.inf, lp.row_upper[ranged]))

@@ -244,3 +244,34 @@ def test_a_frontier_over_a_target(seed):
     for row in gp.frontier(m, m.target, bounds=(0, 30)).segments.itertuples():
         m.target = (row.start + row.end) / 2
         close(solve_plainly(m.clone()), (row.objective_start + row.objective_end) / 2)
+
+
+@given(seeds)
+def test_a_cost_curve_with_a_retreating_target_has_every_corner(seed):
+    rng, m = np.random.default_rng(seed), host()
+    m.room = pyo.Param(initialize=1, mutable=True)
+    m.cap = pyo.Constraint(expr=m.x + m.y <= m.room)
+    low, width, side = rng.integers(1, 20, 3).tolist()
+    m.main = gp.Goal(expr=m.x >= gp.Between(low, low + width, weight=rng.uniform(0.1, 0.9)))
+    m.side = gp.Goal(expr=m.y >= side, weight=rng.uniform(0.05, 1))
+    minimise(m, gp.Weighted(goals=[m.main, m.side]))
+    for row in gp.frontier(m, m.room, bounds=(0, 60)).segments.itertuples():
+        m.room = (row.start + row.end) / 2
+        close(solve_plainly(m.clone()), (row.objective_start + row.objective_end) / 2)
+
+
+def test_the_ranges_of_an_end_and_of_a_bound():
+    """x = 20 is short of 35. Its bound is worth 1 / 35 a unit until it reaches that target."""
+    m = host(upper=20)
+    m.stock = gp.Goal(expr=(35, m.x, 60))
+    table = gp.price_ranges(minimise(m, gp.Weighted([m.stock])), [m.stock, m.x])
+    columns = ["target", "target_price", "target_min", "target_max"]
+    close(table[columns], [[35, 1 / 35, 20, 60], [20, -1 / 35, 0, 35]])
+
+
+def test_weights_survive_when_the_objective_is_written_out():
+    from pyomo.core.expr import replace_expressions
+
+    usual = gp.solve(m := scaled_manufacturing(1)).goals["effective_weight"]
+    m.objective.expr = replace_expressions(m.objective.expr, {})
+    close(gp.solve(m).goals["effective_weight"], usual)
