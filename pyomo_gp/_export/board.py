@@ -71,7 +71,7 @@ class Board:
         scores = party_scores(result)
         self.parties = len(scores)
         self._parties = scores.nlargest(_MOST_SHOWN // 2 if len(result.levels) else 0).index
-        self._gains = telling_limits(result)
+        self._limits = telling_limits(result)
         self._reach = _top(_distances(plan.goals.loc[self._goals]) for plan in every)
         self._worst = _top(plan.nodes["score"][self._parties] for plan in every)
         self.pictures_move = len(shown) * len(trials) <= _MOST_DRAWINGS
@@ -87,7 +87,7 @@ class Board:
                 for name, score in plan.nodes["score"][self._parties].items()
             ],
             list(map(_goal_cells, goals.itertuples(), _distances(goals) / self._reach)),
-            limit_cells(plan, self._gains if is_own else self._gains * np.nan),
+            limit_cells(plan, self._limits, is_own),
         )
 
     def listed(self) -> str:
@@ -108,7 +108,7 @@ def _state(cells: PlanCells, change: str) -> dict[str, object]:
     """The live cells' contents, in the order in which they stand on the page."""
     texts = [own[1] for own in (*cells.variables, *cells.parties)]
     texts += [text for goal in cells.goals for text in (goal.asked, goal.gets, goal.outcome)]
-    texts += [text for limit in cells.limits for text in limit[2:]]
+    texts += [text for limit in cells.limits for text in limit[2:-1]]
     bars = [own[-1] for own in (*cells.parties, *cells.goals)]
     return {"texts": texts, "bars": bars, "pictures": cells.pictures, "change": change}
 

@@ -1,9 +1,10 @@
 """The page's table of hard limits."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
+from pyomo_gp._results.advice import gain_in_words, with_kinds
 from pyomo_gp._results.display import number
 from pyomo_gp._results.plan import context
 from pyomo_gp._results.result import Result
@@ -19,44 +20,44 @@ class LimitCells(NamedTuple):
     value: str
     room: str
     gain: str
+    is_costly: bool
 
 
-def telling_limits(result: Result) -> pd.Series:
-    """What a step gains: for those that gain most, then the dearest, then the tightest."""
-    limits = result.constraints
-    ends = limits[["lower", "upper"]].abs()
-    size = ends.where(ends < float("inf")).max(axis=1)
-    if len(limits) > _MOST_LISTED:  # a bound of 0 is a balance or a definition
-        limits = limits[size > 0]
-    moves = result.moves[~result.moves.index.duplicated()].reindex(limits.index)
-    limits = limits.assign(
-        gain=moves["gain"],
-        stage=moves["priority"].where(moves["gain"] > 0),
-        cost=(limits["price"] * size).abs(),
-        room=limits["slack"] / size,
+def telling_limits(result: Result) -> pd.DataFrame:
+    """The hard limits that cost something, the dearest first; in a small model, all the others too.
+
+    A limit costs something if a step in it gains, or if it has a price and was not tried.
+    """
+    moves = with_kinds(result)
+    moves = moves[moves["kind"] != "target"]
+    is_priced = (
+        (moves["status"] == "untried") & (moves["estimate"] > 0) & (not result.integers_fixed)
     )
-    limits = limits[(limits["lower"] < limits["upper"]) | (limits["cost"] > 0)]
-    order = {"stage": True, "gain": False, "cost": False, "room": True}
-    ranked = limits.assign(gain=limits["gain"].fillna(0).clip(0))
-    ranked = ranked.sort_values(list(order), ascending=list(order.values()))
-    return limits.loc[ranked.index[:_MOST_LISTED], "gain"]
+    costly = moves[(moves["gain"] > 0) | is_priced].head(_MOST_LISTED)
+    is_row = moves["kind"] == "constraint"
+    is_small = len(result.constraints) <= _MOST_LISTED
+    others = moves[is_row & ~moves.index.isin(costly.index) & is_small]
+    listed = pd.concat([costly.assign(is_costly=True), others.assign(is_costly=False)])
+    # A max_miss is no row of either table, and is left to the advice.
+    return listed[(listed["kind"] == "constraint") | listed.index.isin(result.variables.index)]
 
 
-def limit_cells(plan: Result, gains: pd.Series) -> list[LimitCells]:
-    details, limits = context(plan).limits, plan.constraints.loc[gains.index].assign(gain=gains)
-    return [_cells(limit, *details.get(limit.Index, ("", ""))) for limit in limits.itertuples()]
+def limit_cells(plan: Result, listed: pd.DataFrame, has_gains: bool) -> list[LimitCells]:
+    details, cells = context(plan).limits, []
+    for name, move in listed.iterrows():
+        own = (plan.constraints if move.kind == "constraint" else plan.variables).loc[name]
+        unit, note = details.get(str(name), ("", "")) if move.kind == "constraint" else ("", "")
+        gain = gain_in_words(move) if has_gains and pd.notna(move.gain) else ""
+        cells.append(LimitCells(str(name), note, *_cells(own, unit), gain, move.is_costly))
+    return cells
 
 
-def _cells(limit: Any, unit: str, note: str) -> LimitCells:
-    ends = ("at least", limit.lower), ("at most", limit.upper)
+def _cells(limit: pd.Series, unit: str) -> tuple[str, str, str]:
+    """What it must be, what it is, and the room that is left."""
+    lower, upper, value = (float(limit[name]) for name in ("lower", "upper", "value"))
+    ends = ("at least", lower), ("at most", upper)
     asked = ", ".join(f"{word} {given(end)}" for word, end in ends if abs(end) < float("inf"))
-    if limit.lower == limit.upper:
-        asked = f"exactly {given(limit.lower)}"
-    return LimitCells(
-        limit.Index,
-        note,
-        f"{asked} {unit}".rstrip(),
-        number(limit.value),
-        "none" if limit.slack <= 0 else number(limit.slack),
-        "" if pd.isna(limit.gain) else number(limit.gain),
-    )
+    if lower == upper:
+        asked = f"exactly {given(lower)}"
+    room = min(value - lower, upper - value)
+    return f"{asked} {unit}".rstrip(), number(value), "none" if room <= 0 else number(room)

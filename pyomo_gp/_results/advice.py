@@ -95,7 +95,9 @@ def _best_moves(
     nexts = []
     for other, move in others:
         where = f" on {_subject(result, move)}" if move.priority != best.priority else ""
-        nexts.append(f"{_action(move, _name(other, move), False)} (gains {_gain(move)}{where})")
+        nexts.append(
+            f"{_action(move, _name(other, move), False)} (gains {gain_in_words(move)}{where})"
+        )
     if nexts:
         sentences.append(f"Next: {', '.join(nexts)}.")
     return " ".join(sentences)
@@ -118,7 +120,7 @@ def _subject(result: Facts, move: pd.Series) -> str:
     return priority_name(result.stages, int(move.priority)) if is_ranked else "the objective"
 
 
-def _gain(move: pd.Series) -> str:
+def gain_in_words(move: pd.Series) -> str:
     if move.status == "at least":
         return f"at least {number(rounded_towards(move.gain, -1, 4))}"
     return number(move.gain)
@@ -132,7 +134,7 @@ def _effect(result: Facts, move: pd.Series) -> str:
         )
     if math.isinf(move.gain):
         return f"{_subject(result, move)} improves without limit"
-    return f"{_subject(result, move)} improves by {_gain(move)}"
+    return f"{_subject(result, move)} improves by {gain_in_words(move)}"
 
 
 def _action(move: pd.Series, name: str, says_share: bool = True) -> str:
