@@ -139,3 +139,57 @@ def test_a_bound_of_0_gives_way_only_where_it_must():
     m.order, m.stock = pyo.Constraint(expr=m.x >= 500), pyo.Constraint(expr=m.x - 499 * m.one <= 0)
     names = set(gp.relax(m).table.index)
     assert "order" in names and "stock" not in names
+
+
+def checked(lp, x, y):
+    from pyomo_gp._engine.checking import Checker
+    from pyomo_gp._engine.routes import Routes
+    from pyomo_gp._lp.problem import Answer
+
+    answer = Answer(gp.Status.OPTIMAL, np.array(x, float), np.array(y, float))
+    return Checker(presolve(lp), Routes(Run()), Run()).checked(answer)
+
+
+def test_an_answer_that_rests_on_a_dropped_cost_is_rejected():
+    lp = array_lp([[1, 1]], [1], [INF], [1, 1e-14], [INF, 1e12])
+    assert checked(lp, [0, 1], [0]).status == "optimal"
+    assert checked(lp, [0, 1e12], [0]).status == "failed"
+
+
+def test_an_answer_so_large_that_it_hides_its_error_is_rejected():
+    """(x - y - 1)² is 0 only where x - y is 1, which 1e17 cannot show."""
+    lp = array_lp([[1, 1]], [1], [INF], [-2, 2], hessian=[[2, -2], [-2, 2]])
+    assert checked(lp, [1e17, 1e17], [0]).status == "failed"
+
+
+@pytest.mark.parametrize(("x", "is_tolerated"), [(1 - 1e-8, True), (0.9, False)])
+def test_only_a_solvers_tolerance_is_tolerated(x, is_tolerated):
+    from pyomo_gp._engine import checking
+    from pyomo_gp._engine.outcome import Outcome
+
+    lp = array_lp([[1]], [1], [INF], [1])
+    broken = Outcome(gp.Status.UNCERTIFIED, np.array([x]), np.ones(1), gp.Certificate(1), lp)
+    assert (checking._tolerated(broken) is not None) == is_tolerated
+
+
+def test_a_bound_above_the_plan_is_no_bound(monkeypatch):
+    from pyomo_gp._solvers.highs import Highs
+
+    solve = Highs.solve
+
+    def boasting(highs, lp, *rest):
+        answer = solve(highs, lp, *rest)
+        return replace(answer, bound=answer.bound + 100) if lp.is_mip else answer
+
+    monkeypatch.setattr(Highs, "solve", boasting)
+    monkeypatch.setattr("pyomo_gp._engine.integers._MOST_NODES", 0)
+    outcome = Optimiser(Run()).solve(array_lp([[2, 3]], [7], [INF], [1, 1], 5, integer=True))
+    assert outcome.status == "feasible" and outcome.bound == -INF
+
+
+def test_a_box_that_could_not_be_placed_proves_nothing(monkeypatch):
+    monkeypatch.setattr("pyomo_gp._engine.boxes._optimum", lambda *_: None)
+    m = host(upper=9)
+    with pytest.warns(gp.SolutionWarning):
+        result = gp.solve(m, priorities=[(m.x - 3) ** 2 + (m.y - 3) ** 2, m.x], abs_tolerance=1)
+    assert result.status == "feasible"
