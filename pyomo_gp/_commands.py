@@ -18,7 +18,7 @@ from pyomo_gp._api.frontier import frontier as trace
 from pyomo_gp._api.infeasible import WAY_OUT
 from pyomo_gp._api.pareto import pareto as efficient_plans
 from pyomo_gp._api.payoff import payoff as payoff_table
-from pyomo_gp._api.relax import relax
+from pyomo_gp._api.relax import needed_texts, relax
 from pyomo_gp._api.solve import solve as optimise
 from pyomo_gp._blocks.base import state_of
 from pyomo_gp._blocks.mix import Chebyshev, Level, Weighted
@@ -136,10 +136,12 @@ def way_out(options: Namespace, error: InfeasibleError) -> tuple[str, Infeasible
     except (InfeasibleError, SolverError, UnboundedError):
         return "", InfeasibleError(said)
     lines = ["There is no plan. There is one with these changes to the table:"]
-    for name, (side, bound, needed) in table.iterrows():
+    for (name, (side, bound, needed)), text in zip(
+        table.iterrows(), needed_texts(table), strict=True
+    ):
         is_row = any(record.name == name for record in contents.hard)
         what, verb = "target" if is_row else f"{side} bound", "Raise" if needed > bound else "Lower"
-        lines.append(f"  {verb} the {what} of {name} from {bound:,.10g} to {needed:,.10g}.")
+        lines.append(f"  {verb} the {what} of {name} from {bound:,.10g} to {text}.")
     return "\n".join(lines) + "\n", InfeasibleError(said)
 
 

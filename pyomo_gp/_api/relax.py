@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,7 +20,7 @@ from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import worst_status
 from pyomo_gp._engine.stages import NoPlan
-from pyomo_gp._errors import InfeasibleError, ModelError
+from pyomo_gp._errors import InfeasibleError, ModelError, UnboundedError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.parametric import Numbers
 from pyomo_gp._lp.problem import Array
@@ -31,10 +32,15 @@ from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.assemble import assemble
 from pyomo_gp._results.display import MOST_ROWS, table_text
 from pyomo_gp._results.result import Result
+from pyomo_gp._results.wording import given, rounded_towards
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
-from pyomo_gp._studies.relaxation import Limits, least_changes
+from pyomo_gp._studies.relaxation import Limits, least_changes, with_room_for
 from pyomo_gp._tolerances import EXACT
+
+_SHARE_OF_TIME = 0.9  # the rest is for the prices of the plan
+_SHOWN_DIGITS, _EQUATION_DIGITS = 6, 12
+_UNBOUNDED = "Once the model has a plan, its objective is unbounded. The result is just some plan."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +53,7 @@ class Relaxation:
         A row for each constraint or variable whose bound must give way: the ``side`` ("lower" or
         "upper"), the ``bound`` as it is, and the one that is ``needed``.
     result : Result
-        The best plan within the needed bounds.
+        The best plan within the needed bounds; if the objective is unbounded there, any plan.
     status : Status
         "optimal" if it is proved that no smaller change will do.
     """
@@ -58,10 +64,28 @@ class Relaxation:
 
     def __repr__(self) -> str:
         if self.table.empty:
-            return "The model has a plan as it is. No limit needs to give way."
+            said = "The model has a plan as it is. No limit needs to give way."
+            return f"{_UNBOUNDED}\n{said}" if _UNBOUNDED in self.result.notes else said
         which = "this limit gives" if len(self.table) == 1 else "these limits give"
         doubt = "" if self.status == Status.OPTIMAL else " (a smaller change may exist)"
-        return f"There is a plan if {which} way{doubt}:\n\n{table_text(self.table, MOST_ROWS)}"
+        shown = self.table.assign(
+            bound=self.table["bound"].map(given), needed=needed_texts(self.table)
+        )
+        endless = f"{_UNBOUNDED}\n" if _UNBOUNDED in self.result.notes else ""
+        return f"{endless}There is a plan if {which} way{doubt}:\n\n{table_text(shown, MOST_ROWS)}"
+
+
+def needed_texts(table: pd.DataFrame) -> list[str]:
+    """Each needed bound so that it works when it is typed in: rounded away from the plan."""
+    exact, texts = table.attrs.get("equations", ()), []
+    for name, (side, bound, needed) in table[["side", "bound", "needed"]].iterrows():
+        # An equation has no safe side, but twelve digits stand for their rounding interval.
+        digits = _EQUATION_DIGITS if name in exact else _SHOWN_DIGITS
+        if needed and name not in exact:  # a small change needs more digits
+            digits += min(max(int(math.log10(abs(needed / (needed - bound)))), 0), _SHOWN_DIGITS)
+            needed = rounded_towards(needed, 1 if side == "upper" else -1, digits)
+        texts.append(f"{needed + 0.0:,.{max(digits, _EQUATION_DIGITS)}g}")
+    return texts
 
 
 @paused_collection()
@@ -109,10 +133,27 @@ def relax(
     """
     ranking = ranking_of(m, priorities)
     if ranking is None and not active_objectives(m):
-        ranking = [Ranked("no objective", LinearExpression([]), 1)]
+        ranking = [_no_objective()]
     reading = ModelReading(m, ranking)
     run = Run(solver, time_limit=time_limit).started()
-    numeric, optimiser = reading.numeric(run), Optimiser(run.for_("the least change"))
+    named = None if among is None else list(_members(m, among))
+    try:
+        return _relaxation(reading, named, run, fewest, [])
+    except UnboundedError:
+        return _relaxation(ModelReading(m, [_no_objective()]), named, run, fewest, [_UNBOUNDED])
+
+
+def _no_objective() -> Ranked:
+    return Ranked("no objective", LinearExpression([]), 1)
+
+
+def _relaxation(
+    reading: ModelReading, among: list[Component] | None, run: Run, fewest: bool, notes: list[str]
+) -> Relaxation:
+    numeric, optimiser = (
+        reading.numeric(run),
+        Optimiser(run.for_("the least change").share(_SHARE_OF_TIME)),
+    )
     try:
         limits, stages = least_changes(numeric, _limits(reading, numeric, among), optimiser, fewest)
     except NoPlan as failure:
@@ -126,10 +167,11 @@ def relax(
     x = stages[-1].x[: len(reading.variables)]
     limits, needed = _needed(numeric, limits, x)
     _move_bounds(reading, limits, needed)
-    relaxed = LinearStages(reading, reading.numeric(), Optimiser(run))
+    moved = with_room_for(reading.numeric(), limits, np.abs(needed - limits.bound))
+    relaxed = LinearStages(reading, moved, Optimiser(run))
     relaxed.start = x
     solutions = solve_or_explain(relaxed)
-    notes = ["This is the plan with the limits relaxed."] if len(limits) else []
+    notes = ["This is the plan with the limits relaxed."] * bool(len(limits)) + notes
     result, _ = assemble(reading, solutions, run, solutions[-1].outcome.route, notes)
     height = len(reading.constraints)
     is_row = limits.position < height
@@ -137,12 +179,12 @@ def relax(
     side = np.where(limits.direction > 0, "upper", "lower").tolist()
     columns = {"side": side, "bound": limits.bound, "needed": needed}
     table = pd.DataFrame(columns, index=pd.Index(names, name="limit"))
+    is_equation = np.equal(*numeric.constraints.all_bounds)[limits.position]
+    table.attrs["equations"] = table.index[is_equation].tolist()
     return Relaxation(table, result, worst_status(stages))
 
 
-def _limits(
-    reading: ModelReading, numeric: NumericModel, among: Component | Iterable[Component] | None
-) -> Limits:
+def _limits(reading: ModelReading, numeric: NumericModel, among: list[Component] | None) -> Limits:
     symbolic, lp, variables = reading.symbolic.lp, numeric.constraints, reading.variables
     height = len(reading.constraints)
     if among is None:
@@ -153,7 +195,7 @@ def _limits(
         may_fall = np.r_[reading.host_rows, columns]
         may_move = np.r_[may_fall, may_fall | is_capped]
     else:
-        named = Positions(list(_members(reading.model, among)))
+        named = Positions(among)
         may_move = np.tile(named.find([*reading.constraints, *variables]) >= 0, 2)
     rows = symbolic.row_lower.at(numeric.factors), symbolic.row_upper.at(numeric.factors)
     bound = np.r_[rows[0], lp.lower, rows[1], lp.upper]

@@ -21,6 +21,7 @@ USUAL = Attempt("presolved and scaled")
 # The rest are made only while no answer has passed its check.
 RESCALED = Attempt("with scale factors of its own")
 SMALL_BIG_MS = Attempt("with smaller big-Ms")
+BELOW_THE_BEST = Attempt("with big-Ms that only a better plan needs")
 EXACT_ROWS = Attempt("with no room in rows of large integers")
 WITHOUT_NOISE = Attempt("with noise in fixed values as 0", Scaling(drops_noise=True))
 MAGNIFIED = Attempt("magnified", Scaling(magnification=2.0**10))
@@ -35,6 +36,7 @@ ATTEMPTS = (
     USUAL,
     RESCALED,
     SMALL_BIG_MS,
+    BELOW_THE_BEST,
     EXACT_ROWS,
     *OTHER_SCALINGS,
     BRANCHING,

@@ -85,6 +85,8 @@ class IntegerSearch:
     def suits(self, attempt: Attempt) -> bool:
         if attempt is attempts.WITHOUT_NOISE and without_noise(self._problem.given) is None:
             return False
+        if attempt is attempts.BELOW_THE_BEST:
+            return bool(self._leaking.any()) and self._best is not None
         if self._leaking.any():
             return attempt in (attempts.USUAL, attempts.SMALL_BIG_MS, attempts.BRANCHING)
         if self._root.answer.status == Status.INFEASIBLE:
@@ -106,6 +108,8 @@ class IntegerSearch:
             lower, upper = np.maximum(lp.lower, -box), np.minimum(lp.upper, box)
             self._try(presolve(big_m.tightened(lp, lower, upper, self._leaking)), run)
             self._awaits_small_big_ms = False
+        elif attempt is attempts.BELOW_THE_BEST:
+            self._below_the_best(run)
         elif attempt is attempts.EXACT_ROWS:
             self._reserve = self._try(problem, run)
         elif attempt is attempts.BRANCHING:
@@ -116,6 +120,15 @@ class IntegerSearch:
             self._bounds.append(self._try(presolve(lp, attempt.scaling), run, not is_refuted))
             if is_refuted and self._bounds[-1].plan is not None:
                 self._root = self._bounds[-1]
+
+    def _below_the_best(self, run: Run) -> None:
+        """A better plan costs less than the best so far, which may limit what a big-M needs."""
+        assert self._best is not None and self._best.plan is not None
+        lp = self._problem.given
+        cheaper = lp.with_rows(lp.cost[None], upper=inner(lp.cost, self._best.plan.point))
+        problem = presolve(big_m.tightened(lp, *big_m.implied_bounds(cheaper), self._leaking))
+        if (big_m.big_m_ratios(problem.given, problem.factors) < LEAKING_BIG_M).all():
+            self._bounds.append(self._try(problem, run))
 
     def _gap(self) -> float:
         """From the best plan down to the bound that is nearest to it."""

@@ -47,19 +47,42 @@ def least_changes(
     """
     offered = limits[~limits.is_last_resort]
     try:
-        stages = _solve(numeric, offered, optimiser, None, then_optimise=not fewest)
+        return offered, _least_among(numeric, offered, optimiser, fewest)
     except NoPlan as failure:
-        if (
-            failure.stage
-            or len(offered) == len(limits)
-            or failure.outcome.status != Status.INFEASIBLE
-        ):
+        is_infeasible = failure.outcome.status == Status.INFEASIBLE and not failure.stage
+        if len(offered) == len(limits) or not is_infeasible:
             raise
-        offered = limits
-        stages = _solve(numeric, offered, optimiser, None, then_optimise=not fewest)
-    if fewest:
-        stages = _solve(numeric, offered, optimiser, stages[-1].x, then_optimise=True)
-    return offered, stages
+    return limits, _least_among(numeric, limits, optimiser, fewest)
+
+
+def with_room_for(numeric: NumericModel, limits: Limits, changes: Array) -> NumericModel:
+    """Enlarge the big-Ms that came from variables' bounds, which may now move so far."""
+    lp, roomy = numeric.constraints, copy.copy(numeric)
+    is_column = limits.position >= lp.shape[0]
+    reach = np.bincount(limits.position[is_column] - lp.shape[0], changes[is_column], lp.shape[1])
+    roomy.constraints = numeric.with_room(lp, numeric.value_sizes @ reach)
+    return roomy
+
+
+def _least_among(
+    numeric: NumericModel, limits: Limits, optimiser: Optimiser, fewest: bool
+) -> list[Solution]:
+    lp, (links, binaries, _) = numeric.constraints, numeric.big_ms
+    if len(links):
+        # Without the rows that count misses, the least change shows how far any bound will move.
+        uncounted, upper = copy.copy(numeric), lp.row_upper.copy()
+        upper[links] = np.inf
+        uncounted.constraints = replace(lp, row_upper=upper)
+        x = _solve(uncounted, limits, optimiser, None, then_optimise=False)[-1].x
+        is_limited = np.isin(lp.matrix.indices, binaries).sum() > len(links)  # the count itself
+        shares = x[lp.shape[1] :].sum() + 1
+        numeric = with_room_for(
+            numeric, limits, limits.size * shares * (_REACH if fewest or is_limited else 1)
+        )
+    stages = _solve(numeric, limits, optimiser, None, then_optimise=not fewest)
+    return (
+        _solve(numeric, limits, optimiser, stages[-1].x, then_optimise=True) if fewest else stages
+    )
 
 
 def _solve(
@@ -107,8 +130,14 @@ def _with_changes(lp: LP, limits: Limits) -> LP:
         np.where(is_upper, lp.upper[column], np.inf),
     )
     row = np.where(is_column, height + np.cumsum(is_column) - 1, limits.position)
+    # Bounds that cross cannot move as one, so the upper gets a row of its own.
+    is_parted = (opened.row_lower > opened.row_upper)[row] & (limits.direction > 0)
+    parted = row[is_parted]
+    row[is_parted] = opened.shape[0] + np.arange(len(parted))
+    opened = opened.with_rows(opened.matrix[parted], upper=opened.row_upper[parted])
+    opened.row_upper[parted] = np.inf
     entries = -limits.direction * limits.size, (row, np.arange(len(limits)))
-    return opened.with_columns(sparse.csr_array(entries, (height + count, len(limits))))
+    return opened.with_columns(sparse.csr_array(entries, (opened.shape[0], len(limits))))
 
 
 def _with_counters(lp: LP, original: LP, limits: Limits, plan: Array) -> tuple[LP, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from oracle import seeds
 from scipy.optimize import linprog
 
@@ -144,3 +145,57 @@ def test_no_limit_of_a_conflict_can_be_left_out(seed):
             gp.solve(m)
         rows = [int(name[4:-1]) for name in caught.value.conflict]
         assert not has_plan(rows) and all(has_plan([k for k in rows if k != out]) for out in rows)
+
+
+@given(seeds, st.booleans())
+def test_a_printed_limit_works_when_it_is_typed_in(seed, is_equation):
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    cost, need = rng.uniform(1, 50) * 10.0 ** rng.integers(-4, 7), rng.uniform(10, 1000)
+    m.x, m.most = (
+        pyo.Var(),
+        pyo.Param(initialize=cost * need * (1 - 10.0 ** -rng.integers(1, 6)), mutable=True),
+    )
+    m.demand = pyo.Constraint(expr=m.x == need)
+    m.budget = pyo.Constraint(expr=cost * m.x == m.most if is_equation else cost * m.x <= m.most)
+    m.objective = pyo.Objective(expr=m.x)
+    m.most = float(str(gp.relax(m, among=[m.budget])).split()[-1].replace(",", ""))
+    assert gp.solve(m).status == "optimal" and m.most.value == pytest.approx(cost * need, rel=1e-5)
+
+
+def test_an_unbounded_objective_loses_no_table():
+    m = workshop()
+    m.spare = pyo.Var()
+    m.objective.expr = m.objective.expr + m.spare
+    found = gp.relax(m)
+    assert changes(found) == {"order": ("lower", 40, 35)} and "unbounded" in str(found)
+
+
+def test_a_range_whose_ends_cross():
+    m = pyo.ConcreteModel()
+    m.x, m.top = pyo.Var(), pyo.Param(initialize=50, mutable=True)
+    m.band = pyo.Constraint(expr=(-10, m.x, m.top))
+    m.top = -40  # 30 of 40 is less than 30 of 10
+    assert changes(gp.relax(m)) == {"band": ("upper", -40, -10)}
+
+
+@pytest.mark.parametrize("fewest", [False, True])
+def test_counting_misses_limits_nothing(fewest):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 50)), pyo.Var(bounds=(0, 5))
+    m.need = pyo.Constraint(expr=m.x + m.y >= 500)
+    m.low = gp.Goal(expr=2 * m.x <= 10)
+    m.count = gp.Unmet(goals=[m.low])
+    found = gp.relax(m, [m.x, m.y], priorities=[m.count], fewest=fewest)
+    assert changes(found) == {"x": ("upper", 50, 495)} and found.result.objective == 1
+
+
+def test_a_big_m_shrinks_to_what_a_better_plan_could_use():
+    """Twelve lots of 5, each with a setup of 2, need 84 hours."""
+    m = pyo.ConcreteModel()
+    m.lot, m.on = pyo.Var(range(12), bounds=(0, None)), pyo.Var(range(12), within=pyo.Binary)
+    m.link = pyo.Constraint(range(12), rule=lambda m, k: m.lot[k] <= 1e9 * m.on[k])
+    m.order = pyo.Constraint(range(12), rule=lambda m, k: m.lot[k] >= 5)
+    m.hours = pyo.Constraint(expr=sum(m.lot.values()) + 2 * sum(m.on.values()) <= 70)
+    found = gp.relax(m, among=[m.hours])
+    assert changes(found) == {"hours": ("upper", 70, 84)} and found.status == "optimal"
+    assert not found.result.attempts["attempt"].str.contains("branching").any()
