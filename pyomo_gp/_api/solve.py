@@ -35,6 +35,7 @@ from pyomo_gp._studies.tie_breaks import make_efficient, make_fair
 from pyomo_gp._studies.trials import Aims
 from pyomo_gp._tolerances import SOLVER_TOLERANCE
 
+_BEFORE_TIE_BREAKS = 0.8  # the share of the time that the priorities may take
 _INFLATED = (
     "The model holds only because some deviations are larger than the true misses: an objective "
     "or constraint rewards a penalty, which a goal programme cannot express. The goal table shows "
@@ -119,6 +120,8 @@ def solve(
             option = "leximin" if is_fair else "efficient"
             raise NotLinearError(f"{option}=True cannot be used: {stages.why}")
         claimants = claimants_of(stages.reading, leximin) if is_fair else None
+        if (is_fair or efficient) and not isinstance(time_limit, Iterable):
+            stages.run = stages.run.share(_BEFORE_TIE_BREAKS)
         with explaining(stages):
             solutions = list(each_stage(stages, absolute, relative))
         reading, efficiency = stages.reading, None

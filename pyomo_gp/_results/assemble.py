@@ -74,7 +74,7 @@ def assemble(
         integers_fixed=last.lp.is_mip,
         bound=_bound(last),
         route=route,
-        notes=[*notes, *run.journal.unfinished],
+        notes=[*notes, *dict.fromkeys(run.journal.unfinished)],
         _calls=tuple(map(tuple, run.journal.calls)),
         _counting_nodes=frozenset(name for name, member in mixes if member.data),
         _adviser=adviser,

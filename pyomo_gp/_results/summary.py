@@ -13,6 +13,7 @@ from pyomo_gp._results.facts import Facts
 from pyomo_gp._results.plan import context, families, not_zero, plan_components
 from pyomo_gp._results.wording import percent, priority_labels, priority_name
 from pyomo_gp._status import STOPPED, Status
+from pyomo_gp._tolerances import GAP
 
 _MOST_MISSES = 6
 _MOST_VARIABLES = 8
@@ -61,7 +62,9 @@ def _nearness(result: Facts, stage: int) -> str:
     if row["status"] == Status.OPTIMAL or not np.isfinite(bound):
         return ""
     gap, size = abs(row["objective"] - bound), abs(row["objective"])
-    if not 0 < gap <= size:
+    if gap <= GAP * size:  # the stage is proved, and what followed it was stopped
+        return ""
+    if gap > size:
         return f" (the best possible is no better than {number(float(bound))})"
     share = percent(wording.rounded_towards(gap / size, 1, 2))
     return f", within {share} of the best possible (the bound is {number(float(bound))})"

@@ -1,6 +1,8 @@
 """Among the optimal plans, the least worst penalty, then the least second worst, and so on."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +22,9 @@ from pyomo_gp._lp.problem import LP, Array, Matrix, inner, magnitudes
 from pyomo_gp._lp.quadratic import free_direction
 from pyomo_gp._lp.scaling import ScaleFactors
 from pyomo_gp._status import STOPPED, Status
-from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS, VISIBLE
+from pyomo_gp._tolerances import GAP, ROUND_OFF_IN_SUMS, VISIBLE
+
+_ROUND_SHARE = 1 / 2  # of the time left; a round that ends unproved still hands on its best plan
 
 
 class _Stopped(Exception):
@@ -42,19 +46,23 @@ class Leximin:
         self._optimiser = Optimiser(replace(run.for_("leximin"), route="primal", needs_face=True))
         self._penalties = numeric.penalty_matrix if slots is None else numeric.score_forms()[slots]
         self.x, self.status, self._can_settle = solution.x, Status.OPTIMAL, can_settle
-        try:
+        with suppress(_Stopped):
             if self._penalties.shape[0] and plans.is_mip:
                 self._in_integers(solution)
             elif self._penalties.shape[0]:
                 self._by_prices()
-        except _Stopped as stopped:
-            (self.status,) = stopped.args
 
     def _solve(self, lp: LP, plan: Array) -> Outcome:
-        outcome = solve_from(self._optimiser, lp, plan, self._optimiser.run)
+        """With integers, the outcome of a round that was stopped may be no more than ``plan``."""
+        run = self._optimiser.run
+        outcome = solve_from(self._optimiser, lp, plan, run.share(_ROUND_SHARE if lp.is_mip else 1))
         if outcome.status in STOPPED and not outcome.unproved:
-            raise _Stopped(outcome.status)
-        if outcome.status != Status.OPTIMAL:
+            self.status = outcome.status
+            if not lp.is_mip:
+                raise _Stopped
+            if not (outcome.is_feasible and lp.change(plan, outcome.point) < 0):
+                outcome = Outcome(outcome.status, plan)
+        elif outcome.status != Status.OPTIMAL:
             name = self._optimiser.routes.solver_name
             raise SolverError(f"'{name}' is not accurate enough for leximin. Try another solver.")
         self.x = outcome.point[: len(self.x)]
@@ -104,25 +112,77 @@ class Leximin:
         return is_constant[self._slots]
 
     def _in_integers(self, solution: Solution) -> None:
-        """Minimise the sum of the k worst for each k in turn (Ogryczak and Śliwiński, 2006).
+        """Settle the penalties from the worst down (Ogryczak and Śliwiński, 2006).
 
-        With whole values, minimising the excess over each level in turn does the same, and many
-        levels fit in one solve. Each solve starts from the last plan.
+        Each round starts from the last plan, and takes one of its distinct levels.
         """
-        count, lp, self._plan = self._penalties.shape[0], self._plans, self.x
+        self._lp, self._plan = self._plans, self.x
         step = common_step(form_steps(self._numeric, self._penalties)) if self._can_settle else 0.0
         if not self._is_the_worst(solution):
-            lp = self._least_sum(lp, 1)
-        levels = round(self.penalties().max() / step) if step > 0 else math.inf
-        if levels > 2 * count:
-            for k in range(2, count + 1):
-                if np.sort(self.penalties())[1 - k] <= 0:
-                    return
-                lp = self._least_sum(lp, k)
-            return
+            self._least_sum(1)
+        before, idle = self._sorted(), 0
+        for _ in self._by_levels(step) if step > 0 else self._by_sums():
+            if not self._optimiser.run.goes_on():
+                self.status = self._optimiser.run.ending or self.status
+                return
+            # Often the worst few decide the plan. That is tested after 1, 2, 4, ... idle rounds.
+            after = self._sorted()
+            idle = idle + 1 if np.allclose(after, before, rtol=GAP, atol=0.0) else 0
+            if idle and not idle & (idle - 1) and self._is_ideal(step):
+                return
+            before = after
+
+    def _sorted(self) -> Array:
+        return -np.sort(-self.penalties())
+
+    def _by_levels(self, step: float) -> Iterator[None]:
+        """With whole values, minimise the excess over each level. Several fit in one solve.
+
+        It yields before each round but the first.
+        """
+        count, floor = self._penalties.shape[0], math.inf
         together = max(int(math.log(1 / VISIBLE, count + 1)), 1)
-        for top in range(int(levels), 0, -together):
-            lp = self._least_excess(lp, step * np.arange(max(top - together, 0), top), step)
+        while True:
+            levels = np.round(self.penalties() / step)
+            if not (top := int(levels[levels <= floor].max(initial=0))):
+                return
+            if floor < math.inf:
+                yield
+            if top < floor < math.inf:  # no plan need have a penalty in between
+                self._least_excess(np.array([top]), step, is_known=True)
+            floor = max(top - together, 0)
+            self._least_excess(np.arange(floor, top), step)
+
+    def _by_sums(self) -> Iterator[None]:
+        """Minimise the sum of the k worst for rising k. Ties take one solve, if they hold."""
+        settled = 1
+        while settled < len(values := self._sorted()) and values[settled - 1] > 0:
+            if settled > 1:
+                yield
+            tied = int((values >= values[settled - 1] * (1 - GAP)).sum())
+            k, lp, width = max(tied, settled + 1), self._lp, len(self._plan)
+            self._least_sum(k)
+            if k == settled + 1 or self._sorted()[k - 1] >= values[k - 1] * (1 - 2 * GAP * k):
+                settled = k
+            else:  # the run has become shorter, and may become shorter still
+                self._lp, self._plan = lp, self._plan[:width]
+
+    def _is_ideal(self, step: float) -> bool:
+        """Whether the locks so far leave no plan in which any penalty is lower."""
+        values, lp = self.penalties(), self._lp
+        missed, worst = np.flatnonzero(values > 0), values.max()
+        most, count = step if step > 0 else VISIBLE * worst, len(missed)
+        # One binary picks the goal, and one more column is its fall, as a share of the most.
+        earlier = sparse.csr_array((count, lp.shape[1] - len(self.x)))
+        slack = worst + most - values[missed]
+        picks = sparse.hstack([np.full((count, 1), most), sparse.diags_array(slack)])
+        wide = lp.without_costs().with_columns(count + 1, upper=1.0, cost=-np.eye(1, count + 1)[0])
+        rows = sparse.hstack([self._penalties[missed], earlier, picks])
+        is_pick = np.arange(wide.shape[1]) > lp.shape[1]
+        wide = wide.with_rows(rows, upper=worst + most).with_rows(is_pick[None] * 1.0, 1.0, 1.0)
+        run = self._optimiser.run.share(_ROUND_SHARE)
+        found = self._optimiser.solve(replace(wide, integer=wide.integer | is_pick), run, True)
+        return found.status == Status.OPTIMAL and most * found.point[lp.shape[1]] <= GAP * worst
 
     def _is_the_worst(self, solution: Solution) -> bool:
         """Whether the last stage has minimised the worst of just these penalties already."""
@@ -145,32 +205,40 @@ class Leximin:
         found = Optimiser(self._optimiser.run.to_the_end()).solve(tight)
         return self._penalties @ (found.point if found.is_feasible else self.x)
 
-    def _least_sum(self, lp: LP, k: int) -> LP:
+    def _least_sum(self, k: int) -> None:
         """Minimise the sum of the k worst, which is the least k t + Σ max(d - t, 0) over t."""
         count, values = self._penalties.shape[0], self._penalties @ self.x
         added = sparse.hstack([-np.ones((count, 1)), -sparse.eye_array(count)])
         level = np.sort(values)[-k]
         start = np.r_[level, np.maximum(values - level, 0.0)]
-        return self._least(lp, self._penalties, added, 0.0, np.r_[k, np.ones(count)], start)
+        self._least(self._penalties, added, 0.0, np.r_[k, np.ones(count)], start)
 
-    def _least_excess(self, lp: LP, levels: Array, step: float) -> LP:
+    def _least_excess(self, levels: Array, step: float, is_known: bool = False) -> None:
         """A step above one level outweighs all the steps above the level below it."""
         count = self._penalties.shape[0]
-        rows, limits = (
-            sparse.vstack([self._penalties] * len(levels)) / step,
-            levels.repeat(count) / step,
-        )
+        rows, limits = sparse.vstack([self._penalties] * len(levels)) / step, levels.repeat(count)
         cost = ((count + 1.0) ** np.arange(len(levels))).repeat(count)
+        if is_known:  # the plan's own excess is the least, once its deviations are tight
+            self._plan[: len(self.x)] = self.x = settle(self._numeric, self.x)
         start = np.maximum(rows @ self.x - limits, 0.0)
-        return self._least(lp, rows, -sparse.eye_array(len(cost)), limits, cost, start)
+        self._least(rows, -sparse.eye_array(len(cost)), limits, cost, start, is_known)
 
     def _least(
-        self, lp: LP, rows: Matrix, added: Matrix, limits: Array | float, cost: Array, start: Array
-    ) -> LP:
+        self,
+        rows: Matrix,
+        added: Matrix,
+        limits: Array | float,
+        cost: Array,
+        start: Array,
+        is_known: bool = False,
+    ) -> None:
         """Add columns and rows, minimise the new columns' cost, and lock it."""
+        lp = self._lp
         earlier = sparse.csr_array((rows.shape[0], lp.shape[1] - len(self.x)))
         wide = lp.without_costs().with_columns(len(cost), cost=cost)
         wide = wide.with_rows(sparse.hstack([rows, earlier, added]), upper=limits)
         wide = replace(wide, misses=np.r_[lp.miss_sizes, np.ones(len(cost))])
-        self._plan = self._solve(wide, np.r_[self._plan, start]).point
-        return wide.with_rows(wide.cost[None], upper=inner(wide.cost, self._plan))
+        self._plan = np.r_[self._plan, start]
+        if not is_known:
+            self._plan = self._solve(wide, self._plan).point.copy()
+        self._lp = wide.with_rows(wide.cost[None], upper=inner(wide.cost, self._plan))

@@ -14,13 +14,18 @@ from pyomo_gp._status import Status
 from pyomo_gp._studies.efficiency import Dominance, dominating_optimum
 from pyomo_gp._studies.leximin import Leximin
 
+_CUT_SHORT = "A limit ended leximin, so this is the fairest plan found, and a fairer one may exist."
+
 
 def make_fair(last: Solution, optimiser: Optimiser, slots: Array | None) -> Solution:
     """The leximin plan; its status says so if a limit stopped the search."""
     _refuse_integer_squares(last, "leximin")
     found = Leximin(last, held(last)[0], optimiser.run, slots)
     moved = _moved(last, settle(last.numeric, found.x), optimiser, "fairest")
-    return moved if found.status == Status.OPTIMAL else moved.with_outcome(status=found.status)
+    if found.status == Status.OPTIMAL:
+        return moved
+    optimiser.run.journal.unfinished.append(_CUT_SHORT)
+    return moved.with_outcome(status=found.status)
 
 
 def make_efficient(last: Solution, optimiser: Optimiser) -> tuple[Solution, Dominance]:
