@@ -12,7 +12,7 @@ def around(lp: LP, x: Array, seeds: Array, size: int, reluctance: Array) -> Arra
     change together. Where there is a choice, integers that are in use come first, and then those
     of least ``reluctance``.
     """
-    is_open, reached = lp.integer & (lp.lower < lp.upper), seeds & (lp.lower < lp.upper)
+    is_open, reached = lp.integer & (lp.lower < lp.upper), seeds
     is_hard = (lp.sizes @ lp.miss_sizes == 0) & (
         np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
     )
@@ -38,4 +38,5 @@ def fixed_outside(lp: LP, x: Array, free: Array) -> LP:
     """The problem in which only the ``free`` integers can change."""
     is_held = lp.integer & ~free
     lower, upper = (np.where(is_held, np.round(x), bound) for bound in (lp.lower, lp.upper))
-    return lp.with_bounds(lp.row_lower, lp.row_upper, lower, upper)
+    part = lp.with_bounds(lp.row_lower, lp.row_upper, lower, upper)
+    return part if free.any() else part.relaxed()

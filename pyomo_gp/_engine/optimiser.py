@@ -14,7 +14,7 @@ from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.problem import LP, Array, quiet_underflow
 from pyomo_gp._lp.proofs import contradictions
-from pyomo_gp._lp.rounding import half_widths
+from pyomo_gp._lp.rounding import has_rounded_hard_rows
 from pyomo_gp._solvers import work
 from pyomo_gp._status import Status
 
@@ -41,7 +41,7 @@ class Optimiser:
         """``run`` may be a part of the optimiser's own. ``is_feasible`` if a plan is known."""
         run = run or self.run
         try:
-            if lp.is_mip and self._diagnoses and half_widths(lp.matrix.data).any():
+            if lp.is_mip and self._diagnoses and has_rounded_hard_rows(lp):
                 return self._with_rounded_integers(lp, run, is_feasible)
             outcome = self._by_attempts(lp, run, is_feasible)
             if lp.is_mip or not self._diagnoses:

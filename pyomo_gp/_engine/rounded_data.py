@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_gp._engine.outcome import Outcome
-from pyomo_gp._lp.certificate import certify
+from pyomo_gp._lp.certificate import certify, shortfall
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import LP, inner
 from pyomo_gp._lp.rounding import Rounding
 from pyomo_gp._status import STOPPED, Status
-from pyomo_gp._tolerances import VISIBLE
+from pyomo_gp._tolerances import NO_LIMIT, VISIBLE
 
 _PRICE_CAP = 2.0**7  # scaled: ordinary prices are near 1, and those of seven digits above a million
 _LEEWAY = 1.01  # an allowance is worked out for one plan, and then used for another beside it
@@ -59,6 +59,10 @@ def _if_it_may_decide(lp: LP, exact: Outcome) -> Rounding | None:
         return None
     if exact.status != Status.OPTIMAL or exact.excess is not None or exact.factors is None:
         rounding = Rounding(lp)
+        if len(rounding.rows) and exact.status == Status.INFEASIBLE and exact.y is not None:
+            # The proof stands if no plan of a conceivable size is allowed as much as it lacks.
+            allowed = rounding.allowance(NO_LIMIT * presolve(lp).factors.column)
+            return rounding if shortfall(lp, exact.y) <= inner(np.abs(exact.y), allowed) else None
         return rounding if len(rounding.rows) else None
     factors, prices = exact.factors, np.abs(exact.prices)
     if (prices <= _PRICE_CAP * factors.price).all():

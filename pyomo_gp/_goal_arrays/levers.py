@@ -69,6 +69,19 @@ def levers_of(numeric: NumericModel, x: Array, targets: Array, declared: Declare
     return Levers.joined(*parts)
 
 
+def limits_among(levers: Levers, families: Array) -> Array:
+    """A mask of those that do not only define the problem.
+
+    An equation among balances is one too, although its first period may have only constants.
+    """
+    is_equation = (levers.kind == CONSTRAINT) & (levers.side == BOTH)
+    balances, equations = (
+        np.bincount(families, mask)[families]
+        for mask in (is_equation & ~levers.is_limit, is_equation)
+    )
+    return levers.is_limit & ~(is_equation & (2 * balances > equations))
+
+
 def value_range(matrix: sparse.csr_array, lp: LP) -> tuple[Array, Array]:
     """The least and the greatest value of each row, from the variables' bounds alone."""
     rows, ends = entry_rows(matrix), np.array([lp.lower, lp.upper])[:, matrix.indices]

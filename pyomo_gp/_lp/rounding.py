@@ -33,6 +33,12 @@ def half_widths(values: Array) -> Array:
     return widths
 
 
+def has_rounded_hard_rows(lp: LP) -> bool:
+    is_hard = np.ones(lp.shape[0], dtype=bool)
+    is_hard[lp.elastic.row] = False
+    return bool(half_widths(lp.matrix.data[is_hard[entry_rows(lp.matrix)]]).any())
+
+
 class Rounding:
     """The intervals of a problem's coefficients and bounds."""
 

@@ -68,12 +68,13 @@ def _without_a_gain(result: Facts, moves: pd.DataFrame, is_proved: bool) -> list
         and not result.integers_fixed
     ):
         return ["There are no prices for this plan."]
-    is_open = len(moves) and result.certificate is not None
-    return (
-        ["No gain from a target or limit was found; find_moves() tries them all."]
-        if is_open
-        else []
-    )
+    if not len(moves) or result.certificate is None:
+        return []
+    said = "No gain from a target or limit was found; find_moves() tries them all."
+    if len(rates):
+        hint = _limit(*next(rates.iterrows()))
+        said += f" The prices point to {hint}, but with integers that is only a hint."
+    return [said]
 
 
 def _best_moves(

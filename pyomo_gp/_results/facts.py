@@ -10,7 +10,7 @@ import pandas as pd
 from pyomo_gp._engine.figures import Columns
 from pyomo_gp._engine.run import Run, SolverCall, public_call
 from pyomo_gp._errors import listing
-from pyomo_gp._goal_arrays.levers import TARGET, Levers
+from pyomo_gp._goal_arrays.levers import KINDS, TARGET, Levers, limits_among
 from pyomo_gp._lp.certificate import Certificate
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable, number
@@ -130,19 +130,16 @@ class Facts(ByComponent):
         """``among`` has the kind and the name of each lever to try, in place of all the limits."""
         assert self._adviser is not None and self._lever_names is not None
         levers = self._adviser.levers
+        names = self._lever_names(levers)
+        components = pd.Index([name.partition("[")[0] for name in names], dtype=object)
+        families = pd.factorize(components)[0] * len(KINDS) + levers.kind
         if among is None:
-            chosen = levers.is_limit.copy()
+            chosen = limits_among(levers, families)
+            # What a GDP transformation has generated is nobody's limit.
+            chosen &= np.array(["_pyomo_gdp" not in name for name in names], dtype=bool)
         else:
-            chosen = np.isin(levers.kind, [kind for kind, _ in among])
-        names, families = self._lever_names(levers[chosen]), np.zeros(len(levers), dtype=int)
-        families[chosen] = pd.factorize(pd.Index([name.partition("[")[0] for name in names]))[0]
-        if among is None:  # what a GDP transformation has generated is nobody's limit
-            chosen[chosen] = np.array(["_pyomo_gdp" not in name for name in names], dtype=bool)
-        else:
-            wanted = set(among)
-            chosen[chosen] = [
-                pair in wanted for pair in zip(levers.kind[chosen].tolist(), names, strict=True)
-            ]
+            wanted, pairs = set(among), zip(levers.kind.tolist(), names, strict=True)
+            chosen = np.array([pair in wanted for pair in pairs], dtype=bool)
         found = self._adviser.moves(chosen, families, run.for_("a move"), tries_all)
         table = pd.DataFrame(found.columns, pd.Index(self._lever_names(found.levers), name="name"))
         table.attrs["established"] = found.proved["all"]

@@ -11,12 +11,12 @@ SECOND = 1e6
 
 def handling(lp: LP) -> float:
     """To presolve a problem, and to check its answer."""
-    return 3000 + 0.7 * (lp.matrix.nnz + sum(lp.shape))
+    return 3000 + 0.25 * (lp.matrix.nnz + sum(lp.shape))
 
 
 def pivoting(lp: LP, pivots: int) -> float:
     if lp.is_mip:  # its presolve, cuts and heuristics come on top
-        return 3000 + 20 * lp.matrix.nnz + pivots * (80 + 0.004 * lp.matrix.nnz)
+        return 3000 + 20 * lp.matrix.nnz + pivots * (120 + 0.015 * lp.matrix.nnz)
     return 0.5 * lp.matrix.nnz + pivots * (10 + 0.001 * lp.matrix.nnz)
 
 

@@ -32,7 +32,16 @@ from pyomo_gp._solvers.work import SECOND
 from pyomo_gp._status import Status
 from pyomo_gp._studies import ceilings
 from pyomo_gp._studies.efficiency import dominating_optimum
-from pyomo_gp._studies.trials import AT_LEAST, EXACT_GAIN, INFEASIBLE, UNTRIED, Aims, Gain, Trials
+from pyomo_gp._studies.trials import (
+    AT_LEAST,
+    EXACT_GAIN,
+    INFEASIBLE,
+    NO_PLAN_NEARBY,
+    UNTRIED,
+    Aims,
+    Gain,
+    Trials,
+)
 from pyomo_gp._tolerances import SAME_VALUE
 
 _LEAST_BUDGET = 1.5 * SECOND  # enough for every move of a small model
@@ -112,6 +121,10 @@ class _Search:
         self._is_mip, self._is_target = self._numeric.constraints.is_mip, levers.kind == TARGET
         self._relaxed = self._relaxation()
         self._is_tight = ceilings.is_tight(self._numeric, self._x, levers)
+        self._is_missed = self._is_target & self._is_tight
+        self._is_missed[self._is_target] &= ~adviser.find_figures()[-1].goals["met"][
+            levers.place[self._is_target]
+        ]
         self._estimate = self._estimates()
         self._ceiling = self._ceilings()
         self._gains: dict[int, Gain] = {}
@@ -173,14 +186,14 @@ class _Search:
         blame = blame[ceilings.positions(self._numeric, levers)]
         is_suspect = self._is_tight & (blame > 0)
         tier = np.select([promise > 0, is_suspect, self._is_tight], [0, 1, 2], 3)
+        if self._is_mip:  # prices say little there, but a missed goal is sure to gain
+            tier = np.where(self._is_missed, 0, np.maximum(tier, 1))
         order = np.lexsort((-blame, -_rounded(promise), stage * (promise > 0), tier))
         # Among those, the families take turns, so that a large one does not crowd out the rest.
         turn = np.zeros(len(levers), dtype=int)
         for family in np.unique(families):
             members = order[(families[order] == family) & (self._is_mip | (tier[order] > 0))]
             turn[members] = np.arange(len(members))
-        if self._is_mip:
-            tier = np.maximum(tier, 1)
         order = order[np.lexsort((turn[order], tier[order]))]
         order = order[self._is_target[order] | self._adviser.moves_limits]
         return [order[self._is_target[order]].tolist(), order[~self._is_target[order]].tolist()]
@@ -238,16 +251,15 @@ class _Search:
         places = ceilings.positions(self._numeric, self._levers)
 
         def try_within(k: int, size: int) -> None:
-            seeds = np.arange(lp.shape[1]) == places[k] - lp.shape[0]
+            own = np.arange(lp.shape[1]) == places[k] - lp.shape[0]
+            seeds = own.copy()
             if places[k] < lp.shape[0]:
                 seeds[lp.matrix[[places[k]]].indices] = True
             elif self._numeric.symbolic.ours[self._levers.place[k]]:  # a max_miss
                 seeds = lp.by_column[1] @ (lp.sizes @ seeds) > 0
             self._keep(
                 k,
-                trials.gain(
-                    k, around(lp, self._x, seeds, size, reluctance) | seeds & (seeds.sum() == 1)
-                ),
+                trials.gain(k, around(lp, self._x, seeds, size, reluctance) | (own & lp.integer)),
             )
 
         first_pass = self._run.with_budget(self._run.work_left() / 2).share(1 / 2)
@@ -255,7 +267,7 @@ class _Search:
             if not first_pass.goes_on():
                 break
             if self._could_beat(k, Gain(EXACT_GAIN, 0, 0.0)):
-                try_within(k, _FIRST_SIZE)
+                try_within(k, 0 if self._is_missed[k] else _FIRST_SIZE)
         size = _GROWTH * _FIRST_SIZE
         is_exact_next = trials.is_proved and self._adviser.work <= self._run.work_left() / _WIDENED
         while size < lp.integer.sum() and self._run.goes_on() and not (is_exact_next or tries_all):
@@ -264,6 +276,8 @@ class _Search:
             size *= _GROWTH
 
     def _keep(self, k: int, found: Gain) -> None:
+        if found.status == NO_PLAN_NEARBY:
+            self._estimate[:, k] = np.nan
         is_better = _rank(found) < _rank(self._gain(k))
         if found.status in (EXACT_GAIN, INFEASIBLE) or (found.status == AT_LEAST and is_better):
             self._gains[k] = found

@@ -22,6 +22,8 @@ from pyomo_gp._studies.leximin import Leximin
 from pyomo_gp._tolerances import GAP
 
 EXACT_GAIN, AT_LEAST, INFEASIBLE, UNTRIED = "exact", "at least", "infeasible", "untried"
+NO_PLAN_NEARBY = "untried, and no longer promising"
+_LOCAL_SHARE = 1 / 3  # of the budget, so that one hard neighbourhood leaves some for the others
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,10 @@ class _Unproved(Exception):
 
 class Trials:
     def __init__(self, solutions: Sequence[Solution], aims: Aims, levers: Levers, run: Run) -> None:
-        self._solutions, self._aims, self._levers, self._run = solutions, aims, levers, run
+        self._solutions, self._aims, self._levers = solutions, aims, levers
         self._numeric, self._x = solutions[0].numeric, solutions[-1].x
-        self._optimiser = Optimiser(replace(run, is_study=self._numeric.constraints.is_mip))
+        self._run = replace(run, is_study=self._numeric.constraints.is_mip)
+        self._optimiser = Optimiser(self._run)
         self._optimiser.start_from(solutions[0].outcome)
         self.is_proved = worst_status(solutions) == Status.OPTIMAL
         self._optima = self._scores_of(solutions) if self.is_proved else None
@@ -64,6 +67,8 @@ class Trials:
             lp = fixed_outside(lp, self._x, free)
         moved = numeric.with_room(edit.added_to(lp), self._growth(lever))
         is_exact = free is None
+        most = self._run.work_left() * (1 if is_exact else _LOCAL_SHARE)
+        self._optimiser.run = self._run.with_budget(most)
         try:
             if not self.is_proved and is_exact and self._optima is None:
                 self._optima = list(self._scores(lp))
@@ -81,7 +86,7 @@ class Trials:
             is_refuted = (
                 failure.outcome.status == Status.INFEASIBLE and not failure.outcome.unproved
             )
-            return Gain(INFEASIBLE if is_refuted and is_exact else UNTRIED)
+            return Gain((INFEASIBLE if is_exact else NO_PLAN_NEARBY) if is_refuted else UNTRIED)
         except (SolverError, _Unproved):
             return Gain(UNTRIED)
         # A Disjunct's transformation has fixed what it allows, by the bounds as they were.
@@ -136,7 +141,9 @@ class Trials:
                 not (lp.matrix[rows] != own.matrix[rows]).nnz
                 and not numeric.goals.is_replaced.any()
             )
-            fair = Leximin(last, held(last)[0], self._run, self._aims.claimants, can_settle)
+            fair = Leximin(
+                last, held(last)[0], self._optimiser.run, self._aims.claimants, can_settle
+            )
             if fair.status != Status.OPTIMAL:
                 raise _Unproved
             yield -np.sort(-fair.penalties())
