@@ -12,9 +12,10 @@ class Attempt(NamedTuple):
     scaling: Scaling = Scaling()
 
 
-# Two shortcuts, for the shapes that they suit.
+# Shortcuts, for the shapes that they suit.
 THROUGH_DUAL = Attempt("through the compact dual")
 WITHOUT_MISSES = Attempt("as an LP in which no squared goal is missed")
+LEAST_SQUARES = Attempt("without the deviations of squared goals")
 
 USUAL = Attempt("presolved and scaled")
 
@@ -33,6 +34,7 @@ OTHER_SCALINGS = WITHOUT_NOISE, MAGNIFIED, LITERAL, UNSCALED
 ATTEMPTS = (
     THROUGH_DUAL,
     WITHOUT_MISSES,
+    LEAST_SQUARES,
     USUAL,
     RESCALED,
     SMALL_BIG_MS,

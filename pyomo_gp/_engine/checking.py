@@ -25,8 +25,11 @@ _CORRECTIONS = 5
 class Checker:
     """For the answers to one presolved problem."""
 
-    def __init__(self, problem: Presolved, routes: Routes, run: Run) -> None:
+    def __init__(
+        self, problem: Presolved, routes: Routes, run: Run, is_symmetric: bool = False
+    ) -> None:
         self._problem, self._routes, self._run = problem, routes, run
+        self._is_symmetric = is_symmetric
 
     def checked(self, answer: Answer, may_refine: bool = True) -> Outcome:
         """The first refinement of an answer that passes, or else the one that comes nearest."""
@@ -58,7 +61,9 @@ class Checker:
         # What a limit has stopped is too far from the optimum for its active rows to be guessed.
         if not may_refine or (self._routes.is_direct and answer.status in STOPPED):
             return iter([raw])
-        refinements = refined(problem, answer, run.in_overtime().goes_on)
+        refinements = refined(
+            problem, answer, run.in_overtime().goes_on, is_symmetric=self._is_symmetric
+        )
         # HiGHS's answer often passes as it is, but an optimal face needs exact zeros in the prices.
         is_sharp = self._routes.is_direct and problem.lp.hessian is None
         if (is_sharp and not run.needs_face) or not answer.prices.any():

@@ -9,8 +9,9 @@ from pyomo_gp._engine import attempts
 from pyomo_gp._engine.attempts import Attempt
 from pyomo_gp._engine.checking import Checker
 from pyomo_gp._engine.outcome import Outcome
-from pyomo_gp._engine.routes import Routes
+from pyomo_gp._engine.routes import Routes, is_dense
 from pyomo_gp._engine.run import Run
+from pyomo_gp._lp.least_squares import LeastSquares
 from pyomo_gp._lp.presolve import Presolved, Scaling, presolve, without_noise
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._lp.proofs import is_infeasible, is_unbounded
@@ -18,7 +19,7 @@ from pyomo_gp._lp.refine import PrimalDual
 from pyomo_gp._lp.scaling import ScaleFactors, has_plain_units
 from pyomo_gp._solvers.highs import HUGE
 from pyomo_gp._status import STOPPED, Status
-from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS
+from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS, SOLVER_NOISE
 
 
 @dataclass
@@ -27,6 +28,13 @@ class WarmStart:
 
     last: Presolved | None = None
     outcome: Outcome | None = None  # to start from instead, once
+
+
+def _is_usually_met(lp: LP) -> bool:
+    """One-sided goals on a sparse model often are, and its LP is quick. A fit seldom is exact."""
+    assert lp.hessian is not None
+    is_squared = lp.hessian.diagonal() > 0
+    return not (is_dense(lp) or (is_squared[lp.elastic.under] & is_squared[lp.elastic.over]).any())
 
 
 class _ProofStopped(Exception):
@@ -86,8 +94,9 @@ class ContinuousSearch:
         if attempt is attempts.THROUGH_DUAL:
             return self._basis is None and self._routes.prefers_dual(scaled, self._run)
         if attempt is attempts.WITHOUT_MISSES:
-            hessian = scaled.hessian
-            return not (hessian is None or scaled.cost.any() or scaled.lower[hessian.indices].any())
+            return self._may_miss_nothing() and _is_usually_met(scaled)
+        if attempt is attempts.LEAST_SQUARES:
+            return scaled.hessian is not None and self._routes.is_direct
         if attempt is attempts.RESCALED:
             return self._is_borrowed
         if attempt is attempts.WITHOUT_NOISE:
@@ -100,6 +109,9 @@ class ContinuousSearch:
             return
         if attempt is attempts.WITHOUT_MISSES:
             self._settled = self._without_misses(run)
+            return
+        if attempt is attempts.LEAST_SQUARES:
+            self._settled = self._least_squares(run)
             return
         is_usual = attempt is attempts.USUAL
         problem = self._first if is_usual else presolve(self._lp, attempt.scaling)
@@ -134,6 +146,23 @@ class ContinuousSearch:
             if outcome.status in (Status.OPTIMAL, Status.TIME_LIMIT):
                 return replace(outcome, route="dual")
         return None
+
+    def _least_squares(self, run: Run) -> Outcome | None:
+        problem, rewrite = self._first, LeastSquares(self._first.apply())
+        scaled = rewrite.undo(self._routes.through_primal(rewrite.apply(), run))
+        is_nearly_0 = scaled.is_primal_dual and problem.scaled.value(scaled.point) < SOLVER_NOISE
+        if is_nearly_0 and self._may_miss_nothing() and not _is_usually_met(problem.scaled):
+            exact = self._without_misses(replace(run, attempt=attempts.WITHOUT_MISSES.name))
+            if exact is not None:
+                return exact
+        outcome = Checker(problem, self._routes, run, is_symmetric=True).corrected(
+            problem.undo(scaled)
+        )
+        return outcome if outcome.status in (Status.OPTIMAL, *STOPPED) else None
+
+    def _may_miss_nothing(self) -> bool:
+        scaled, hessian = self._first.scaled, self._first.scaled.hessian
+        return not (hessian is None or scaled.cost.any() or scaled.lower[hessian.indices].any())
 
     def _without_misses(self, run: Run) -> Outcome | None:
         """A sum of squares is often 0, which an LP finds sooner and more exactly than a QP."""

@@ -12,8 +12,10 @@ from pyomo_gp._solvers.clarabel import by_clarabel
 from pyomo_gp._solvers.piqp import by_piqp
 from pyomo_gp._tolerances import INTERIOR_ACCURACY, SOLVER_NOISE
 
-_QUICK_WORK = 1e8  # operations in a factorisation; some thirty take about a second
+_WORK_PER_SECOND = 1e8  # operations in one factorisation, of the thirty that a solve takes
 _WORK_PER_ENTRY = 50
+_PATIENCE_SECONDS = 3.0  # how long Ctrl-C may go unheard;
+_SECONDS_PER_ENTRY = 5e-6  # or as long as reading the model took
 
 
 def near_optimum(lp: LP, run: Run, longest: float = math.inf, strict: bool = False) -> Answer:
@@ -22,10 +24,9 @@ def near_optimum(lp: LP, run: Run, longest: float = math.inf, strict: bool = Fal
     ``longest`` is the limit on one call that the user's options set.
     """
     accuracy = SOLVER_NOISE if lp.hessian is None else INTERIOR_ACCURACY
-    # PIQP is the faster, but nothing can stop it. Without a time limit, it may take about as
-    # long as reading the model did.
-    is_timed = math.isfinite(min(longest, run.deadline))
-    most = max(_QUICK_WORK, 0 if is_timed else 10 * _WORK_PER_ENTRY * lp.matrix.nnz)
+    # PIQP is the faster, but nothing can stop it, so it gets only what it is sure to finish soon.
+    seconds = max(_PATIENCE_SECONDS, _SECONDS_PER_ENTRY * lp.matrix.nnz)
+    most = _WORK_PER_SECOND * min(seconds, longest, run.seconds_left())
     if not strict and _factorisation_work(lp) <= most:
         answer = run.call("piqp", lambda _: by_piqp(lp, run.tee, accuracy))
         if answer.is_primal_dual:
@@ -34,7 +35,25 @@ def near_optimum(lp: LP, run: Run, longest: float = math.inf, strict: bool = Fal
 
 
 def _factorisation_work(lp: LP) -> float:
-    """An upper estimate, from the bandwidth that is left when dense rows and columns go last."""
+    """An upper estimate: the least of what three orders of elimination take."""
+    (height, width), rows, columns = lp.shape, entry_rows(lp.matrix), lp.matrix.indices
+    is_coupled = np.zeros(width, bool) if lp.hessian is None else np.diff(lp.hessian.indptr) > 1
+    # Deviations, and then the rows that are left with one entry, go at no cost.
+    links = (is_coupled | (np.bincount(columns, None, width) > 1))[columns]
+    links &= (np.bincount(rows, links, height) > 1)[rows]
+    in_rows, in_columns = np.bincount(rows, links, height), np.bincount(columns, links, width)
+    # Rows first leave a dense block of the columns that they share. Columns first leave the rows.
+    shared = np.count_nonzero(is_coupled | (in_columns > 1))
+    left = np.count_nonzero(in_rows) + is_coupled.sum()
+    rows_first = np.square(in_rows).sum() + float(shared) ** 3 / 3
+    columns_first = np.square(in_columns[~is_coupled]).sum() + float(left) ** 3 / 3
+    reading = _WORK_PER_ENTRY * lp.matrix.nnz
+    least = min(rows_first, columns_first)
+    return reading + (least if least <= reading else min(least, _banded_work(lp)))
+
+
+def _banded_work(lp: LP) -> float:
+    """From the bandwidth that is left when dense rows and columns go last."""
     size, matrix = sum(lp.shape), lp.matrix
     first, second = entry_rows(matrix), lp.shape[0] + matrix.indices
     if lp.hessian is not None:
@@ -52,4 +71,4 @@ def _factorisation_work(lp: LP) -> float:
     touching = np.where(is_dense[first], second, first)[is_dense[first] != is_dense[second]]
     widths += np.minimum(np.bincount(part[touching], minlength=size)[part], dense := is_dense.sum())
     work = np.square(widths, dtype=float).sum() + float(dense) ** 3 / 3
-    return float(work) + _WORK_PER_ENTRY * matrix.nnz
+    return float(work)

@@ -75,13 +75,12 @@ class Routes:
         goals = len(lp.elastic.row)
         # A network's nodes add as many rows as columns, so they are left out of the ratio.
         others = lp.shape[1] - 2 * goals - max(lp.shape[0] - 2 * goals, 0)
-        is_dense = lp.matrix.nnz > _DENSE * sum(lp.shape)
         # A goal has its own row, and often one that bounds the worst. A host adds more.
         has_no_host = goals >= _SMALL and lp.shape[0] <= _ROWS_PER_GOAL * goals
         return Method(
             interior=goals >= _INTERIOR_GOALS and goals >= _TALL * others,
             # HiGHS's presolve removes nothing from goal rows or dense rows.
-            presolve=lp.is_mip or not (is_dense or has_no_host),
+            presolve=lp.is_mip or not (is_dense(lp) or has_no_host),
         )
 
     def _dual_method(self, lp: LP, run: Run) -> Method:
@@ -161,6 +160,10 @@ class Routes:
             return replace(answer, y=np.zeros(lp.shape[0]))
         dual = PricesFromDual(lp, answer)
         return dual.undo(call(adapter, dual.apply(), run, Method()))
+
+
+def is_dense(lp: LP) -> bool:
+    return lp.matrix.nnz > _DENSE * sum(lp.shape)
 
 
 def _is_mixed(lp: LP) -> bool:

@@ -19,6 +19,8 @@ from pyomo_gp._pyomo_tools.types import ByIndex, Expr, Index
 class Squared(Achievement):
     """The sum of the squares of some goals' penalties: a miss costs more the larger it is.
 
+    A penalty includes its goal's weight, so the weights are squared too.
+
     Parameters
     ----------
     goals

@@ -10,12 +10,13 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import structural_rank
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.presolve import Presolved, scaled_matrix
 from pyomo_gp._lp.problem import AT_LOWER, AT_UPPER, BASIC, LP, Answer, Array, GoesOn, entry_rows
 from pyomo_gp._lp.reduction import Slacks, part_of
+from pyomo_gp._lp.saddle import SymmetricFactors
 from pyomo_gp._tolerances import (
     EXACT,
     REGULARISATION,
@@ -95,11 +96,16 @@ def _failing(check: DualCheck) -> tuple[Array, Array]:
 
 
 def refined(
-    problem: Presolved, answer: Answer, goes_on: GoesOn, keep_plan: bool = False
+    problem: Presolved,
+    answer: Answer,
+    goes_on: GoesOn,
+    keep_plan: bool = False,
+    is_symmetric: bool = False,
 ) -> Iterator[PrimalDual]:
     """Yield more accurate versions of an answer, for the caller to check in turn.
 
     Without a basis, the active set is guessed, and each guess corrects the one before.
+    A symmetric factorisation is far quicker than the pivoted one, but may give fewer digits.
     """
     problem = problem.balanced(answer.point)
     places = (
@@ -109,8 +115,8 @@ def refined(
         if not goes_on():
             return
         try:
-            system = _ActiveSystem(problem, places, is_basis=answer.basis is not None)
-        except RuntimeError:  # SuperLU finds it singular
+            system = _ActiveSystem(problem, places, answer.basis is not None, is_symmetric)
+        except RuntimeError:  # it is singular
             return
         x, y = system.solution(answer.point, answer.prices, answer.basis is not None)
         if answer.basis is not None:
@@ -161,7 +167,9 @@ class _ActiveSystem:
     A basis makes them square. Otherwise they may be singular, and are regularised.
     """
 
-    def __init__(self, problem: Presolved, places: Array, is_basis: bool) -> None:
+    def __init__(
+        self, problem: Presolved, places: Array, is_basis: bool, is_symmetric: bool
+    ) -> None:
         self._problem, lp, factors = problem, problem.lp, problem.factors
         free = places[lp.shape[0] :] == BASIC
         # A row with a slack in the basis has no price, and decides nothing but that slack.
@@ -173,7 +181,8 @@ class _ActiveSystem:
         inner, everything = part_of(lp.matrix, rows, free), np.ones(len(free), dtype=bool)
         self._equations, self._stationary = part_of(lp.matrix, rows, everything), inner.T.tocsr()
         matrix = scaled_matrix(inner, factors.row[rows], factors.column[free])
-        self._basis = self._regularised = None
+        self._basis: SuperLU | None = None
+        self._regularised: SuperLU | SymmetricFactors | None = None
         is_square = lp.hessian is None and rows.sum() == free.sum()
         # A solver's basis has full rank, and finding the rank can take longer than the solve.
         if is_square and (is_basis or structural_rank(matrix) == rows.sum()):
@@ -188,6 +197,9 @@ class _ActiveSystem:
             corner = scaled_matrix(corner, factors.cost[free], factors.column[free])
         zeros = sparse.csr_array((rows.sum(),) * 2)
         self._matrix = sparse.block_array([[corner, matrix.T], [matrix, zeros]], format="csc")
+        if is_symmetric:
+            self._regularised = SymmetricFactors(corner, matrix)
+            return
         damping = np.repeat([REGULARISATION, -REGULARISATION], [free.sum(), rows.sum()])
         self._regularised = splu(sparse.csc_array(self._matrix + sparse.diags_array(damping)))
 

@@ -1,0 +1,47 @@
+"""Factorise the optimality conditions ``[[H, A'], [A, 0]]`` of a QP as a symmetric system.
+
+A squared deviation has one entry, so it is eliminated by hand, which gives its row a diagonal of
+its own. Such rows are then added into H where that stays sparse, and LDL' does the rest.
+"""
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from pyomo_gp._lp.least_squares import gram, worth_squaring
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._lp.reduction import part_of
+from pyomo_gp._tolerances import REGULARISATION
+
+
+class SymmetricFactors:
+    """Of the system with ``REGULARISATION`` added to H, and taken from the other diagonal."""
+
+    def __init__(self, corner: sparse.csr_array, matrix: sparse.csr_array) -> None:
+        every_row, diagonal = np.ones(matrix.shape[0], dtype=bool), corner.diagonal()
+        self._alone = alone = (np.diff(corner.indptr) == 1) & (diagonal > 0)
+        alone &= np.bincount(matrix.indices, minlength=len(alone)) == 1
+        self._pivots = diagonal[alone] + REGULARISATION
+        self._singles, rest = part_of(matrix, every_row, alone), part_of(matrix, every_row, ~alone)
+        own = self._singles.power(2) @ (1 / self._pivots)
+        self._goes = goes = own > 0
+        goes[goes] = worth_squaring(rest[goes])
+        self._softness, self._gone = (own + REGULARISATION)[goes], rest[goes]
+        top = part_of(corner, ~alone, ~alone) + gram(self._gone, 1 / self._softness)
+        top = top + REGULARISATION * sparse.eye_array(top.shape[0])
+        bottom = sparse.diags_array(-(own + REGULARISATION)[~goes])
+        system = sparse.block_array([[sparse.triu(top), rest[~goes].T], [None, bottom]])
+        self._factors = qdldl.Solver(sparse.csc_matrix(system), upper=True) if system.nnz else None
+
+    def solve(self, sides: Array) -> Array:
+        alone, goes = self._alone, self._goes
+        of_columns, of_rows = np.split(sides, [len(alone)])
+        of_rows = of_rows - self._singles @ (of_columns[alone] / self._pivots)
+        top = of_columns[~alone] + self._gone.T @ (of_rows[goes] / self._softness)
+        inner = np.r_[top, of_rows[~goes]]
+        inner = self._factors.solve(inner) if self._factors else inner
+        x, y = np.zeros(len(alone)), np.zeros(len(goes))
+        x[~alone], y[~goes] = np.split(inner, [len(top)])
+        y[goes] = (self._gone @ x[~alone] - of_rows[goes]) / self._softness
+        x[alone] = (of_columns[alone] - self._singles.T @ y) / self._pivots
+        return np.r_[x, y]
