@@ -91,7 +91,8 @@ def doubts(reading: ModelReading, solution: Solution) -> list[str]:
             "so rounding decides the plan. Give those rows' numbers in full, such as 1 / 3."
         )
     hessian = solution.lp.hessian
-    if hessian is not None and not is_convex(hessian, ROUND_OFF_IN_SUMS):
+    is_plain = hessian is None or solution.numeric.is_sum_of_squares(solution.stage)
+    if not (is_plain or is_convex(hessian, ROUND_OFF_IN_SUMS)):
         found.append(
             "The objective is convex only to the first seven digits of its coefficients, and the "
             "certificate takes it for convex. Write it as a sum of squares to be sure."

@@ -95,10 +95,18 @@ class NumericModel:
         """Whether the model has integers, and a quadratic objective among the first or all."""
         return self.constraints.is_mip and any(h is not None for h in self.hessians[:stages])
 
+    def is_sum_of_squares(self, stage: int) -> bool:
+        """Whether an objective is convex as it is written, which needs no factorisation."""
+        products = self.symbolic.lp.products
+        is_square = (products.left == products.right) & (
+            self.signs[stage] * products.weight.at(self.factors) >= 0
+        )
+        return bool(is_square[products.objective == stage].all())
+
     def why_not_solvable(self) -> tuple[int, str] | None:
         """The first objective that arrays cannot optimise, and the reason."""
         for stage, hessian in enumerate(self.hessians):
-            if hessian is not None and not is_convex(hessian):
+            if not (hessian is None or self.is_sum_of_squares(stage) or is_convex(hessian)):
                 return stage, "quadratic and not convex"
         return None
 

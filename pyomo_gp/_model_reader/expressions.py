@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, compress, count
+from itertools import chain, compress
 from types import NoneType
 from typing import Any
 
@@ -84,10 +84,12 @@ class ExpressionReader:
         try:
             blocks = list(read_rows(self.constraints, terms, lower, upper, self._declared))
             terms.add(others, others.values())
+            first, sides = len(self._subjects), list[Expr]()
             for owner, _, _, left, right in terms.products:
-                sides = (left,) if left is right else (left, right)
-                self._subjects += [self._subjects[owner]] * len(sides)
-                terms.add(count(len(self._subjects) - len(sides)), sides)
+                own = (left,) if left is right else (left, right)
+                self._subjects += [self._subjects[owner]] * len(own)
+                sides += own
+            terms.refer(range(first, len(self._subjects)), sides)
         except NonlinearTerm:
             raise NotLinearError(
                 f"'{self._subject(terms.row)}' is nonlinear, and this needs a linear model. "

@@ -228,7 +228,7 @@ class LinearTerms(FactorTable):
                         continue
                     pending.append((term, row, number, factor))
                 terms.runs.append((len(variables), row, number, factor))
-            elif type(node) is SumExpression:
+            elif type(node) is SumExpression and not self._are_squared_penalties(node):
                 for term in node.args:
                     if (slot := watched.get(id(term), deferred)) < deferred:
                         referred.append(slot)
@@ -253,6 +253,17 @@ class LinearTerms(FactorTable):
                 sums[row, factor] = sums.get((row, factor), 0.0) + number
         return parts
 
+    def _are_squared_penalties(self, node: SumExpression) -> bool:
+        """Such a sum is kept as one part, however long it is."""
+        watched, deferred = self.watched, self._deferred
+        return bool(node.args) and all(
+            type(term) is PowExpression
+            and watched.get(id(term.arg(0)), deferred) < deferred
+            and is_number(term.arg(1))
+            and term.arg(1) == 2
+            for term in node.args
+        )
+
     def _split(self, node: NumericValue) -> list[tuple[Datum, Expr]]:
         """The node as a sum of (coefficient, simpler expression); empty if it is not linear."""
         if isinstance(node, NegationExpression):
@@ -276,6 +287,12 @@ class LinearTerms(FactorTable):
         self, node: NumericValue, row: int, number: float, factor: int
     ) -> list[tuple[Datum, Expr]]:
         self.row = row
+        if type(node) is SumExpression:  # of squared penalties
+            if row not in self.quadratic_rows:
+                return [(1, square) for square in node.args]
+            bases = (square.arg(0) for square in node.args)
+            self.products += [(row, number, factor, base, base) for base in bases]
+            return []
         sides = node.args if isinstance(node, ProductExpression) else None
         if isinstance(node, PowExpression) and is_number(power := node.arg(1)):
             if power == 1:
