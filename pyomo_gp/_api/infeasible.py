@@ -72,11 +72,11 @@ def _users_limits(reading: ModelReading, lp: LP, conflict: Conflict) -> list[_Li
 
 
 def _by_family(limits: list[_Limit]) -> list[list[_Limit]]:
-    """The smallest component first, and in each the limit with the largest part in the clash."""
+    """The smallest component first, and in a large one the limit that weighs most in the clash."""
     families: dict[int, list[_Limit]] = {}
     for limit in limits:
         families.setdefault(limit.family, []).append(limit)
-    for family in families.values():
+    for family in (own for own in families.values() if len(own) > _MOST_MEMBERS):
         family.sort(
             key=lambda limit: -float(f"{abs(np.nan_to_num(limit.weight * limit.bound)):.9g}")
         )

@@ -121,9 +121,11 @@ def _targets(numeric: NumericModel, targets: Array) -> Levers:
     may_fall = under & (side != UPPER) | is_odd | goals.scale_is_size & (targets < 0) & (most > 0)
     may_rise = over & (side != LOWER) | is_odd | goals.scale_is_size & (targets > 0) & (least < 0)
     is_finite = np.isfinite(targets)
-    return Levers.joined(
-        replace(every, step=-step)[may_fall & is_finite], every[may_rise & is_finite]
-    )
+    # A percentage scale has no meaning at 0, so no whole step goes that far.
+    short = np.where(goals.scale_is_size & (step >= np.abs(targets)), STEP * np.abs(targets), step)
+    falling = replace(every, step=-np.where(targets > 0, short, step))
+    rising = replace(every, step=np.where(targets < 0, short, step))
+    return Levers.joined(falling[may_fall & is_finite], rising[may_rise & is_finite])
 
 
 class _Shapes:

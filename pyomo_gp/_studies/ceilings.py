@@ -117,10 +117,6 @@ def _cannot_bind(numeric: NumericModel, levers: Levers) -> Array:
     lp, idle = numeric.constraints, np.zeros(len(levers), dtype=bool)
     chosen = (levers.kind != TARGET) & (levers.kind != BOUND) & (levers.side != BOTH)
     rows, (least, most) = levers.place[chosen], value_range(lp.matrix, lp)
-    room = np.where(
-        levers.side[chosen] == UPPER,
-        lp.row_upper[rows] - most[rows],
-        least[rows] - lp.row_lower[rows],
-    )
-    idle[chosen] = room >= 0
+    is_below, is_above = most[rows] <= lp.row_upper[rows], least[rows] >= lp.row_lower[rows]
+    idle[chosen] = np.where(levers.side[chosen] == UPPER, is_below, is_above)
     return idle

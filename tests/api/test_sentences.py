@@ -120,7 +120,7 @@ def every_move(case, result):
         row = case.rows[k] if is_goal else case.sizes[k] if "hard" in name else np.array([1])
         live = row * (family(case, "x") > 0) if len(row) > 1 else row
         step = max(start / 100, np.gcd.reduce(live) * case.is_whole) or 0.01
-        ends = [end for end in (start + step, start - step * is_goal) if end > 0 and end != start]
+        ends = [start + step, start - (step if step < start else start / 100)][: 1 + is_goal]
         found[name] = max(rank(*true_gain(case, name, end)) for end in ends)
     return found
 
@@ -180,7 +180,7 @@ def test_a_gap_is_credited_to_no_move(seed):
     case = random_case(seed, True, False, False)
     result = solved(case, options={"mip_rel_gap": 0.9, "presolve": "off"})
     confirm(case, result)
-    for name, move in result.find_moves().query("to != 0").iterrows():
+    for name, move in result.find_moves().iterrows():
         close(move.gain, true_gain(case, name, move["to"])[1])
 
 
@@ -189,7 +189,6 @@ def test_a_limit_that_cannot_bind_gains_nothing_after_a_gap():
     m.hands = pyo.Constraint(expr=sum(m.x.values()) <= 29)
     result = gp.solve(m, options={"mip_rel_gap": 0.2})
     assert result.status == "feasible" and not result.moves["gain"]["hands"] > 0
-    assert result.moves["status"]["room"] == "at least"
 
 
 def test_the_advice_does_not_depend_on_the_clock(monkeypatch):

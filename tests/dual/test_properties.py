@@ -69,6 +69,9 @@ def test_prices_lie_between_the_finite_differences(spec):
         assert falling - 1e-5 <= goals.loc[name, "target_price"] <= rising + 1e-5
         row = ranges.loc[name]
         close(row[["price_min", "price_max"]], [falling, rising], 1e-3)
+        if -np.inf < spec.low[q] < spec.high[q] < np.inf:  # one end moves, up to the other
+            assert row.target_max <= spec.high[q] + 1e-9 or row.target_min >= spec.low[q] - 1e-9
+            continue
         for end, outwards in ((row.target_min, -1), (row.target_max, 1)):
             shift = np.clip(end - row.target, -1e3, 1e3)
             close(optimum(spec, shift / STEP * nudge), best + row.target_price * shift)

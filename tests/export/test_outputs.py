@@ -163,7 +163,8 @@ def test_the_bottleneck_is_named_behind_many_targets():
     assert "cap" in str(table(*rows)).split("restricts")[0].split("\n")[-1]
     rows[1:6] = [f"g{k},1,,{'>=' if k % 2 else '<='},{100 if k % 2 else 50},9" for k in range(4)]
     said = str(table(*rows, "machine,,1,<=,3,hard"))
-    assert "raise machine from 3 to 3.03 (gains 3.333e-05)" in said  # 0.01 * 0.03 / 9
+    assert "Of the hard limits, the limit of machine restricts most" in said
+    assert "(from 3 to 3.03) and the objective improves by 3.333e-05" in said  # 0.01 * 0.03 / 9
 
 
 def test_inputs_stand_beside_the_results(tmp_path):
