@@ -33,8 +33,10 @@ from pyomo_gp._results.display import MOST_COLUMNS, Printable
 from pyomo_gp._results.trials import OF_A_GOAL, OF_A_ROW, PlanTables, split_plans
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
-from pyomo_gp._studies import fronts
-from pyomo_gp._studies.fronts import Criteria, Found, Question
+from pyomo_gp._studies.corners import corners, is_beyond
+from pyomo_gp._studies.criteria import Criteria, Found, FrontSearch, Question, distinct, extremes
+from pyomo_gp._studies.every_point import every_point
+from pyomo_gp._studies.spread import spread_points
 from pyomo_gp._tolerances import GAP, SAME_VALUE
 
 _USUAL_POINTS = 11
@@ -157,11 +159,11 @@ def pareto(
             complete = False
         elif points is None and has_steps:
             at_once = 1 if executor is None else os.cpu_count() or 1
-            complete = search.follow(fronts.every_point(ends, steps, at_once))
+            complete = search.follow(every_point(ends, steps, at_once))
         elif is_joined:
-            complete = search.follow(fronts.corners(ends))
+            complete = search.follow(corners(ends))
         else:
-            complete = search.follow(fronts.spread_points(ends, points or _USUAL_POINTS, is_linear))
+            complete = search.follow(spread_points(ends, points or _USUAL_POINTS, is_linear))
     plans = _efficient(search.plans, steps, is_joined)
     return _assemble(reading, numeric, plans, complete, is_joined)
 
@@ -194,7 +196,7 @@ class _Search:
             self.plans.append(found)
         return found
 
-    def follow(self, method: fronts.FrontSearch) -> bool:
+    def follow(self, method: FrontSearch) -> bool:
         """Whether the method came to its end, and found the whole front."""
         try:
             questions = next(method)
@@ -212,7 +214,7 @@ class _Search:
 def _extremes(reading: ModelReading, numeric: NumericModel, search: _Search, run: Run) -> list[Any]:
     """The best plan for each criterion. Raise an error if one has none, unless time ran out."""
     count = len(numeric.signs)
-    ends = search.ask(fronts.extremes(count))
+    ends = search.ask(extremes(count))
     for first, end in enumerate(ends):
         if not end.has_plan and (end.status != Status.TIME_LIMIT or not search.plans):
             order = [first, *(k for k in range(count) if k != first)]
@@ -236,12 +238,10 @@ def _efficient(plans: list[Found], steps: Array, is_joined: bool) -> list[Found]
     values = np.array([plan.values for plan in plans])
     noise = np.where(steps > 0, steps / 2, SAME_VALUE * np.abs(values).max(axis=0))
     kept: list[int] = []
-    for position in fronts.distinct(values, noise).tolist():
+    for position in distinct(values, noise).tolist():
         # A solver may stop in the middle of an edge.
         while (
-            is_joined
-            and len(kept) > 1
-            and not fronts.is_beyond(*values[[kept[-1], kept[-2], position]])
+            is_joined and len(kept) > 1 and not is_beyond(*values[[kept[-1], kept[-2], position]])
         ):
             kept.pop()
         kept.append(position)
