@@ -21,7 +21,7 @@ from pyomo_gp._lp.certificate import certify
 from pyomo_gp._lp.gaps import objective_sizes
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._status import STOPPED, Status
-from pyomo_gp._tolerances import SAME_VALUE
+from pyomo_gp._tolerances import GAP, SAME_VALUE
 
 
 class NoPlan(Exception):
@@ -100,7 +100,7 @@ class ArrayStages:
                 for k, limit in enumerate([*limits, np.inf]):
                     found.append(stages.solve(found[-1] if found else None, room, own))
                     room = limit - found[-1].lp.value(found[-1].x)
-                    if room < -SAME_VALUE * sum(objective_sizes(found[-1].lp, found[-1].x)):
+                    if room < -SAME_VALUE * sum(objective_sizes(found[-1].lp, found[-1].x, GAP)):
                         break
                     room = max(room, 0.0) if any(self._allowances[k + 1 : k + 2]) else 0.0
             return found
@@ -141,6 +141,22 @@ class BareStages(ArrayStages):
 
     def _solution(self, lp: LP, stage: int, start: Array | None, outcome: Outcome) -> Solution:
         if outcome.status != Status.OPTIMAL:
+            raise NoPlan(outcome, stage, lp)
+        return Solution.of(self.numeric, stage, lp, outcome)
+
+
+class BestFoundStages(ArrayStages):
+    """The same, but a stage that a limit has stopped hands on the best plan that it has."""
+
+    def _solution(self, lp: LP, stage: int, start: Array | None, outcome: Outcome) -> Solution:
+        if (
+            start is not None
+            and outcome.status in STOPPED
+            and (stage or certify(lp, start, None).is_feasible)
+        ):
+            if not outcome.is_feasible or lp.change(start, outcome.point) > 0:
+                outcome = Outcome(outcome.status, start)
+        elif not outcome.is_feasible:
             raise NoPlan(outcome, stage, lp)
         return Solution.of(self.numeric, stage, lp, outcome)
 

@@ -19,64 +19,86 @@ from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.gaps import integer_gap_size
-from pyomo_gp._lp.problem import Array
-from pyomo_gp._lp.quadratic import square_root
+from pyomo_gp._lp.problem import LP, Array, inner
+from pyomo_gp._lp.quadratic import as_squares
 from pyomo_gp._status import STOPPED, Status
-from pyomo_gp._tolerances import GAP, STRICT
+from pyomo_gp._tolerances import CANCELLATION, GAP, SAME_VALUE
 
 _MOST_ROUNDS = 200
-_FIRST_TANGENTS = 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0  # times each term's value at the first plan
+_FIRST_TANGENTS = 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0  # times each term's value without integers
+_NEXT_TANGENTS = 1 / 4, 1 / 16  # the same for a new best plan: one tangent would only halve a miss
+_SIGHT = 64  # a tangent to a square this many times the best sum only spoils the MIP's scaling
+_ROUND_SHARE = 1 / 2  # of the time left, so that a hard MIP leaves some for better tangents
 
 Evaluate = Callable[[Array | None], list[Solution]]
 """Solves the stages so far, with the integers as in a point or else relaxed, while they fit."""
 
 
 class Tangents:
-    """The MIP has the model's columns, and then one for each square of each stage so far."""
+    """The MIP has the model's columns, and then one for each square of each stage so far.
+
+    A stage's objective is half the sum of its squared ``terms``, plus a linear rest and a constant.
+    """
 
     def __init__(self, numeric: NumericModel, limits: Sequence[float]) -> None:
         lp, stage = numeric.constraints, len(limits)
-        self._lp, self._limits, width = numeric.lp(stage), limits, lp.shape[1]
-        hessians = numeric.hessians[: stage + 1]
-        roots = [sparse.csr_array((0, width)) if h is None else square_root(h) for h in hessians]
-        self._roots = sparse.vstack(roots, format="csr")
-        owner = np.repeat(np.arange(stage + 1), [root.shape[0] for root in roots])
-        costs = np.c_[numeric.costs[: stage + 1].toarray(), owner == np.arange(stage + 1)[:, None]]
-        wide = lp.with_columns(len(owner)).with_rows(costs[:stage], upper=np.array(limits))
-        misses = np.r_[lp.miss_sizes, (abs(self._roots) @ lp.miss_sizes) ** 2]
-        self._master = replace(wide, cost=costs[stage], misses=misses)
-        self._touched: set[tuple[int, float]] = set()
+        self._lp, self._limits = numeric.lp(stage), limits
+        roots, shifts, rests = zip(
+            *(as_squares(numeric.lp(k)) for k in range(stage + 1)), strict=True
+        )
+        self._roots, self._shifts = sparse.vstack(roots, format="csr"), np.concatenate(shifts)
+        self._owner = np.repeat(np.arange(stage + 1), [len(own) for own in shifts])
+        self._constants = np.array([-inner(own, own) / 2 for own in shifts])
+        self._is_pure = np.array([not rest.any() for rest in rests])
+        costs = np.c_[np.array(rests), self._owner == np.arange(stage + 1)[:, None]]
+        # The sums of squares that the locks allow. They also bound each term by itself.
+        self._allowed = np.array(limits) - self._constants[:stage]
+        is_locked = (self._owner < stage) & self._is_pure[self._owner]
+        reach = np.sqrt(2 * self._allowed.clip(0))[self._owner[is_locked]]
+        shift = self._shifts[is_locked]
+        wide = lp.with_rows(self._roots[is_locked], -reach - shift, reach - shift)
+        wide = wide.with_columns(len(self._owner)).with_rows(costs[:stage], upper=self._allowed)
+        self._master = replace(wide, cost=costs[stage])
+        self._touched: dict[tuple[int, float], bool] = {}  # whether since the best plan was found
 
     def search(
         self, optimiser: Optimiser, run: Run, evaluate: Evaluate, start: Array | None
     ) -> tuple[Solution | None, Outcome]:
         """The best plan, and the status and bound of the search."""
-        best, bound, seen = None, -np.inf, set()
+        best, seen, constant = None, set(), self._constants[-1]
+        bound = constant if self._is_pure[-1] else -np.inf
         for solution in evaluate(None):
-            for share in _FIRST_TANGENTS:
-                self._touch(share * solution.x)
+            self._touch(solution.x, _FIRST_TANGENTS)
         proposal = Outcome(Status.OPTIMAL, start)
         for _ in range(_MOST_ROUNDS):
+            is_hurried = proposal.status == Status.TIME_LIMIT and run.goes_on()
             if proposal.x is not None:
                 x = np.nan_to_num(proposal.x[: self._lp.shape[1]])
-                best = min(
-                    filter(None, [best, self._plan(evaluate(x))]), key=self._value, default=None
-                )
+                best = self._better(best, evaluate(x))
                 is_new = self._touch(x)
                 key = np.round(x[self._lp.integer]).astype(int).tobytes()
-                if key in seen and not (self._exclude(x) or is_new):
+                if key in seen and not is_hurried and not (self._exclude(x) or is_new):
                     break
                 seen.add(key)
-            if proposal.status in STOPPED or (best is not None and self._gap(best, bound) <= GAP):
+            if (proposal.status in STOPPED and not is_hurried) or self._is_closed(best, bound):
                 break
-            proposal = optimiser.solve(replace(self._master, start=self._start(best)), run)
+            share = _ROUND_SHARE if best is not None and not is_hurried else 1
+            proposal = optimiser.solve(self._with_tangents(best), run.share(share))
             if proposal.status == Status.INFEASIBLE and best is not None:
                 bound = self._value(best)  # every other choice of integers is excluded
                 break
             if proposal.x is None and proposal.status not in STOPPED:
                 return best, proposal
-            bound = max(bound, -np.inf if proposal.bound is None else proposal.bound)
+            bound = max(bound, -np.inf if proposal.bound is None else proposal.bound + constant)
         return best, self._verdict(best, bound, proposal)
+
+    def _is_closed(self, best: Solution | None, bound: float) -> bool:
+        """A sum of squares is searched to a share of itself, however near to 0 that is."""
+        if best is None:
+            return False
+        own = self._squares(best.x)[self._owner == len(self._limits)].sum()
+        is_near = self._value(best) - bound <= GAP * own + CANCELLATION * abs(bound)
+        return self._gap(best, bound) <= GAP and bool(is_near or not own or not self._is_pure[-1])
 
     def _verdict(self, best: Solution | None, bound: float, proposal: Outcome) -> Outcome:
         if best is None:
@@ -94,30 +116,50 @@ class Tangents:
     def _gap(self, best: Solution, bound: float) -> float:
         return max(self._value(best) - bound, 0.0) / integer_gap_size(self._lp, best.x)
 
-    def _plan(self, solutions: list[Solution]) -> Solution | None:
+    def _squares(self, x: Array) -> Array:
+        return (self._roots @ x + self._shifts) ** 2 / 2
+
+    def _better(self, best: Solution | None, solutions: list[Solution]) -> Solution | None:
+        """The stages of a proposal reach the last only if it keeps every lock."""
+        is_plan = len(solutions) > len(self._limits)
+        if is_plan and (best is None or self._lp.change(best.x, solutions[-1].x) < 0):
+            best, self._touched = solutions[-1], dict.fromkeys(self._touched, False)
+            self._touch(best.x, _NEXT_TANGENTS)
         for solution in solutions:
             self._touch(solution.x)
-        return solutions[-1] if len(solutions) > len(self._limits) else None
+        return best
 
-    def _start(self, best: Solution | None) -> Array | None:
-        if best is None:
-            return None
-        known = np.r_[best.x, (self._roots @ best.x) ** 2 / 2]
-        return np.r_[known, np.full(self._master.shape[1] - len(known), np.nan)]
+    def _touch(self, x: Array, shares: Sequence[float] = (1.0,)) -> bool:
+        """Note tangents at multiples of each term's value; say if any was new."""
+        values, before = self._roots @ x + self._shifts, sum(self._touched.values())
+        largest = np.zeros(len(self._is_pure))
+        np.maximum.at(largest, self._owner, values**2)
+        for term in np.flatnonzero(values**2 > SAME_VALUE * largest[self._owner]).tolist():
+            keys = ((term, float(f"{share * values[term]:.9g}")) for share in shares)
+            self._touched.update(dict.fromkeys(keys, True))
+        return sum(self._touched.values()) > before
 
-    def _touch(self, x: Array) -> bool:
-        """Add the tangents t >= v r - v² / 2 of each term r at its value v; say if any was new."""
-        values = self._roots @ x
-        keys = [(term, float(f"{value:.9g}")) for term, value in enumerate(values)]
-        is_seen = [key in self._touched for key in keys]
-        terms = np.flatnonzero(
-            ~np.array(is_seen, bool) & (values**2 > STRICT * values.max(initial=0) ** 2)
+    def _with_tangents(self, best: Solution | None) -> LP:
+        """The MIP with the tangents t >= v r - v² / 2 of each term r at its values v."""
+        master, width, count = self._master, self._lp.shape[1], len(self._owner)
+        sums, start = np.r_[self._allowed, np.inf], None
+        misses = np.r_[self._lp.miss_sizes, (abs(self._roots) @ self._lp.miss_sizes) ** 2]
+        if best is not None:
+            squares, is_own = self._squares(best.x), self._owner == len(self._limits)
+            start = np.r_[best.x, squares, np.full(master.shape[1] - width - count, np.nan)]
+            if self._is_pure[-1]:  # its gap is a share of the best sum, and not of a whole miss
+                sums[-1] = misses[width:][is_own] = squares[is_own].sum()
+        table = np.array([(*key, is_recent) for key, is_recent in self._touched.items()])
+        terms, values, is_recent = table.reshape(-1, 3).T
+        sight = np.where(self._is_pure, _SIGHT * sums, np.inf)[self._owner[terms.astype(int)]]
+        kept = (values**2 / 2 <= sight) | ((is_recent > 0) & (sight > 0))
+        terms, values = terms[kept].astype(int), values[kept]
+        own = sparse.eye_array(count, master.shape[1] - width, format="csr")[terms]
+        rows = sparse.hstack([sparse.diags_array(values) @ self._roots[terms], -own], format="csr")
+        master = master.with_rows(rows, upper=values**2 / 2 - values * self._shifts[terms])
+        return replace(
+            master, start=start, misses=np.pad(misses, (0, master.shape[1] - len(misses)))
         )
-        self._touched.update(keys[term] for term in terms)
-        squares = sparse.eye_array(len(values), self._master.shape[1] - len(x), format="csr")
-        rows = sparse.hstack([sparse.diags_array(values) @ self._roots, -squares], format="csr")
-        self._master = self._master.with_rows(rows[terms], upper=values[terms] ** 2 / 2)
-        return bool(len(terms))
 
     def _exclude(self, x: Array) -> bool:
         """Forbid integers whose best plan is known. Tangents approach a tight lock only slowly."""

@@ -7,26 +7,38 @@ from pyomo_gp._lp.scaling import part_labels
 from pyomo_gp._tolerances import GAP, ROUND_OFF, ROUND_OFF_IN_SUMS, SOLVER_NOISE, VISIBLE
 
 _NOTICEABLE = 1e-3  # the share of the goals' penalties whose loss deserves a note
+_PART_OF_A_UNIT = 0.01  # the gap that is allowed in costs that come in whole units
 
 
-def objective_sizes(lp: LP, x: Array) -> tuple[float, float]:
-    """The size of all the objective's terms, and of those that come from goals (0 if none do)."""
+def objective_sizes(lp: LP, x: Array, miss: float = 1.0) -> tuple[float, float]:
+    """The size of all the objective's terms, and of those that come from goals (0 if none do).
+
+    The second is never 0 merely because all goals are met: it includes the least that a goal's
+    miss of ``miss`` times its scale costs, for each unit of that share.
+    """
     terms, misses = lp.cost_terms(x) * np.abs(x), lp.miss_sizes
-    whole_misses = lp.cost_terms(misses) * misses
-    whole_misses = whole_misses[whole_misses > ROUND_OFF * whole_misses.max(initial=0.0)]
-    of_goals = terms[misses > 0].sum() + whole_misses.min() if len(whole_misses) else 0.0
+    rates, whole = lp.cost_terms(miss * misses) * misses, lp.cost_terms(misses) * misses
+    rates = rates[whole > ROUND_OFF * whole.max(initial=0.0)]
+    of_goals = terms[misses > 0].sum() + rates.min() if len(rates) else 0.0
     return float(terms.sum()), float(of_goals)
 
 
 def integer_gap_size(lp: LP, x: Array) -> float:
-    """The denominator of a MIP's relative gap, chosen so that large costs do not hide the goals."""
-    whole, of_goals = objective_sizes(lp, x)
+    """A plan with integers is optimal if no other is better by ``GAP`` times this.
+
+    That is a millionth of the plan's own penalties, plus the cost of the cheapest miss of a
+    millionth of a goal's scale. A square makes that miss cost a millionth of a millionth.
+    """
+    whole, of_goals = objective_sizes(lp, x, miss=GAP)
+    # The other costs count too. But those of integers may be huge and still differ by 1, so they
+    # allow only a part of that unit, or else a millionth of what a solver can resolve of them.
     of_integers = float(np.abs(lp.cost * x)[lp.integer].sum())
-    # If all costs are whole numbers, a difference of 1 matters however large they are.
-    size = whole - of_integers + min(of_integers, max(0.01 / GAP, SOLVER_NOISE * of_integers))
-    if of_goals:
-        return min(max(size, of_goals), of_goals * VISIBLE / GAP + GAP * whole)
-    return size or float(np.abs(lp.cost[lp.cost != 0]).min(initial=1.0))
+    allowed = max(_PART_OF_A_UNIT / GAP, SOLVER_NOISE * of_integers)
+    size = whole - of_integers + min(of_integers, allowed)
+    if not of_goals:
+        return size or float(np.abs(lp.cost[lp.cost != 0]).min(initial=1.0))
+    # However large they are, they may hide no visible part of the penalties, but for round-off.
+    return min(max(size, of_goals), of_goals * VISIBLE / GAP + GAP * whole)
 
 
 def hides_the_goals(lp: LP, x: Array) -> bool:

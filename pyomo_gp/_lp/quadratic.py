@@ -9,7 +9,7 @@ from pyomo_gp._lp.presolve import scaled_matrix
 from pyomo_gp._lp.problem import LP, Array, GoesOn
 from pyomo_gp._lp.reduction import part_of, spread
 from pyomo_gp._lp.scaling import ScaleFactors
-from pyomo_gp._tolerances import REGULARISATION, ROUND_OFF_IN_SUMS, ROUNDED_HESSIAN
+from pyomo_gp._tolerances import EXACT, REGULARISATION, ROUND_OFF_IN_SUMS, ROUNDED_HESSIAN
 
 _PROJECTIONS = 4  # each removes what the damping left of the last
 
@@ -52,6 +52,19 @@ def square_root(hessian: sparse.csr_array) -> sparse.csr_array:
     starts = np.cumsum([0, *map(len, columns)])
     parts = np.concatenate([[], *entries]), np.concatenate([alone[:0], *columns]), starts
     return sparse.csr_array(parts, shape=(len(columns), hessian.shape[1]))
+
+
+def as_squares(lp: LP) -> tuple[sparse.csr_array, Array, Array]:
+    """R, d and c such that the objective is |R x + d|² / 2 + c x, but for a constant.
+
+    The shifts take up the host's linear costs, so that ``(x - 1000) ** 2`` is again near 0.
+    """
+    if lp.hessian is None:
+        return sparse.csr_array((0, lp.shape[1])), np.zeros(0), lp.cost
+    root = square_root(lp.hessian)
+    shifts = _factorised(root @ root.T).solve(root @ (lp.cost * (lp.miss_sizes == 0)))
+    rest, terms = lp.cost - root.T @ shifts, np.abs(lp.cost) + abs(root.T) @ np.abs(shifts)
+    return root, shifts, rest * (np.abs(rest) > EXACT * terms)
 
 
 def free_direction(lp: LP, factors: ScaleFactors, goes_on: GoesOn) -> Array:

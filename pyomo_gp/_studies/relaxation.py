@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_gp._engine.optimiser import Optimiser
-from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.solution import Solution
-from pyomo_gp._engine.stages import ArrayStages, NoPlan, each_stage
+from pyomo_gp._engine.stages import BestFoundStages, NoPlan, each_stage
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero
 from pyomo_gp._status import Status
@@ -111,7 +110,7 @@ def _solve(
         replace(numeric.constraints, hessian=hessian).with_columns(added).hessian
         for hessian in numeric.hessians[own]
     ]
-    stages = _ElasticStages(wider, optimiser)
+    stages = BestFoundStages(wider, optimiser)
     stages.start = start
     return list(each_stage(stages))
 
@@ -154,14 +153,3 @@ def _with_counters(lp: LP, original: LP, limits: Limits, plan: Array) -> tuple[L
     lp = lp.with_columns(count, upper=1.0).with_rows(sparse.hstack(blocks), upper=0.0)
     integer = np.r_[lp.integer[:-count], np.ones(count, dtype=bool)]
     return replace(lp, integer=integer), np.r_[plan, plan[width:] > 0]
-
-
-class _ElasticStages(ArrayStages):
-    """The goals' variables need not be settled, as only the changes are kept."""
-
-    def _solution(self, lp: LP, stage: int, start: Array | None, outcome: Outcome) -> Solution:
-        if not outcome.is_feasible and start is not None and outcome.status == Status.TIME_LIMIT:
-            outcome = Outcome(outcome.status, start)
-        elif not outcome.is_feasible:
-            raise NoPlan(outcome, stage, lp)
-        return Solution.of(self.numeric, stage, lp, outcome)
