@@ -155,9 +155,9 @@ class ContinuousSearch:
             exact = self._without_misses(replace(run, attempt=attempts.WITHOUT_MISSES.name))
             if exact is not None:
                 return exact
-        outcome = Checker(problem, self._routes, run, is_symmetric=True).corrected(
-            problem.undo(scaled)
-        )
+        checker = Checker(problem, self._routes, run, is_symmetric=True)
+        # Where nothing was taken out, the usual attempt corrects the same answer more reliably.
+        outcome = (checker.corrected if rewrite.count else checker.checked)(problem.undo(scaled))
         return outcome if outcome.status in (Status.OPTIMAL, *STOPPED) else None
 
     def _may_miss_nothing(self) -> bool:

@@ -19,6 +19,7 @@ from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import NO_LIMIT, VISIBLE
 
 _PRICE_CAP = 2.0**7  # scaled: ordinary prices are near 1, and those of seven digits above a million
+_DECISIVE = 2.0**-5  # of a typical cost; where rounding stops a plan, it outweighs a whole one
 _LEEWAY = 1.01  # an allowance is worked out for one plan, and then used for another beside it
 
 
@@ -71,4 +72,4 @@ def _if_it_may_decide(lp: LP, exact: Outcome) -> Rounding | None:
     # How far it could move each scaled reduced cost, and each row's part of the scaled optimum.
     of_costs = (prices @ rounding.of_entries) * factors.cost
     of_optimum = prices / factors.price * rounding.of_constants * factors.row
-    return rounding if (np.r_[of_costs, of_optimum] > VISIBLE).any() else None
+    return rounding if (np.r_[of_costs, of_optimum] > _DECISIVE).any() else None

@@ -55,6 +55,7 @@ class LeastSquares:
             np.bincount(lp.matrix.indices, lp.matrix.data, lp.shape[1]),
             hessian.diagonal(),
         )
+        entries[~is_plain] = 1.0
         under, over = (curvature[side] / entries[side] ** 2 for side in (goals.under, goals.over))
         is_even = np.abs(under - over) <= EXACT * under
         chosen = is_plain[goals.under] & is_plain[goals.over] & (under + over > 0)
