@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -19,7 +21,7 @@ from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import NoPlan
-from pyomo_gp._errors import ModelError
+from pyomo_gp._errors import GoalProgrammingError, ModelError, listing, logger
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.whole_values import form_steps
 from pyomo_gp._lp.gaps import integer_gap_size
@@ -32,14 +34,16 @@ from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import MOST_COLUMNS, Printable
 from pyomo_gp._results.trials import OF_A_GOAL, OF_A_ROW, PlanTables, split_plans
 from pyomo_gp._solvers.records import SolverSpec
+from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._status import Status
 from pyomo_gp._studies.corners import corners, is_beyond
 from pyomo_gp._studies.criteria import Criteria, Found, FrontSearch, Question, distinct, extremes
 from pyomo_gp._studies.every_point import every_point
-from pyomo_gp._studies.spread import spread_points
+from pyomo_gp._studies.spread import along_a_curve, most_even, spread_points
 from pyomo_gp._tolerances import GAP, SAME_VALUE
 
 _USUAL_POINTS = 11
+_SPARE_SHARES = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +61,8 @@ class Pareto(ByComponent, Printable):
     complete : bool
         Whether it is proved that no efficient point is missing. Between the corners of an LP's
         front, every mix of two neighbours is efficient too.
+    proved : Series
+        For each point, whether its search came to an end. If not, it is only the best found.
     """
 
     points: pd.DataFrame
@@ -67,6 +73,11 @@ class Pareto(ByComponent, Printable):
     _catalogue: Catalogue | None = None
     _loader: Callable[[int], None] | None = field(default=None)
     _scores: pd.DataFrame | None = None  # of each achievement
+    _unproved: tuple[int, ...] = ()
+
+    @property
+    def proved(self) -> pd.Series:
+        return pd.Series(~self.points.index.isin(self._unproved), self.points.index, name="proved")
 
     def load(self, row: int) -> None:
         """Give the model's variables the values of one plan.
@@ -87,6 +98,11 @@ class Pareto(ByComponent, Printable):
 
     def _paragraphs(self) -> list[str]:
         count = f"{len(self.points):,} efficient plan{'' if len(self.points) == 1 else 's'}"
+        if unproved := listing(map(str, self._unproved)):
+            return [
+                f"{count.replace(' efficient', '')}, none of which beats another. There may be "
+                f"others, and better ones than those not proved: {unproved}."
+            ]
         if not self.complete:
             return [f"{count}; there may be others."]
         if self.points.attrs["is_joined"]:
@@ -124,13 +140,14 @@ def pareto(
     m
         A linear or convex quadratic model. Its own objective plays no part.
     criteria
-        Two or more, as for ``payoff``.
+        Two or more, as for ``payoff``; or an ObjectiveList.
     solver
         A Pyomo solver name or object.
     points
         At most this many evenly spread plans, in place of all; 11 where all cannot be found.
     time_limit
-        Seconds for the whole search. It, or Ctrl-C, returns the plans found so far.
+        Seconds for the whole search, shared out among its solves. It, or Ctrl-C, returns the
+        plans found so far.
     executor, progress
         As for ``sweep``.
 
@@ -150,45 +167,52 @@ def pareto(
         search = _Search(Criteria(numeric, run), executor, bar)
         ends = _extremes(reading, numeric, search, run)
         steps = _steps(numeric, search.plans)
-        has_steps = np.isnan(steps).sum() <= 1 and not numeric.has_integer_squares()
-        is_linear = all(hessian is None for hessian in numeric.hessians)
-        is_joined = (
-            points is None and is_linear and len(ends) == 2 and not numeric.constraints.is_mip
-        )
-        if len(search.plans) < len(ends):
+        is_squared = np.array([hessian is not None for hessian in numeric.hessians])
+        is_pair, is_mip = len(ends) == 2, numeric.constraints.is_mip
+        is_joined = points is None and is_pair and not (is_mip or is_squared.any())
+        is_whole = points is None and np.isnan(steps).sum() <= 1
+        count = points or _USUAL_POINTS
+        if not all(end.has_plan for end in ends):
             complete = False
-        elif points is None and has_steps:
+        elif is_whole:
             at_once = 1 if executor is None else os.cpu_count() or 1
             complete = search.follow(every_point(ends, steps, at_once))
         elif is_joined:
             complete = search.follow(corners(ends))
         else:
-            complete = search.follow(spread_points(ends, points or _USUAL_POINTS, is_linear))
+            method = along_a_curve if is_pair and is_squared.any() else spread_points
+            complete = search.follow(method(ends, count, is_squared))
     plans = _efficient(search.plans, steps, is_joined)
-    return _assemble(reading, numeric, plans, complete, is_joined)
+    if is_pair and not (is_whole or is_joined):
+        plans = [plans[k] for k in most_even(np.array([plan.values for plan in plans]), count)]
+    complete &= all(end.status == Status.OPTIMAL for end in ends)
+    return _assemble(reading, numeric, plans, complete, is_joined and complete)
 
 
 class _Search:
-    """Asks questions, here or on an executor, and keeps the plans that they prove optimal."""
+    """Asks questions, here or on an executor, and keeps the plans that they find."""
 
     def __init__(self, criteria: Criteria, executor: Any, bar: tqdm) -> None:
         self._criteria, self._executor, self._bar = criteria, executor, bar
         self.plans: list[Found] = []
 
-    def ask(self, questions: list[Question]) -> list[Found]:
-        criteria = self._criteria
+    def ask(self, questions: list[Question], spare: int = _SPARE_SHARES) -> list[Found]:
+        """Each gets an equal share of the time left, with ``spare`` more kept for later ones."""
+        criteria, count = self._criteria, len(questions)
         if self._executor is None:
-            return [self._keep(criteria.solve(question)) for question in questions]
-        futures = [self._executor.submit(criteria.solve, question) for question in questions]
+            shares = (1 / (count - k + spare) for k in range(count))
+            return [self._keep(found) for found in map(criteria.solve, questions, shares)]
+        futures: list[Future[Found]] = []
         try:
-            done = {
-                future: Found(Status.FAILED) if future.cancelled() else self._keep(future.result())
-                for future in as_finished(futures, criteria.run)
-            }
+            with suppress(RuntimeError):  # the pool was shut down, or is broken
+                for question in questions:
+                    futures.append(self._executor.submit(criteria.solve, question, 1 / (1 + spare)))
+            done = {f: self._keep(_answer_of(f)) for f in as_finished(futures, criteria.run)}
         finally:
             for future in futures:
                 future.cancel()
-        return [done.get(future, Found(Status.TIME_LIMIT)) for future in futures]
+        found = [done.get(future, Found(Status.TIME_LIMIT)) for future in futures]
+        return found + [Found(Status.FAILED)] * (count - len(found))
 
     def _keep(self, found: Found) -> Found:
         self._bar.update()
@@ -202,7 +226,7 @@ class _Search:
             questions = next(method)
             while True:
                 found = self.ask(questions)
-                if any(plan.status == Status.TIME_LIMIT for plan in found):
+                if not self._criteria.run.goes_on():
                     return False
                 questions = method.send(found)
         except StopIteration as end:
@@ -211,12 +235,28 @@ class _Search:
             return False
 
 
+def _answer_of(future: Future[Found]) -> Found:
+    """A worker that is lost takes only its own question with it."""
+    try:
+        return future.result()
+    except GoalProgrammingError:
+        raise
+    except (Exception, CancelledError) as error:
+        raise_if_signalled()
+        logger.warning("A worker gave no answer: %r", error)
+        return Found(Status.FAILED)
+
+
 def _extremes(reading: ModelReading, numeric: NumericModel, search: _Search, run: Run) -> list[Any]:
     """The best plan for each criterion. Raise an error if one has none, unless time ran out."""
     count = len(numeric.signs)
     ends = search.ask(extremes(count))
+    if not search.plans and run.goes_on() and ends[0].status == Status.TIME_LIMIT:
+        ends = search.ask(extremes(count)[:1], spare=0) + ends[1:]  # any plan is worth the rest
     for first, end in enumerate(ends):
-        if not end.has_plan and (end.status != Status.TIME_LIMIT or not search.plans):
+        if not end.has_plan and (
+            end.status in (Status.INFEASIBLE, Status.UNBOUNDED) or not search.plans
+        ):
             order = [first, *(k for k in range(count) if k != first)]
             failure = NoPlan(Outcome(end.status), order[end.stage], numeric.constraints)
             raise no_best(reading, failure, run.adapter().name, run)
@@ -226,6 +266,7 @@ def _extremes(reading: ModelReading, numeric: NumericModel, search: _Search, run
 def _steps(numeric: NumericModel, plans: list[Found]) -> Array:
     """Each criterion's step; NaN if it has none that the solver's gap could tell from 0."""
     steps = form_steps(numeric, numeric.costs)
+    steps[[hessian is not None for hessian in numeric.hessians]] = np.nan
     sizes = np.max(
         [[integer_gap_size(numeric.lp(k), p.x) for k in range(len(steps))] for p in plans], 0
     )
@@ -235,8 +276,9 @@ def _steps(numeric: NumericModel, plans: list[Found]) -> Array:
 
 
 def _efficient(plans: list[Found], steps: Array, is_joined: bool) -> list[Found]:
+    plans = sorted(plans, key=lambda plan: plan.status != Status.OPTIMAL)  # of equals, a proved one
     values = np.array([plan.values for plan in plans])
-    noise = np.where(steps > 0, steps / 2, SAME_VALUE * np.abs(values).max(axis=0))
+    noise = np.where(steps > 0, steps / 2, SAME_VALUE * np.array([plan.sizes for plan in plans]))
     kept: list[int] = []
     for position in distinct(values, noise).tolist():
         # A solver may stop in the middle of an edge.
@@ -274,4 +316,5 @@ def _assemble(
         tables.catalogue_of(reading),
         lambda row: reading.load(xs[row], np.zeros(0), np.zeros(0)),
         pd.DataFrame(scores, index, reading.mix_names),
+        tuple(k for k, plan in enumerate(plans) if plan.status != Status.OPTIMAL),
     )

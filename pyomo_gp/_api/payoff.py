@@ -18,7 +18,7 @@ from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import worst_status
 from pyomo_gp._engine.stages import ArrayStages, NoPlan, each_stage
 from pyomo_gp._errors import ModelError, UnboundedError, listing, warn_about_solution
-from pyomo_gp._model_reader.components import Criterion, Ranked, as_objective
+from pyomo_gp._model_reader.components import Criterion, Ranked, as_objective, members_if_objectives
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import names_of
 from pyomo_gp._pyomo_tools.types import BlockData
@@ -131,6 +131,7 @@ def no_best(reading: ModelReading, failure: NoPlan, solver: str, run: Run) -> Ex
 
 
 def named_criteria(criteria: Iterable[Criterion] | Mapping[Any, Criterion]) -> list[Ranked]:
+    criteria = members_if_objectives(criteria)
     if hasattr(criteria, "is_indexed") or isinstance(criteria, str | set | frozenset):
         raise ModelError("criteria= needs an order. Give a list, or a dict by name.")
     pairs = criteria.items() if isinstance(criteria, Mapping) else ((None, c) for c in criteria)
@@ -138,6 +139,8 @@ def named_criteria(criteria: Iterable[Criterion] | Mapping[Any, Criterion]) -> l
     for label, item in pairs:
         if isinstance(item, Goal | Member) and isinstance(block_of(item), Goal):
             parts = list(_pushed(item))
+        elif members_if_objectives(item) is not item:
+            parts = list(map(as_objective, members_if_objectives(item)))
         else:
             parts = [as_objective(item)]
         is_labelled = label is not None and len(parts) == 1

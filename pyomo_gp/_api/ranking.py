@@ -11,7 +11,12 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of
 from pyomo_gp._errors import ModelError
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._model_reader.components import Criterion, active_objectives, check_is_model
+from pyomo_gp._model_reader.components import (
+    Criterion,
+    active_objectives,
+    check_is_model,
+    members_if_objectives,
+)
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.stage_block import DEFAULT_PRIORITIES
 from pyomo_gp._pyomo_tools.types import BlockData
@@ -25,6 +30,7 @@ def ranking_of(model: BlockData, priorities: Iterable[Criterion] | None) -> list
     check_is_model(model)
     if priorities is None:
         return None if active_objectives(model) else model.__dict__.get(DEFAULT_PRIORITIES)
+    priorities = members_if_objectives(priorities)
     if hasattr(priorities, "is_indexed") or isinstance(priorities, str | Mapping | set | frozenset):
         raise ModelError("priorities= needs an order. Give a list, the most important first.")
     ranking = list(priorities)

@@ -1,7 +1,7 @@
 """Find the components of a model that matter, and refuse those that no LP can hold."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, minimize
@@ -96,6 +96,12 @@ def the_objective(model: BlockData) -> Objective:
             "Deactivate all but one, or rank them with priorities=."
         )
     return objectives[0]
+
+
+def members_if_objectives(item: Any) -> Any:
+    """An ObjectiveList, or another indexed Objective in a known order, is a list of criteria."""
+    is_listed = isinstance(item, Objective) and item.is_indexed() and item.index_set().isordered()
+    return list(item.values()) if is_listed else item
 
 
 def as_objective(item: Criterion) -> Ranked:

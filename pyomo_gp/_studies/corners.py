@@ -5,7 +5,7 @@ import numpy as np
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._status import Status
 from pyomo_gp._studies.criteria import Found, FrontSearch, Question
-from pyomo_gp._tolerances import STRICT
+from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS
 
 
 def corners(ends: list[Found]) -> FrontSearch:
@@ -27,4 +27,6 @@ def corners(ends: list[Found]) -> FrontSearch:
 def is_beyond(point: Array, first: Array, second: Array) -> bool:
     """Whether a point of two criteria lies below the line through two others."""
     normal = np.abs(first - second)[::-1]
-    return bool(normal @ (first - point) > STRICT / 100 * normal @ (np.abs(first) + np.abs(point)))
+    return bool(
+        normal @ (first - point) > ROUND_OFF_IN_SUMS * normal @ (np.abs(first) + np.abs(point))
+    )

@@ -17,10 +17,11 @@ from scipy import sparse
 
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
-from pyomo_gp._engine.stages import BareStages, NoPlan, each_stage
+from pyomo_gp._engine.solution import worst_status
+from pyomo_gp._engine.stages import BestFoundStages, NoPlan, each_stage
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
-from pyomo_gp._lp.problem import Array
+from pyomo_gp._lp.problem import Array, inner
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import GAP
 
@@ -41,11 +42,12 @@ class Found(NamedTuple):
     status: Status
     x: Array = np.zeros(0)
     values: Array = np.zeros(0)  # of the criteria as minimised, without their constants
+    sizes: Array = np.zeros(0)  # of their terms
     stage: int = 0  # the one that found no plan
 
     @property
     def has_plan(self) -> bool:
-        return self.status == Status.OPTIMAL
+        return bool(len(self.values))
 
 
 FrontSearch: TypeAlias = Generator[list[Question], list[Found], bool]
@@ -72,24 +74,25 @@ class Criteria:
         asked = copy.copy(numeric)
         asked.constraints, asked.costs, asked.hessians = lp, sparse.csr_array(costs), hessians
         asked.signs, asked.offsets = np.ones(len(costs)), np.zeros(len(costs))
-        stages = BareStages(asked, Optimiser(self.run.share(share)))
+        stages = BestFoundStages(asked, Optimiser(self.run.share(share)))
         stages.start = question.start if lp.is_mip else None
         try:
-            last = list(each_stage(stages))[-1]
+            solutions = list(each_stage(stages))
         except NoPlan as failure:
             return Found(failure.outcome.status, stage=failure.stage)
         # A criterion may reward a deviation, and then needs it as the solver left it.
-        plans = settle(numeric, last.x[:width]), last.x[:width]
-        settled, raw = (
-            np.array([numeric.lp(k).value(x) for k in range(len(numeric.signs))]) for x in plans
+        raw, objectives = (
+            solutions[-1].x[:width],
+            [numeric.lp(k) for k in range(len(numeric.signs))],
         )
-        is_as_good = (
-            settled <= raw + GAP * (abs(numeric.costs) @ np.abs(plans[1]) + np.abs(raw))
-        ).all()
-        return (
-            Found(last.status, plans[0], settled)
-            if is_as_good
-            else Found(last.status, plans[1], raw)
+        x, sizes = (
+            settle(numeric, raw),
+            np.array([inner(lp.cost_terms(raw), np.abs(raw)) for lp in objectives]),
+        )
+        if (np.array([lp.change(raw, x) for lp in objectives]) > GAP * sizes).any():
+            x = raw
+        return Found(
+            worst_status(solutions), x, np.array([lp.value(x) for lp in objectives]), sizes
         )
 
 
@@ -105,10 +108,14 @@ def extremes(count: int) -> list[Question]:
 
 
 def distinct(values: Array, noise: Array) -> Array:
-    """The positions of the points that none dominates, each once, in ascending order."""
-    kept: list[int] = []
+    """The positions of the points that none dominates, each once, in ascending order.
+
+    ``noise`` is what each criterion may differ by and still be the same: in all points, or in each.
+    """
+    noise, kept = np.broadcast_to(noise, values.shape), list[int]()
     for position in np.lexsort(values.T[::-1]).tolist():
-        if not (values[kept] <= values[position] + noise).all(axis=1).any():
-            is_beaten = (values[position] <= values[kept] + noise).all(axis=1)
+        slack = np.maximum(noise[kept], noise[position])
+        if not (values[kept] <= values[position] + slack).all(axis=1).any():
+            is_beaten = (values[position] <= values[kept] + slack).all(axis=1)
             kept = [*itertools.compress(kept, ~is_beaten), position]
     return np.array(kept, dtype=int)

@@ -5,7 +5,7 @@ import numpy as np
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._status import Status
 from pyomo_gp._studies.criteria import Found, FrontSearch, Question
-from pyomo_gp._tolerances import GAP, STRICT
+from pyomo_gp._tolerances import GAP
 
 
 def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
@@ -18,13 +18,15 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
     ideal, span = table.min(axis=0), np.ptp(table, axis=0)
     first = int(np.isnan(steps).argmax())
     is_held = np.arange(len(steps)) != first
-    half = np.where(steps > 0, steps / 2, GAP * (span + np.abs(ideal)) + STRICT)
+    # One plan's cost may be a million times another's, so only the smallest tells what is noise.
+    half = np.where(steps > 0, steps / 2, GAP * np.min([end.sizes for end in ends], axis=0))
     zones, known, empty = np.full((1, len(steps)), np.inf), list(ends), np.zeros((0, len(steps)))
     for values in table:
         zones = _split(zones, values, half)
     # Questions spread over the range give several workers a zone each.
+    whole = np.where(is_held, steps, 1.0)
     corners = [ideal + span * share + half for share in np.linspace(0, 1, at_once + 1)[1:-1]]
-    corners = [np.where(is_held, np.ceil(c / (2 * half)) * 2 * half, np.inf) for c in corners]
+    corners = [np.where(is_held, np.ceil(c / whole) * whole, np.inf) for c in corners]
     is_complete = True
     while True:
         is_open = (zones - half > ideal).all(axis=1)
@@ -38,7 +40,9 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
             limits = np.where(is_held, corner - half, np.inf)
             # A weight too small to cost a step of the first criterion breaks most ties.
             reach = np.minimum(corner - ideal, span if len(steps) == 2 else np.inf)[is_held]
-            weights = np.where(is_held, half[first] / (reach / half[is_held] + 1).sum() / half, 1.0)
+            weights = np.where(
+                is_held, half[first] / (reach / half[is_held] + 1).sum() / (whole / 2), 1.0
+            )
             fitting = [plan for plan in known if (plan.values <= limits).all()]
             start = min(fitting, key=lambda plan: plan.values[first]).x if fitting else None
             questions.append(Question(weights[None], limits, start=start))

@@ -1,5 +1,6 @@
 """Efficient plans against enumeration, hand derivations and published points."""
 
+import itertools
 import os
 import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -7,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import close, host, market_split, printed, scaled_manufacturing
 from oracle import seeds
@@ -92,12 +93,66 @@ def test_three_continuous_criteria_and_a_quadratic_one():
     assert len(points) > 2 and points["x"].max() == pytest.approx(4)
 
 
-def test_a_limit_leaves_the_front_incomplete():
+def test_a_limit_leaves_unproved_points():
     m = market_split()
-    with pytest.raises(gp.SolverError, match="time limit"):
-        gp.pareto(m, [m.plan, m.x[0]], time_limit=0.3)
-    front = gp.pareto(m, [sum(m.x.values()), m.plan], time_limit=1)
-    assert not front.complete and len(front.points) == 1
+    front = gp.pareto(m, [m.plan, sum(m.x.values())], points=5, time_limit=3)
+    assert not front.complete and not front.proved.all() and "not proved" in str(front)
+    close(front.points.iloc[-1], [7, 0])
+    assert len(front.points) > 2 and front.proved.iloc[-1]
+
+
+def test_a_lost_worker_loses_only_its_own_point():
+    class Unreliable(ThreadPoolExecutor):
+        calls = itertools.count()
+
+        def submit(self, *task):
+            return super().submit(*task) if next(self.calls) != 3 else super().submit(os.stat, "")
+
+    with Unreliable(1) as pool:
+        front = gp.pareto(*fairness(), points=7, executor=pool)
+    assert len(front.points) == 7
+
+
+@given(seeds)
+def test_a_curved_front_is_evenly_spread(seed):
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    mean, variance = np.sort(rng.uniform(0, 0.1, 4)), np.sort(10 ** rng.uniform(-3, 0, 4))
+    m.share = pyo.Var(range(4), bounds=(0, 1))
+    m.whole = pyo.Constraint(expr=sum(m.share.values()) == 1)
+    m.aims = pyo.ObjectiveList()
+    m.aims.add(sum(variance[i] * m.share[i] ** 2 for i in range(4)))
+    m.aims.add(mean @ list(m.share.values()), sense=pyo.maximize)
+    points = gp.pareto(m, m.aims, points=6).points.to_numpy()
+    gaps = np.linalg.norm(np.diff(points / np.ptp(points, axis=0), axis=0), axis=1)
+    assert len(points) == 6 and gaps.max() < 1.4 * gaps.min()
+    close(points[[0, -1], 0], [1 / (1 / variance).sum(), variance[-1]])
+
+
+@settings(max_examples=6)
+@given(seeds)
+def test_every_point_of_a_square_against_a_whole_cost(seed):
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    need, wage = rng.integers(1, 4, 3), rng.integers(1, 8, 3)
+    m.staff = pyo.Var(range(3), within=pyo.Integers, bounds=(0, 3))
+    m.cover = gp.Goal(range(3), rule=lambda m, i: m.staff[i] >= need[i], scale="none")
+    m.short = gp.Squared(goals=[m.cover])
+    front = gp.pareto(m, [wage @ list(m.staff.values()), m.short])
+    plans = np.array(list(np.ndindex(4, 4, 4)))
+    every = set(zip(plans @ wage, ((need - plans).clip(0) ** 2).sum(axis=1), strict=True))
+    best = [p for p in every if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in every)]
+    assert front.complete
+    close(front.points, sorted(best))
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e6])
+def test_a_huge_cost_at_one_end_merges_no_points(penalty):
+    m = pyo.ConcreteModel()
+    m.vans = pyo.Var(within=pyo.Integers, bounds=(0, 4))
+    m.late, m.unserved = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.served = pyo.Constraint(expr=m.unserved >= 100 - 100 * m.vans)
+    m.hurry = pyo.Constraint(expr=m.late >= 40 - 0.5 * m.vans)
+    front = gp.pareto(m, [m.late + penalty * m.unserved, m.vans])
+    assert front.complete and sorted(front.points.iloc[:, 1]) == [0, 1, 2, 3, 4]
 
 
 def test_bad_input():
