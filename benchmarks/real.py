@@ -1,7 +1,7 @@
 """Time pyomo_gp on the applications against the same models by hand, and print a Markdown table.
 
     APPLICATIONS_DIR=... python benchmarks/real.py [energy] [squared] [diet] [roster] [selection]
-        [--repeats 3]
+        [fits] [--repeats 3]
 
 Each run has a process of its own, so that its memory is its own. The sides alternate, and their
 answers must agree. Times are CPU seconds, without the imports and the reading of data.
@@ -64,7 +64,21 @@ def of_roster(side):
     return lambda: solve(data, "weighted", 20)[0], lambda cells: roster.score(data, cells)[0]
 
 
+def of_fit(side, name, *arguments):
+    from applications import fits
+
+    return getattr(fits, name)(*arguments)[side != "gp"], lambda optimum: optimum
+
+
 PARTS = {
+    "fits": [
+        ("doses, squares", "CVXPY", of_fit, "doses", True),
+        ("doses, L1", "CVXPY", of_fit, "doses", False),
+        ("table of 49,988 cells, chi-square", "CVXPY", of_fit, "table", "detail", True),
+        ("table of 49,988 cells, L1", "CVXPY", of_fit, "table", "detail", False),
+        ("table of 3,785 cells, chi-square", "CVXPY", of_fit, "table", "summary", True),
+        ("index tracking, squares", "CVXPY", of_fit, "tracking"),
+    ],
     "roster": [("roster 1", "highspy by hand", of_roster)],
     "selection": [
         (f"knapsack {name}, `gp.pareto`", "a loop over `gp.solve`", of_selection, name)
