@@ -266,6 +266,8 @@ class LinearTerms(FactorTable):
 
     def _split(self, node: NumericValue) -> list[tuple[Datum, Expr]]:
         """The node as a sum of (coefficient, simpler expression); empty if it is not linear."""
+        if type(node) is SumExpression:  # of squared penalties
+            return []
         if isinstance(node, NegationExpression):
             return [(-1, node.arg(0))]
         if isinstance(node, ProductExpression):
