@@ -60,6 +60,7 @@ def solve(
     abs_tolerance: float | Sequence[float] = 0.0,
     rel_tolerance: float | Sequence[float] = 0.0,
     progress: bool = True,
+    neighbourhoods: bool = True,
 ) -> Result:
     """Solve a model, load the plan into it (and the prices into ``m.dual``), and explain it.
 
@@ -91,6 +92,9 @@ def solve(
         The larger of the two applies.
     progress
         Whether a solve of more than a few seconds shows a bar, on a terminal or in a notebook.
+    neighbourhoods
+        With integers and a time limit on HiGHS, a second thread improves the plan by solving a few
+        members of the model's index sets at a time. False leaves it to the solver's own search.
 
     Returns
     -------
@@ -112,7 +116,9 @@ def solve(
     with (
         _with_result(),
         solve_bar(progress) as bar,
-        stage_solver(m, ranking, replace(run, show=bar.show), warmstart) as stages,
+        stage_solver(
+            m, ranking, replace(run, show=bar.show, searches_nearby=bool(neighbourhoods)), warmstart
+        ) as stages,
     ):
         if isinstance(stages, LinearStages):
             bar.numeric = stages.numeric

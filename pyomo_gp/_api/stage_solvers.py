@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +24,7 @@ from pyomo_gp._lp.certificate import PrimalCheck
 from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._model_reader import components
 from pyomo_gp._model_reader.components import Criterion, Ranked
+from pyomo_gp._model_reader.indices import indices_of
 from pyomo_gp._model_reader.inventory import Inventory
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import all_variables, undone
@@ -162,7 +164,7 @@ def stage_solver(
     """Yield the stage solver that suits the model. If the body fails, the model is restored."""
     try:
         reading = ModelReading(model, ranking)
-        started = run.started()
+        started = replace(run.started(), indices=cache(partial(indices_of, reading)))
         stages = LinearStages(reading, reading.numeric(started), Optimiser(started), warm)
     except NotLinearError as error:
         why = str(error)

@@ -6,13 +6,14 @@ plan reaches. Fixing the integer at fault, each way in turn, takes that freedom 
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyomo_gp._engine import attempts
 from pyomo_gp._engine.attempts import Attempt
+from pyomo_gp._engine.local_search import LocalSearch, tightened
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
@@ -22,6 +23,7 @@ from pyomo_gp._lp.certificate import PrimalCheck
 from pyomo_gp._lp.gaps import integer_gap_size, objective_sizes
 from pyomo_gp._lp.presolve import Presolved, presolve, without_noise
 from pyomo_gp._lp.problem import LP, Answer, Array, inner
+from pyomo_gp._solvers.settings import Request
 from pyomo_gp._status import STOPPED, WITHOUT_A_PLAN, Status
 from pyomo_gp._tolerances import EXACT, GAP, LEAKING_BIG_M, LOOSE_BIG_M, NEARBY, NEGLIGIBLE
 
@@ -157,14 +159,30 @@ class IntegerSearch:
         scaled = problem.apply()
 
         def tell(best: float, bound: float) -> None:
+            best = min(best, nearby.cost + scaled.offset) if nearby else best
             run.tell(problem.cost_of(best), problem.cost_of(bound))
 
+        seconds = self._routes.settings.seconds(Request(run.seconds_left()))
+        is_timed = run.searches_nearby and self._routes.is_direct and math.isfinite(seconds)
+        nearby = (
+            LocalSearch(problem, run, seconds)
+            if is_timed and scaled.is_mip and not strict
+            else None
+        )
         try:
-            answer = self._routes.through_primal(scaled, run, strict, tell=run.show and tell)
+            with nearby.running() if nearby else nullcontext():
+                answer = self._routes.through_primal(
+                    scaled, run, strict, None, run.show and tell, nearby
+                )
         except KeyboardInterrupt as interrupt:
-            if (answer := self._routes.incumbent(scaled)).x is None:
+            answer = self._routes.incumbent(scaled)
+            if answer.x is None and (nearby is None or nearby.best is None):
                 raise
             run.keep_best_after(interrupt)
+        if nearby is not None:
+            answer = nearby.merged(answer)
+        if answer.status in STOPPED and answer.x is not None and scaled.is_mip:
+            answer = replace(answer, x=tightened(problem, answer.x, run))
         if not scaled.is_mip and answer.status == Status.OPTIMAL:  # all the integers are fixed
             answer = replace(answer, bound=inner(scaled.cost, answer.point) + scaled.offset)
         if answer.status not in (Status.UNBOUNDED, Status.FAILED) or strict:

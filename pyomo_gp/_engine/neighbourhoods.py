@@ -1,8 +1,110 @@
-"""Choose a few integers to set free, while the others stay as they are in a plan."""
+"""Choose a few integers to set free, while the others stay as they are in a plan.
+
+A solver sees only columns. We see ``x[nurse, day, shift]`` and know which goals are missed, so we
+can free a few nurses, or a few days in a row, where it is likely to help.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_gp._lp.problem import LP, Array
+
+_FIRST_INTEGERS, _FIRST_SHARE = 200, 0.1  # a first neighbourhood has the larger of these
+_BY_WEIGHT = 2
+
+
+class Indices(NamedTuple):
+    """What the model's own indices say of its columns; -1 where they say nothing."""
+
+    family: Array  # the Var of each integer
+    sets: list[Array]  # for each index set, the member that each integer belongs to
+
+    def of_columns(self, kept: Array) -> Indices:
+        """For the masked columns of a problem that may have more than the model."""
+
+        def part(codes: Array) -> Array:
+            return np.pad(codes, (0, len(kept) - len(codes)), constant_values=-1)[kept]
+
+        return Indices(part(self.family), list(map(part, self.sets)))
+
+
+@dataclass
+class Neighbourhood:
+    """A way to choose. Its size follows what can be solved in time, and its chance its success."""
+
+    choose: Callable[[Array, Array, int], Array]  # from the plan, each column's blame, and the size
+    size: float
+    largest: int
+    gain: float = 0.0  # of late
+    seconds: float = 0.0
+
+
+def neighbourhoods_of(lp: LP, indices: Indices, random: np.random.Generator) -> list[Neighbourhood]:
+    count, found = int(lp.integer.sum()), []
+
+    def by_rows(x: Array, blame: Array, size: int) -> Array:
+        seeds = np.zeros(len(x), dtype=bool)
+        seeds[random.choice(len(x), 2, p=_chances(blame * lp.integer, lp.integer))] = True
+        return around(lp, x, seeds, size, random.random(len(x)))
+
+    for codes in indices.sets:
+        if 2 * (codes[lp.integer] >= 0).sum() > count:
+            members = _Members(lp, codes, random)
+            size = max(_FIRST_INTEGERS / count, _FIRST_SHARE) * members.count
+            ways = members.blamed, members.in_a_row, members.rivals
+            found += [
+                Neighbourhood(way, min(size, members.count / 2), members.count) for way in ways
+            ]
+    return [*found, Neighbourhood(by_rows, min(_FIRST_INTEGERS, count / 2), count)]
+
+
+class _Members:
+    """Frees the integers of some members of one index set, and those that lack this index."""
+
+    def __init__(self, lp: LP, codes: Array, random: np.random.Generator) -> None:
+        self._lp, self._random, self._has = lp, random, lp.integer & (codes >= 0)
+        present, self._codes = np.unique(codes[self._has], return_inverse=True)
+        self.count = len(present)
+
+    def _total(self, of_columns: Array) -> Array:
+        return np.bincount(self._codes, of_columns[self._has], self.count)
+
+    def _mask(self, chosen: Array) -> Array:
+        free = self._lp.integer.copy()
+        free[self._has] = np.isin(self._codes, chosen)
+        return free
+
+    def _draw(self, weights: Array, size: int) -> Array:
+        return self._random.choice(self.count, size, False, _chances(weights, np.ones(self.count)))
+
+    def blamed(self, x: Array, blame: Array, size: int) -> Array:
+        return self._mask(self._draw(self._total(blame), size))
+
+    def in_a_row(self, x: Array, blame: Array, size: int) -> Array:
+        """Such as a week of days."""
+        first = self._draw(self._total(blame), 1)[0] - self._random.integers(size)
+        return self._mask(np.arange(size) + np.clip(first, 0, self.count - size))
+
+    def rivals(self, x: Array, blame: Array, size: int) -> Array:
+        """One member, and others that now use the rows in which it has a part."""
+        lp, first = self._lp, self._draw(self._total(blame), 1)
+        rows = lp.sizes @ (self._mask(first) & self._has) > 0
+        shares = self._total(
+            (lp.by_column[1] @ (rows / np.diff(lp.matrix.indptr).clip(1))) * np.abs(x)
+        )
+        shares[first] = 0.0
+        return self._mask(np.r_[first, self._draw(shares**2, size - 1)])
+
+
+def _chances(weights: Array, even: Array) -> Array:
+    """Mostly by the weights, but never none."""
+    chances = _BY_WEIGHT * weights / (weights.sum() or 1) + even / even.sum()
+    return chances / chances.sum()
 
 
 def around(lp: LP, x: Array, seeds: Array, size: int, reluctance: Array) -> Array:

@@ -14,7 +14,7 @@ from pyomo_gp._lp.dual import PricesFromDual
 from pyomo_gp._lp.parallel_rows import MergedRows
 from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._solvers.choice import Adapter
-from pyomo_gp._solvers.highs import Highs, Method, Tell
+from pyomo_gp._solvers.highs import Highs, Method, Partner, Tell
 from pyomo_gp._solvers.settings import Request
 from pyomo_gp._status import Status
 
@@ -114,6 +114,7 @@ class Routes:
         strict: bool = False,
         basis: Array | None = None,
         tell: Tell | None = None,
+        partner: Partner | None = None,
     ) -> Answer:
         if tell is None and run.show is not None:
             tell = lambda *_: run.tell()  # noqa: E731
@@ -124,6 +125,7 @@ class Routes:
             from_inside=self._starts_inside(lp, run),
             basis=basis,
             tell=tell,
+            partner=partner,
             is_routine=run.is_study and sum(lp.shape) < _SMALL,
         )
         is_later_stage = lp.start is not None and not lp.is_mip and basis is None

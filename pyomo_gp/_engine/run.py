@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
+from pyomo_gp._engine.neighbourhoods import Indices
 from pyomo_gp._errors import ModelError
 from pyomo_gp._lp.problem import Answer, quiet_underflow
 from pyomo_gp._solvers.choice import Adapter, adapter_for
@@ -63,6 +64,8 @@ class Run:
     stage: int = 0
     # Is told the stage, the best plan's cost and the bound; NaN for what is not known.
     show: Callable[[int, float, float], None] | None = None
+    indices: Callable[[], Indices] | None = None  # of the model, for its integers
+    searches_nearby: bool = False
     journal: Journal = field(default_factory=Journal)
 
     def checked(self) -> Run:
@@ -140,7 +143,7 @@ class Run:
     def __getstate__(self) -> dict[str, Any]:
         """Each machine's clock has its own zero, so the run travels with the seconds left."""
         left = self.deadline - time.monotonic()
-        return {**vars(self), "deadline": left, "show": None, "journal": Journal()}
+        return {**vars(self), "deadline": left, "show": None, "indices": None, "journal": Journal()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, deadline=time.monotonic() + state["deadline"])

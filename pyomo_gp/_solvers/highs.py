@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import highspy
 import numpy as np
@@ -56,6 +56,7 @@ _INTERRUPTS = (
     _Callback.kCallbackIpmInterrupt,
     _Callback.kCallbackMipInterrupt,
 )
+_IMPROVED = _Callback.kCallbackMipImprovingSolution
 _Place = highspy.HighsBasisStatus
 _PLACES = np.array([_Place.kBasic, _Place.kLower, _Place.kUpper, _Place.kZero], dtype=object)
 _SIMPLEX = {"choose": 0, "dual": 1, "primal": 4}
@@ -75,6 +76,15 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_dismiss_workers)
 
 
+class Partner(Protocol):
+    """Another search of the same MIP, which HiGHS tells of each better plan."""
+
+    def hear(self, x: Array) -> None: ...
+
+    def is_content(self, bound: float) -> bool:
+        """Whether its best plan reaches this bound, so that the search may end."""
+
+
 @dataclass(frozen=True)
 class Method:
     """How to solve one problem; the user's own options come first."""
@@ -89,6 +99,8 @@ class Method:
     gives_basis: bool = True
     tell: Tell | None = None
     most_work: float = math.inf
+    partner: Partner | None = None
+    is_unwanted: Callable[[], bool] = bool  # for a solve in another thread: whether to give up
     is_second_opinion: bool = False  # on a MIP that the solver has called infeasible
     is_routine: bool = False  # one of many small MIPs
 
@@ -230,13 +242,18 @@ class Highs:
     def _run(self, lp: LP, method: Method) -> None:
         """Python sees a signal only while it runs, so HiGHS calls back to it."""
         sign, due, glances = lp.sense or 1, [0.0], itertools.count(1)
+        partner = method.partner
 
         def look(kind: int, message: str, state: Any, orders: Any, own: None) -> None:
+            if kind == _IMPROVED and partner is not None:
+                return partner.hear(np.array(state.mip_solution))
             if lp.is_mip:
                 done = work.glancing(lp, next(glances))
             else:
                 done = work.pivoting(lp, state.simplex_iteration_count)
-            orders.user_interrupt = done > method.most_work or bool(signalled)
+            is_done = partner is not None and partner.is_content(sign * state.mip_dual_bound)
+            is_unwanted = done > method.most_work or bool(signalled) or method.is_unwanted()
+            orders.user_interrupt = is_done or is_unwanted
             if method.tell is not None and time.monotonic() > due[0]:
                 due[0] = time.monotonic() + _GLANCE_SECONDS
                 try:
@@ -248,6 +265,7 @@ class Highs:
             self._highs.setCallback(look, None)
             for kind in _INTERRUPTS:
                 self._highs.startCallback(kind)
+            (self._highs.startCallback if partner else self._highs.stopCallback)(_IMPROVED)
             self._highs.run()
 
     def _settings_for(

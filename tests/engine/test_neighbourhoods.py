@@ -1,0 +1,142 @@
+"""The search beside HiGHS. No test here depends on how far either gets in its time."""
+
+import itertools
+import threading
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_gp as gp
+from pyomo_gp._engine import local_search
+from pyomo_gp._model_reader.indices import indices_of
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._solvers.highs import Highs
+
+CLERKS, JOBS = "ABCD", range(7)
+HOURS = np.random.default_rng(3).integers(3, 20, (4, 7))
+
+
+def office():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(list(CLERKS), JOBS, within=pyo.Binary)
+    m.once = pyo.Constraint(JOBS, rule=lambda m, j: sum(m.x[:, j]) == 1)
+    m.load_ = gp.Goal(
+        list(CLERKS),
+        rule=lambda m, c: sum(int(HOURS[CLERKS.index(c), j]) * m.x[c, j] for j in JOBS) <= 5,
+        scale="none",
+    )
+    return m
+
+
+def every_miss():
+    plans = np.array(list(itertools.product(range(4), repeat=7)))
+    return np.stack([(plans == c) @ HOURS[c] - 5 for c in range(4)], 1).clip(0)
+
+
+@pytest.fixture
+def stalled(monkeypatch):
+    """The whole search finds nothing, and is stopped once the other has had some rounds."""
+    rounds, enough = itertools.count(1), threading.Event()
+    solve, choose = Highs.solve, local_search._next_way
+
+    def counted(*arguments):
+        if next(rounds) % 40 == 0:
+            enough.set()
+        return choose(*arguments)
+
+    def idle(self, lp, seconds, method):
+        if method.partner is None:
+            return solve(self, lp, seconds, method)
+        if lp.start is not None:
+            method.partner.hear(lp.start)
+        assert enough.wait(100)
+        enough.clear()
+        if endings:
+            raise endings.pop()
+        return local_search.Answer(gp.Status.TIME_LIMIT, bound=0.0)
+
+    endings = []
+    monkeypatch.setattr(local_search, "_HEAD_START", 0.0)
+    monkeypatch.setattr(local_search, "_next_way", counted)
+    monkeypatch.setattr(Highs, "solve", idle)
+    return endings
+
+
+@pytest.mark.parametrize(("kind", "score"), [(gp.Weighted, np.sum), (gp.Chebyshev, np.max)])
+def test_neighbourhoods_alone_reach_the_optimum(stalled, kind, score):
+    m = office()
+    m.plan = kind(goals=[m.load_])
+    result = gp.solve(m, priorities=[m.plan], time_limit=200)
+    assert result.objective == score(every_miss(), axis=1).min()
+    assert result.status == "time_limit"
+    assert "a neighbourhood" in set(result.attempts["purpose"])
+
+
+def test_they_keep_an_earlier_priority(stalled):
+    m, misses = office(), every_miss()
+    m.worst, m.total = gp.Chebyshev(goals=[m.load_]), gp.Weighted(goals=[m.load_])
+    result = gp.solve(m, priorities=[m.worst, m.total], time_limit=200)
+    assert tuple(result.stages["achieved"]) == min(zip(misses.max(1), misses.sum(1), strict=True))
+
+
+def test_ctrl_c_keeps_their_plan_and_ends_their_thread(stalled):
+    m = office()
+    m.plan = gp.Weighted(goals=[m.load_])
+    stalled.append(KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt) as caught:
+        gp.solve(m, priorities=[m.plan], time_limit=200)
+    assert caught.value.result.objective == every_miss().sum(1).min()
+    assert m.x["A", 0].value is None
+    assert not [thread for thread in threading.enumerate() if "pyomo_gp" in thread.name]
+
+
+@pytest.mark.parametrize("keywords", [{}, {"time_limit": 200, "neighbourhoods": False}])
+def test_they_need_a_limit_and_can_be_switched_off(monkeypatch, keywords):
+    monkeypatch.delattr(local_search.LocalSearch, "running")
+    m = office()
+    m.plan = gp.Weighted(goals=[m.load_])
+    assert gp.solve(m, priorities=[m.plan], **keywords).objective == every_miss().sum(1).min()
+
+
+@pytest.mark.parametrize("variant", ["leximin", "squares", "warmstart"])
+def test_the_optimum_is_still_proved_beside_them(monkeypatch, variant):
+    monkeypatch.setattr(local_search, "_HEAD_START", 0.0)
+    m, misses = office(), every_miss()
+    m.plan = (gp.Squared if variant == "squares" else gp.Chebyshev)(goals=[m.load_])
+    m.x.set_values({(c, j): int(c == "A") for c, j in m.x})
+    keywords = {} if variant == "squares" else {variant: True}
+    result = gp.solve(m, priorities=[m.plan], time_limit=200, **keywords)
+    scores = (misses**2).sum(1) if variant == "squares" else misses.max(1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(scores.min()))
+    if variant == "leximin":
+        fairest = min(map(tuple, -np.sort(-misses)))
+        assert tuple(sorted(result.goals["penalty"], reverse=True)) == fairest
+
+
+def test_a_stopped_plan_is_told_without_its_loose_helpers(monkeypatch):
+    m = pyo.ConcreteModel()
+    m.x, m.used = (pyo.Var(*sets, within=pyo.Binary) for sets in ((JOBS, range(4)), (range(4),)))
+    m.once = pyo.Constraint(JOBS, rule=lambda m, j: sum(m.x[j, :]) == 1)
+    m.link = pyo.Constraint(JOBS, range(4), rule=lambda m, j, r: m.x[j, r] <= m.used[r])
+    m.rooms = gp.Goal(expr=sum(m.used.values()) <= 1, scale="none")
+    m.x.set_values({(j, r): int(r == j % 2) for j, r in m.x})
+    m.used.set_values(dict.fromkeys(range(4), 1))
+    solve = Highs.solve
+
+    def stopped(self, lp, seconds, method):
+        if lp.integer.sum() < len(m.x):
+            return solve(self, lp, seconds, method)
+        return local_search.Answer(gp.Status.TIME_LIMIT, lp.start, bound=0.0)
+
+    monkeypatch.setattr(Highs, "solve", stopped)
+    m.objective = pyo.Objective(expr=m.rooms.penalty)
+    result = gp.solve(m, time_limit=200, warmstart=True, neighbourhoods=False)
+    assert (result.objective, [v.value for v in m.used.values()]) == (1, [1, 1, 0, 0])
+
+
+def test_index_sets_are_found_by_their_labels():
+    m = office()
+    m.objective = pyo.Objective(expr=sum(m.load_.penalty.values()))
+    clerks, jobs = (codes[:28] for codes in indices_of(ModelReading(m)).sets)
+    assert list(zip(clerks, jobs, strict=True)) == list(itertools.product(range(4), JOBS))
