@@ -29,11 +29,12 @@ from pyomo_gp._tolerances import SAME_VALUE, SOLVER_TOLERANCE
 _HEAD_START = 0.02  # the share of the time in which an easy model is proved undisturbed
 _ROUNDS = 50  # no round takes more than this part of the time,
 _ROUND_SECONDS = 0.2, 3.0  # within these limits
-_PATIENCE = 1 / 3  # or this share of the time since the last gain, if that is more
+_PATIENCE = 0.1  # or this share of the time since the last gain, if that is more
 _QUICK = 1 / 3  # the share of its time below which a round was too easy
-_GROWTH, _SHRINKING = 1.25, 0.8
+_GROWTH, _SHRINKING = 1.15, 0.8
 _UNUSED = 0.1  # the blame of an integer at 0, against one at 1
 _MEMORY = 0.8  # of a neighbourhood's record, from one of its rounds to the next
+_HOPE = 0.05  # what a round without a gain adds to that record; one with a gain adds 1 more
 _CURIOSITY = 0.3  # the share of rounds that go to any neighbourhood alike
 _REST_SECONDS = 0.01  # after a round that gained nothing; the other search needs Python's lock too
 _TIE_SHARE = 0.2  # of the objective, that the terms under a maximum weigh together
@@ -199,11 +200,11 @@ class LocalSearch:
                 self._keep(found.x, is_own=True)
             seconds = time.monotonic() - started
             is_gain = gain > SOLVER_TOLERANCE
-            way.gain = _MEMORY * way.gain + is_gain * gain / (abs(inner(cost, x)) + gain or 1)
+            way.gain = _MEMORY * way.gain + is_gain + _HOPE
             way.seconds = _MEMORY * way.seconds + seconds
             if found.status != Status.OPTIMAL:
                 way.size = max(way.size * _SHRINKING, 1.0)
-            elif seconds < _QUICK * longest or not is_gain:
+            elif seconds < _QUICK * longest:
                 way.size = min(way.size * _GROWTH, way.largest)
             if is_gain:
                 gained = time.monotonic()
@@ -246,7 +247,7 @@ def _blame(pattern: sparse.csr_array, lp: LP, cost: Array, x: Array) -> Array:
 
 
 def _next_way(ways: list[Neighbourhood], random: np.random.Generator) -> Neighbourhood:
-    """Each once, and then mostly by its recent gain for each second."""
+    """Each once, and then mostly by its recent gains for each second."""
     if untried := [way for way in ways if not way.seconds]:
         return untried[0]
     rates = np.array([way.gain / way.seconds for way in ways])
