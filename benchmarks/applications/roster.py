@@ -172,3 +172,18 @@ def by_highs(d, variant, seconds):
     values = found.col_value
     cells = {k for k in d.cells if values[x[k].index] > 0.5} if found.value_valid else None
     return cells, status, h.getInfo().mip_dual_bound
+
+
+def by_cpsat(d, seconds, workers):
+    from ortools.sat.python import cp_model
+
+    model, solver = cp_model.CpModel(), cp_model.CpSolver()
+    x = {k: model.new_bool_var("") for k in d.cells + d.weekends}
+    for _, _, terms, upper in rules(d):
+        model.add(sum(number * x[k] for k, number in terms.items()) <= upper)
+    under, over = ({k: model.new_int_var(0, len(d.staff), "") for k in d.cover} for _ in "uo")
+    model.minimize(complete(d, "weighted", x, under, over, 0, model.add))
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, workers
+    if (status := solver.solve(model)) == cp_model.UNKNOWN:
+        return None, False
+    return {k for k in d.cells if solver.value(x[k])}, status == cp_model.OPTIMAL
