@@ -20,6 +20,7 @@ from pyomo_gp._errors import (
     UnboundedError,
 )
 from pyomo_gp._kinds.between import Between
+from pyomo_gp._kinds.extremes import largest, smallest
 from pyomo_gp._kinds.one_of import OneOf
 from pyomo_gp._kinds.squared import Squared
 from pyomo_gp._kinds.unmet import Unmet
@@ -74,6 +75,7 @@ __all__ = [
     "check_efficiency",
     "compare_duals",
     "frontier",
+    "largest",
     "pareto",
     "payoff",
     "plot",
@@ -81,6 +83,7 @@ __all__ = [
     "read_table",
     "relax",
     "report",
+    "smallest",
     "solve",
     "sweep",
     "write_html",

@@ -42,6 +42,7 @@ def infeasible(reading: ModelReading, lp: LP, outcome: Outcome, run: Run) -> Inf
     numbers = [limit for family in leading for limit in family]
     if numbers:
         rows = conflict.positions[conflict.positions < lp.shape[0]]
+        rows = rows[~np.isin(rows, reading.symbolic.peaks.all_rows)]
         balances = [family for family in passing if family[0].row is not None]
         through = _families(balances) + reading.row_names(rows[~reading.host_rows[rows]])
         message += f" These clash: {listing(_families(leading), _MOST_FAMILIES)}"

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_gp._api.failures import doubts, explaining
 from pyomo_gp._api.progress import solve_bar
-from pyomo_gp._api.ranking import Claimants, claimants_of, per_stage, ranking_of, wants_leximin
+from pyomo_gp._api.ranking import Claimants, Claims, per_stage, ranking_of, wants_leximin
 from pyomo_gp._api.stage_solvers import LinearStages, stage_solver
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution
@@ -77,7 +77,8 @@ def solve(
         Go on to an optimum that no plan dominates.
     leximin
         Before that, go on to the optimum with the least worst penalty, then the least second
-        worst, and so on. A list of goals or achievements ranks just their penalties or scores.
+        worst, and so on. A list of goals, achievements or expressions ranks just their
+        penalties, scores or values; the model then needs no objective.
     route
         "primal", "dual" (the compact dual, where the model has one) or "auto".
     time_limit
@@ -107,7 +108,8 @@ def solve(
     KeyboardInterrupt
         So it is after Ctrl-C. The exception's ``result`` is the best plan so far, or None.
     """
-    ranking, is_fair = ranking_of(m, priorities), wants_leximin(leximin)
+    claims = Claims.of(m, leximin)
+    ranking, is_fair = claims.ranking(m, priorities), wants_leximin(leximin)
     run = Run(solver, route, time_limit, options, tee, needs_face=efficient or is_fair).checked()
     run.journal.keeps_best = True
     count = len(ranking) if ranking else 1
@@ -117,7 +119,11 @@ def solve(
         _with_result(),
         solve_bar(progress) as bar,
         stage_solver(
-            m, ranking, replace(run, show=bar.show, searches_nearby=bool(neighbourhoods)), warmstart
+            m,
+            ranking,
+            replace(run, show=bar.show, searches_nearby=bool(neighbourhoods)),
+            warmstart,
+            claims.expressions,
         ) as stages,
     ):
         if isinstance(stages, LinearStages):
@@ -125,7 +131,7 @@ def solve(
         elif efficient or is_fair:
             option = "leximin" if is_fair else "efficient"
             raise NotLinearError(f"{option}=True cannot be used: {stages.why}")
-        claimants = claimants_of(stages.reading, leximin) if is_fair else None
+        claimants = claims.slots(stages.reading) if is_fair else None
         if (is_fair or efficient) and not isinstance(time_limit, Iterable):
             stages.run = stages.run.share(_BEFORE_TIE_BREAKS)
         with explaining(stages):

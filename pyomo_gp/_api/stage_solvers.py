@@ -12,12 +12,13 @@ from pyomo.core import Block, Suffix
 from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
+from pyomo_gp._blocks.convexity import PeakFinder
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Hold, Solution
 from pyomo_gp._engine.stages import ArrayStages, NoPlan
-from pyomo_gp._errors import NotLinearError, SolverError, listing, warn_about_solution
+from pyomo_gp._errors import ModelError, NotLinearError, SolverError, listing, warn_about_solution
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.certificate import PrimalCheck
@@ -88,6 +89,12 @@ class NonlinearStages:
                 f"'{self.solver_name}' cannot solve this model, because {why} Name a solver that "
                 "can: 'scip_direct' (pip install pyscipopt), or, without integers, 'ipopt'."
             )
+        for name, expression, _ in self.objectives:
+            if PeakFinder().holds_extreme(expression):
+                raise ModelError(
+                    f"The criterion '{name}' has a peak, which needs a linear model, but {why} "
+                    "Or put the peak in a Goal."
+                )
         Inventory(model)  # checks the blocks' data
 
     def solve(self, last: Solution | None, allowance: float, run: Run) -> Solution:
@@ -160,10 +167,11 @@ def stage_solver(
     ranking: Sequence[Criterion] | None,
     run: Run,
     warm: bool,
+    claims: Sequence[Expr] = (),
 ) -> Iterator[LinearStages | NonlinearStages]:
     """Yield the stage solver that suits the model. If the body fails, the model is restored."""
     try:
-        reading = ModelReading(model, ranking)
+        reading = ModelReading(model, ranking, claims=claims)
         started = replace(run.started(), indices=cache(partial(indices_of, reading)))
         stages = LinearStages(reading, reading.numeric(started), Optimiser(started), warm)
     except NotLinearError as error:

@@ -16,7 +16,7 @@ import pandas as pd
 
 from pyomo_gp import _errors
 from pyomo_gp._api.progress import as_finished, checked_executor, counter
-from pyomo_gp._api.ranking import Claimants, claimants_of, ranking_of, wants_leximin
+from pyomo_gp._api.ranking import Claimants, Claims, wants_leximin
 from pyomo_gp._api.stage_solvers import stage_solver
 from pyomo_gp._api.swept_params import SweptParams, check_param
 from pyomo_gp._engine.run import Run, public_call
@@ -119,13 +119,14 @@ def sweep(
     -------
     Sweep
     """
-    ranking, (params, grid) = ranking_of(m, priorities), _grid(m, axes)
+    claims = Claims.of(m, leximin)
+    ranking, (params, grid) = claims.ranking(m, priorities), _grid(m, axes)
     is_fair = wants_leximin(leximin)
     run = Run(solver, route, time_limit, options, needs_face=efficient or is_fair).checked()
     run.adapter()  # a missing solver is an error, not a grid of failures
     executor = checked_executor(executor, solver)
     try:
-        reading = ModelReading(m, ranking, live=params)
+        reading = ModelReading(m, ranking, live=params, claims=claims.expressions)
         swept = SweptParams(reading, params, run)
     except NotLinearError as error:
         if executor is not None:
@@ -134,7 +135,7 @@ def sweep(
             raise NotLinearError(f"efficient= and leximin= cannot be used: {error}") from None
         return _sweep_as_it_is(m, ranking, params, grid, run, progress)
 
-    claimants = claimants_of(reading, leximin)
+    claimants = claims.slots(reading)
     swept.study = replace(swept.study, leximin=is_fair, claimants=claimants, efficient=efficient)
     points = _in_turn(swept, grid) if executor is None else _on_executor(swept, grid, executor)
     done, interrupted = _collect(points, len(grid), progress)

@@ -56,7 +56,7 @@ class SweptParams:
                 )
         self._requirements = [
             (block, moved)
-            for block in reading.inventory.blocks
+            for block in (*reading.inventory.blocks, *reading.outside)
             if (moved := [r for r in state_of(block).requirements if self._moves(r.item)])
         ]
         reading.numeric()  # refuses rows that were edited

@@ -20,6 +20,7 @@ from pyomo_gp._blocks.goal_members import add_members
 from pyomo_gp._blocks.indexed_data import values_for
 from pyomo_gp._blocks.kind import KINDS
 from pyomo_gp._blocks.member import PERCENTAGE
+from pyomo_gp._blocks.peak_rows import PEAKS
 from pyomo_gp._blocks.relation import Relations
 from pyomo_gp._blocks.soften import rows_to_soften, sign_rows
 from pyomo_gp._errors import NO_KERNEL, ModelError
@@ -236,6 +237,9 @@ class Goal(PlanBlock):
         if side in ("under", "over"):
             return members[variable.index()].largest_deviations()[side]
         for member in members.values():
+            for peak in getattr((member.data or {}).get(PEAKS), "peaks", ()):
+                if peak.variable is variable:
+                    return peak.highest()
             for side, extra in member.extra_deviations:
                 if extra is variable:
                     return member.largest_deviations()[side]

@@ -27,7 +27,7 @@ def add_members(goal: PlanBlock, relations: Relations, data: list[list[Any]]) ->
     )
     # Pyomo flattens nested tuples.
     keys = [v.index() if i.__class__ is tuple else i for i, v in zip(indices, under, strict=True)]
-    kinds = _kinds(goal, indices)
+    kinds = _kinds(goal, indices, bodies)
     is_bare = not (kinds or state.members) and goal.under.get_units() is None
     if is_bare and (plain := plain_members(Relations(keys, low, bodies, high), under, over, data)):
         state.members, rows = plain, GoalRows(bodies, *plain.columns[:4])
@@ -56,6 +56,8 @@ def _add_drafts(
     low, high = [d.member.low for d in drafts], [d.member.high for d in drafts]
     made = {k: drafts[k] for k in positions.values()}
     shifts = {k: d.shifts for k, d in made.items() if d.shifts or not cannot_vary(low[k])}
+    if isinstance(bodies, list):  # a kind may have rewritten them
+        bodies = [d.member.expression for d in drafts]
     rows = GoalRows(bodies, under, over, low, high)
     _add_rows(goal, positions, rows, shifts, map(penalty_of, made.values()))
     _finish_kinds(goal, made.values())
@@ -68,7 +70,9 @@ def _finish_kinds(goal: PlanBlock, drafts: Iterable[Draft]) -> None:
             kind.finish(uses)
 
 
-def _kinds(goal: PlanBlock, indices: list[Index]) -> dict[str, list[Any]]:
+def _kinds(
+    goal: PlanBlock, indices: list[Index], bodies: list[Expr] | MatrixSource
+) -> dict[str, list[Any]]:
     """For each kind that some member may take up, every member's data or None."""
     found, arguments = {}, state_of(goal).arguments
     for name, kind in KINDS.items():
@@ -76,6 +80,8 @@ def _kinds(goal: PlanBlock, indices: list[Index]) -> dict[str, list[Any]]:
             found[name] = list(map(by_index(goal, given, kind.keyword, kind.takes_lists), indices))
         elif (shared := kind.joins(goal)) is not None:
             found[name] = [shared] * len(indices)
+        elif isinstance(bodies, list) and any(own := kind.in_bodies(bodies)):
+            found[name] = own
     return found
 
 

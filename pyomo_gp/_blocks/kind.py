@@ -82,7 +82,7 @@ class Kind:
     """Each default does nothing. A member keeps a kind's data in ``member.data[kind.name]``.
 
     A member takes up a kind through its ``keyword``, a target of its ``target_type``, the scale
-    that has its name, or ``joins``.
+    that has its name, ``joins``, or ``in_bodies``.
     """
 
     name = ""
@@ -94,6 +94,10 @@ class Kind:
     def joins(self, block: PlanBlock) -> Any:
         """What to keep for every member of a block, as declared or read; None for nothing."""
         return None
+
+    def in_bodies(self, bodies: list[Expr]) -> list[Any]:
+        """The data of each member whose expression calls for this kind, and None for the others."""
+        return []
 
     def aim(self, draft: Draft, target: Any, at_least: bool, at_most: bool) -> Datum:
         """Set a member's targets from one of ``target_type``; return the size that scales use."""

@@ -23,12 +23,17 @@ class Must(Enum):
         "The relation does not penalise that side: "
         "write the goal with == to penalise both, or make this weight 0."
     )
+    BE_A_TAIL = "Give a number above 0 and at most 1."
+    KEEP_A_PEAK_DOWN = (
+        "An LP can push largest() and abs() only down, and smallest() only up. Keep the Param's "
+        "sign, or choose the member with binaries."
+    )
     BE_ORDERED = "Put the lower end first."
     RISE = "Thresholds must rise, and each slope must be at least the one before, starting from 1."
 
     def __init__(self, remedy: str) -> None:
         # The usual case, which is checked several times for each member.
-        self.allows_positive = self.name not in ("BE_A_SHARE", "BE_ZERO")
+        self.allows_positive = self.name not in ("BE_A_SHARE", "BE_A_TAIL", "BE_ZERO")
 
     def holds(self, number: float) -> bool:
         if not math.isfinite(number):
@@ -44,6 +49,8 @@ class Must(Enum):
             return number > 0
         if self is Must.BE_A_SHARE:
             return 0 <= number <= 1
+        if self is Must.BE_A_TAIL:
+            return 0 < number <= 1
         if self is Must.BE_ZERO:
             return number == 0
         return number >= 0

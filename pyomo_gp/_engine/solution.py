@@ -131,7 +131,7 @@ def settle_outcome(
     check = PrimalCheck(lp, settled)
     worse = lp.change(x, settled) > NEARBY * integer_gap_size(lp, x)
     columns = np.concatenate([numeric.goals.under, numeric.goals.over])
-    excess = (x - settled)[columns] > VISIBLE * np.tile(numeric.value_size(x), 2)
+    excess = np.abs(x - settled)[columns] > VISIBLE * np.tile(numeric.value_size(x), 2)
     inflated = bool(excess.any() and (worse or check.violation > VISIBLE))
     if worse and not inflated and raw.status == Status.OPTIMAL:
         # The plan misses by more than the solver saw.

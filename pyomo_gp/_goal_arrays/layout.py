@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pyomo_gp._goal_arrays.kind_arrays import KindArrays
+from pyomo_gp._goal_arrays.peaks import PeakLayout
 from pyomo_gp._lp.parametric import Forms, Numbers, ParametricLP
 from pyomo_gp._lp.problem import Array, Elastic
 
@@ -64,7 +67,12 @@ class ParametricModel:
     uses: Forms  # the coefficient of each slot in each row, objective and side of a product
     ours: Array  # a mask of the blocks' columns
     host_rows: Array  # and of the rows that are not theirs
+    peaks: PeakLayout
+    claims: Array  # the columns of the expressions that leximin ranks; their slots come last
 
     @property
     def elastic(self) -> Elastic:
-        return Elastic(self.goals.row, self.goals.under, self.goals.over)
+        """A tail's members have rows like goals', which the same shortcuts suit."""
+        goals, peaks = self.goals, self.peaks
+        tails = [(peaks.rows[peaks.span(t.position)], t.below, t.above) for t in peaks.tails]
+        return Elastic(*np.hstack([(goals.row, goals.under, goals.over), *tails]))

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pyomo_gp._goal_arrays.kind_arrays import KindArrays
 from pyomo_gp._goal_arrays.layout import NETWORK, NODE, ParametricModel
+from pyomo_gp._goal_arrays.peaks import Peaks
 from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
 from pyomo_gp._lp.quadratic import is_convex
 from pyomo_gp._tolerances import EXACT, ROUND_OFF, SOLVER_TOLERANCE
@@ -58,15 +59,18 @@ class NumericModel:
         self.shares = self.mixes.share.at(factors)
         self.weights = self.mixes.weight.at(factors)
         self.scale = np.fmin(self.under_scale, self.over_scale)
-        self.constraints = replace(
-            symbolic.lp.constraints(factors), elastic=symbolic.elastic, misses=self._miss_sizes()
-        )
+        lp = symbolic.lp.constraints(factors)
+        self.peaks = Peaks(symbolic.peaks, lp)
+        self.constraints = replace(lp, elastic=symbolic.elastic, misses=self._miss_sizes())
 
     def _miss_sizes(self) -> Array:
         goals, sizes = self.goals, self.symbolic.ours * 1.0
         sizes[self.penalty_matrix.indices] = self.scale[entry_rows(self.penalty_matrix)]
         sizes[goals.under] = np.where(np.isnan(self.under_scale), self.scale, self.under_scale)
         sizes[goals.over] = np.where(np.isnan(self.over_scale), self.scale, self.over_scale)
+        peaks = self.peaks.layout
+        sizes[self.peaks.owner >= 0] = 0.0  # a tail's own columns are scaled like the host's
+        sizes[peaks.column] = np.append(self.scale, 0.0)[peaks.goal]
         return np.where(np.isfinite(sizes), sizes, 1.0)
 
     def edited_slots(self) -> Array:
@@ -138,7 +142,9 @@ class NumericModel:
     def value_size(self, x: Array) -> Array:
         """The size against which a change in each goal's value counts as rounding."""
         return (
-            self.value_sizes @ np.abs(x) + np.abs(self.value_constants) + _LEAST_SIZE * self.scale
+            self.value_sizes @ self.peaks.sizes(x)
+            + np.abs(self.value_constants)
+            + _LEAST_SIZE * self.scale
         )
 
     @cached_property
@@ -169,7 +175,7 @@ class NumericModel:
         return present
 
     def attainment(self, x: Array) -> Attainment:
-        goals = self.goals
+        goals, x = self.goals, self.peaks.implied(x)
         present = self.present(x)[: len(goals)]
         value = self.value_matrix @ x + self.value_constants
         shift = self.shift_matrix @ x
@@ -205,7 +211,7 @@ class NumericModel:
             shape = forms.shape[0], forms.shape[0] + width
             mixing = sparse.csr_array((np.r_[weight, self.shares[own]], places), shape)
             forms = forms + mixing @ sparse.vstack([forms, unit], "csr")
-        return sparse.csr_array(forms)
+        return sparse.csr_array(sparse.vstack([forms, unit[self.symbolic.claims]]))
 
     def scores(self, penalties: Array, met: Array) -> Scores:
         mixes, first = self.mixes, len(self.goals)

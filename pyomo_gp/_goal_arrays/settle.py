@@ -36,6 +36,7 @@ def settle(numeric: NumericModel, x: Array, choose_targets: bool = True) -> Arra
             assign(*kind.settle(x, numeric.factors, state.met))
         worst = numeric.scores(numeric.penalty_matrix @ x, state.met).worst
         assign(mixes.worst[has_worst], worst[has_worst])
+        x = numeric.peaks.implied(x)
         if np.array_equal(before, x):
             break
     return x

@@ -59,6 +59,11 @@ def form_steps(numeric: NumericModel, forms: sparse.csr_array) -> Array:
         )
         steps[column] = 0.0
         steps[column] = of(lp.matrix, row, lp.row_lower[row]) / abs(size)
+    peaks = numeric.peaks.layout
+    for position in sorted(set(range(len(peaks.column))) - {t.position for t in peaks.tails}):
+        rows = range(len(peaks.rows))[peaks.span(position)]
+        members = (of(numeric.peaks.members, k, numeric.peaks.constants[k]) for k in rows)
+        steps[peaks.column[position]] = common_step(members)
     for goal in range(len(goals)):
         ends = np.array([numeric.low[goal], numeric.high[goal]]) - numeric.value_constants[goal]
         step = of(

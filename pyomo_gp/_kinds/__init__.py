@@ -1,9 +1,20 @@
 """The kinds of goals and achievements, one a file. Importing this registers them."""
 
 from pyomo_gp._blocks.kind import register
-from pyomo_gp._kinds import between, disjuncts, max_miss, one_of, squared, steps, unmet, zero_one
+from pyomo_gp._kinds import (
+    between,
+    disjuncts,
+    extremes,
+    max_miss,
+    one_of,
+    squared,
+    steps,
+    unmet,
+    zero_one,
+)
 
 register(
+    extremes.Peaks(),
     steps.Steps(),
     max_miss.MaxMiss(),
     one_of.Choice(),

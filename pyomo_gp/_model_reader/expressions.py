@@ -12,11 +12,12 @@ from pyomo.core import Constraint, Expression, Model, Objective, Var, value
 from pyomo.core.base.expression import ExpressionData
 from pyomo.core.expr import identify_variables
 
-from pyomo_gp._errors import ModelError, NotLinearError
+from pyomo_gp._errors import ModelError
 from pyomo_gp._lp.parametric import POSITION, Factors, Forms, Numbers, ParametricLP, Products
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Ranked
 from pyomo_gp._model_reader.positions import Positions
+from pyomo_gp._model_reader.remedies import not_linear
 from pyomo_gp._model_reader.rows import Entries, read_rows
 from pyomo_gp._pyomo_tools.evaluation import NoValue, evaluate
 from pyomo_gp._pyomo_tools.factor_table import ONE
@@ -90,10 +91,9 @@ class ExpressionReader:
                 self._subjects += [self._subjects[owner]] * len(own)
                 sides += own
             terms.refer(range(first, len(self._subjects)), sides)
-        except NonlinearTerm:
-            raise NotLinearError(
-                f"'{self._subject(terms.row)}' is nonlinear, and this needs a linear model. "
-                "Write it linearly, or fix the variables that make it nonlinear."
+        except NonlinearTerm as error:
+            raise not_linear(
+                self._subject(terms.row), self._subjects[terms.row], *error.args
             ) from None
         except (ValueError, ArithmeticError) as error:
             problem = f"'{self._subject(terms.row)}' cannot be read: {error}. Mend it."

@@ -11,6 +11,7 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_gp._blocks.base import block_error
 from pyomo_gp._blocks.kind import KINDS
+from pyomo_gp._blocks.peak_rows import PEAKS
 from pyomo_gp._blocks.soften import refuse_stranded_rows
 from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError, NotLinearError, listing
@@ -22,6 +23,7 @@ from pyomo_gp._model_reader.components import Criterion, in_our_blocks, price_su
 from pyomo_gp._model_reader.edits import rewritten_bounds
 from pyomo_gp._model_reader.expressions import ExpressionReader
 from pyomo_gp._model_reader.inventory import EDITED, Inventory
+from pyomo_gp._model_reader.peaks import lift_criteria, peak_layout
 from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._model_reader.snapshot import restoring, undone
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
@@ -33,13 +35,16 @@ from pyomo_gp._pyomo_tools.names import (
     member_names,
     stretch_names,
 )
-from pyomo_gp._pyomo_tools.types import BlockData, ParamData, Row, Variable
+from pyomo_gp._pyomo_tools.types import BlockData, Expr, ParamData, Row, Variable
 from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._tolerances import GAP
 
 
 class ModelReading:
-    """``objectives`` default to the model's own. ``linearise`` reads tangents at the values."""
+    """``objectives`` default to the model's own. ``linearise`` reads tangents at the values.
+
+    ``claims`` are the expressions that leximin is to rank.
+    """
 
     def __init__(
         self,
@@ -47,16 +52,21 @@ class ModelReading:
         objectives: Sequence[Criterion] | None = None,
         linearise: bool = False,
         live: Sequence[Variable | ParamData] = (),
+        claims: Sequence[Expr] = (),
     ) -> None:
         components.check_is_model(model)
         components.refuse_unknown_components(model, linearise, linearise)
         refuse_stranded_rows(model)
         self.model, self.is_tangent = model, linearise
         criteria = [components.the_objective(model)] if objectives is None else objectives
-        self.objectives = [components.as_objective(item) for item in criteria]
+        self.stated, self.claims = [components.as_objective(item) for item in criteria], claims
+        self._lifted = lifted = lift_criteria(() if linearise else self.stated, claims)
+        self.objectives = lifted.objectives or self.stated
         with paused_collection():
             self.inventory = inventory = Inventory(model)
-            rows = components.active_rows(model)
+            self.outside = [use.block for use in lifted.uses]
+            self.peak_uses = [*inventory.uses.get(PEAKS, ()), *lifted.uses]
+            rows = components.active_rows(model) + [r for u in lifted.uses for r in u.data.rows]
             if idle := [] if linearise else inventory.idle_levels:
                 left_out = Positions(row for level in idle for row in level.bounds).find(rows) >= 0
                 rows = list(compress(rows, ~left_out))
@@ -93,7 +103,15 @@ class ModelReading:
         goals = inventory.goal_layout(reader, rows, places, ~self.host_columns)
         mixes, kinds = inventory.mix_layout(reader, places), inventory.kind_arrays(reader, places)
         return ParametricModel(
-            reader.lp(rows), goals, mixes, kinds, uses, ~self.host_columns, self.host_rows
+            reader.lp(rows),
+            goals,
+            mixes,
+            kinds,
+            uses,
+            ~self.host_columns,
+            self.host_rows,
+            peak_layout(self.peak_uses, reader.columns, places),
+            reader.columns.of(self._lifted.claims),
         )
 
     def leaves(self, measuring: Run | None = None) -> Array:
@@ -243,7 +261,7 @@ class ModelReading:
     def _load_prices(self, name: str, owners: Sequence[Row | Variable], prices: Array) -> None:
         for suffix in price_suffixes(self.model, name):
             is_known = ~np.isnan(prices[: len(owners)])
-            if (block := suffix.parent_block()) is not self.model and len(prices):
+            if ((block := suffix.parent_block()) is not self.model or self.outside) and len(prices):
                 inside = Positions(block.component_data_objects((Constraint, Var)))
                 is_known &= inside.find(owners) >= 0
             suffix.clear()

@@ -52,7 +52,8 @@ def read_rows(
             else:
                 terms.add(numbers.tolist(), map(parts.bodies.__getitem__, own))
             for side, sign in ((parts.under, 1.0), (parts.over, -1.0)):
-                yield Entries([side[k] for k in own], numbers, each, np.full(len(rows), sign))
+                if side:
+                    yield Entries([side[k] for k in own], numbers, each, np.full(len(rows), sign))
         else:
             lower += [None] * len(rows)
             upper += [0] * len(rows)

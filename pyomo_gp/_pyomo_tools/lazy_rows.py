@@ -48,7 +48,10 @@ def expression_of(body: Expr | MatrixBody) -> Expr:
 
 @dataclass(eq=False)
 class GoalRows:
-    """Rows ``low <= body + under - over <= high``. ``bodies`` is a list, or a MatrixSource."""
+    """Rows ``low <= body + under - over <= high``. ``bodies`` is a list, or a MatrixSource.
+
+    Without ``under``, they are ``body - over <= high``.
+    """
 
     bodies: list[Expr] | MatrixSource
     under: Sequence[Variable]
@@ -58,11 +61,13 @@ class GoalRows:
 
     def relation(self, k: int, more: Iterable[Expr] = ()) -> Relational:
         body, low, high = expression_of(self.bodies[k]), self.low[k], self.high[k]
-        slack = [self.under[k], MonomialTermExpression((-1, self.over[k])), *more]
+        slack = [*self.under[k : k + 1], MonomialTermExpression((-1, self.over[k])), *more]
         if type(body) is LinearExpression:
             row: Expr = LinearExpression([*body.args, *slack])
         else:
             row = sum(slack, body)
+        if not self.under:
+            return InequalityExpression((row, high), False)
         # Pyomo would move a named Expression of Params to the left of ==.
         if low is high and cannot_vary(low):
             return EqualityExpression((row, low))

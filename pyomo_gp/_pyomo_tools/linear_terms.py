@@ -313,7 +313,7 @@ class LinearTerms(FactorTable):
         if self._linearise:
             return self._tangent(node, row, number, factor)
         if current_value(self.product(number, factor)) != 0:
-            raise NonlinearTerm
+            raise NonlinearTerm(node)
         return [(self._for_now(number, factor), 1)]
 
     def _branches(self, condition: Expr, then: Expr, otherwise: Expr) -> list[tuple[Datum, Expr]]:

@@ -81,7 +81,7 @@ def assemble(
         _lever_names=partial(_lever_names, reading),
         _inputs=inputs.input_columns(reading, last.numeric, figures.attainment),
         _as_read=tuple(inputs.as_read(reading)),
-        _context=inputs.context_of(reading, last.numeric, figures.attainment),
+        _context=inputs.context_of(reading, last.numeric, last.x, figures.attainment),
         _stage_builder=StageModels(reading, solutions),
         **lazy,
     )

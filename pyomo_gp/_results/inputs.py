@@ -11,6 +11,7 @@ from pyomo_gp._goal_arrays.layout import LEVEL
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import details_of
+from pyomo_gp._results.peaks import peak_lines
 from pyomo_gp._tolerances import LAST_DIGITS
 
 COLUMNS = ("sense", "low", "high", "under_weight", "over_weight", "priority", "unit", "note")
@@ -24,11 +25,17 @@ class Context(NamedTuple):
     parties: frozenset[str] | None = None  # the nodes that a level compares
     limits: Mapping[str, tuple[str, str]] = {}  # the unit and note of a table's hard rows
     spans: np.ndarray | None = None  # the first and the last variable of each goal; or else -1
+    peaks: tuple[str, ...] = ()  # where they lie
 
 
-def context_of(reading: ModelReading, numeric: NumericModel, state: Attainment) -> Context:
+def context_of(
+    reading: ModelReading, numeric: NumericModel, x: np.ndarray, state: Attainment
+) -> Context:
     matrix, host, mixes = numeric.value_matrix, reading.host_columns, numeric.mixes
-    in_goals = np.bincount(matrix.indices, minlength=len(host))[host] > 0
+    in_goals = (
+        np.bincount(np.r_[matrix.indices, numeric.peaks.members.indices], minlength=len(host))[host]
+        > 0
+    )
     position = np.where(host, np.cumsum(host) - 1, -1)
     single = np.flatnonzero((np.diff(matrix.indptr) == 1) & (numeric.value_constants == 0))
     single = single[matrix.data[matrix.indptr[single]] == 1]
@@ -43,7 +50,14 @@ def context_of(reading: ModelReading, numeric: NumericModel, state: Attainment) 
     used, spans = np.diff(matrix.indptr) > 0, np.full((2, matrix.shape[0]), -1)
     for span, pick in zip(spans, (np.minimum, np.maximum), strict=True):
         span[used] = pick.reduceat(position[matrix.indices], matrix.indptr[:-1][used])
-    return Context(in_goals, sole[state.present], parties, limits, spans[:, state.present])
+    return Context(
+        in_goals,
+        sole[state.present],
+        parties,
+        limits,
+        spans[:, state.present],
+        peak_lines(reading, numeric, x),
+    )
 
 
 def stage_labels(reading: ModelReading) -> list[str]:

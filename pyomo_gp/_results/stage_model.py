@@ -39,10 +39,11 @@ class StageModels:
         for param, number in self._values:
             if number is not None and id(param) in memo:
                 copy.deepcopy(param, memo).set_value(number)
-        objectives = copy.deepcopy(list(reading.objectives), memo)
+        objectives, claims = copy.deepcopy((reading.stated, reading.claims), memo)
         limits: list[float | None] = [*limits_of(solution)]
         if not reading.is_tangent:
-            again = ModelReading(twin, objectives)
+            again = ModelReading(twin, objectives, claims=claims)
+            objectives = again.objectives
             _check_unchanged(again.numeric(), solution.numeric)
             hessians = solution.numeric.hessians
             if not solution.numeric.constraints.is_mip:  # integers need the quadratic row itself
@@ -58,6 +59,8 @@ class StageModels:
             block.pin = ConstraintList()
             for earlier in (e for e in solution.earlier if limits[e.stage] is None):
                 _add_rows(block.pin, _linear_lock(solution, earlier), again.variables)
+        for k, peaks in enumerate([] if reading.is_tangent else again.outside, start=1):
+            block.add_component(f"peaks_{k}", peaks)
         twin.add_component(unique_component_name(twin, "stage"), block)
         return twin
 

@@ -32,6 +32,8 @@ def findings(result: Facts, unsplit: Collection[str], needless: list[str]) -> li
     ``unsplit`` names the nodes that have no worst term and no sum.
     """
     paragraphs = [_headline(result), *result.notes, *_misses(result)]
+    if peaks := context(result).peaks:
+        paragraphs.append("\n".join(["Where the peaks lie:", *peaks]))
     if result.status != Status.UNCERTIFIED:
         if needless:
             paragraphs.append(

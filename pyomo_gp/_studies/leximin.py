@@ -13,7 +13,7 @@ from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import solve_from
-from pyomo_gp._errors import SolverError
+from pyomo_gp._errors import SolverError, UnboundedError
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._goal_arrays.whole_values import common_step, form_steps
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
@@ -34,8 +34,8 @@ class _Stopped(Exception):
 class Leximin:
     """``plans`` are the optimal plans of ``solution``; ``x`` is the fairest found so far.
 
-    ``slots`` are the goals or achievements to be fair to; by default all the goals. Without
-    ``can_settle``, the goals' rows were edited, so that only they tell what the deviations are.
+    ``slots`` are the goals, achievements or claims to be fair to; by default all the goals.
+    Without ``can_settle``, the goals' rows were edited, so only they tell what the deviations are.
     """
 
     def __init__(
@@ -46,6 +46,9 @@ class Leximin:
         self._optimiser = Optimiser(replace(run.for_("leximin"), route="primal", needs_face=True))
         self._penalties = numeric.penalty_matrix if slots is None else numeric.score_forms()[slots]
         self.x, self.status, self._can_settle = solution.x, Status.OPTIMAL, can_settle
+        # Unlike a penalty, an expression may go on falling below 0.
+        has_claims = (self._slots >= len(numeric.goals) + len(numeric.mixes)).any()
+        self._floor = -math.inf if has_claims else 0.0
         with suppress(_Stopped):
             if self._penalties.shape[0] and plans.is_mip:
                 self._in_integers(solution)
@@ -62,6 +65,10 @@ class Leximin:
                 raise _Stopped
             if not (outcome.is_feasible and lp.change(plan, outcome.point) < 0):
                 outcome = Outcome(outcome.status, plan)
+        elif outcome.status == Status.UNBOUNDED:
+            raise UnboundedError(
+                "Some expressions in leximin= can fall without limit. Add the missing bound."
+            )
         elif outcome.status != Status.OPTIMAL:
             name = self._optimiser.routes.solver_name
             raise SolverError(f"'{name}' is not accurate enough for leximin. Try another solver.")
@@ -78,7 +85,9 @@ class Leximin:
         count = penalties.shape[0]
         below_worst = sparse.hstack([penalties, -np.ones((count, 1))])
         rows = sparse.vstack([below_worst, sparse.hstack([penalties, np.zeros((count, 1))])])
-        lp = self._plans.with_columns(1).with_rows(rows, upper=np.repeat([0.0, np.inf], count))
+        lp = self._plans.with_columns(1, self._floor).with_rows(
+            rows, upper=np.repeat([0.0, np.inf], count)
+        )
         lp = lp.with_cost(np.append(np.zeros(width), 1.0))
         balance, levels = slice(height, height + count), slice(height + count, None)
         while np.isfinite(lp.row_upper[balance]).any():
@@ -86,7 +95,7 @@ class Leximin:
             outcome = self._solve(lp, np.append(self.x, (penalties @ self.x)[is_open].max()))
             check = PrimalCheck(lp, outcome.point)
             face, prices = optimal_plans(DualCheck(check, outcome.prices)), -outcome.prices[balance]
-            if outcome.point[-1] <= 0:
+            if outcome.point[-1] <= self._floor:
                 return
             assert outcome.factors is not None
             self._optimiser.start_from(outcome)
@@ -108,8 +117,7 @@ class Leximin:
             magnitudes(values) @ factors.column[:-1]
         )
         is_constant[list(goals.flexible)] = False
-        is_constant = np.r_[is_constant & (not goals.is_nested), np.zeros(len(numeric.mixes), bool)]
-        return is_constant[self._slots]
+        return np.isin(self._slots, np.flatnonzero(is_constant & (not goals.is_nested)))
 
     def _in_integers(self, solution: Solution) -> None:
         """Settle the penalties from the worst down (Ogryczak and Śliwiński, 2006).
@@ -121,7 +129,7 @@ class Leximin:
         if not self._is_the_worst(solution):
             self._least_sum(1)
         before, idle = self._sorted(), 0
-        for _ in self._by_levels(step) if step > 0 else self._by_sums():
+        for _ in self._by_levels(step) if step > 0 and not self._floor else self._by_sums():
             if not self._optimiser.run.goes_on():
                 self.status = self._optimiser.run.ending or self.status
                 return
@@ -156,13 +164,14 @@ class Leximin:
     def _by_sums(self) -> Iterator[None]:
         """Minimise the sum of the k worst for rising k. Ties take one solve, if they hold."""
         settled = 1
-        while settled < len(values := self._sorted()) and values[settled - 1] > 0:
+        while settled < len(values := self._sorted()) and values[settled - 1] > self._floor:
             if settled > 1:
                 yield
-            tied = int((values >= values[settled - 1] * (1 - GAP)).sum())
+            noise = GAP * abs(values[settled - 1])
+            tied = int((values >= values[settled - 1] - noise).sum())
             k, lp, width = max(tied, settled + 1), self._lp, len(self._plan)
             self._least_sum(k)
-            if k == settled + 1 or self._sorted()[k - 1] >= values[k - 1] * (1 - 2 * GAP * k):
+            if k == settled + 1 or self._sorted()[k - 1] >= values[k - 1] - 2 * noise * k:
                 settled = k
             else:  # the run has become shorter, and may become shorter still
                 self._lp, self._plan = lp, self._plan[:width]
@@ -170,8 +179,9 @@ class Leximin:
     def _is_ideal(self, step: float) -> bool:
         """Whether the locks so far leave no plan in which any penalty is lower."""
         values, lp = self.penalties(), self._lp
-        missed, worst = np.flatnonzero(values > 0), values.max()
-        most, count = step if step > 0 else VISIBLE * worst, len(missed)
+        missed, worst = np.flatnonzero(values > self._floor), values.max()
+        size = np.abs(values).max() or 1.0
+        most, count = step if step > 0 else VISIBLE * size, len(missed)
         # One binary picks the goal, and one more column is its fall, as a share of the most.
         earlier = sparse.csr_array((count, lp.shape[1] - len(self.x)))
         slack = worst + most - values[missed]
@@ -182,7 +192,7 @@ class Leximin:
         wide = wide.with_rows(rows, upper=worst + most).with_rows(is_pick[None] * 1.0, 1.0, 1.0)
         run = self._optimiser.run.share(_ROUND_SHARE)
         found = self._optimiser.solve(replace(wide, integer=wide.integer | is_pick), run, True)
-        return found.status == Status.OPTIMAL and most * found.point[lp.shape[1]] <= GAP * worst
+        return found.status == Status.OPTIMAL and most * found.point[lp.shape[1]] <= GAP * size
 
     def _is_the_worst(self, solution: Solution) -> bool:
         """Whether the last stage has minimised the worst of just these penalties already."""
@@ -211,7 +221,14 @@ class Leximin:
         added = sparse.hstack([-np.ones((count, 1)), -sparse.eye_array(count)])
         level = np.sort(values)[-k]
         start = np.r_[level, np.maximum(values - level, 0.0)]
-        self._least(self._penalties, added, 0.0, np.r_[k, np.ones(count)], start)
+        self._least(
+            self._penalties,
+            added,
+            0.0,
+            np.r_[k, np.ones(count)],
+            start,
+            lower=np.r_[self._floor, np.zeros(count)],
+        )
 
     def _least_excess(self, levels: Array, step: float, is_known: bool = False) -> None:
         """A step above one level outweighs all the steps above the level below it."""
@@ -231,11 +248,12 @@ class Leximin:
         cost: Array,
         start: Array,
         is_known: bool = False,
+        lower: Array | float = 0.0,
     ) -> None:
         """Add columns and rows, minimise the new columns' cost, and lock it."""
         lp = self._lp
         earlier = sparse.csr_array((rows.shape[0], lp.shape[1] - len(self.x)))
-        wide = lp.without_costs().with_columns(len(cost), cost=cost)
+        wide = lp.without_costs().with_columns(len(cost), lower, cost=cost)
         wide = wide.with_rows(sparse.hstack([rows, earlier, added]), upper=limits)
         wide = replace(wide, misses=np.r_[lp.miss_sizes, np.ones(len(cost))])
         self._plan = np.r_[self._plan, start]

@@ -114,7 +114,7 @@ class Trials:
                 own = self._solutions[stage]
                 changes, least = np.array([own.lp.change(new, old)]), noise(own)
             else:
-                changes, least = old - new, 2 * GAP * old.max(initial=0.0)
+                changes, least = old - new, 2 * GAP * np.abs(old).max(initial=0.0)
             if (differs := np.abs(changes) > least).any():
                 return Gain(EXACT_GAIN, stage, float(changes[differs.argmax()]))
         return Gain(EXACT_GAIN, 0, 0.0)
