@@ -33,6 +33,6 @@ markdown_extensions:
 nav:
   - Home: index.md
   - Guide: [manual.md, variants.md, studies.md, duals.md, frameworks.md, tables.md, reports.md]
-  - Applications: [roster.md, reservoir.md, diet.md]
+  - Applications: [roster.md, timetable.md, reservoir.md, diet.md, portfolio.md]
   - Background: [solvers.md, mathematics.md, performance.md]
   - Look up: [results.md, reference.md, development.md]

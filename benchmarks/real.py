@@ -1,7 +1,7 @@
 """Time pyomo_gp on the applications against the same models by hand, and print a Markdown table.
 
     APPLICATIONS_DIR=... python benchmarks/real.py [energy] [squared] [diet] [roster] [selection]
-        [fits] [--repeats 3]
+        [fits] [tails] [--repeats 3]
 
 Each run has a process of its own, so that its memory is its own. The sides alternate, and their
 answers must agree. Times are CPU seconds, without the imports and the reading of data.
@@ -70,7 +70,16 @@ def of_fit(side, name, *arguments):
     return getattr(fits, name)(*arguments)[side != "gp"], lambda optimum: optimum
 
 
+def of_tails(side, name):
+    from applications import fits
+
+    return fits.tails(name, with_helpers=side != "gp"), lambda optimum: optimum
+
+
 PARTS = {
+    "tails": [
+        (f"{name}, `gp.largest`", "helper goals", of_tails, name) for name in ("portfolio", "doses")
+    ],
     "fits": [
         ("doses, squares", "CVXPY", of_fit, "doses", True),
         ("doses, L1", "CVXPY", of_fit, "doses", False),

@@ -105,3 +105,41 @@ def doses(is_squared):
         return least(total, [t == target @ x, c == core @ x, b == body @ x])
 
     return ours, theirs
+
+
+def tails(name, with_helpers):
+    """Goals on means of tails: by ``gp.largest``, or by a goal for each member and a helper Var."""
+    m = pyo.ConcreteModel()
+    m.edges = pyo.VarList()
+
+    def upper_tail(matrix, share):
+        if not with_helpers:
+            return gp.largest((matrix, m.x), share)
+        edge, count = m.edges.add(), matrix.shape[0]
+        rows = sparse.hstack([sparse.csr_array(matrix), -np.ones((count, 1))])
+        members = gp.Goal.from_matrix(rows, [*m.x.values(), edge], "<=", 0, scale="none")
+        m.add_component(f"member{len(m.edges)}", members)
+        m.add_component(f"sum{len(m.edges)}", total := gp.Weighted(goals=[members]))
+        return edge + total.achievement / (share * count)
+
+    def of_portfolio():
+        m.x = pyo.Var(range(returns.shape[1]), bounds=(0, 0.15))
+        m.budget = pyo.Constraint(expr=sum(m.x.values()) == 1)
+        m.risk = gp.Goal(expr=upper_tail(-returns, 0.05) <= 0.022)
+        m.gain = gp.Goal(expr=sum(252 * r * m.x[k] for k, r in enumerate(returns.mean(0))) >= 0.22)
+        return minimised(m, gp.Weighted, [m.risk, m.gain])
+
+    def of_doses():
+        m.x = pyo.Var(range(target.shape[1]), within=pyo.NonNegativeReals)
+        m.cold = gp.Goal(expr=-upper_tail(-target, 0.05) >= 50)
+        m.hot = gp.Goal(expr=upper_tail(target, 0.1) <= 55)
+        m.core = gp.Goal(expr=upper_tail(core, 0.1) <= 10, scale=50)
+        return minimised(m, gp.Weighted, [m.cold, m.hot, m.core])
+
+    if name == "portfolio":
+        prices = pd.read_csv(data_folder() / "portfolio/sp500_dataset.csv.gz", index_col=0)
+        returns = prices.pct_change().dropna().to_numpy()
+        return of_portfolio
+    data = np.load(data_folder() / "radiotherapy/tg119.npz")
+    target, core = (sparse.csr_array(data[k].astype(float)) for k in ("OuterTarget", "Core"))
+    return of_doses

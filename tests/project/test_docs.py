@@ -19,6 +19,8 @@ import pyomo_gp as gp
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = {
+    "portfolio.py": ["the largest 5% average 0.1149"],
+    "timetable.py": ["objective 40."],
     "roster.py": ["objective 11.5", "3 of 21 goals are missed"],
     "reservoir.py": ["priority 2 (harvest) is met", "boating[9]: 23"],
     "diet.py": ["The limit of budget restricts the plan most"],
