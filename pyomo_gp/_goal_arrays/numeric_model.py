@@ -68,9 +68,6 @@ class NumericModel:
         sizes[self.penalty_matrix.indices] = self.scale[entry_rows(self.penalty_matrix)]
         sizes[goals.under] = np.where(np.isnan(self.under_scale), self.scale, self.under_scale)
         sizes[goals.over] = np.where(np.isnan(self.over_scale), self.scale, self.over_scale)
-        peaks = self.peaks.layout
-        sizes[self.peaks.owner >= 0] = 0.0  # a tail's own columns are scaled like the host's
-        sizes[peaks.column] = np.append(self.scale, 0.0)[peaks.goal]
         return np.where(np.isfinite(sizes), sizes, 1.0)
 
     def edited_slots(self) -> Array:
