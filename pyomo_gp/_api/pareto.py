@@ -15,7 +15,6 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from pyomo_gp._api.payoff import named_criteria, no_best
-from pyomo_gp._api.progress import as_finished, checked_executor, counter
 from pyomo_gp._engine.figures import figures_of
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run, public_call
@@ -32,6 +31,7 @@ from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results import tables
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import MOST_COLUMNS, Printable
+from pyomo_gp._results.progress import as_finished, checked_executor, counter
 from pyomo_gp._results.trials import OF_A_GOAL, OF_A_ROW, PlanTables, split_plans
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solvers.signals import raise_if_signalled

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import starmap
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -48,17 +46,6 @@ def ranking_of(model: BlockData, priorities: Iterable[Criterion] | None) -> list
     if not ranking:
         raise ModelError("priorities= is empty. List at least one, or leave it out.")
     return ranking
-
-
-def per_stage(given: float | Iterable[float], count: int, keyword: str) -> list[float]:
-    numbers = list(given) if isinstance(given, Iterable) else [given] * count
-    valid = all(isinstance(n, Real) and math.isfinite(n) and not n < 0 for n in numbers)
-    if not valid or len(numbers) not in (count, count - 1):
-        raise ModelError(
-            f"{keyword}={given!r} is not valid. Give a number that is not negative, "
-            f"or a list with one for each of the {count} priorities."
-        )
-    return [float(number) for number in numbers]
 
 
 def wants_leximin(leximin: Claimants) -> bool:

@@ -9,12 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_gp._api.failures import doubts, explaining
-from pyomo_gp._api.progress import solve_bar
-from pyomo_gp._api.ranking import Claimants, Claims, per_stage, ranking_of, wants_leximin
+from pyomo_gp._api.ranking import Claimants, Claims, ranking_of, wants_leximin
 from pyomo_gp._api.stage_solvers import LinearStages, stage_solver
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution
-from pyomo_gp._engine.stages import each_stage
+from pyomo_gp._engine.stages import each_stage, per_stage
 from pyomo_gp._errors import ModelError, NotLinearError, warn_about_solution
 from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.certificate import PrimalCheck
@@ -26,6 +25,7 @@ from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.assemble import assemble, describe_efficiency
+from pyomo_gp._results.progress import solve_bar
 from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._results.tables import reduced_costs
 from pyomo_gp._solvers.records import Options, SolverSpec

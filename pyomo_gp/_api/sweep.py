@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp import _errors
-from pyomo_gp._api.progress import as_finished, checked_executor, counter
 from pyomo_gp._api.ranking import Claimants, Claims, wants_leximin
 from pyomo_gp._api.stage_solvers import stage_solver
 from pyomo_gp._api.swept_params import SweptParams, check_param
@@ -29,6 +28,7 @@ from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 from pyomo_gp._results import tables
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable
+from pyomo_gp._results.progress import as_finished, checked_executor, counter
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._solvers.signals import raise_if_signalled

@@ -1,9 +1,11 @@
 """Solve one objective, or several in order with each earlier one held."""
 
 import copy
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Real
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +17,7 @@ from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution, settle_outcome
 from pyomo_gp._engine.tangents import Tangents
-from pyomo_gp._errors import logger
+from pyomo_gp._errors import ModelError, logger
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import certify
 from pyomo_gp._lp.gaps import objective_sizes
@@ -170,6 +172,17 @@ def solve_from(optimiser: Optimiser, lp: LP, plan: Array, run: Run) -> Outcome:
         return outcome
     logger.info("The solver reports '%s' of a problem that has a plan.", outcome.status)
     return Outcome(Status.FEASIBLE, plan, answer=outcome.answer, unproved=True)
+
+
+def per_stage(given: float | Iterable[float], count: int, keyword: str) -> list[float]:
+    numbers = list(given) if isinstance(given, Iterable) else [given] * count
+    valid = all(isinstance(n, Real) and math.isfinite(n) and not n < 0 for n in numbers)
+    if not valid or len(numbers) not in (count, count - 1):
+        raise ModelError(
+            f"{keyword}={given!r} is not valid. Give a number that is not negative, "
+            f"or a list with one for each of the {count} priorities."
+        )
+    return [float(number) for number in numbers]
 
 
 def each_stage(

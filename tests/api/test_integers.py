@@ -194,7 +194,7 @@ def test_ctrl_c_keeps_the_best_plan(monkeypatch):
 
 @pytest.mark.parametrize(("is_terminal", "is_wanted"), [(True, True), (True, False), (False, True)])
 def test_the_bar(is_terminal, is_wanted, monkeypatch):
-    monkeypatch.setattr("pyomo_gp._api.progress._SOLVE_DELAY", 0)
+    monkeypatch.setattr("pyomo_gp._results.progress._SOLVE_DELAY", 0)
     monkeypatch.setattr(sys, "stderr", screen := io.StringIO())
     screen.isatty = lambda: is_terminal
     m = market_split()

@@ -119,7 +119,7 @@ def test_ctrl_c_keeps_the_finished_points():
 
 @pytest.mark.parametrize("progress", [True, False])
 def test_the_progress_bar(progress, capsys, monkeypatch):
-    monkeypatch.setattr("pyomo_gp._api.progress._STUDY_DELAY", 0)
+    monkeypatch.setattr("pyomo_gp._results.progress._STUDY_DELAY", 0)
     m = manufacturing.build()
     gp.sweep(m, (m.plan.alpha, ALPHAS), progress=progress)
     assert ("11/11" in capsys.readouterr().err) == progress
