@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from tqdm.auto import tqdm
 
 from pyomo_gp._api.payoff import named_criteria, no_best
-from pyomo_gp._engine.figures import figures_of
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run, public_call
-from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import NoPlan
 from pyomo_gp._errors import GoalProgrammingError, ModelError, listing, logger
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
@@ -29,10 +26,8 @@ from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results import tables
-from pyomo_gp._results.catalogue import ByComponent, Catalogue
-from pyomo_gp._results.display import MOST_COLUMNS, Printable
+from pyomo_gp._results.plans import Names, Plans, plan_tables
 from pyomo_gp._results.progress import as_finished, checked_executor, counter
-from pyomo_gp._results.trials import OF_A_GOAL, OF_A_ROW, PlanTables, split_plans
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._status import Status
@@ -47,7 +42,7 @@ _SPARE_SHARES = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Pareto(ByComponent, Printable):
+class Pareto(Plans):
     """What ``pareto`` found. ``pareto[component]`` gives one component's rows, under its own index.
 
     Attributes
@@ -65,37 +60,6 @@ class Pareto(ByComponent, Printable):
         For each point, whether its search came to an end. If not, it is only the best found.
     """
 
-    points: pd.DataFrame
-    variables: pd.DataFrame
-    goals: pd.DataFrame
-    constraints: pd.DataFrame
-    complete: bool
-    _catalogue: Catalogue | None = None
-    _loader: Callable[[int], None] | None = field(default=None)
-    _scores: pd.DataFrame | None = None  # of each achievement
-    _unproved: tuple[int, ...] = ()
-
-    @property
-    def proved(self) -> pd.Series:
-        return pd.Series(~self.points.index.isin(self._unproved), self.points.index, name="proved")
-
-    def load(self, row: int) -> None:
-        """Give the model's variables the values of one plan.
-
-        Parameters
-        ----------
-        row
-            A label of ``points``.
-        """
-        if row not in self.points.index:
-            raise ModelError(f"There is no point {row!r}. Give 0 to {len(self.points) - 1}.")
-        if self._loader is None:
-            raise ModelError("A pickled Pareto does not carry its model. Use its variables table.")
-        self._loader(row)
-
-    def __getstate__(self) -> dict[str, object]:
-        return {**self.__dict__, "_loader": None}
-
     def _paragraphs(self) -> list[str]:
         count = f"{len(self.points):,} efficient plan{'' if len(self.points) == 1 else 's'}"
         if unproved := listing(map(str, self._unproved)):
@@ -108,15 +72,6 @@ class Pareto(ByComponent, Printable):
         if self.points.attrs["is_joined"]:
             return [f"{count}: the corners of the front. Mixes of neighbours are efficient too."]
         return [f"{count}, and no other outcome is efficient."]
-
-    def _shown_tables(self) -> list[pd.DataFrame]:
-        is_small = self.variables.shape[1] <= MOST_COLUMNS
-        return [pd.concat([self.points, self.variables], axis=1) if is_small else self.points]
-
-
-def plans_of(front: Pareto) -> list[PlanTables]:
-    scores = front._scores  # noqa: SLF001
-    return split_plans(front.variables, front.goals, front.constraints, scores)
 
 
 @public_call()
@@ -297,24 +252,13 @@ def _assemble(
     complete: bool,
     is_joined: bool,
 ) -> Pareto:
-    index, xs = pd.RangeIndex(len(plans), name="point"), [plan.x for plan in plans]
-    names = pd.Index([name for name, _, _ in reading.objectives], tupleize_cols=False)
-    values = (np.array([plan.values for plan in plans]) + numeric.offsets) * numeric.signs + 0.0
-    points, goals, rows, scores = pd.DataFrame(values, index, names), {}, {}, []
-    points.attrs |= {"is_joined": is_joined, "signs": numeric.signs.tolist()}
-    for point, x in enumerate(xs):
-        found = figures_of(Solution(numeric, 0, Outcome(Status.FEASIBLE, x, lp=numeric.lp())))
-        goals[point] = {name: found.goals[name] for name in OF_A_GOAL}, found.attainment.present
-        rows[point] = {name: found.constraints[name] for name in OF_A_ROW}
-        scores.append(found.mixes["score"])
+    xs = [plan.x for plan in plans]
+    fields = plan_tables(Names.of(reading), numeric, xs)
+    fields["points"].attrs["is_joined"] = is_joined
     return Pareto(
-        points,
-        tables.plan_table(reading, xs, index),
-        tables.stacked_tables(reading.goal_names, "point", goals),
-        tables.stacked_constraints(reading, "point", rows),
-        complete,
-        tables.catalogue_of(reading),
-        lambda row: reading.load(xs[row], np.zeros(0), np.zeros(0)),
-        pd.DataFrame(scores, index, reading.mix_names),
-        tuple(k for k, plan in enumerate(plans) if plan.status != Status.OPTIMAL),
+        complete=complete,
+        _catalogue=tables.catalogue_of(reading),
+        _loader=lambda row: reading.load(xs[row], np.zeros(0), np.zeros(0)),
+        _unproved=tuple(k for k, plan in enumerate(plans) if plan.status != Status.OPTIMAL),
+        **fields,
     )

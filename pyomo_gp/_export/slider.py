@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp._api import frontier as frontiers
-from pyomo_gp._api import pareto as fronts
 from pyomo_gp._api.frontier import Frontier, setting_of
 from pyomo_gp._api.pareto import Pareto
 from pyomo_gp._export.pictures import places_of, trade_off
 from pyomo_gp._results.display import number
 from pyomo_gp._results.result import Result
-from pyomo_gp._results.trials import PlanTables, trial
+from pyomo_gp._results.trials import PlanTables, plans_of, trial
 
 
 @dataclass
@@ -35,7 +34,7 @@ def slider_for(result: Result, plans: Frontier | Pareto | None) -> Slider | None
     if set(plans.goals.index.unique("goal")) != set(result.goals.index):
         return None
     if isinstance(plans, Pareto):
-        return _over_a_front(plans, _trials(result, fronts.plans_of(plans)))
+        return _over_a_front(plans, _trials(result, plans_of(plans)))
     if "price" in plans.segments:
         return _over_a_bound(plans, _trials(result, frontiers.plans_of(plans)))
     if plans.segments["worst"].isna().any() or setting_of(plans) is None:

@@ -5,11 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pyomo_gp._results.plans import OF_A_GOAL, OF_A_ROW, Plans, scores_of
 from pyomo_gp._results.result import Result
-
-# The columns that describe a plan, without its prices.
-OF_A_GOAL = ["target", "value", "under", "over", "penalty", "met", "scale"]
-OF_A_ROW = ["value", "lower", "upper", "slack"]
 
 
 class PlanTables(NamedTuple):
@@ -39,6 +36,10 @@ def split_plans(
         )
         for plan in variables.index
     ]
+
+
+def plans_of(plans: Plans) -> list[PlanTables]:
+    return split_plans(plans.variables, plans.goals, plans.constraints, scores_of(plans))
 
 
 def trial(result: Result, plan: PlanTables) -> Result:
