@@ -40,10 +40,12 @@ if TYPE_CHECKING:
     from pyomo_gp._export.data import write_json, write_xlsx
     from pyomo_gp._export.page import write_html
     from pyomo_gp._lp.certificate import Certificate
+    from pyomo_gp._results.alternatives import Alternatives
     from pyomo_gp._results.result import Efficiency, Result
     from pyomo_gp._spreadsheet.read import read_table
 
 __all__ = [
+    "Alternatives",
     "Between",
     "Certificate",
     "Chebyshev",
@@ -105,6 +107,7 @@ _LAZY = {
     "_export.data": ("write_json", "write_xlsx"),
     "_export.page": ("write_html",),
     "_lp.certificate": ("Certificate",),
+    "_results.alternatives": ("Alternatives",),
     "_results.result": ("Efficiency", "Result"),
     "_spreadsheet.read": ("read_table",),
 }

@@ -20,8 +20,9 @@ from pyomo_gp._pyomo_tools.types import BlockData, ParamData
 from pyomo_gp._results import tables
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import MOST_COLUMNS, Printable, number, slopes
+from pyomo_gp._results.plans import OF_A_ROW
 from pyomo_gp._results.summary import INTEGER_POLICY
-from pyomo_gp._results.trials import OF_A_ROW, PlanTables, split_plans
+from pyomo_gp._results.trials import PlanTables, split_plans
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._studies.envelope import Segment, trace
 

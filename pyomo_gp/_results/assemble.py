@@ -18,11 +18,13 @@ from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._results import inputs, tables
 from pyomo_gp._results.later import Later
+from pyomo_gp._results.plans import Names
 from pyomo_gp._results.result import Efficiency, Result
 from pyomo_gp._results.stage_model import StageModels, limits_of
 from pyomo_gp._status import Status
 from pyomo_gp._studies.efficiency import Dominance
 from pyomo_gp._studies.moves import Adviser
+from pyomo_gp._studies.optima import Optima
 from pyomo_gp._studies.trials import Aims
 
 
@@ -57,6 +59,9 @@ def assemble(
     mixes = zip(reading.mix_names, reading.inventory.achievements, strict=True)
     lazy: dict[str, Any] = {name: later(make) for name, make in frames.items()}
     lazy["_catalogue"] = Later(lambda: tables.catalogue_of(reading))
+    lazy["_names"] = Later(lambda: Names.of(reading))
+    if not reading.is_tangent:
+        lazy["_optima"] = Later(lambda: Optima.of(solutions, aims or Aims()))
     capped = np.array([use.slot for use in reading.inventory.uses.get("max_miss", ())], dtype=int)
     adviser = Adviser(
         solutions,
@@ -80,6 +85,7 @@ def assemble(
         _adviser=adviser,
         _lever_names=partial(_lever_names, reading),
         _inputs=inputs.input_columns(reading, last.numeric, figures.attainment),
+        _loader=reading.load,
         _as_read=tuple(inputs.as_read(reading)),
         _context=inputs.context_of(reading, last.numeric, last.x, figures.attainment),
         _stage_builder=StageModels(reading, solutions),

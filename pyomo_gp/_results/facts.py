@@ -12,12 +12,15 @@ from pyomo_gp._engine.run import Run, SolverCall, public_call
 from pyomo_gp._errors import listing
 from pyomo_gp._goal_arrays.levers import KINDS, TARGET, Levers, limits_among
 from pyomo_gp._lp.certificate import Certificate
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import Printable, number
 from pyomo_gp._results.inputs import COLUMNS, Context
 from pyomo_gp._results.later import on_demand
+from pyomo_gp._results.plans import Names
 from pyomo_gp._status import Status
 from pyomo_gp._studies.moves import Adviser
+from pyomo_gp._studies.optima import Optima
 
 _ADOPTED = "The first optimum was dominated; this"
 
@@ -101,6 +104,9 @@ class Facts(ByComponent):
     _inputs: Columns | None = None
     _as_read: tuple[str, ...] = ()
     _context: Context = Context()
+    _optima: Optima | None = on_demand(None)
+    _names: Names | None = on_demand(None)
+    _loader: Callable[[Array, Array, Array], None] | None = field(default=None)
 
     @cached_property
     def inputs(self) -> pd.DataFrame:

@@ -70,7 +70,7 @@ class Plans(ByComponent, Printable):
             raise ModelError(f"There is no point {row!r}. Give 0 to {len(self.points) - 1}.")
         if self._loader is None:
             raise ModelError(
-                f"A pickled {type(self).__name__} does not carry its model. Use its variables table."
+                f"A pickled {type(self).__name__} has no model. Use its variables table."
             )
         self._loader(row)
 

@@ -11,9 +11,10 @@ from pyomo_gp._goal_arrays.levers import BOUND, CONSTRAINT, TARGET
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.catalogue import Catalogue, as_list
 from pyomo_gp._results.display import MOST_ROWS, Printable, tidy
-from pyomo_gp._results.facts import Efficiency, Facts
+from pyomo_gp._results.facts import Efficiency
 from pyomo_gp._results.plan import not_zero, plan_components
 from pyomo_gp._results.summary import findings
+from pyomo_gp._results.ties import Ties
 from pyomo_gp._results.wording import priority_labels
 from pyomo_gp._status import Status
 
@@ -24,7 +25,7 @@ _SHOWN = ["target", "value", "penalty", "met", "target_price", "balance_price", 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Facts, Printable):
+class Result(Ties, Printable):
     """A plan with its prices. The reference describes every table.
 
     With priorities, ``objective``, ``certificate`` and the prices in ``goals`` are those of the
@@ -41,6 +42,8 @@ class Result(Facts, Printable):
     variables, constraints, nodes, levels : DataFrame
     stages, stage_goals, stage_constraints, locks : DataFrame
     efficiency : Efficiency or None
+    is_unique : bool
+        Whether no other values of the variables are as good; worked out when asked for.
     attempts : DataFrame
         A row for each call of a solver.
     notes : list of str
@@ -99,12 +102,18 @@ class Result(Facts, Printable):
         return found
 
     def __getstate__(self) -> dict[str, object]:
-        for name in (*vars(self), "moves", "_needless_misses"):
+        for name in (*vars(self), "moves", "_needless_misses", "_tie"):
             getattr(self, name)  # while the arrays are at hand
-        return {**self.__dict__, "_stage_builder": None, "_adviser": None, "_lever_names": None}
+        return {
+            **self.__dict__,
+            "_stage_builder": None,
+            "_adviser": None,
+            "_lever_names": None,
+            "_loader": None,
+        }
 
     def _paragraphs(self) -> list[str]:
-        return findings(self, self._counting_nodes, self._needless_misses)
+        return findings(self, self._counting_nodes, self._needless_misses, self._tie)
 
     def _shown_tables(self) -> list[pd.DataFrame]:
         goals = tidy(self.goals)[_SHOWN].dropna(axis="columns", how="all")

@@ -26,7 +26,9 @@ _OPENINGS = {
 INTEGER_POLICY = "The model has integers: prices are those of the LP with the integers fixed."
 
 
-def findings(result: Facts, unsplit: Collection[str], needless: list[str]) -> list[str]:
+def findings(
+    result: Facts, unsplit: Collection[str], needless: list[str], tie: list[str]
+) -> list[str]:
     """The paragraphs of the summary.
 
     ``unsplit`` names the nodes that have no worst term and no sum.
@@ -40,7 +42,7 @@ def findings(result: Facts, unsplit: Collection[str], needless: list[str]) -> li
                 f"This plan is not unique: another optimal plan misses {listing(needless, 4)} by "
                 "less, and no goal by more. efficient=True (--efficient) finds one."
             )
-        paragraphs += advice(result) + _balance(result, unsplit)
+        paragraphs += advice(result) + _balance(result, unsplit) + tie
     if len(result.variables) > _MOST_VARIABLES:
         paragraphs.append(_plan_by_component(result))
     if result.efficiency is not None:
