@@ -1,7 +1,7 @@
 """Time pyomo_gp on the applications against the same models by hand, and print a Markdown table.
 
     APPLICATIONS_DIR=... python benchmarks/real.py [energy] [squared] [diet] [roster] [selection]
-        [fits] [tails] [--repeats 3]
+        [fits] [tails] [ranges] [--repeats 3]
 
 Each run has a process of its own, so that its memory is its own. The sides alternate, and their
 answers must agree. Times are CPU seconds, without the imports and the reading of data.
@@ -13,7 +13,15 @@ import time
 
 import numpy as np
 import pyomo.environ as pyo
-from applications import diet, energy, reservoir_squared, roster, selection
+from applications import (
+    diet,
+    energy,
+    reservoir,
+    reservoir_arrays,
+    reservoir_squared,
+    roster,
+    selection,
+)
 from measuring import apart, heading, peak_megabytes, row
 
 import pyomo_gp as gp
@@ -76,7 +84,26 @@ def of_tails(side, name):
     return fits.tails(name, with_helpers=side != "gp"), lambda optimum: optimum
 
 
+def of_plan_ranges(side, share):
+    if side != "gp":
+        return reservoir_arrays.ranges_by_hand(366, share), lambda ends: ends
+    m, priorities = reservoir.build(366)
+    result = gp.solve(m, priorities=priorities)
+    return lambda: result.find_ranges(rel_tolerance=share, progress=False), lambda t: t[
+        ["min", "max"]
+    ].to_numpy()
+
+
 PARTS = {
+    "ranges": [
+        (
+            f"reservoir, a year, `find_ranges`{words}",
+            "a warm loop on highspy",
+            of_plan_ranges,
+            share,
+        )
+        for words, share in (("", 0), (" within 1%", 0.01))
+    ],
     "tails": [
         (f"{name}, `gp.largest`", "helper goals", of_tails, name) for name in ("portfolio", "doses")
     ],

@@ -87,8 +87,11 @@ def answer(h):
 
 
 def by_hand(days, unit):
+    return on_the_face(*highs(days, unit))
+
+
+def on_the_face(h, costs):
     """A loop on highspy that fixes the priced columns and rows after each stage."""
-    h, costs = highs(days, unit)
     for cost in costs:
         h.changeColsCost(len(cost), np.arange(len(cost)), cost)
         h.run()
@@ -98,3 +101,25 @@ def by_hand(days, unit):
         h.changeColsBounds(len(j), j, x[j], x[j])
         h.changeRowsBounds(len(i), i, at, at)
     return x, status
+
+
+def ranges_by_hand(days, share):
+    """A function that finds each variable's ends, each solve from the last one's basis."""
+    h, costs = highs(days, 1.0)
+    x, _ = on_the_face(h, costs)
+    if share:
+        h, _ = highs(days, 1.0)
+        for cost in costs:
+            used = np.flatnonzero(cost)
+            h.addRow(-h.inf, (1 + share) * (cost @ x), len(used), used, cost[used])
+    h.changeColsCost(len(x), np.arange(len(x)), np.zeros(len(x)))
+    h.setOptionValue("simplex_strategy", 4)  # the primal method suits a change of costs
+
+    def end(column, sign):
+        h.changeColCost(column, sign)
+        h.run()
+        found = sign * h.getInfo().objective_function_value
+        h.changeColCost(column, 0)
+        return found
+
+    return lambda: np.array([[end(j, sign) for j in range(5 * days)] for sign in (1, -1)]).T

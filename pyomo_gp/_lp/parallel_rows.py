@@ -42,6 +42,11 @@ class MergedRows:
         merged = given.with_bounds(lower[:height], upper[:height], lower[height:], upper[height:])
         self._merged = self._kept.restrict(merged)
 
+    @property
+    def columns(self) -> Array:
+        """A mask of those that stay."""
+        return self._kept.columns
+
     def apply(self) -> LP:
         return self._merged
 

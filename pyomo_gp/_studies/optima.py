@@ -144,7 +144,13 @@ def _with_limit(plans: GoodPlans, stage: LP, room: float) -> GoodPlans:
     terms = root @ x + shifts
     start = np.r_[plans.x, terms**2 / 2]
     row = np.r_[linear, np.zeros(first - len(x)), np.ones(len(terms))]
-    lp = plans.lp.with_columns(len(terms)).with_rows(row[None], upper=inner(row, start) + room)
+    lp = plans.lp.with_columns(len(terms))
+    if not room and (start == np.where(row > 0, lp.lower, lp.upper))[row != 0].all():
+        # A priority that is met fixes its deviations, which leaves a far smaller problem.
+        lower, upper = (np.where(row != 0, start, bound) for bound in (lp.lower, lp.upper))
+        lp = replace(lp, lower=lower, upper=upper)
+    else:
+        lp = lp.with_rows(row[None], upper=inner(row, start) + room)
     if not len(terms):
         return GoodPlans(lp, start, plans.squares)
     size = (inner(np.abs(row), np.abs(start)) + room) or inner(

@@ -16,9 +16,11 @@ from pyomo_gp._engine.calls import call
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.certificate import certify
-from pyomo_gp._lp.presolve import Presolved, presolve
-from pyomo_gp._lp.problem import Array, magnitudes, with_data
+from pyomo_gp._lp.parallel_rows import MergedRows
+from pyomo_gp._lp.presolve import presolve
+from pyomo_gp._lp.problem import LP, Array, magnitudes, with_data
 from pyomo_gp._lp.quadratic import free_direction
+from pyomo_gp._lp.reduction import spread
 from pyomo_gp._solvers.highs import Highs, Method
 from pyomo_gp._status import Status
 from pyomo_gp._studies.optima import GoodPlans
@@ -39,7 +41,9 @@ class RangeSearch:
         self._forms.resize(2 * forms.shape[0], lp.shape[1])
         self._forms.eliminate_zeros()
         data, columns = self._forms.data, self._forms.indices
-        ends = np.where(data > 0, lp.lower[columns], lp.upper[columns])
+        self._small: LP | None = None
+        lower, upper = self._shrink()
+        ends = np.where(data > 0, lower[columns], upper[columns])
         self._floor = with_data(self._forms, data * ends).sum(axis=1)
         self._size = magnitudes(self._forms) @ plans.sizes
         self._noise = ROUND_OFF_IN_SUMS * self._size
@@ -91,7 +95,7 @@ class RangeSearch:
 
     def _push(self, cost: Array) -> Status:
         plans, status = self._plans, Status.OPTIMAL
-        if plans.lp.is_mip or plans.squares or (x := self._from_the_last(cost)) is None:
+        if (x := self._from_the_last(cost)) is None:
             lp = replace(plans.lp.with_cost(cost), start=plans.x if plans.lp.is_mip else None)
             outcome = plans.solve(lp, self._optimiser, self._run)
             if not outcome.is_feasible:
@@ -109,25 +113,35 @@ class RangeSearch:
     def _highs(self) -> Highs:
         return Highs()
 
-    @cached_property
-    def _presolved(self) -> Presolved:
-        """With a cost on every column of a form, so that none of them is left out."""
-        is_used = np.bincount(self._forms.indices, minlength=self._forms.shape[1]) > 0
-        return presolve(self._plans.lp.with_cost(is_used / self._plans.sizes))
-
     def _from_the_last(self, cost: Array) -> Array | None:
         """A few pivots, without the refinement to twelve digits. None if they fail the check."""
-        problem = self._presolved
-        kept, scaled = problem.reduction.columns, cost * problem.factors.column
-        if not scaled[kept].any() or scaled[~kept & (problem.lp.lower < problem.lp.upper)].any():
+        if self._small is None or not (scaled := (cost * self._factors)[self._kept]).any():
             return None
-        lp = problem.scaled.with_cost(scaled[kept] / np.abs(scaled[kept]).max())
+        lp, own = self._small.with_cost(scaled / np.abs(scaled).max()), self._plans.lp
         answer = call(self._highs, lp, self._run, _WARM)
         if not answer.is_primal_dual or np.abs(answer.point).max() > FAR:
             return None
         x, y = (np.where(np.abs(v) > SAME_VALUE, v, 0.0) for v in (answer.point, answer.prices))
         if not replace(certify(lp, x, y), tolerance=SOLVER_NOISE, gap_tolerance=SOLVER_NOISE):
             return None
-        found = problem.lp.fixed_values
-        found[kept] = x * problem.factors.column[kept]
-        return np.clip(found, problem.lp.lower, problem.lp.upper)
+        return np.clip(
+            spread(x, self._kept) * self._factors + own.fixed_values, own.lower, own.upper
+        )
+
+    def _shrink(self) -> tuple[Array, Array]:
+        """Scale an LP once for all ends. Return its columns' bounds, with those that rows imply."""
+        lp, is_used = (
+            self._plans.lp,
+            np.bincount(self._forms.indices, None, self._forms.shape[1]) > 0,
+        )
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        if not (lp.is_mip or self._plans.squares):
+            # With a cost, no column of a form is left out.
+            problem = presolve(lp.with_cost(is_used / self._plans.sizes))
+            merged, self._factors = MergedRows(problem.scaled), problem.factors.column
+            self._small, self._kept = merged.apply(), problem.reduction.columns.copy()
+            self._kept[self._kept] = merged.columns
+            kept, factors = self._kept, self._factors[self._kept]
+            lower[kept] = np.maximum(lower[kept], self._small.lower * factors)
+            upper[kept] = np.minimum(upper[kept], self._small.upper * factors)
+        return lower, upper
