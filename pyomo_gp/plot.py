@@ -37,6 +37,7 @@ __all__ = [
     "pareto",
     "price_paths",
     "prices",
+    "ranges",
 ]
 
 _LINES = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#000000")
@@ -109,6 +110,46 @@ def component(result: Result, component: Component, ax: Axes | None = None) -> A
     """
     picture = ComponentPicture(result, component)
     return picture.draw(_axes(ax, picture.rows))
+
+
+def ranges(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """A band around the plan, from each least value to each greatest.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From ``Result.find_ranges``, best of one Var. Members that are numbered, such as days, are
+        joined. Of many others, those with the widest ranges are drawn.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    ends = table[["min", "max"]].where(np.isfinite)
+    note = "" if ends.notna().all(axis=None) else "an end that is infinite or unproved is left out"
+    ends = ends.apply(lambda end: end.fillna(table["value"]))
+    parts = table.index.str.extract(r"^(.+)\[(-?[\d.]+)\]$")
+    if len(table) > 2 and parts[0].nunique() == 1 and parts[1].notna().all():
+        ax, at = _axes(ax), parts[1].astype(float)
+        ax.fill_between(at, ends["min"], ends["max"], color=GREY, label="as good")
+        ax.plot(at, table["value"], color=BLUE, label="plan")
+        ax.set_xlabel("index")
+        ax.set_ylabel(parts[0].iloc[0], parse_math=False)
+    else:
+        ends, cut = _top(ends, ends["max"] - ends["min"], MOST_BARS, "ranges that are widest")
+        own, rows, note = table.loc[ends.index], np.arange(len(ends)), cut or note
+        ax = _axes(ax, len(ends))
+        ax.use_sticky_edges = False
+        ax.barh(
+            rows, ends["max"] - ends["min"], 0.45, left=ends["min"], color=GREY, label="as good"
+        )
+        ax.plot(own["value"], rows, "D", color=BLUE, label="plan")
+        spans = [f"{number(a)} to {number(b)}" for a, b in zip(own["min"], own["max"], strict=True)]
+        _name_rows(ax, ends.index, spans, "range")
+        ax.set_xlabel("value")
+    _legend(ax)
+    return titled(ax, "What is free to choose", note)
 
 
 def prices(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> Axes:

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp._api.frontier import Frontier
-from pyomo_gp._api.pareto import Pareto
 from pyomo_gp._blocks.base import Member
-from pyomo_gp._errors import listing
 from pyomo_gp._export.limits import LimitCells, limit_cells, telling_limits
 from pyomo_gp._export.pictures import plan_pictures
 from pyomo_gp._export.slider import slider_for
 from pyomo_gp._pyomo_tools.types import Component
 from pyomo_gp._results import wording
-from pyomo_gp._results.display import isolated, number, table_html
+from pyomo_gp._results.alternatives import misses, who_gains
+from pyomo_gp._results.display import number, table_html
 from pyomo_gp._results.plan import plan_components
+from pyomo_gp._results.plans import Plans
 from pyomo_gp._results.result import Result
 from pyomo_gp._results.summary import party_scores
 
@@ -55,7 +55,7 @@ class Board:
     def __init__(
         self,
         result: Result,
-        plans: Frontier | Pareto | None,
+        plans: Frontier | Plans | None,
         shown: Sequence[Component | Member | str],
     ) -> None:
         self.slider = slider_for(result, plans)
@@ -117,22 +117,9 @@ def _who_gains(result: Result, plan: Result) -> str:
     """Among the parties of a network, or else among the goals."""
     if not len(result.goals):
         return ""
-    if len(result.levels):
-        before, after = party_scores(result), party_scores(plan)
-    else:
-        before, after = (
-            (r.goals["under"] + r.goals["over"]).where(~r.goals["met"], 0) / r.goals["scale"]
-            for r in (result, plan)
-        )
-    change = (after - before)[~np.isclose(after, before)].sort_values()
-    sides = {"Better off": change.index[change < 0], "Worse off": change.index[change > 0][::-1]}
-    said = [f"Goals missed: {(~plan.goals['met']).sum():,} of {len(plan.goals):,}."]
-    said += [
-        f"{side} than in this report's plan: {listing(map(isolated, names), 4)}."
-        for side, names in sides.items()
-        if len(names)
-    ]
-    return " ".join(said)
+    score = party_scores if len(result.levels) else lambda own: misses(own.goals)
+    said = f"Goals missed: {(~plan.goals['met']).sum():,} of {len(plan.goals):,}."
+    return " ".join([said, *who_gains(score(result), score(plan), " than in this report's plan")])
 
 
 def _greatest(columns: Iterable[pd.Series]) -> pd.Series:

@@ -38,13 +38,10 @@ if (byId("plans")) {
     const found = data.segments.findIndex(([, end]) => at <= end);
     const segment = isOwn ? data.current : found < 0 ? data.segments.length - 1 : found;
     const state = data.states[isOwn ? 0 : segment + 1];
-    const [start, end, first, last] = data.segments[segment];
-    const along = end > start ? (at - start) / (end - start) : 0;
-    const objective = digits(isOwn ? data.objective : first + along * (last - first), 4);
     put(state, data.places[segment]);
     byId("at").textContent = digits(at, 6);
-    const which = isOwn ? "The plan of this report" : `A trial at ${digits(at, 6)}`;
-    byId("status").textContent = `${which}; objective ${objective}.`;
+    // Objectives at different settings measure different things, so none is shown.
+    byId("status").textContent = isOwn ? "The plan of this report." : `A trial at ${digits(at, 6)}.`;
   }
 
   const show = data.labels ? showStep : showShare;

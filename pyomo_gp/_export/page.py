@@ -19,6 +19,7 @@ from pyomo_gp._export.data import result_tables
 from pyomo_gp._export.files import replacing
 from pyomo_gp._export.pictures import price_pictures, telling_components
 from pyomo_gp._pyomo_tools.types import Component
+from pyomo_gp._results.alternatives import Alternatives
 from pyomo_gp._results.catalogue import as_list
 from pyomo_gp._results.display import (
     paragraphs_html,
@@ -27,6 +28,7 @@ from pyomo_gp._results.display import (
     tables_of,
     tidy,
 )
+from pyomo_gp._results.plans import Plans
 from pyomo_gp._results.result import Result, by_own_priorities, reading_of
 from pyomo_gp._results.summary import INTEGER_POLICY, small_print
 
@@ -56,7 +58,7 @@ def write_html(
     path: str | os.PathLike[str],
     *,
     comparison: Comparison | None = None,
-    frontier: Frontier | Pareto | None = None,
+    frontier: Frontier | Pareto | Alternatives | None = None,
     title: str = "Goal programme",
     show: Component | Member | Iterable[Component | Member] | None = None,
 ) -> None:
@@ -69,7 +71,7 @@ def write_html(
         A failed write leaves an existing file whole.
     comparison : Comparison, optional
         Goes into the appendix, with the prices and the certificate.
-    frontier : Frontier or Pareto, optional
+    frontier : Frontier, Pareto or Alternatives, optional
         One of the same model gives the page its picture, and a slider through its plans.
     title : str
     show
@@ -96,7 +98,7 @@ def write_html(
 
 
 def _appendix(
-    result: Result, comparison: Comparison | None, frontier: Frontier | Pareto | None
+    result: Result, comparison: Comparison | None, frontier: Frontier | Plans | None
 ) -> Iterator[str]:
     for name, table in result_tables(result, None).items():
         if name in _SECTIONS and len(table) > (1 if name == "stages" else 0):
@@ -112,7 +114,8 @@ def _appendix(
                 table = table.sort_values(_SORTED_BY[name], key=abs, ascending=False, kind="stable")
             yield f'<h3>{heading}</h3><p class="hint">{hint}</p>'
             yield _table(by_own_priorities(result, tidy(table)))
-    for heading, extra in (("The frontier", frontier), ("The dual comparison", comparison)):
+    others = "The alternatives" if isinstance(frontier, Alternatives) else "The frontier"
+    for heading, extra in ((others, frontier), ("The dual comparison", comparison)):
         if extra is not None:
             yield f"<h3>{heading}</h3>{paragraphs_html(paragraphs_of(extra))}"
             yield from map(_table, tables_of(extra))

@@ -8,11 +8,13 @@ import pandas as pd
 
 from pyomo_gp._api import frontier as frontiers
 from pyomo_gp._api.frontier import Frontier, setting_of
-from pyomo_gp._api.pareto import Pareto
 from pyomo_gp._export.pictures import places_of, trade_off
+from pyomo_gp._results.alternatives import Alternatives
 from pyomo_gp._results.display import number
+from pyomo_gp._results.plans import Plans
 from pyomo_gp._results.result import Result
 from pyomo_gp._results.trials import PlanTables, plans_of, trial
+from pyomo_gp._tolerances import SAME_VALUE
 
 
 @dataclass
@@ -27,19 +29,38 @@ class Slider:
     data: dict[str, object]  # for the script
 
 
-def slider_for(result: Result, plans: Frontier | Pareto | None) -> Slider | None:
+def slider_for(result: Result, plans: Frontier | Plans | None) -> Slider | None:
     """None unless they are plans of this very model."""
     if plans is None or set(plans.variables) != set(result.variables.index):
         return None
     if set(plans.goals.index.unique("goal")) != set(result.goals.index):
         return None
-    if isinstance(plans, Pareto):
+    if isinstance(plans, Alternatives):
+        return _over_alternatives(result, plans)
+    if isinstance(plans, Plans):
         return _over_a_front(plans, _trials(result, plans_of(plans)))
     if "price" in plans.segments:
         return _over_a_bound(plans, _trials(result, frontiers.plans_of(plans)))
     if plans.segments["worst"].isna().any() or setting_of(plans) is None:
         return None
-    return _over_a_share(result, plans, _trials(result, frontiers.plans_of(plans)))
+    trials = _trials(result, frontiers.plans_of(plans))
+    for segment in np.flatnonzero(_ties_with(result, plans)):
+        trials[segment] = result
+    # With one plan there is nothing to try.
+    is_alone = all(plan is result for plan in trials)
+    return None if is_alone else _over_a_share(result, plans, trials)
+
+
+def _ties_with(result: Result, frontier: Frontier) -> np.ndarray:
+    """A mask of the segments throughout which the report's own plan is best too."""
+    segments, (at, _, owner) = frontier.segments, setting_of(frontier) or (0, "", "")
+    is_best = (segments["start"] <= at) & (at <= segments["end"]) & (result.status == "optimal")
+    is_same = (segments["start"] < at) & (at < segments["end"]) & (not frontier.error_bound)
+    for table in (result.nodes, result.levels):
+        if owner in table.index:
+            terms = ["worst", "total"]
+            is_same |= np.isclose(segments[terms], table.loc[[owner], terms], atol=0).all(axis=1)
+    return (is_best & is_same).to_numpy()
 
 
 def _trials(result: Result, plans: list[PlanTables]) -> list[Result]:
@@ -67,8 +88,6 @@ def _over_a_share(result: Result, frontier: Frontier, plans: list[Result]) -> Sl
         meaning = f"At 0 only the sum of the {terms}{whose} counts; at 1 only the worst one does."
     if frontier.error_bound:
         meaning += f" Each plan is within {number(frontier.error_bound)} of the best objective."
-    if len(segments) == 1:
-        meaning += " One plan is best throughout."
     caption = (
         "The line joins the plans that are best for some setting, and the ring marks the one "
         f"shown. Lower is fairer, as the worst of the {terms} is smaller; further right costs "
@@ -79,8 +98,8 @@ def _over_a_share(result: Result, frontier: Frontier, plans: list[Result]) -> Sl
     if len(places) > 1 and np.ptp(places[:, 1]) == 0:
         caption += " Here the worst is the same in every plan."
     current = min(int(np.searchsorted(segments["end"], at)), len(segments) - 1)
-    ends = segments[["start", "end", "objective_start", "objective_end"]].to_numpy().tolist()
-    data = {"at": at, "current": current, "objective": result.objective, "segments": ends}
+    ends = segments[["start", "end"]].to_numpy().tolist()
+    data = {"at": at, "current": current, "segments": ends}
     limits = f'min="{low}" max="{high}" step="{(high - low) / 1000}" value="{at}"'
     listed = segments[["start", "end", "worst", "total"]]
     return Slider(
@@ -104,7 +123,21 @@ def _over_a_bound(frontier: Frontier, plans: list[Result]) -> Slider | None:
     return _by_steps(f"Try another {name}", meaning, points, plans, True)
 
 
-def _over_a_front(front: Pareto, plans: list[Result]) -> Slider | None:
+def _over_alternatives(result: Result, found: Alternatives) -> Slider | None:
+    """The first of them is the report's own plan, at which the slider starts."""
+    if len(points := found.points.iloc[1:]) == 0:
+        return None
+    changes = ~np.isclose(found.variables.iloc[1:], found.variables.iloc[0], SAME_VALUE, 0.0)
+    points = pd.concat(
+        [pd.Series(changes.sum(axis=1), points.index, name="values changed"), points], axis=1
+    )
+    meaning = "These plans are as good as the report's own, or within the tolerance asked for."
+    return _by_steps(
+        "Try another plan", meaning, points, _trials(result, plans_of(found))[1:], False
+    )
+
+
+def _over_a_front(front: Plans, plans: list[Result]) -> Slider | None:
     if not plans:
         return None
     meaning = "None of these plans can gain on one criterion without losing on another."

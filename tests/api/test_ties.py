@@ -1,12 +1,15 @@
 """Ranges against two LPs for each variable, and alternatives against enumeration."""
 
 import itertools
+import json
 import pickle
+import re
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from roster import build as build_roster
 from scipy.optimize import linprog
 
 import pyomo_gp as gp
@@ -203,3 +206,29 @@ def test_refusals():
     ]:
         with pytest.raises(gp.ModelError, match=words):
             call()
+
+
+def test_the_picture_is_a_band_around_the_plan():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    m = pair()
+    m.day = pyo.Var(range(3), bounds=lambda m, t: (t, 2 * t))
+    m.calm = gp.Goal(expr=sum(m.day.values()) <= 99)
+    result = gp.solve(m)
+    (band,) = gp.plot.ranges(result.find_ranges(m.day)).collections
+    assert {(1, 1), (1, 2), (2, 2), (2, 4)} <= set(map(tuple, band.get_paths()[0].vertices))
+    bars = gp.plot.ranges(result.find_ranges(m.x)).patches
+    assert [(bar.get_x(), bar.get_width()) for bar in bars] == [(1, 3), (2, 3)]
+    plt.close("all")
+
+
+def test_the_page_steps_through_alternatives(tmp_path):
+    result = gp.solve(pair(pyo.Integers))
+    gp.write_html(result, tmp_path / "page.html", frontier=result.find_alternatives())
+    data = re.search(r'id="plans">(.*?)</script>', (tmp_path / "page.html").read_text("utf-8"))
+    assert sorted(state["texts"][0] for state in json.loads(data[1])["states"]) == list("1234")
+
+
+def test_the_slider_keeps_the_reports_own_plan_where_plans_tie(tmp_path):
+    m = build_roster()
+    gp.write_html(gp.solve(m), tmp_path / "page.html", frontier=gp.frontier(m, m.team.beta))
+    assert 'id="plans"' not in (tmp_path / "page.html").read_text("utf-8")
