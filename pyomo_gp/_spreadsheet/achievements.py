@@ -2,13 +2,20 @@
 
 import re
 
+from pyomo.core import Block, Expression, Objective
+
 from pyomo_gp._blocks.mix import Chebyshev, Extended, Level, Network, Weighted
 from pyomo_gp._errors import TableError
 from pyomo_gp._kinds.squared import Squared
 from pyomo_gp._pyomo_tools.names import set_details, set_label
-from pyomo_gp._pyomo_tools.types import BuiltBlock, Datum
+from pyomo_gp._pyomo_tools.types import BuiltBlock, Datum, Expr
 from pyomo_gp._spreadsheet.headings import Cell, label
 from pyomo_gp._spreadsheet.records import Contents, Record
+from pyomo_gp._spreadsheet.senses import direction_of
+
+
+def _rank_label(record: Record, rank: float) -> str:
+    return re.sub(r"(?i)^(priority|rank)\W*", "", label(record.cells.get("rank", rank)))
 
 
 class AchievementBuilder:
@@ -18,18 +25,42 @@ class AchievementBuilder:
         self._block, self._sheet, self._goals = block, contents.sheet, contents.goals
         self._variant, self._alpha = variant, alpha
 
-    def build(self) -> list[BuiltBlock]:
-        """The achievements in order of priority; one, named ``plan``, if there are none."""
+    def build(self, objectives: list[tuple[Record, Expr]]) -> list[BuiltBlock]:
+        """The achievements in order of priority; one, named ``plan``, if there are none.
+
+        An objective follows the goals of its priority, or else all of them.
+        """
         ranks = self._groups(self._goals, "priority")
-        if not ranks:
+        if not (ranks or objectives):
             return [self._plan(self._goals, "plan", "")]
-        plans = []
-        for position, rank in enumerate(sorted(ranks), start=1):
-            own = label(ranks[rank][0].cells.get("rank", rank))
-            own = re.sub(r"(?i)^(priority|rank)\W*", "", own)
-            plans.append(self._plan(ranks[rank], f"priority{position}", f" (priority {own})"))
-            set_details(plans[-1], {"rank": own})
-        return plans
+        plans, unranked = {}, {1.0: self._goals}
+        for position, (rank, goals) in enumerate(sorted((ranks or unranked).items()), start=1):
+            own = _rank_label(goals[0], rank)
+            plans[rank, 0] = self._plan(goals, f"priority{position}", f" (priority {own})")
+            set_details(plans[rank, 0], {"rank": own})
+        last = max(
+            record.cells.get("priority", 1.0) for record in self._goals + [r for r, _ in objectives]
+        )
+        for record, body in objectives:
+            rank = record.cells.get("priority", last + 1)
+            if (rank, 1) in plans or ("priority" in record.cells and not ranks):
+                problem = (
+                    "it is not clear whether this objective comes before the others, after them, "
+                    "or is added to them. Give every row a priority, and each objective its own."
+                )
+                raise self._sheet.error(record.row, None, problem)
+            own = _rank_label(record, rank) + "b" * ((rank, 0) in plans)
+            plans[rank, 1] = self._objective(record, body, own)
+        return [plans[key] for key in sorted(plans)]
+
+    def _objective(self, record: Record, body: Expr, rank: str) -> BuiltBlock:
+        holder = self._add(f"value_of_{record.name}", Block())
+        holder.total = Expression(expr=body)
+        set_details(holder, {"rank": rank})
+        objective = Objective(expr=holder.total, sense=direction_of(record.sense))
+        self._add(f"{record.sense[:3].lower()}_{record.name}", objective).deactivate()
+        set_details(objective, {"rank": rank})
+        return objective
 
     def _groups(self, records: list[Record], column: str) -> dict[Cell, list[Record]]:
         """The records by what a column says; nothing if the whole table leaves it empty."""

@@ -4,22 +4,27 @@ import re
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import nnls
 
 from pyomo_gp._errors import listing
 from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE
-from pyomo_gp._spreadsheet.headings import TOTAL, as_keyword
+from pyomo_gp._spreadsheet.headings import IF_VARIABLE, TOTAL, as_keyword
 from pyomo_gp._spreadsheet.records import Contents, matrix_of
 
 _DEVIATION = re.compile(
     r"(d|dev|deviation)[ _]?\d*[ _]?([+⁺⁻−-]|plus|minus|pos|neg)[ _]?\d*|(under|over)[ _]?\d+",
     re.IGNORECASE,
 )
+_MOST_TO_FIT = 200  # variables; no sheet with a plan typed into it has more
+_ROUNDING = 1e-3  # of outcomes that were copied with few digits
 _PAIRED = re.compile(r"[nupo]_?\d+|[a-z]\d*[+-]\d*|(under|over).*", re.IGNORECASE)
 
 
 def question_columns(contents: Contents, declared: set[str]) -> None:
     sheet, names = contents.sheet, contents.variables
-    matrix = matrix_of([*contents.goals, *contents.hard], len(names))
+    matrix = matrix_of(
+        records := [*contents.goals, *contents.hard, *contents.objectives], len(names)
+    )
     counts = np.bincount(matrix.indices, minlength=len(names))
     _question_deviations(contents, matrix, counts, declared)
     if unused := [name for name, count in zip(names, counts, strict=True) if not count]:
@@ -30,14 +35,40 @@ def question_columns(contents: Contents, declared: set[str]) -> None:
     own = matrix[:, [last]].toarray().ravel()
     is_sum = last > 1 and np.allclose(2 * own, matrix @ np.ones(len(names)), rtol=1e-9, atol=0)
     is_total = TOTAL.fullmatch(as_keyword(heading))
+    targets = np.array([record.cells.get("target", np.nan) for record in records])
+    is_outcome = _is_outcome(matrix[:, :last], own, targets)
     if is_sum and is_total and own.all():
         sheet.doubts.append(f"The column '{names.pop()}' adds up the others, and is left out.")
-        for record in (*contents.goals, *contents.hard):
+        for record in records:
             record.columns, record.coefficients = record.columns[:-1], record.coefficients[:-1]
     elif is_total or (is_sum and counts[last] > 2):
         sheet.doubts.append(
             f"The column '{heading}' may be a total, but is read as a variable.{IF_NO_VARIABLE}"
         )
+    elif is_outcome and not any(f"'{heading}'" in doubt for doubt in sheet.doubts):
+        sheet.doubts.append(
+            f"The column '{heading}' may hold what some plan achieves, but is read as a variable. "
+            f"{IF_VARIABLE}{IF_NO_VARIABLE}"
+        )
+
+
+def _is_outcome(others: sparse.csr_array, own: np.ndarray, targets: np.ndarray) -> bool:
+    """Whether a column is a mix of the others, or has the size of the targets while they do not."""
+    if others.shape[1] > _MOST_TO_FIT:
+        return False
+    rows, own, targets = (
+        others[: _MOST_TO_FIT * 2].toarray(),
+        own[: _MOST_TO_FIT * 2],
+        targets[: _MOST_TO_FIT * 2],
+    )
+    is_mix = nnls(rows, own)[1] <= _ROUNDING * np.linalg.norm(own) and np.linalg.matrix_rank(
+        rows
+    ) < np.count_nonzero(rows.any(axis=1))
+    sizes = np.abs(rows).max(axis=1)
+    is_near = (
+        (np.abs(own - targets) <= np.abs(targets) / 2) & (np.abs(own) > 2 * sizes) & (sizes > 0)
+    )
+    return not own.any() or (is_mix and (np.abs(own) >= sizes).all()) or is_near.mean() > 1 / 2
 
 
 def _question_deviations(

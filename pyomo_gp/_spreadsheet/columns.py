@@ -7,13 +7,20 @@ from itertools import islice, pairwise
 
 from pyomo_gp._errors import TableError, listing, suggestion
 from pyomo_gp._spreadsheet import headings as words
-from pyomo_gp._spreadsheet.headings import KEYWORDS, REQUIRED, Cell, as_keyword, label
+from pyomo_gp._spreadsheet.headings import (
+    IF_VARIABLE,
+    KEYWORDS,
+    NOTES,
+    REQUIRED,
+    Cell,
+    as_keyword,
+    label,
+)
 from pyomo_gp._spreadsheet.numbers import is_number
 from pyomo_gp._spreadsheet.rows import check_row_ends, keep_goal_rows
-from pyomo_gp._spreadsheet.senses import VARIABLE_ROWS, sense_of
+from pyomo_gp._spreadsheet.senses import VARIABLE_ROWS, direction_of, sense_of
 from pyomo_gp._spreadsheet.sheet import Sheet, Unreadable
 
-_NOTES = ("note", "comment", "remark", "description", "unit")
 _ROW_NUMBERS = ("id", "#", "no", "no.", "nr", "nr.", "number", "index", "row")
 _OUTCOMES = ("lhs", "left_hand_side", "achieved", "actual", "attained", "sumproduct")
 _ALSO_VARIABLES = ("notes", "units", "achieved", "actual", "attained")
@@ -24,7 +31,6 @@ _GREEK = {"α": "alpha", "β": "beta"}
 # A column of these words changes the model, so it must not be left out as a remark.
 _TELLING = {"x", "y", "yes", "true", "hard", "soft", "high", "low", "min", "max"}
 _REPEATED = "the heading is repeated. Rename or remove one."
-_IF_VARIABLE = "If it is a variable, list it in variables= (--variable)."
 IF_NO_VARIABLE = (
     " If the column is no variable, list it in ignore= (--ignore), or map it with columns= "
     "(--column)."
@@ -87,7 +93,7 @@ class ColumnSorter:
             if (first < position < last or is_like_them) and as_keyword(
                 self._headings[position]
             ) not in self._given:
-                self._say(position, f"is read as the {keyword}. {_IF_VARIABLE}", doubt=True)
+                self._say(position, f"is read as the {keyword}. {IF_VARIABLE}", doubt=True)
         if not self._columns.variables:
             problem = f"the header names no variable. Head a column with each. {words.TEMPLATE}"
             raise self._sheet.error(self._row, None, problem)
@@ -114,8 +120,9 @@ class ColumnSorter:
         if keyword in self._columns.keywords:
             raise self._sheet.error(self._row, self._headings[position], _REPEATED)
         self._columns.keywords[keyword] = position
+        self._sheet.own_headings.setdefault(keyword, self._headings.get(position, keyword))
         if self._open.pop(position, None) != keyword:
-            remedy = f" {_IF_VARIABLE}" if doubt else ""
+            remedy = f" {IF_VARIABLE}" if doubt else ""
             self._say(position, f"is read as the {keyword}.{remedy}", doubt)
 
     def _take_keywords(self) -> None:
@@ -127,7 +134,11 @@ class ColumnSorter:
             ):
                 self._take(position, word)
         # Goal may head the names or the targets, and Type the senses or anything.
-        tests = {"sense": sense_of, "name": lambda cell: not is_number(cell), "target": is_number}
+        tests = {
+            "sense": lambda cell: sense_of(cell) or direction_of(cell),
+            "name": lambda cell: not is_number(cell),
+            "target": is_number,
+        }
         for keyword, fits in tests.items():
             usual = words.OTHER_WORDS[keyword]
             found = [p for w in usual for p, word in self._open.items() if word == w]
@@ -169,7 +180,7 @@ class ColumnSorter:
 
     def _take_text(self) -> None:
         for position, word in list(self._open.items()):
-            is_note = word.removesuffix("s") in _NOTES
+            is_note = word.removesuffix("s") in NOTES
             if word in self._declared or not (is_note or self._is_prose(position)):
                 continue
             if word in ("variable", "variables", "var", "product") and self._repeats_names():
@@ -236,7 +247,7 @@ class ColumnSorter:
         if ranks and "priority" not in self._columns.keywords and all(sum(r) < 2 for r in rows):
             for position in ranks:
                 self._columns.ranks[self._headings[position]] = position
-                self._say(position, f"is read as a priority's weights. {_IF_VARIABLE}", doubt=True)
+                self._say(position, f"is read as a priority's weights. {IF_VARIABLE}", doubt=True)
 
     def _is_variable(self, position: int, word: str, is_home: bool, is_amid: bool) -> bool:
         """``is_home`` says that it adjoins the variables, and ``is_amid`` that they surround it."""
@@ -244,7 +255,7 @@ class ColumnSorter:
             self._ask(
                 position, "this column seems to number the rows. List it in ignore= (--ignore)"
             )
-        keyword, is_note = self._meaning(word, not is_home), word.removesuffix("s") in _NOTES
+        keyword, is_note = self._meaning(word, not is_home), word.removesuffix("s") in NOTES
         if keyword and not is_amid and not self._acts_as_variable(position):
             self._take(position, keyword, doubt=is_home)
             return False
@@ -252,7 +263,7 @@ class ColumnSorter:
             self._ask(position, f"this looks like a misspelling of '{meant}'. Correct it")
         could_adjoin = is_home and word in _ALSO_VARIABLES
         if (is_note or word in _OUTCOMES) and not (is_amid or could_adjoin):
-            self._say(position, f"holds numbers, but is left out. {_IF_VARIABLE}", doubt=True)
+            self._say(position, f"holds numbers, but is left out. {IF_VARIABLE}", doubt=True)
             return False
         suspect = keyword or word in (*_OUTCOMES, *_MAY_BE_OUTCOMES) or (is_note and not is_amid)
         if suspect or not is_home:

@@ -19,11 +19,15 @@ NUMERIC = (
 )  # fmt: skip
 LOWEST, HIGHEST = ("min", "minimum", "at_least", "lower"), ("max", "maximum", "at_most", "upper")
 KEYWORDS = ("name", "sense", *NUMERIC, "node", "level")
+PREFERENCES = ("weight", "under_weight", "over_weight", "priority")
+NOTES = ("note", "comment", "remark", "description", "unit")
+IF_VARIABLE = "If it is a variable, list it in variables= (--variable)."
 HEADER_SEARCH = 100  # rows
 TEMPLATE = "pyomo-gp template goals.xlsx writes a table to start from."
 TOTAL = re.compile(r"(grand_|sub_?|column_|row_)?(totals?|sum):?")
 
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\u2060\ufeff]")
+_SIGN = re.compile("[<>=≤≥⩽⩾≦≧]{1,2}")
 _USUAL = {
     "name": "goal goals goal_name constraint constraints objective criterion criteria label "
     "description item kpi metric",
@@ -90,13 +94,25 @@ def header_fit(cells: Sequence[Cell], given: Mapping[str, str]) -> int:
 
 def find_header(rows: Iterable[Sequence[Cell]], given: Mapping[str, str]) -> tuple[int, int]:
     """The fit and the position of the first row that fits best."""
-    best = 0, 0
-    for position, cells in enumerate(islice(rows, HEADER_SEARCH)):
+    best, rows = (0, 0), list(islice(rows, HEADER_SEARCH))
+    for position, cells in enumerate(rows):
         if (fit := header_fit(cells, given)) > best[0]:
             best = fit, position
         if fit == 4:
             break
-    return best
+    return best if best[0] else _header_above_signs(rows)
+
+
+def _header_above_signs(rows: list[Sequence[Cell]]) -> tuple[int, int]:
+    """In any language, the last row of several words before the first sign with a cell after it."""
+    found = 0, 0
+    for position, cells in enumerate(rows):
+        texts = [str(cell).strip() for cell in cells if cell not in (None, "")]
+        if any(map(_SIGN.fullmatch, texts[1:-1])):
+            return found
+        if sum(text[:1].isalpha() for text in texts) > 1:
+            found = 1, position
+    return 0, 0
 
 
 def margin_of(rows: Iterable[Sequence[Cell]]) -> int:

@@ -10,14 +10,24 @@ from itertools import zip_longest
 
 from pyomo_gp._errors import listing
 from pyomo_gp._spreadsheet import headings
-from pyomo_gp._spreadsheet.headings import KEYWORDS, OTHER_WORDS, REQUIRED, Cell, as_keyword, label
+from pyomo_gp._spreadsheet.headings import (
+    IF_VARIABLE,
+    KEYWORDS,
+    OTHER_WORDS,
+    PREFERENCES,
+    REQUIRED,
+    Cell,
+    as_keyword,
+    label,
+)
 from pyomo_gp._spreadsheet.numbers import is_number, number_or_zero
-from pyomo_gp._spreadsheet.senses import AT_LEAST, AT_MOST, BETWEEN, EXACTLY, sense_of
+from pyomo_gp._spreadsheet.senses import AT_LEAST, AT_MOST, BETWEEN, EXACTLY, direction_of, sense_of
 from pyomo_gp._spreadsheet.sheet import RowLabel, Sheet
 
 _SIGNED = re.compile(r"([<>=≤≥⩽⩾≦≧]{1,2}|at least|at most|exactly) ?(.+)", re.IGNORECASE)
 _NOTHING = re.compile(r"[0.,–—-]*")
 _HARD, _SOFT = {"hard", "constraint", "hard_constraint"}, {"soft", "goal", "soft_constraint"}
+_DASHES = ("-", "--", "–", "—", "−")
 _YES, _NO = {"1", "x", "y", "yes", "true"}, {"0", "n", "no", "false"}
 _HARD_CAPTION = re.compile(r"(hard|system|structural|rigid)(_constraints?|_limits?)?:?")
 _SOFT_CAPTION = re.compile(r"(soft|goals?|targets|objectives)(_constraints?|_limits?|_goals)?:?")
@@ -60,18 +70,27 @@ class Grid:
         return next(iter(self.headed([keyword]) or fitting), None)
 
     def rename(self, position: int, keyword: str) -> None:
+        own = self.header[position]
+        self.sheet.own_headings[keyword] = (
+            f"number {self.sheet.number(position)}" if own is None else label(own)
+        )
         self.header[position] = self.words[position] = keyword
 
-    def add(self, keyword: str, column: Sequence[Cell]) -> None:
+    def add(self, keyword: str, column: Sequence[Cell], sources: Iterable[int]) -> None:
+        self.sheet.own_headings[keyword] = "' or '".join(label(self.header[p]) for p in sources)
         self.words[position := len(self.header)] = keyword
         self.header.append(keyword)
         for (_, cells), cell in zip(self.sheet.rows, column, strict=True):
             cells.insert(position, cell)
 
-    def spend(self, position: int, what: str) -> None:
+    def spend(self, position: int, what: str, is_guess: bool = False) -> None:
         del self.words[position]
         self.sheet.spent_columns.add(position)
-        self.sheet.remarks.append(f"The column '{self.header[position]}' {what}.")
+        said = f"The column '{self.header[position]}' {what}."
+        if is_guess:
+            self.sheet.doubts.append(f"{said} {IF_VARIABLE}")
+        else:
+            self.sheet.remarks.append(said)
 
 
 def _is_figure(cell: Cell) -> bool:
@@ -82,11 +101,13 @@ def _is_figure(cell: Cell) -> bool:
 
 
 def make_plain(sheet: Sheet, given: Mapping[str, str], settled: Collection[str]) -> None:
+    _empty_dashes(sheet)
     grid = Grid(sheet, given, settled)
     _keywords_with_remarks(grid)
     for find_the_sense in (_column_of_signs, _signs_in_targets, _min_and_max, _two_penalties):
         if grid.find("sense") is None:
             find_the_sense(grid)
+    _targets_after_signs(grid)
     for step in (
         _numbered_goals,
         _unheaded_names,
@@ -98,6 +119,13 @@ def make_plain(sheet: Sheet, given: Mapping[str, str], settled: Collection[str])
         step(grid)
 
 
+def _empty_dashes(sheet: Sheet) -> None:
+    """But in the first column, where one may be a row's name."""
+    for _, cells in sheet.rows:
+        if any(dash in cells for dash in _DASHES):
+            cells[1:] = [None if cell in _DASHES else cell for cell in cells[1:]]
+
+
 def _keywords_with_remarks(grid: Grid) -> None:
     """Such as Weight (%)."""
     for position, word in list(grid.words.items()):
@@ -107,23 +135,39 @@ def _keywords_with_remarks(grid: Grid) -> None:
                 continue
             said = grid.sheet.remarks if stem in REQUIRED else grid.sheet.doubts
             said.append(
-                f"The column '{grid.header[position]}' is read as the {stem}. If it is a variable, "
-                "list it in variables= (--variable)."
+                f"The column '{grid.header[position]}' is read as the {stem}. {IF_VARIABLE}"
             )
             grid.rename(position, stem)
 
 
 def _column_of_signs(grid: Grid) -> None:
     """As in a sheet for Excel's Solver, where the amount used stands before the sign."""
-    for position in [p for p, word in grid.words.items() if not word]:
-        if (cells := grid.filled(position)) and all(map(sense_of, cells)):
+    for position in [p for p, word in grid.words.items() if word not in KEYWORDS]:
+        cells = [cell for cell in grid.filled(position) if not direction_of(cell)]
+        if cells and all(map(sense_of, cells)):
             grid.rename(position, "sense")
             grid.sheet.remarks.append(
                 f"The signs in column {grid.sheet.number(position)} are read as the sense."
             )
             if grid.words.get(position - 1) in ("used", "total", "lhs", "achieved", "actual"):
-                grid.spend(position - 1, "holds the outcome of some plan, and is left out")
+                grid.spend(position - 1, "holds the outcome of some plan, and is left out", True)
             return
+
+
+def _targets_after_signs(grid: Grid) -> None:
+    if (sense := grid.find("sense")) is None or grid.find("target") is not None:
+        return
+    word = grid.words.get(sense + 1, "name")
+    cells = (
+        [] if word in KEYWORDS or headings.misspelling_of(word, 0.75) else grid.filled(sense + 1)
+    )
+    if cells and all(map(is_number, cells)):
+        grid.rename(sense + 1, "target")
+        own = grid.sheet.own_headings["target"]
+        grid.sheet.doubts.append(
+            f"The column '{own}' follows the signs, and is read as the targets. To confirm that, "
+            "head it target, or map it with columns= (--column)."
+        )
 
 
 def _signs_in_targets(grid: Grid) -> None:
@@ -132,7 +176,7 @@ def _signs_in_targets(grid: Grid) -> None:
         if any(found):
             for (_, cells), parts in zip(grid.sheet.rows, found, strict=True):
                 cells[position] = parts[2] if parts else cells[position]
-            grid.add("sense", [parts and parts[1] for parts in found])
+            grid.add("sense", [parts and parts[1] for parts in found], [position])
             grid.sheet.remarks.append("The sign before each target is read as its sense.")
             return
 
@@ -144,12 +188,40 @@ def _min_and_max(grid: Grid) -> None:
     blank = [None] * len(grid.sheet.rows)
     pairs = list(zip(*(grid.column(end[0]) if end else blank for end in ends), strict=True))
     senses = {(True, True): BETWEEN, (True, False): AT_LEAST, (False, True): AT_MOST}
-    _imply(grid, [senses.get((low is not None, high is not None)) for low, high in pairs])
-    grid.add("target", [high if low is None else low for low, high in pairs])
-    grid.add("target_high", [None if low is None else high for low, high in pairs])
+    _refuse_turned_limits(grid, pairs, sources := [end[0] for end in ends if end])
+    _imply(grid, [senses.get((low is not None, high is not None)) for low, high in pairs], sources)
+    grid.add("target", [high if low is None else low for low, high in pairs], sources)
+    grid.add("target_high", [None if low is None else high for low, high in pairs], sources[-1:])
     for end, side in zip(ends, ("lower", "upper"), strict=True):
         if end:
             grid.spend(end[0], f"holds the goals' {side} targets")
+
+
+def _refuse_turned_limits(grid: Grid, pairs: list[tuple[Cell, Cell]], ends: list[int]) -> None:
+    """A row without limits that exceeds all the others may hold the limits of the columns."""
+    rows = [cells for _, cells in grid.sheet.rows]
+    for (row, cells), pair in zip(grid.sheet.rows, pairs, strict=True):
+        own = [p for p, cell in enumerate(cells) if pair == (None, None) and is_number(cell)]
+        is_total = headings.TOTAL.fullmatch(as_keyword(cells[0]))
+        if (
+            own
+            and not (is_total or _BOUND_ROW.fullmatch(as_keyword(cells[0])))
+            and all(
+                number_or_zero(other[p], ".") < number_or_zero(cells[p], ".")
+                for p in own
+                for other in rows
+                if other is not cells
+            )
+        ):
+            limits = " and ".join(f"'{grid.header[p]}'" for p in ends)
+            raise grid.sheet.error(
+                row,
+                None,
+                f"the table has two readings. Its rows may be goals with the targets {limits}; "
+                f"then delete the row '{cells[0]}', or give it one. Or they may be variables with "
+                "those bounds, and this row the columns' limits; then turn the table, so that each "
+                f"variable has a column. {headings.TEMPLATE}",
+            )
 
 
 def _two_penalties(grid: Grid) -> None:
@@ -158,17 +230,17 @@ def _two_penalties(grid: Grid) -> None:
         return
     senses = {(True, True): EXACTLY, (True, False): AT_LEAST, (False, True): AT_MOST}
     pairs = zip(map(_counts, grid.column(under)), map(_counts, grid.column(over)), strict=True)
-    _imply(grid, [senses.get(pair) for pair in pairs])
+    _imply(grid, [senses.get(pair) for pair in pairs], [under, over])
     grid.rename(under, "under_weight")
     grid.rename(over, "over_weight")
     grid.sheet.remarks.append("Each goal's sense is read from the sides that have a penalty.")
 
 
-def _imply(grid: Grid, senses: list[str | None]) -> None:
+def _imply(grid: Grid, senses: list[str | None], sources: list[int]) -> None:
     """Add a column of senses that nobody wrote. A row of totals gets none, and so is no goal."""
     if _ends_in_totals([cells for _, cells in grid.sheet.rows]):
         senses[-1] = None
-    grid.add("sense", senses)
+    grid.add("sense", senses, sources)
 
 
 def _ends_in_totals(rows: list[list[Cell]]) -> bool:
@@ -195,7 +267,7 @@ def _numbered_goals(grid: Grid) -> None:
         is_at_an_end = position in (0, len(grid.header) - 1)
         others = grid.find("name"), grid.find("target")
         if is_counting and is_at_an_end and not {None, position} & set(others):
-            grid.spend(position, "numbers the rows, and is left out")
+            grid.spend(position, "numbers the rows, and is left out", True)
 
 
 def _unheaded_names(grid: Grid) -> None:
@@ -214,7 +286,10 @@ def _column_of_kinds(grid: Grid) -> None:
             continue
         cells = grid.filled(position)
         others = [cell for cell in cells if as_keyword(cell) not in _HARD | _SOFT]
-        if not others:
+        if not others and word.removesuffix("s") in headings.NOTES:
+            marked = (pair for pair in grid.sheet.rows if _mark(pair[1][position]) in _HARD)
+            grid.sheet.hinted_rows |= {row: f"the note '{own[position]}'" for row, own in marked}
+        elif not others:
             _harden(grid, position, _HARD)
         elif position != grid.find("name") and _HARD & set(map(as_keyword, cells)):
             grid.sheet.doubts.append(
@@ -255,7 +330,8 @@ def _caption_rows(grid: Grid) -> dict[RowLabel, str]:
         return {}
     for row, cells in grid.sheet.rows:
         texts = (cell for cell in cells if isinstance(cell, str) and not is_number(cell))
-        if not (sense_of(cells[sense]) or is_number(cells[target])) and (text := next(texts, "")):
+        is_row = sense_of(cells[sense]) or direction_of(cells[sense]) or is_number(cells[target])
+        if not is_row and (text := next(texts, "")):
             captions[row] = text
     return captions
 
@@ -264,35 +340,47 @@ def _captions(grid: Grid) -> None:
     """The rows under a caption such as Hard constraints, up to the next caption."""
     captions = _caption_rows(grid)
     has_goals = any(_SOFT_CAPTION.fullmatch(as_keyword(text)) for text in captions.values())
-    section, is_before_goals = None, has_goals
-    for row, _ in grid.sheet.rows:
+    section, under, unsure = "", "", dict[str, None]()
+    own = [p for keyword in PREFERENCES if (p := grid.find(keyword)) is not None]
+    for row, cells in grid.sheet.rows:
         word = as_keyword(captions.get(row, ""))
         if _HARD_CAPTION.fullmatch(word) or (has_goals and word.rstrip(":") == "constraints"):
-            section = captions[row]
-            grid.sheet.remarks.append(f"The rows under '{section}' are hard.")
+            section, under = captions[row], ""
+            if _is_plainly_hard(section):
+                grid.sheet.remarks.append(f"The rows under '{section}' are hard.")
         elif _SOFT_CAPTION.fullmatch(word):
-            section, is_before_goals = None, False
-        elif word and section and row != grid.sheet.rows[-1][0]:
-            grid.sheet.doubts.append(
-                f"The rows under '{captions[row]}' are read as part of '{section}', so they are "
-                "hard. If they are goals, put the caption 'Goals' above them."
-            )
-        elif row != grid.sheet.rows[-1][0] and (
-            _HINTS_AT_HARD.search(word) or (is_before_goals and _heads_rows(grid, row, captions))
+            section = under = ""
+        elif word:
+            # A line of units under the header, or a row of values, heads nothing.
+            is_caption = len(cells) - cells.count(None) == 1 or _HINTS_AT_HARD.search(word)
+            under = captions[row] if is_caption else under
+        elif section:
+            unsure[under] = None
+            if _is_plainly_hard(section):
+                grid.sheet.hard_rows.add(row)
+            else:
+                grid.sheet.hinted_rows[row] = f"the caption '{section}'"
+            continue
+        elif (
+            under
+            and row not in grid.sheet.hard_rows
+            and (_HINTS_AT_HARD.search(as_keyword(under)) or all(cells[p] is None for p in own))
         ):
             grid.sheet.doubts.append(
-                f"The rows under '{captions[row]}' are read as goals. If they must hold, write "
-                "'Hard constraints' above them."
+                f"The rows under '{under}' are read as goals. If they must hold, write "
+                "'Hard constraints' above them; if not, 'Goals', or give them weights."
             )
-        elif section:
-            grid.sheet.hard_rows.add(row)
+            under = ""
+    for caption in filter(None, unsure):
+        grid.sheet.doubts.append(
+            f"The rows under '{caption}' are read as part of the hard ones above it. If they are "
+            "goals, put the caption 'Goals' above them."
+        )
 
 
-def _heads_rows(grid: Grid, row: RowLabel, captions: Collection[RowLabel]) -> bool:
-    if row not in captions:
-        return False
-    rows = [own for own, _ in grid.sheet.rows]
-    return rows[rows.index(row) + 1] not in captions
+def _is_plainly_hard(caption: str) -> bool:
+    """A word such as System may as well name a group of goals."""
+    return re.search("hard|constraint", caption.casefold()) is not None
 
 
 def _bound_rows(grid: Grid) -> None:

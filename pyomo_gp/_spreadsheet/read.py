@@ -31,6 +31,7 @@ from pyomo_gp._spreadsheet.headings import KEYWORDS, Cell, as_keyword
 from pyomo_gp._spreadsheet.layouts import make_plain
 from pyomo_gp._spreadsheet.records import Contents, Record, RecordReader, matrix_of
 from pyomo_gp._spreadsheet.senses import AT_LEAST, AT_MOST, BETWEEN, EXACTLY
+from pyomo_gp._spreadsheet.sheet import about_solver_models
 from pyomo_gp._spreadsheet.sources import Source, read_source
 
 VARIANTS = ("weighted", "chebyshev", "extended", "squared")
@@ -121,9 +122,12 @@ def read_contents(
     with paused_collection():
         try:
             table = read_source(source, encoding, sheet, given)
-            make_plain(table, given, [*variables, *_listed(ignore)])
-            found = ColumnSorter(table, given, variables, _listed(ignore)).sort(_listed(skip_rows))
-            contents = RecordReader(table, found, decimal, scale).read()
+            with about_solver_models(table.has_solver_model):
+                make_plain(table, given, [*variables, *_listed(ignore)])
+                sorter = ColumnSorter(table, given, variables, _listed(ignore))
+                contents = RecordReader(
+                    table, sorter.sort(_listed(skip_rows)), decimal, scale
+                ).read()
         except MemoryError:
             raise TableError("The table does not fit in memory. Delete what is not used.") from None
         table.rows.clear()
@@ -247,9 +251,12 @@ def _fill(
 ) -> list[BuiltBlock]:
     parts = [variables[heading] for heading in contents.variables]
 
-    def relation(record: Record, target: Datum) -> Relational:
+    def body_of(record: Record) -> Expr:
         pairs = zip(record.columns.tolist(), record.coefficients.tolist(), strict=True)
-        body = sum((number * parts[column] for column, number in pairs), LinearExpression([]))
+        return sum((number * parts[column] for column, number in pairs), LinearExpression([]))
+
+    def relation(record: Record, target: Datum) -> Relational:
+        body = body_of(record)
         if record.sense == BETWEEN:
             return target, body, record.cells["target_high"]
         if record.sense == AT_LEAST:
@@ -281,8 +288,16 @@ def _fill(
     block.goal = goal
     block.as_read = _as_read(contents)
     logger.info(" ".join(block.as_read))
-    set_details(goal, {**_units_and_notes(contents.goals), "as_read": block.as_read})
-    block.priorities = AchievementBuilder(block, contents, variant, alpha).build()
+    set_details(
+        goal,
+        {
+            **_units_and_notes(contents.goals),
+            "as_read": block.as_read,
+            "doubts": contents.sheet.doubts,
+        },
+    )
+    objectives = [(record, body_of(record)) for record in contents.objectives]
+    block.priorities = AchievementBuilder(block, contents, variant, alpha).build(objectives)
     return block.priorities
 
 
@@ -295,6 +310,7 @@ def _as_read(contents: Contents) -> list[str]:
         return f"{len(items):,} {noun}{'' if len(items) == 1 else 's'}"
 
     hard = f", {counted(contents.hard, 'hard constraint')}" if contents.hard else ""
+    hard += f", {counted(contents.objectives, 'objective')}" if contents.objectives else ""
     return [
         f"Read {counted(contents.goals, 'goal')}{hard} and "
         f"{counted(contents.variables, 'variable')}: {listing(contents.variables, 30)}.",

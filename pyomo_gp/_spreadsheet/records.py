@@ -13,9 +13,16 @@ from pyomo_gp._errors import TableError, listing, suggestion
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._pyomo_tools.types import Datum
 from pyomo_gp._spreadsheet.columns import IF_NO_VARIABLE, ColumnRoles
-from pyomo_gp._spreadsheet.headings import NUMERIC, Cell, as_keyword, label
+from pyomo_gp._spreadsheet.headings import NUMERIC, PREFERENCES, Cell, as_keyword, label
 from pyomo_gp._spreadsheet.numbers import NumberReader
-from pyomo_gp._spreadsheet.senses import AT_LEAST, AT_MOST, BETWEEN, VARIABLE_ROWS, sense_of
+from pyomo_gp._spreadsheet.senses import (
+    AT_LEAST,
+    AT_MOST,
+    BETWEEN,
+    VARIABLE_ROWS,
+    direction_of,
+    sense_of,
+)
 from pyomo_gp._spreadsheet.sheet import RowLabel, Sheet, Unreadable
 
 _RANK = re.compile(r"(?:p|priority|rank)_?(\d+)|(\d+)(?:st|nd|rd|th)")
@@ -56,6 +63,7 @@ class Contents:
     variables: list[str]
     goals: list[Record] = field(default_factory=list)
     hard: list[Record] = field(default_factory=list)
+    objectives: list[Record] = field(default_factory=list)  # their sense is max or min
     # For each kind of variable row: its row, and what it says of each variable.
     settings: dict[str, tuple[RowLabel, dict[str, Cell]]] = field(default_factory=dict)
 
@@ -69,6 +77,7 @@ class RecordReader:
             **{p: heading for heading, p in (columns.variables | columns.ranks).items()},
             **{p: keyword for keyword, p in columns.keywords.items() if keyword in NUMERIC},
         }
+        self._readings: dict[str, list[str]] = {}  # each doubt, with the rows that it is about
         self._spread_merged()
         self._numbers = NumberReader(sheet, numeric, decimal)
 
@@ -120,13 +129,15 @@ class RecordReader:
                 )
                 raise self._sheet.error(row, "name", problem)
             rows_by_name[name.casefold()] = row
-            is_hard = as_keyword(keywords.get("weight")) == "hard" or row in self._sheet.hard_rows
-            coefficients = self._coefficients(row, entries)
-            record = Record(row, name, sense, *coefficients, self._targets(row, sense, keywords))
-            if is_hard:
+            record = Record(row, name, sense, *self._coefficients(row, entries), {})
+            if direction_of(sense):
+                contents.objectives.append(self._objective(record, keywords))
+                continue
+            record.cells = self._targets(row, sense, keywords)
+            if is_hard := self._is_hard(record, keywords):
                 keywords.pop("weight", None)
-                if row in self._sheet.hard_rows:  # such sheets often fill these in on every row
-                    keywords.clear()
+                if row in self._sheet.hard_rows or row in self._sheet.hinted_rows:
+                    keywords.clear()  # such sheets often fill these in on every row
                 self._refuse_filled(row, keywords, "a hard constraint is never traded off")
             else:
                 self._read_preferences(record, keywords)
@@ -134,9 +145,56 @@ class RecordReader:
                 if cells[position] is not None and not isinstance(cells[position], Unreadable):
                     record.cells[column] = label(cells[position])
             (contents.hard if is_hard else contents.goals).append(record)
+        for said, names in self._readings.items():
+            self._sheet.doubts.append(said.format(listing(names, 8)))
         if not contents.goals:
-            raise TableError(f"{self._sheet.origin} has no goal. Add a row under the header.")
+            raise TableError(
+                f"{self._sheet.origin} has no goal. Add a row with a target that may be missed."
+            )
         return contents
+
+    def _is_hard(self, record: Record, keywords: dict[str, Cell]) -> bool:
+        """A row's own weight counts for more than a hint, but for less than a plain statement."""
+        if as_keyword(keywords.get("weight")) == "hard":
+            return True
+        has_own = any(as_keyword(keywords.get(k, 0)) != "0" for k in PREFERENCES)
+        hint = self._sheet.hinted_rows.get(record.row, "").replace("{", "{{").replace("}", "}}")
+        is_hard = record.row in self._sheet.hard_rows or (bool(hint) and not has_own)
+        if hint and not is_hard:
+            said = (
+                f"Read as goals, by their own weights: {{}}. But {hint} may mean that they are "
+                "hard; if so, write hard as their weight."
+            )
+        elif hint:
+            said = (
+                f"Read as hard, by {hint}: {{}}. If so, write hard as their weight; if they are "
+                "goals, give them weights."
+            )
+        elif is_hard and has_own:
+            said = (
+                "Read as hard, so that their weights and priorities are left out: {}. If so, empty "
+                "those cells; if they are goals, mark them as such."
+            )
+        else:
+            return is_hard
+        self._readings.setdefault(said, []).append(record.name)
+        return is_hard
+
+    def _objective(self, record: Record, keywords: dict[str, Cell]) -> Record:
+        if "target" in keywords:
+            sign = ">=" if direction_of(record.sense) > 0 else "<="
+            raise self._sheet.error(
+                record.row,
+                "sense",
+                f"'{record.sense}' beside a target has two readings. If the target is a limit, "
+                f"write {sign}. If the row is an objective, empty the target.",
+            )
+        if "priority" in keywords:
+            self._read_preferences(record, {"priority": keywords.pop("priority")})
+        if as_keyword(keywords.get("weight")) in ("1", "1.0"):
+            del keywords["weight"]
+        self._refuse_filled(record.row, keywords, "an objective has a priority to itself")
+        return record
 
     def _read_setting(
         self,
@@ -169,14 +227,16 @@ class RecordReader:
         return keywords
 
     def _sense(self, row: RowLabel, cell: Cell) -> str:
+        if direction_of(cell):
+            return str(cell)
         if (sense := sense_of(cell)) is None:
             found = "the cell is empty" if cell is None else f"'{cell}' is no sense"
             lost = " A ? is what a code page leaves of ≤ and ≥." if cell == "?" else ""
             raise self._sheet.error(
                 row,
                 "sense",
-                f"{found}.{lost} Write >=, <=, =, between, or {', '.join(VARIABLE_ROWS)}; or "
-                "leave the row out with skip_rows= (--skip-row).",
+                f"{found}.{lost} Write >=, <=, =, between, max, min, or "
+                f"{', '.join(VARIABLE_ROWS)}; or leave the row out with skip_rows= (--skip-row).",
             )
         return sense
 

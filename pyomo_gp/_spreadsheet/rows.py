@@ -7,7 +7,7 @@ from collections.abc import Collection
 from pyomo_gp._errors import listing
 from pyomo_gp._spreadsheet.headings import TOTAL, as_keyword, header_fit, label
 from pyomo_gp._spreadsheet.numbers import is_number
-from pyomo_gp._spreadsheet.senses import sense_of
+from pyomo_gp._spreadsheet.senses import direction_of, sense_of
 from pyomo_gp._spreadsheet.sheet import Row, Sheet, Unreadable
 
 _SKIP = "skip_rows= (--skip-row)"
@@ -24,7 +24,11 @@ def keep_goal_rows(sheet: Sheet, name: int, sense: int, target: int, skip: Colle
         if named := wanted & {str(row).casefold(), title.casefold()}:
             found |= named
             skipped.append(said)
-        elif sense_of(cells[sense]) or isinstance(cells[sense], Unreadable):
+        elif (
+            sense_of(cells[sense])
+            or direction_of(cells[sense])
+            or isinstance(cells[sense], Unreadable)
+        ):
             kept.append((row, cells))
             if row in sheet.marks.hidden_rows:
                 hidden.append(said)

@@ -1,5 +1,7 @@
 """The ways of writing a row's sense."""
 
+import re
+
 from pyomo_gp._spreadsheet.headings import Cell
 
 AT_LEAST, AT_MOST, EXACTLY, BETWEEN = ">=", "<=", "==", "between"
@@ -10,6 +12,12 @@ _SENSES = {
     **dict.fromkeys(("==", "=", "exactly", "eq", "equal", "equals", "equalto"), EXACTLY),
     **{word: word for word in (BETWEEN, *VARIABLE_ROWS)},
 }
+
+
+def direction_of(cell: Cell) -> int:
+    """1 for an objective to minimise, -1 for one to maximise, and otherwise 0."""
+    found = re.fullmatch(r"(min|max)(\.|imi[sz]e|imum)?", str(cell).casefold())
+    return 0 if found is None else 1 if found[1] == "min" else -1
 
 
 def sense_of(cell: Cell) -> str | None:

@@ -1,12 +1,16 @@
 """A table as rows of cells, whatever it was read from, and what was said in reading it."""
 
-from collections.abc import Hashable, Iterable, Mapping
+import re
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import zip_longest
+from numbers import Number
 from typing import TypeAlias
 
-from pyomo_gp._errors import TableError
+from pyomo_gp._errors import TableError, listing
 from pyomo_gp._spreadsheet.headings import (
+    TEMPLATE,
     Cell,
     as_keyword,
     clean,
@@ -56,6 +60,9 @@ class Sheet:
     remarks: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     hard_rows: set[RowLabel] = field(default_factory=set)  # as a caption or a flag says
+    hinted_rows: dict[RowLabel, str] = field(default_factory=dict)  # by what might mean hard
+    own_headings: dict[str, str] = field(default_factory=dict)  # of keywords, for errors
+    has_solver_model: bool = False
     spent_columns: set[int] = field(default_factory=set)  # a layout has taken what they say
     margin: int = 0  # empty columns to the left of the table
     written: list[Cell] = field(default_factory=list)  # the header, before a layout changes it
@@ -65,7 +72,7 @@ class Sheet:
         return self.margin + position + 1
 
     def error(self, row: RowLabel, column: str | None, problem: str) -> TableError:
-        place = f", column '{column}'" if column is not None else ""
+        place = "" if column is None else f", column '{self.own_headings.get(column, column)}'"
         return TableError(f"{self.origin}, row {row}{place}: {problem}")
 
 
@@ -74,6 +81,18 @@ def too_large(origin: str) -> TableError:
         f"{origin} is past the limit of {MOST_BYTES // 2**20} MB and {MOST_CELLS:,} cells. "
         "Delete unused rows and columns, or build a model of this size with gp.Goal.from_matrix."
     )
+
+
+@contextmanager
+def about_solver_models(has_one: bool) -> Iterator[None]:
+    """Add to a refusal that the workbook's model for Excel's Solver plays no part."""
+    try:
+        yield
+    except TableError as error:
+        if not has_one:
+            raise
+        said = "The workbook has a model for Excel's Solver, and such models are not imported."
+        raise TableError(f"{str(error).replace(TEMPLATE, '').strip()} {said} {TEMPLATE}") from None
 
 
 def make_sheet(
@@ -102,12 +121,23 @@ def make_sheet(
     sheet.margin = 0 if is_turned else margin
     if is_turned:
         sheet.remarks.append("The table has a column for each goal, and a row for each variable.")
-    if position:
+    if above := [str(row) for row, cells in filled[:position] if any(map(_may_be_figure, cells))]:
+        sheet.doubts.append(
+            f"Left out: the numbers above the header, in row {listing(above)}. If they are a goal "
+            "or an objective, move them below it, with a sense such as >= or max."
+        )
+    elif position:
         sheet.remarks.append(f"Left out: what stands above the header, row {sheet.header[0]}.")
     if sheet.rows and not is_turned:
         _join_second_header(sheet)
     sheet.written = list(sheet.header[1])
     return sheet
+
+
+def _may_be_figure(cell: Cell) -> bool:
+    if isinstance(cell, str):
+        return re.fullmatch(r"\W*\d[\d., ']*[^\w-]*", cell) is not None
+    return isinstance(cell, Number | Unreadable)
 
 
 def _turned(rows: list[Row], marks: Marks) -> tuple[list[Row], Marks]:

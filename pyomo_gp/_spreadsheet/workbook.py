@@ -2,8 +2,10 @@
 
 import datetime
 import io
+import re
 import zipfile
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,13 +13,37 @@ from pyomo_gp._errors import TableError, listing
 from pyomo_gp._spreadsheet import headings, sheet
 from pyomo_gp._spreadsheet.headings import Cell
 from pyomo_gp._spreadsheet.sheet import Marks, Sheet
-from pyomo_gp._spreadsheet.workbook_marks import error_cell, ods_marks, xlsx_marks, xlsx_parts
+from pyomo_gp._spreadsheet.workbook_marks import (
+    awaits_calculation,
+    error_cell,
+    ods_marks,
+    xlsx_marks,
+    xlsx_parts,
+)
 
 Page = Callable[[], tuple[list[list[Cell]], Marks]]
 _MOST_UNPACKED = 5 * sheet.MOST_BYTES
 
 
 def read_workbook(
+    origin: str, content: bytes, is_zipped: bool, name: str | None, given: Mapping[str, str]
+) -> Sheet:
+    has_model = _has_solver_model(content, is_zipped)
+    with sheet.about_solver_models(has_model):
+        found = _read(origin, content, is_zipped, name, given)
+    found.has_solver_model = has_model
+    return found
+
+
+def _has_solver_model(content: bytes, is_zipped: bool) -> bool:
+    """Solver keeps it in names such as solver_adj."""
+    if is_zipped:
+        with suppress(Exception), zipfile.ZipFile(io.BytesIO(content)) as archive:
+            content = archive.open("xl/workbook.xml").read(sheet.MOST_BYTES)
+    return re.search(rb"solver_(adj|opt|typ|lhs)", content) is not None
+
+
+def _read(
     origin: str, content: bytes, is_zipped: bool, name: str | None, given: Mapping[str, str]
 ) -> Sheet:
     try:
@@ -55,6 +81,8 @@ def _choose_page(
         except TableError as error:  # too large, which matters only if no other sheet has goals
             trouble = error
             continue
+        if _is_solver_report(cells):
+            continue
         fit, _ = headings.table_fit(cells, given)
         if fit > best or not tables:
             best, tables = fit, [(title, cells, marks)]
@@ -70,6 +98,12 @@ def _choose_page(
     return tables[0]
 
 
+def _is_solver_report(cells: list[list[Cell]]) -> bool:
+    """In every language, its rows start with the address of a cell."""
+    starts = (next(filter(None, row), "") for row in cells[: headings.HEADER_SEARCH])
+    return any(re.fullmatch(r"\$[A-Z]+\$\d+", str(start)) for start in starts)
+
+
 def _zipped_pages(origin: str, content: bytes) -> dict[str, Page]:
     from python_calamine import CalamineWorkbook
 
@@ -78,10 +112,11 @@ def _zipped_pages(origin: str, content: bytes) -> dict[str, Page]:
         raise sheet.too_large(origin)
     is_ods = "content.xml" in archive.namelist()
     parts: dict[str, Any] = ods_marks(origin, archive) if is_ods else xlsx_parts(archive)
+    is_stale = not is_ods and awaits_calculation(archive)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def page(title: str) -> tuple[list[list[Cell]], Marks]:
-        marks = parts[title] if is_ods else xlsx_marks(origin, archive.read(parts[title]))
+        marks = parts[title] if is_ods else xlsx_marks(origin, archive.read(parts[title]), is_stale)
         cells: list[list[Cell]] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
         for row in [row for row in cells if datetime.date in set(map(type, row))]:
             midnight = partial(datetime.datetime.combine, time=datetime.time())

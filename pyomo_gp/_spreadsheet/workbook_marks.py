@@ -40,7 +40,12 @@ def xlsx_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     }
 
 
-def xlsx_marks(origin: str, xml: bytes) -> Marks:
+def awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """A library that writes formulas marks the workbook so, and may store 0 for each of them."""
+    return re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) is not None
+
+
+def xlsx_marks(origin: str, xml: bytes, is_stale: bool) -> Marks:
     """By searching the text, which is many times as fast as parsing every cell."""
     if prefixed := re.search(rb"<(\w+:)worksheet", xml[:2000]):
         xml = xml.replace(b"<" + prefixed[1], b"<").replace(b"</" + prefixed[1], b"</")
@@ -57,16 +62,17 @@ def xlsx_marks(origin: str, xml: bytes) -> Marks:
         left, top, right, bottom = range_boundaries(area.decode())
         marks.merged.append((top, left - 1, bottom, right - 1))
     if b"<f" in xml or b't="e"' in xml:
-        _mark_formulas_and_errors(xml, marks)
+        _mark_formulas_and_errors(xml, marks, is_stale)
     return marks
 
 
-def _mark_formulas_and_errors(xml: bytes, marks: Marks) -> None:
+def _mark_formulas_and_errors(xml: bytes, marks: Marks, is_stale: bool) -> None:
     for found in re.finditer(rb'<f[ >/]| t="e"', xml):
         cell = xml[xml.rfind(b"<c ", 0, found.start()) : xml.find(b"</c>", found.end())]
         stored, written = (re.search(rb"<%b\b[^>]*>([^<]+)" % tag, cell) for tag in (b"v", b"f"))
         formula = "=" + html.unescape(written[1].decode()).strip() if written else ""
         content: str | Unreadable
+        stored = None if is_stale and stored and stored[1] == b"0" else stored
         if formula in _SENSES:
             content = formula
         elif b' t="e"' in cell:

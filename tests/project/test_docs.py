@@ -36,7 +36,7 @@ LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 def blocks(page):
     """(language, file name, text) of each fenced block."""
     text = re.sub(r"# include: (.*)", model_of_an_example, page.read_text("utf-8"))
-    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.S | re.M)
+    return re.findall(r'^```(\w+)(?: title="(\S*)")?\n(.*?)^```', text, re.S | re.M)
 
 
 def model_of_an_example(found):

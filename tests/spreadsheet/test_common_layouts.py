@@ -60,9 +60,10 @@ def meaning(m):
 
 @pytest.mark.parametrize("form", [text, workbook, old_workbook, open_document])
 @pytest.mark.parametrize(("plain", "layout"), LAYOUTS)
-def test_a_layout_is_read_without_doubt(plain, layout, form):
+def test_a_layout_is_read_with_no_doubt_but_of_numbers_left_out(plain, layout, form):
     with warnings.catch_warnings():
         warnings.simplefilter("error", gp.TableWarning)
+        warnings.filterwarnings("ignore", ".*(plan, and is|rows, and is|priorities are) left out")
         assert meaning(gp.read_table(form(layout))) == meaning(gp.read_table(text(plain)))
 
 
@@ -119,7 +120,7 @@ def test_what_may_be_read_in_two_ways_is_named(heading, rows):
 @pytest.mark.parametrize(
     ("said", "rows"),
     [
-        ("'Direction': it holds 'Max'", "name,A,Direction,target/oven,2,Max,40"),
+        ("'Direction': it holds 'Up'", "name,A,Direction,target/oven,2,Up,40"),
         ("names no variable", ",A,B,,/,,,Sign,RHS/oven,2,1,<=,40"),
         ("begins with 'Town'", "Town,People/Ely,20000"),
     ],
