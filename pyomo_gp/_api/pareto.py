@@ -11,7 +11,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from pyomo_gp._api.payoff import named_criteria, no_best
 from pyomo_gp._engine.outcome import Outcome
@@ -27,7 +26,7 @@ from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results import tables
 from pyomo_gp._results.plans import Names, Plans, plan_tables
-from pyomo_gp._results.progress import as_finished, checked_executor, counter
+from pyomo_gp._results.progress import Bar, as_finished, checked_executor, counter
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._status import Status
@@ -147,7 +146,7 @@ def pareto(
 class _Search:
     """Asks questions, here or on an executor, and keeps the plans that they find."""
 
-    def __init__(self, criteria: Criteria, executor: Any, bar: tqdm) -> None:
+    def __init__(self, criteria: Criteria, executor: Any, bar: Bar) -> None:
         self._criteria, self._executor, self._bar = criteria, executor, bar
         self.plans: list[Found] = []
 

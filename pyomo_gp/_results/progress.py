@@ -2,12 +2,12 @@
 
 import math
 import sys
+import time
+import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
-
-from tqdm.auto import tqdm
 
 from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError
@@ -20,10 +20,36 @@ _STUDY_DELAY, _SOLVE_DELAY = 1.0, 3.0  # seconds before a bar appears
 _GLANCE_SECONDS = 0.2
 
 
-def counter(unit: str, total: int | None, is_wanted: bool) -> tqdm:
-    """A windowed program has no stderr to draw on."""
-    is_off = not is_wanted or sys.stderr is None
-    return tqdm(total=total, unit=unit, delay=_STUDY_DELAY, disable=is_off)
+class Bar(AbstractContextManager["Bar"]):
+    """A progress bar that is made only once it is due, as in a notebook it is a dozen widgets."""
+
+    def __init__(self, is_wanted: bool, delay: float, **style: Any) -> None:
+        self.is_wanted = is_wanted and sys.stderr is not None  # a windowed program has none
+        self._started, self._delay, self._style = time.time(), delay, style
+        self._drawn: Any = None
+        self.count = 0
+
+    def update(self, steps: int = 1, text: str | None = None, total: int | None = None) -> None:
+        self.count += steps
+        if self._drawn is None and self.is_wanted and time.time() >= self._started + self._delay:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # without ipywidgets it falls back on text
+                from tqdm.auto import tqdm
+            self._drawn = tqdm(desc=text, initial=self.count, **self._style)
+            self._drawn.start_t, self._drawn.initial = self._started, 0
+        if self._drawn is not None:
+            if text is not None:
+                self._drawn.total = total
+                self._drawn.set_description_str(text, refresh=False)
+            self._drawn.update(self.count - self._drawn.n)
+
+    def __exit__(self, *_: object) -> None:
+        if self._drawn is not None:
+            self._drawn.close()
+
+
+def counter(unit: str, total: int | None, is_wanted: bool) -> Bar:
+    return Bar(is_wanted, _STUDY_DELAY, total=total, unit=unit)
 
 
 class SolveBar:
@@ -31,11 +57,11 @@ class SolveBar:
 
     numeric: NumericModel | None = None
 
-    def __init__(self, bar: tqdm) -> None:
+    def __init__(self, bar: Bar) -> None:
         self._bar = bar
 
     def show(self, stage: int, best: float, bound: float) -> None:
-        if self._bar.disable or (numeric := self.numeric) is None:
+        if not self._bar.is_wanted or (numeric := self.numeric) is None:
             return
         best, bound = (
             float(numeric.signs[stage] * (c + numeric.offsets[stage])) for c in (best, bound)
@@ -48,10 +74,8 @@ class SolveBar:
         if math.isfinite(bound):
             parts.append(f"bound {number(bound)}")
         if math.isfinite(best - bound) and best:
-            parts.append(f"gap {percent(abs((best - bound) / best))}")
-        self._bar.total = len(numeric.signs)
-        self._bar.set_description_str(", ".join(parts), refresh=False)
-        self._bar.update(stage - self._bar.n)
+            parts.append(f"gap {percent(abs((best - bound) / best))} of the best")
+        self._bar.update(stage - self._bar.count, ", ".join(parts), len(numeric.signs))
 
 
 @contextmanager
@@ -63,7 +87,7 @@ def solve_bar(is_wanted: bool) -> Iterator[SolveBar]:
         "miniters": 0,
         "leave": False,
     }
-    with tqdm(total=1, delay=_SOLVE_DELAY, disable=not (is_wanted and is_seen), **style) as bar:
+    with Bar(is_wanted and is_seen, _SOLVE_DELAY, total=1, **style) as bar:
         yield SolveBar(bar)
 
 
