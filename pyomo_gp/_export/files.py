@@ -27,5 +27,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
         os.replace(scratch, target)
+    except OSError as error:
+        if str(error.filename) == str(scratch):  # the user knows nothing of that file
+            error.filename, error.filename2 = str(path), None
+        raise
     finally:
         scratch.unlink(missing_ok=True)
