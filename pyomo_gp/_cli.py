@@ -155,6 +155,7 @@ def _parser() -> argparse.ArgumentParser:
     _repeatable(pareto, "--goal", str, "NAME", "weigh the misses of these goals against each other")
     pareto.add_argument("--all", action="store_true", help="print every plan")
     pareto.add_argument("--plot", metavar="PATH", help="draw it as .png, .svg or .pdf")
+    pareto.add_argument("--html", metavar="PATH", help="write a report that steps through them")
     template = commands.add_parser("template", help="write a small table to start from")
     template.add_argument("file", metavar="FILE", help="a new .xlsx or .csv file")
     return parser

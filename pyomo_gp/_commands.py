@@ -34,7 +34,7 @@ from pyomo_gp._errors import (
 from pyomo_gp._export.data import write_json, write_xlsx
 from pyomo_gp._export.files import replacing
 from pyomo_gp._export.model_files import printed, write_model
-from pyomo_gp._export.page import write_html
+from pyomo_gp._export.page import write_html, write_notice
 from pyomo_gp._export.template import write_template
 from pyomo_gp._pyomo_tools.names import data_names, details_of
 from pyomo_gp._pyomo_tools.types import BuiltBlock
@@ -51,6 +51,7 @@ _MOST_GOALS_TO_TRACE = 200
 _MOST_INTEGERS_TO_TRACE = 200  # variables, in a model that has integers
 _MOST_GOALS_TO_RANK = 30
 _EACH_OF_TWO = 1 / 2  # of the time limit, for a trial and for the file's own plan
+_FOR_THE_PAGE = 1 / 4  # of it, for the file's own plan beside a front
 _FORMATS = {"html": (".html", ".htm"), "xlsx": (".xlsx",), "json": (".json",)}
 _OTHER_FORMATS = (".csv", ".xls", ".ods", ".pdf", ".png")
 
@@ -134,7 +135,7 @@ def way_out(options: Namespace, error: InfeasibleError) -> tuple[str, Infeasible
     try:
         table = relax(m, solver=options.solver, time_limit=limit).table
     except (InfeasibleError, SolverError, UnboundedError):
-        return "", InfeasibleError(said)
+        return _with_its_page(options, "", said)
     lines = ["There is no plan. There is one with these changes to the table:"]
     for (name, (side, bound, needed)), text in zip(
         table.iterrows(), needed_texts(table), strict=True
@@ -142,7 +143,13 @@ def way_out(options: Namespace, error: InfeasibleError) -> tuple[str, Infeasible
         is_row = any(record.name == name for record in contents.hard)
         what, verb = "target" if is_row else f"{side} bound", "Raise" if needed > bound else "Lower"
         lines.append(f"  {verb} the {what} of {name} from {bound:,.10g} to {text}.")
-    return "\n".join(lines) + "\n", InfeasibleError(said)
+    return _with_its_page(options, "\n".join(lines) + "\n", said)
+
+
+def _with_its_page(options: Namespace, changes: str, why: str) -> tuple[str, InfeasibleError]:
+    if path := getattr(options, "html", None):
+        write_notice(path, Path(options.file).name, [changes.strip() or "There is no plan.", why])
+    return changes, InfeasibleError(why)
 
 
 def _solved(contents: Contents, options: Namespace, share: float) -> tuple[BuiltBlock, Result]:
@@ -302,7 +309,9 @@ def frontier(options: Namespace) -> tuple[str, bool]:
 
 def pareto(options: Namespace) -> tuple[str, bool]:
     form = _picture_format(options.plot)
-    m = build_model(_read(options, options.plot), options.variant, options.alpha)
+    _check_endings([options.html, None, None])
+    m = build_model(_read(options, options.plot, options.html), options.variant, options.alpha)
+    run = Run(time_limit=options.time_limit).started()
     for name in options.goal:
         if name not in m.goal:
             raise ModelError(f"There is no goal '{name}'. Give some of {listing(m.goal)}.")
@@ -311,9 +320,12 @@ def pareto(options: Namespace) -> tuple[str, bool]:
     else:
         m.worst_miss, m.all_misses = Chebyshev(goals=[m.goal]), Weighted(goals=[m.goal])
         criteria = {"worst": m.worst_miss, "total": m.all_misses}
-    front = efficient_plans(
-        m, criteria, options.solver, points=options.points, time_limit=options.time_limit
-    )
+    limit = options.time_limit and options.time_limit * _FOR_THE_PAGE
+    own = optimise(m, options.solver, time_limit=limit) if options.html else None
+    limit = options.time_limit and run.seconds_left()
+    front = efficient_plans(m, criteria, options.solver, points=options.points, time_limit=limit)
+    if own is not None:
+        write_html(own, options.html, frontier=front, title=Path(options.file).name)
     if form:
         _save(plot.pareto, front, options.plot, form)
     text = text_of(front, None if options.all else MOST_ROWS)

@@ -90,11 +90,14 @@ def attainment(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS)
     return titled(ax, "Attainment against target", note)
 
 
-def component(result: Result, component: Component, ax: Axes | None = None) -> Axes:
+def component(
+    result: Result, component: Component, ax: Axes | None = None, *, sort: bool = False
+) -> Axes:
     """One Var or Goal by its own index, with the targets and the misses.
 
-    An ordered index, such as days, gives a line. Any other gives bars, without the zeros. Two or
-    more indices give a grid; in a roster of person, day and shift, each cell shows the shift.
+    An ordered index, such as days, gives a line. Any other gives bars, without the zeros; many
+    members, such as scenarios, are sorted, and a few whole values counted. Two or more indices
+    give a grid; in a roster of person, day and shift, each cell shows the shift.
 
     Parameters
     ----------
@@ -103,12 +106,14 @@ def component(result: Result, component: Component, ax: Axes | None = None) -> A
         A Var or a Goal, or a slice of one. A Var is drawn with the goals that are on one of its
         members alone, or in a roster on the shifts of one person and day.
     ax : Axes, optional
+    sort : bool
+        Draw the values in order of size, against the target.
 
     Returns
     -------
     Axes
     """
-    picture = ComponentPicture(result, component)
+    picture = ComponentPicture(result, component, sort)
     return picture.draw(_axes(ax, picture.rows))
 
 

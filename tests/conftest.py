@@ -13,6 +13,8 @@ OUTSIDE_DATA = {
     "APPLICATIONS_DIR": "test_a_published_front",
 }
 
+SLOW = r"\[.*(cbc|cplex|xpress|scip)|blocks\[reports|best_plan_found\[(glpk|appsi|gurobi)"
+
 _shared = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile(
     "quick", max_examples=20, derandomize=True, phases=[Phase.explicit, Phase.generate], **_shared
@@ -45,7 +47,7 @@ def pytest_collection_modifyitems(items):
             if variable not in os.environ:
                 items.remove(item)
     for item in items:
-        if re.search(r"\[.*(cbc|cplex|xpress|scip)", item.nodeid):
+        if re.search(SLOW, item.nodeid):
             item.add_marker(pytest.mark.slow)
 
 

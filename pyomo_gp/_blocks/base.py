@@ -63,6 +63,7 @@ class BlockState:
     softened: dict[Index, Row] = field(default_factory=dict)  # the rows that members stand for
     may_grow: bool = False
     formulas: dict[Index, Expr] = field(default_factory=dict)  # old pickles have none
+    sides: dict[Index, tuple[Expr, Expr]] = field(default_factory=dict)  # nor these: of f == g
 
 
 class PlanBlock(ScalarBlock):

@@ -5,7 +5,7 @@ import math
 from pyomo.core import sqrt
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from pyomo_gp._blocks.base import PlanBlock, block_error, checked
+from pyomo_gp._blocks.base import PlanBlock, block_error, checked, state_of
 from pyomo_gp._blocks.kind import KINDS, Draft
 from pyomo_gp._blocks.member import PERCENTAGE, SCALE_WITH_SIZE, Side
 from pyomo_gp._blocks.relation import (
@@ -14,6 +14,7 @@ from pyomo_gp._blocks.relation import (
     Relations,
     find_flaw,
     split_relation,
+    two_sides,
     without_objectives,
 )
 from pyomo_gp._blocks.requirements import Must
@@ -49,6 +50,8 @@ def split_all(
         body = body if body.__class__ is LinearExpression else without_objectives(body)
         if flaw := find_flaw(body):
             raise block_error(goal, flaw, index)
+        if _is_zero(high if low is None else low) and (sides := two_sides(relation, high)):
+            vars(state_of(goal)).setdefault("sides", {})[index] = sides
         lows.append(low)
         bodies.append(body)
         highs.append(high)
@@ -125,7 +128,7 @@ def checked_range(
     return low, high
 
 
-def _is_zero(item: Datum) -> bool:
+def _is_zero(item: Datum | None) -> bool:
     return is_number(item) and item == 0
 
 

@@ -102,6 +102,16 @@ def _split_sides(left: Expr, right: Expr, equal: bool, as_shortfall: bool) -> Re
     raise NoRelation("neither side holds a variable. Return Goal.Skip to leave a goal out.")
 
 
+def two_sides(relation: Relational, high: Datum | None) -> tuple[Expr, Expr] | None:
+    """If both hold variables: the one that the other is taken from, and that other."""
+    if type(relation) not in (EqualityExpression, InequalityExpression):
+        return None
+    left, right = relation.args  # type: ignore[union-attr]
+    if not (has_variables(left) and has_variables(right)):
+        return None
+    return (right, left) if high is None else (left, right)
+
+
 def _split_tuple(parts: tuple[Expr | None, ...]) -> Relation:
     for part in parts:
         if not (part is None or isinstance(part, NumericValue) or check_if_numeric_type(part)):

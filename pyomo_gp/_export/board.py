@@ -19,7 +19,7 @@ from pyomo_gp._pyomo_tools.types import Component
 from pyomo_gp._results import wording
 from pyomo_gp._results.alternatives import misses, who_gains
 from pyomo_gp._results.display import number, table_html
-from pyomo_gp._results.plan import plan_components
+from pyomo_gp._results.plan import is_inner, plan_components
 from pyomo_gp._results.plans import Plans
 from pyomo_gp._results.result import Result
 from pyomo_gp._results.summary import party_scores
@@ -57,9 +57,10 @@ class Board:
         result: Result,
         plans: Frontier | Plans | None,
         shown: Sequence[Component | Member | str],
+        titles: Sequence[str] = (),
     ) -> None:
         self.slider = slider_for(result, plans)
-        self._result, self._shown = result, shown
+        self._result, self._shown, self._titles = result, shown, titles
         self._trials = trials = self.slider.plans if self.slider else []
         every = [result, *trials]
         self._variables = result.variables.index
@@ -67,7 +68,8 @@ class Board:
             names = pd.concat(plan_components(result).values()).index
             sizes = _greatest(plan.variables["value"][names].abs() for plan in every)
             self._variables = _largest(sizes[sizes > 0])
-        self._goals = _largest(_greatest(plan.goals["penalty"] for plan in every))
+        penalties = _greatest(plan.goals["penalty"] for plan in every)
+        self._goals = _largest(penalties.mask(is_inner(result), -1 / (1 + penalties)))
         scores = party_scores(result)
         self.parties = len(scores)
         self._parties = scores.nlargest(_MOST_SHOWN // 2 if len(result.levels) else 0).index
@@ -80,7 +82,7 @@ class Board:
     def _cells(self, plan: Result) -> PlanCells:
         is_own, goals = plan is self._result, plan.goals.loc[self._goals].join(plan.inputs)
         return PlanCells(
-            plan_pictures(plan, self._shown) if is_own or self.pictures_move else [],
+            plan_pictures(plan, self._shown, self._titles) if is_own or self.pictures_move else [],
             [(name, number(x)) for name, x in plan.variables["value"][self._variables].items()],
             [
                 (name, number(score), f"width:{score / self._worst:.1%};background:var(--missed)")

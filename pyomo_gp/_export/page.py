@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -13,12 +15,10 @@ import pandas as pd
 from pyomo_gp._api.compare import Comparison
 from pyomo_gp._api.frontier import Frontier
 from pyomo_gp._api.pareto import Pareto
-from pyomo_gp._blocks.base import Member
 from pyomo_gp._export.board import Board
 from pyomo_gp._export.data import result_tables
 from pyomo_gp._export.files import replacing
-from pyomo_gp._export.pictures import price_pictures, telling_components
-from pyomo_gp._pyomo_tools.types import Component
+from pyomo_gp._export.pictures import own_display, price_pictures, telling_components
 from pyomo_gp._results.alternatives import Alternatives
 from pyomo_gp._results.catalogue import as_list
 from pyomo_gp._results.display import (
@@ -60,7 +60,7 @@ def write_html(
     comparison: Comparison | None = None,
     frontier: Frontier | Pareto | Alternatives | None = None,
     title: str = "Goal programme",
-    show: Component | Member | Iterable[Component | Member] | None = None,
+    show: Any = None,
 ) -> None:
     """Write a report in one file, for those who set the targets.
 
@@ -76,23 +76,51 @@ def write_html(
     title : str
     show
         The Vars and Goals to draw as the plan. By default, those that the goals are written on.
+        A DataFrame or a matplotlib Figure of your own is shown as it is. A dict gives titles.
     """
     technical = [line for line in small_print(result) if line != INTEGER_POLICY]
-    shown = telling_components(result) if show is None else as_list(show)
+    titled = _titled(telling_components(result) if show is None else show)
+    drawn = [(title, item) for title, item in titled if not _is_own(item)]
     finding = [paragraph for paragraph in paragraphs_of(result) if paragraph not in technical]
+    # The page has the choices as tables.
+    finding = [
+        re.sub(r"(?<=are chosen)(\n    .*)+", "", text) if show is None else text
+        for text in finding
+    ]
     read = reading_of(result)
     prices = price_pictures(result, frontier if isinstance(frontier, Frontier) else None)
     appendix = [paragraphs_html(technical), *prices, *_appendix(result, comparison, frontier)]
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-    page = environment.get_template("page.html").render(
+    _write(
+        path,
         title=title,
         result=result,
         finding=paragraphs_html(finding),
-        board=Board(result, frontier, shown),
+        own=[own_display(item, title) for title, item in titled if _is_own(item)],
+        board=Board(result, frontier, [item for _, item in drawn], [title for title, _ in drawn]),
         read=paragraphs_html(read) if read else "",
         appendix="\n".join(appendix),
     )
+
+
+def write_notice(path: str | os.PathLike[str], title: str, paragraphs: Iterable[str]) -> None:
+    """A page without a plan, which says why."""
+    _write(path, title=title, finding=paragraphs_html(paragraphs))
+
+
+def _is_own(item: object) -> bool:
+    return isinstance(item, pd.DataFrame | pd.Series) or hasattr(type(item), "savefig")
+
+
+def _titled(show: Any) -> list[tuple[str, Any]]:
+    if isinstance(show, Mapping):
+        return [(str(title), item) for title, item in show.items()]
+    return [("", item) for item in ([show] if _is_own(show) else as_list(show))]
+
+
+def _write(path: str | os.PathLike[str], **contents: object) -> None:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    page = environment.get_template("page.html").render(**contents)
     with replacing(path) as scratch:
         scratch.write_text(page.strip() + "\n", encoding="utf-8")
 

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from html import escape
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,13 @@ from pyomo_gp._api.frontier import Frontier
 from pyomo_gp._blocks.base import Member
 from pyomo_gp._pyomo_tools.types import Component
 from pyomo_gp._results.canvas import MOST_BARS, figure_size
-from pyomo_gp._results.display import number, shortened
+from pyomo_gp._results.choices import choice_table
+from pyomo_gp._results.display import number, shortened, table_html
 from pyomo_gp._results.drawing import ComponentPicture
 from pyomo_gp._results.plan import context, families, plan_components
 from pyomo_gp._results.result import Result
+
+_MOST_ROWS = 2000
 
 
 def figure(content: str, caption: str) -> str:
@@ -58,11 +62,31 @@ def trade_off(points: pd.DataFrame, current: int, caption: str, is_joined: bool 
     return figure(svg, caption)
 
 
-def plan_pictures(result: Result, shown: Sequence[Component | Member | str]) -> list[str]:
-    pictures = [ComponentPicture(result, item) for item in shown]
-    if pictures and importlib.util.find_spec("matplotlib") is None:
-        return ["<p>The pictures of the plan need matplotlib, which is not installed.</p>"]
-    return [_drawn(picture.draw, picture.rows) for picture in pictures]
+def plan_pictures(
+    result: Result, shown: Sequence[Component | Member | str], titles: Sequence[str] = ()
+) -> list[str]:
+    found = []
+    for item, title in zip_longest(shown, titles, fillvalue=""):
+        picture = ComponentPicture(result, item)
+        if picture.chosen is not None:
+            found.append(own_display(choice_table(picture.chosen), title or picture.name))
+        elif importlib.util.find_spec("matplotlib") is None:
+            found.append("<p>The pictures of the plan need matplotlib, which is not installed.</p>")
+        else:
+            found.append(_heading(title) + _drawn(picture.draw, picture.rows))
+    return found
+
+
+def own_display(item: Any, title: str) -> str:
+    """A table, or a matplotlib Figure."""
+    if isinstance(item, pd.DataFrame | pd.Series):
+        content = table_html(pd.DataFrame(item), _MOST_ROWS)
+        return f'{_heading(title)}<div class="table choices" tabindex="0">{content}</div>'
+    return _heading(title) + _image(item, title)
+
+
+def _heading(title: str) -> str:
+    return f"<h3>{escape(title)}</h3>" if title else ""
 
 
 def telling_components(result: Result) -> list[str]:
@@ -75,7 +99,8 @@ def telling_components(result: Result) -> list[str]:
         for name, family in families(result, "goals").items()
         if len(family.labels) > 8
         and others.isin(family.labels).any()
-        and not isinstance(family.indices[0], str)  # the table of goals says as much
+        # Of a few with names, the table of goals says as much.
+        and (len(family.labels) > 2 * MOST_BARS or not isinstance(family.indices[0], str))
     ]
     return [*large[:3], *missed[:3]]
 
@@ -102,16 +127,21 @@ def price_pictures(result: Result, frontier: Frontier | None) -> Iterator[str]:
 
 
 def _drawn(draw: Callable[[Any], Any], rows: int) -> str:
-    from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     canvas = Figure(figsize=figure_size(rows), layout="constrained")
-    ax, image = draw(canvas.subplots()), io.BytesIO()
+    return _image(canvas, draw(canvas.subplots()).get_title("left"))
+
+
+def _image(canvas: Any, title: str) -> str:
+    from matplotlib import rc_context
+
+    image = io.BytesIO()
     # The browser sets the text, so it finds glyphs that matplotlib's font lacks.
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         canvas.savefig(image, format="svg", metadata={"Date": None})
-    data, description = base64.b64encode(image.getvalue()).decode(), escape(ax.get_title("left"))
+    data, description = base64.b64encode(image.getvalue()).decode(), escape(title)
     return (
         f'<div class="table"><img alt="{description}" src="data:image/svg+xml;base64,{data}"></div>'
     )

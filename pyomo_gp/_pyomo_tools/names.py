@@ -63,10 +63,27 @@ class _Texts(dict[Index, str]):
         return text
 
 
+def set_names(component: Any) -> list[str | None]:
+    """For each part of the index, the name of its Set, if the model has given it one."""
+    indexed = vars(component).get("under", component)  # a Goal itself is scalar
+    names: list[str | None] = []
+    for part in indexed.index_set().subsets() if indexed.is_indexed() else ():
+        is_named = part.parent_component() is part and part.parent_block() is not None
+        name = part.local_name if is_named else None
+        width = part.dimen if isinstance(part.dimen, int) else 1
+        names += [name] if width == 1 else [name and f"{name}_{k}" for k in range(width)]
+    return names
+
+
 def frozen(stretches: Iterable[Stretch]) -> list[Stretch]:
     """With stand-ins for the components, which keep their names whatever becomes of the model."""
     return [
-        (SimpleNamespace(name=c.name, **{k: vars(c).get(k) for k in (_BY_INDEX, _LABEL)}), indices)
+        (
+            SimpleNamespace(
+                name=c.name, sets=set_names(c), **{k: vars(c).get(k) for k in (_BY_INDEX, _LABEL)}
+            ),
+            indices,
+        )
         for c, indices in stretches
     ]
 

@@ -13,7 +13,7 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of, output_of
 from pyomo_gp._errors import ModelError
-from pyomo_gp._pyomo_tools.names import Stretch
+from pyomo_gp._pyomo_tools.names import Stretch, set_names
 from pyomo_gp._pyomo_tools.types import Component, Index
 
 
@@ -21,6 +21,7 @@ class Family(NamedTuple):
     table: str
     indices: list[Index]
     labels: list[str]
+    sets: Sequence[str | None] = ()  # the name of each part of the index
 
 
 class Catalogue:
@@ -32,7 +33,9 @@ class Catalogue:
     def add(self, table: str, stretches: Sequence[Stretch], labels: list[str]) -> None:
         start = 0
         for component, indices in stretches:
-            family = self.families.setdefault(component.name, Family(table, [], []))
+            family = self.families.setdefault(
+                component.name, Family(table, [], [], vars(component)["sets"])
+            )
             family.indices.extend(indices)
             family.labels.extend(labels[start : (start := start + len(indices))])
 
@@ -72,12 +75,7 @@ def _resolve(item: object) -> tuple[IndexedComponent, Sequence[tuple[IndexedComp
 def _own_index(component: IndexedComponent, keys: dict[str, Index]) -> pd.Index:
     if not component.is_indexed():
         return pd.Index(list(keys))
-    names: list[str | None] = []
-    for part in component.index_set().subsets():
-        is_named = part.parent_component() is part and part.parent_block() is not None
-        name = part.local_name if is_named else None
-        width = part.dimen if isinstance(part.dimen, int) else 1
-        names += [name] if width == 1 else [name and f"{name}_{k}" for k in range(width)]
+    names = set_names(component)
     if len(names) == 1:
         return pd.Index(list(keys.values()), name=names[0], tupleize_cols=False)
     return pd.MultiIndex.from_tuples(list(keys.values()), names=names)

@@ -90,6 +90,9 @@ def paragraphs_html(paragraphs: Iterable[str]) -> str:
     parts = []
     for paragraph in paragraphs:
         first, *items = (html.escape(line.strip()) for line in paragraph.split("\n"))
+        if any("  " in item for item in items):  # a grid keeps its columns
+            parts.append(f"<p>{first}</p><pre>{html.escape(paragraph.partition(chr(10))[2])}</pre>")
+            continue
         bullets = "".join(f"<li>{item}</li>" for item in items)
         parts.append(f"<p>{first}</p>" + (f"<ul>{bullets}</ul>" if items else ""))
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -11,22 +11,24 @@ from pyomo_gp._blocks.base import Member
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.types import Component
 from pyomo_gp._results.canvas import MOST_BARS, titled
+from pyomo_gp._results.choices import chosen_of, is_choice, set_name
 from pyomo_gp._results.display import number, shortened
 from pyomo_gp._results.facts import Facts
-from pyomo_gp._results.plan import goals_on, missed_within, not_zero, rows_of
+from pyomo_gp._results.plan import context, goals_on, missed_within, not_zero, rows_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#C8C8C8"
 _TARGETS = "#009E73", "#CC79A7", "#E69F00", "#000000"
-_MOST_TICKS = 31
+_MOST_TICKS, _MOST_RANKS = 31, 12
+_ALIKE = 0.75  # the most that neighbours in a series differ, against members at random
 
 
 class ComponentPicture:
     """``rows`` says how many rows of text the picture needs room for."""
 
-    def __init__(self, result: Facts, item: Component | Member | str) -> None:
+    def __init__(self, result: Facts, item: Component | Member | str, sort: bool = False) -> None:
         self.name, table, labels = rows_of(result, item)
         if table not in ("variables", "goals"):
             raise ModelError(f"'{self.name}' is no Var or Goal. Give one, or a slice of one.")
@@ -43,10 +45,23 @@ class ComponentPicture:
             self._missed |= labels.index.isin(goals.index[~goals["met"]])
         if table == "variables" and _is_roster(self._values):
             self._missed |= missed_within(result, labels, labels.index.droplevel(-1).factorize()[0])
-        if labels.index.nlevels > 1:
+        is_joined = _has_an_order(self._values, self.name in context(result).unordered)
+        is_many = labels.index.nlevels == 1 and not is_joined and len(labels) > 2 * MOST_BARS
+        self.chosen = (
+            chosen_of(result, labels)
+            if table == "variables" and not _is_roster(self._values)
+            else None
+        )
+        if is_many and table == "goals" and not sort and _are_ranks(self._values):
+            self._draw, self.rows = self._draw_counts, 0
+        elif sort or (
+            is_many and (table == "goals" or len(not_zero(self._values)) > 10 * MOST_BARS)
+        ):
+            self._draw, self.rows = self._draw_sorted, 0
+        elif labels.index.nlevels > 1:
             self._grid, self._marks, self._kinds = _as_grid(self._values, self._missed)
             self._draw, self.rows = self._draw_grid, min(len(self._grid), 2 * MOST_BARS)
-        elif _is_ordered(labels.index) and not _is_choice(self._values):
+        elif is_joined and not is_choice(self._values):
             self._draw, self.rows = self._draw_line, 0
         else:
             is_shown = self._missed | (self._values != 0) | (len(labels) <= 8)
@@ -74,8 +89,46 @@ class ComponentPicture:
             ax.plot(missed.index, missed, "x", color=VERMILION, markersize=size, label="missed")
         if values.index.inferred_type == "integer":
             ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        ax.set_xlabel(_label(values.index), parse_math=False)
+        self._label_axes(ax, _label(values.index) or "index", self.name)
         return ""
+
+    def _label_axes(self, ax: Axes, across: str, up: str) -> None:
+        ax.set_xlabel(across, parse_math=False)
+        ax.set_ylabel(up, parse_math=False)
+
+    def _draw_sorted(self, ax: Axes) -> str:
+        order = np.argsort(-self._values.to_numpy(), kind="stable")
+        values, missed = self._values.to_numpy()[order], self._missed.to_numpy()[order]
+        at = np.arange(1, len(values) + 1)
+        ax.plot(at, values, color=BLUE, drawstyle="steps-mid", label="plan")
+        for k, goals in enumerate(self._goals.values()):
+            target = goals["target"][~goals.index.duplicated()].reindex(self._values.index)
+            style = "--" if target.nunique() == 1 else "."
+            ax.plot(
+                at, target.to_numpy()[order], style, color=_TARGETS[k % 4], ms=2, label="target"
+            )
+        if missed.any():
+            ax.plot(at[missed], values[missed], "x", color=VERMILION, markersize=3, label="missed")
+        self._label_axes(ax, f"the {len(values):,} members, from the largest down", self.name)
+        return "sorted"
+
+    def _draw_counts(self, ax: Axes) -> str:
+        counts = pd.crosstab(self._values.round(), self._missed).reindex(
+            columns=[False, True], fill_value=0
+        )
+        ax.bar(counts.index, counts[False], color=BLUE, label="met")
+        bars = ax.bar(
+            counts.index,
+            counts[True],
+            bottom=counts[False],
+            color=VERMILION,
+            hatch="//",
+            label="missed",
+        )
+        ax.bar_label(bars, list(counts.sum(axis=1)), padding=3)
+        ax.set_xticks(counts.index)
+        self._label_axes(ax, f"value of {self.name}", "how many have it")
+        return "counted"
 
     def _draw_bars(self, ax: Axes) -> str:
         values, missed = self._values[self._shown], self._missed[self._shown].to_numpy()
@@ -90,6 +143,7 @@ class ComponentPicture:
         ax.set_yticks(rows, [shortened(name, 40) for name in values.index], parse_math=False)
         ax.set_ylim(len(rows) - 0.4, -0.6)
         ax.margins(x=0.12)
+        self._label_axes(ax, self.name, _label(values.index))
         if len(values) == len(self._values):
             return ""
         is_cut = len(values) < len(not_zero(self._values))
@@ -109,7 +163,7 @@ class ComponentPicture:
                 ax.plot([], "s", color=image.cmap(k - 1), label=shortened(kind, 24))
             if is_small:
                 _write_kinds(ax, cells.filled(0), kinds)
-        elif not _is_choice(self._values):
+        elif not is_choice(self._values):
             ax.figure.colorbar(image, ax=ax, location="bottom", shrink=0.5)
         if len(marks := np.argwhere(self._marks.to_numpy())):
             size = 17 if is_small else 5
@@ -119,7 +173,7 @@ class ComponentPicture:
             most = _MOST_TICKS if axis is ax.yaxis else 70 // (max(map(len, names)) + 1)
             ticks = range(0, len(names), -(-len(names) // max(most, 2)))
             axis.set_ticks(ticks, [shortened(names[k], 32) for k in ticks], parse_math=False)
-            axis.set_label_text(_label(index), parse_math=False)
+            axis.set_label_text(_label(index) or "index", parse_math=False)
         return "blank is 0"
 
 
@@ -130,9 +184,24 @@ def _write_kinds(ax: Axes, cells: np.ndarray, kinds: list[str]) -> None:
 
 
 def _label(index: pd.Index) -> str:
-    """Pyomo names a Set that was given as a list after its class."""
-    name = str(index.name or "")
-    return "" if name.endswith(("ScalarSet", "RangeSet", "SetOf")) else name
+    return ", ".join(filter(None, map(set_name, index.names)))
+
+
+def _has_an_order(values: pd.Series, is_matrix: bool) -> bool:
+    """Numbers may as well name scenarios or people, whose neighbours are then no more alike."""
+    if values.index.nlevels > 1 or not _is_ordered(values.index):
+        return False
+    if values.index.inferred_type != "integer" or len(values) <= 2 * MOST_BARS:
+        return True
+    series = values.sort_index().to_numpy()
+    shuffled = np.random.default_rng(0).permutation(series)
+    return (
+        not is_matrix and np.abs(np.diff(series)).sum() <= _ALIKE * np.abs(np.diff(shuffled)).sum()
+    )
+
+
+def _are_ranks(values: pd.Series) -> bool:
+    return bool(np.allclose(values, values.round())) and values.round().nunique() <= _MOST_RANKS
 
 
 def _is_ordered(index: pd.Index) -> bool:
@@ -140,13 +209,9 @@ def _is_ordered(index: pd.Index) -> bool:
     return len(index) > 2 and index.inferred_type in kinds
 
 
-def _is_choice(values: pd.Series) -> bool:
-    return bool(values.isin([0, 1]).all())
-
-
 def _is_roster(values: pd.Series) -> bool:
     """Whether each person and day has at most one of a few shifts."""
-    if values.index.nlevels != 3 or not _is_choice(values):
+    if values.index.nlevels != 3 or not is_choice(values):
         return False
     return len(values.index.unique(2)) <= 8 and values.groupby(level=[0, 1]).sum().max() <= 1
 

@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.core import Constraint
 
+from pyomo_gp._blocks.base import state_of
 from pyomo_gp._engine.figures import Columns
 from pyomo_gp._goal_arrays.layout import LEVEL
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody
 from pyomo_gp._pyomo_tools.names import details_of
 from pyomo_gp._results.peaks import peak_lines
+from pyomo_gp._results.sides import Side, sides_of
 from pyomo_gp._tolerances import LAST_DIGITS
 
 COLUMNS = ("sense", "low", "high", "under_weight", "over_weight", "priority", "unit", "note")
@@ -26,6 +29,11 @@ class Context(NamedTuple):
     limits: Mapping[str, tuple[str, str]] = {}  # the unit and note of a table's hard rows
     spans: np.ndarray | None = None  # the first and the last variable of each goal; or else -1
     peaks: tuple[str, ...] = ()  # where they lie
+    sides: Mapping[str, tuple[Side, Side]] = {}
+    is_inner: np.ndarray | None = None  # a mask of the goals that only define another
+    unordered: frozenset[str] = frozenset()  # the Goals whose members are the rows of a matrix
+    doubts: tuple[str, ...] = ()  # about how a table was read
+    has_other_aims: bool = True  # whether an objective holds more than penalties
 
 
 def context_of(
@@ -46,10 +54,12 @@ def context_of(
     for details in map(details_of, reading.model.component_objects(Constraint)):
         units, notes = details.get("unit", {}), details.get("note", {})
         limits |= {name: (units.get(name, ""), notes.get(name, "")) for name in units | notes}
+    goals = reading.inventory.goals
     parties = frozenset(reading.mix_names[k] for k in compared)
     used, spans = np.diff(matrix.indptr) > 0, np.full((2, matrix.shape[0]), -1)
     for span, pick in zip(spans, (np.minimum, np.maximum), strict=True):
         span[used] = pick.reduceat(position[matrix.indices], matrix.indptr[:-1][used])
+    squared = (hessian.indices for hessian in numeric.hessians if hessian is not None)
     return Context(
         in_goals,
         sole[state.present],
@@ -57,7 +67,37 @@ def context_of(
         limits,
         spans[:, state.present],
         peak_lines(reading, numeric, x),
+        sides_of(reading, x, numeric.penalty_matrix @ x),
+        _inner_goals(numeric)[state.present],
+        frozenset(
+            goal.name
+            for goal, own in goals
+            if isinstance(state_of(goal).members[own[0]].body, MatrixBody)
+        ),
+        tuple(doubt for goal, _ in goals for doubt in details_of(goal).get("doubts", ())),
+        bool(reading.outside or host[np.concatenate([numeric.costs.indices, *squared])].any()),
     )
+
+
+def _inner_goals(numeric: NumericModel) -> np.ndarray:
+    uses, height = numeric.symbolic.uses, numeric.constraints.shape[0]
+    is_counted, is_defining = (
+        _least_of_holders(numeric, uses.column[used], np.zeros(used.sum(), dtype=int), 1) == 0
+        for used in (uses.row >= height, np.isin(uses.row, numeric.goals.row))
+    )
+    return is_defining & ~is_counted
+
+
+def _least_of_holders(
+    numeric: NumericModel, slots: np.ndarray, numbers: np.ndarray, none: int
+) -> np.ndarray:
+    """For each goal, the least number given to it, or to an achievement that holds it."""
+    count, mixes = len(numeric.goals), numeric.mixes
+    least = np.full(count + len(mixes), none)
+    np.minimum.at(least, slots, numbers)
+    for _ in ("network", "level", "node"):
+        np.minimum.at(least, mixes.term_slot, least[count + mixes.term_owner])
+    return least[:count]
 
 
 def stage_labels(reading: ModelReading) -> list[str]:
@@ -103,13 +143,8 @@ def _weights(rates: np.ndarray, scales: np.ndarray) -> np.ndarray:
 
 def _priorities(reading: ModelReading, numeric: NumericModel) -> np.ndarray:
     """The label of the first priority that has the goal, directly or through achievements."""
-    count, mixes, labels = len(numeric.goals), numeric.mixes, stage_labels(reading)
-    first = np.full(count + len(mixes), len(labels))
-    if len(labels) > 1:
-        uses = numeric.symbolic.uses
-        stage = uses.row - numeric.constraints.shape[0]
-        direct = (stage >= 0) & (stage < len(labels))
-        np.minimum.at(first, uses.column[direct], stage[direct])
-        for _ in ("network", "level", "node"):
-            np.minimum.at(first, mixes.term_slot, first[count + mixes.term_owner])
-    return np.array([*labels, ""], object)[first[:count]]
+    labels, uses = stage_labels(reading), numeric.symbolic.uses
+    stage = uses.row - numeric.constraints.shape[0]
+    direct = (stage >= 0) & (stage < len(labels)) & (len(labels) > 1)
+    first = _least_of_holders(numeric, uses.column[direct], stage[direct], len(labels))
+    return np.array([*labels, ""], object)[first]

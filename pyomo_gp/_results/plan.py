@@ -31,6 +31,12 @@ def plan_components(result: Facts) -> dict[str, pd.Series]:
     return found or {"variables": values}
 
 
+def is_inner(result: Facts) -> pd.Series:
+    """Whether each goal only defines another."""
+    known = context(result).is_inner
+    return pd.Series(False if known is None else known, result.goals.index)
+
+
 def not_zero(values: pd.Series) -> pd.Series:
     """The values that are not 0, the largest first."""
     kept = values[values != 0]
@@ -45,8 +51,10 @@ def rows_of(result: Facts, item: Component | Member | str) -> tuple[str, str, pd
         is_component = isinstance(item, PyomoComponent)
         name = str(item) if is_component else labels.iloc[0].partition("[")[0]
         return name, table, labels
-    table, indices, names = catalogue.families[item]
-    return item, table, pd.Series(names, pd.Index(indices), dtype=object)
+    family = catalogue.families[item]
+    index = pd.Index(family.indices)
+    index = index.set_names(family.sets) if len(family.sets) == index.nlevels else index
+    return item, family.table, pd.Series(family.labels, index, dtype=object)
 
 
 def goals_on(result: Facts, labels: pd.Series) -> dict[str, pd.DataFrame]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from pyomo_gp._engine.run import Run
@@ -12,7 +13,7 @@ from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._results.catalogue import Catalogue, as_list
 from pyomo_gp._results.display import MOST_ROWS, Printable, tidy
 from pyomo_gp._results.facts import Efficiency
-from pyomo_gp._results.plan import not_zero, plan_components
+from pyomo_gp._results.plan import is_inner, not_zero, plan_components
 from pyomo_gp._results.summary import findings
 from pyomo_gp._results.ties import Ties
 from pyomo_gp._results.wording import priority_labels
@@ -118,7 +119,7 @@ class Result(Ties, Printable):
     def _shown_tables(self) -> list[pd.DataFrame]:
         goals = tidy(self.goals)[_SHOWN].dropna(axis="columns", how="all")
         if len(goals) > MOST_ROWS:
-            goals = goals.sort_values("penalty", ascending=False, kind="stable")
+            goals = goals.iloc[np.lexsort((-goals["penalty"], is_inner(self)))]
         stages, nodes = (by_own_priorities(self, table) for table in (self.stages, self.nodes))
         if (stages["status"] == Status.OPTIMAL).all():
             stages = stages.drop(columns="bound", errors="ignore")

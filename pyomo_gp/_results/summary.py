@@ -8,9 +8,10 @@ import pandas as pd
 from pyomo_gp._errors import listing
 from pyomo_gp._results import wording
 from pyomo_gp._results.advice import advice
+from pyomo_gp._results.choices import choice_lines
 from pyomo_gp._results.display import MOST_ROWS, isolated, number, paragraphs_of
 from pyomo_gp._results.facts import Facts
-from pyomo_gp._results.plan import context, families, not_zero, plan_components
+from pyomo_gp._results.plan import context, families, is_inner, not_zero, plan_components
 from pyomo_gp._results.wording import percent, priority_labels, priority_name
 from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import GAP
@@ -33,7 +34,12 @@ def findings(
 
     ``unsplit`` names the nodes that have no worst term and no sum.
     """
-    paragraphs = [_headline(result), *result.notes, *_misses(result)]
+    doubts = [f"Check the table: {doubt}" for doubt in context(result).doubts]
+    paragraphs = [_headline(result), *doubts, *result.notes, *_misses(result)]
+    is_perfect = len(result.goals) and result.goals["met"].all()
+    is_perfect = (
+        is_perfect and not result.stages["achieved"].any() and not context(result).has_other_aims
+    )
     if peaks := context(result).peaks:
         paragraphs.append("\n".join(["Where the peaks lie:", *peaks]))
     if result.status != Status.UNCERTIFIED:
@@ -42,7 +48,7 @@ def findings(
                 f"This plan is not unique: another optimal plan misses {listing(needless, 4)} by "
                 "less, and no goal by more. efficient=True (--efficient) finds one."
             )
-        paragraphs += advice(result) + _balance(result, unsplit) + tie
+        paragraphs += tie if is_perfect else advice(result) + _balance(result, unsplit) + tie
     if len(result.variables) > _MOST_VARIABLES:
         paragraphs.append(_plan_by_component(result))
     if result.efficiency is not None:
@@ -68,10 +74,11 @@ def _nearness(result: Facts, stage: int) -> str:
     gap, size = abs(row["objective"] - bound), abs(row["objective"])
     if gap <= GAP * size:  # the stage is proved, and what followed it was stopped
         return ""
+    said = f"the best possible is no better than {number(float(bound))}"
     if gap > size:
-        return f" (the best possible is no better than {number(float(bound))})"
+        return f" ({said})"
     share = percent(wording.rounded_towards(gap / size, 1, 2))
-    return f", within {share} of the best possible (the bound is {number(float(bound))})"
+    return f" ({said}, a gap of {share} of this plan's {number(float(row['objective']))})"
 
 
 def plan_in_words(result: Facts) -> str:
@@ -93,6 +100,8 @@ def _plan_by_component(result: Facts) -> str:
             said = number(values.iloc[0])
         elif used.empty:
             said = f"all {count:,} are 0"
+        elif count > _MOST_VARIABLES and (chosen := choice_lines(result, name)):
+            said = "\n    ".join([f"{len(used):,} of {count:,} are chosen", *chosen])
         elif len(used) > _MOST_VARIABLES and used.nunique() == 1:
             said = f"{len(used):,} of {count:,} are {number(used.iloc[0])}"
         elif _MOST_VARIABLES < len(used) <= MOST_ROWS and len(components) == 1:
@@ -132,10 +141,11 @@ def _priorities_reached(result: Facts) -> str:
             said[stage] = f"{name} is met"
             met.append(stage)
         else:
-            said[stage] = f"{name} reaches {number(achieved)}{_nearness(result, stage)}"
+            verb = "comes to" if goals.all() else "is missed, with a score of"
+            said[stage] = f"{name} {verb} {number(achieved)}{_nearness(result, stage)}"
     if len(met) <= 3:
-        return ", ".join(said.values())
-    rest = ", ".join(text for stage, text in said.items() if stage not in met)
+        return "; ".join(said.values())
+    rest = "; ".join(text for stage, text in said.items() if stage not in met)
     together = f"priorities {listing((labels[stage] for stage in met), MOST_ROWS)} are met"
     return f"{together}; {rest}" if rest else together
 
@@ -149,7 +159,12 @@ def _misses(result: Facts) -> list[str]:
         return ["The goal is met." if len(goals) == 1 else f"All {len(goals):,} goals are met."]
     order = {label: stage for stage, label in priority_labels(result.stages).items()}
     missed = missed.join(result.inputs).assign(size=lambda table: -table["penalty"].round(9))
-    worst = missed.assign(stage=missed["priority"].map(order)).sort_values(["stage", "size"])
+    worst = (
+        missed.assign(stage=missed["priority"].map(order))
+        .assign(inner=is_inner(result))
+        .sort_values(["inner", "stage", "size"])
+    )
+    worst["sides"] = list(map(context(result).sides.get, worst.index))
     if len(missed) > _MOST_MISSES and 1 < len(result.families) <= len(goals) / 3:
         return _misses_by_family(result, worst)
     lines = [
@@ -186,16 +201,22 @@ def _misses_by_family(result: Facts, worst_first: pd.DataFrame) -> list[str]:
 
 
 def _priority_of(goal: wording.GoalRow) -> str:
-    return f" (priority {goal.priority})" if goal.priority else ""
+    inner = " (only to define another goal)" if goal.inner else ""
+    return f" (priority {goal.priority})" if goal.priority else inner
 
 
 def _miss_in_words(goal: wording.GoalRow) -> str:
+    name = isolated(goal.Index)
+    if goal.sides is not None:
+        (own, value), (other, aim) = goal.sides
+        gets = f"{isolated(own) or 'one side'} is {wording.beside(value, aim)}"
+        wanted = f"{isolated(other) or 'the other'}, which is {wording.beside(aim, value)}"
+        return f"{name}: {gets}, {wording.miss(goal)} {wanted}"
+    if goal.target == 0:
+        return f"{name}: {isolated(wording.reached(goal))}, but should be {wording.asked(goal)}"
     is_range = goal.sense == "between"
     aim = f"range of {wording.asked(goal)}" if is_range else wording.given(goal.target, goal.value)
-    said = (
-        f"{isolated(goal.Index)}: {isolated(wording.reached(goal))}, {wording.miss(goal)} its {aim}"
-    )
-    return said
+    return f"{name}: {isolated(wording.reached(goal))}, {wording.miss(goal)} its {aim}"
 
 
 def party_scores(result: Facts) -> pd.Series:

@@ -96,7 +96,7 @@ def test_leximin_over_achievements_of_an_lp_and_in_a_sweep():
     close(gp.sweep(m, (m.room, [16]), leximin=[m.pair, m.single]).variables["x[2]"], [3])
     m.squares = gp.Squared(goals=[m.goal])
     for wrong, words in (
-        ([m.x], "no goal or ach"),
+        ([m.cap], "no goal or ach"),
         ([], "nothing"),
         ([m.squares], "linear scores"),
     ):
@@ -171,7 +171,7 @@ def test_unmet_over_a_meta_goal(variant, top, missed):
 def test_a_stopped_plan_says_how_near_it_is():
     m, best = knapsack()
     result = gp.solve(m, options={"mip_rel_gap": 0.05})
-    said = float(str(result).split("within ")[1].split("%")[0])
+    said = float(str(result).split("a gap of ")[1].split("%")[0])
     assert 100 * (best / result.objective - 1) <= said and "failed" not in str(result)
 
 

@@ -72,7 +72,7 @@ def test_ties_stay_open_and_every_stage_is_priced(any_solver):
     close(result.locks.loc[(2, 1), ["limit", "rate"]], [6, -3])
     lock = -result.locks.loc[(2, 1), "price"]
     close(result.goals["effective_weight"], [lock, lock, 1])
-    assert list(m.component_map()) == structure and "2 (second) reaches 12" in str(result)
+    assert list(m.component_map()) == structure and "missed, with a score of 12" in str(result)
     for priority, best in result.stages["objective"].items():
         stage = result.stage_model(priority)
         close(solve_plainly(DUAL.create_using(stage)), best)

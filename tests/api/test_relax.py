@@ -122,9 +122,9 @@ def test_a_conflict_leads_with_its_numbers():
     m.objective = pyo.Objective(expr=m.flow[0])
     with pytest.raises(gp.InfeasibleError) as caught:
         gp.solve(m)
-    assert caught.value.conflict[:2] == ["bounds of flow[29]", "bounds of flow[0]"]
-    assert "flow[29] at least 12, flow[0] at most 9. " in str(caught.value)
-    assert "flow[29] needs 12, has 9." in str(caught.value)
+    assert caught.value.conflict[:2] == ["bounds of flow[0]", "bounds of flow[29]"]
+    assert "flow[0] at most 9, flow[29] at least 12. " in str(caught.value)
+    assert "flow[0] needs 12, has 9." in str(caught.value)
 
 
 @given(seeds)

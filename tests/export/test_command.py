@@ -139,7 +139,7 @@ def test_priorities_by_the_tables_numbers(capsys, tmp_path):
         "z,1,,>=,40,5",
     ]
     (path := tmp_path / "in.csv").write_text("\n".join(rows))
-    assert "priority 3 reaches 0.1429" in said_by(capsys, "solve", path)
+    assert "priority 3 is missed, with a score of 0.1429" in said_by(capsys, "solve", path)
     assert "0.1429" in said_by(capsys, "dual", path, "--priority", 3, "-o", tmp_path / "d.lp")
     assert main(["dual", str(path), "--priority", "2"]) == 2
     assert "1, 3, 5" in capsys.readouterr().err

@@ -37,7 +37,7 @@ def test_the_summary_gives_what_was_chosen():
     said = str(gp.solve(shelf()))
     assert "item[3] = 4, item[7] = 2; the other 48 are 0" in said
     assert "tiny: 4, 4 over its 1e-06" in said
-    assert "99,999" not in said
+    assert "99,999" not in said.partition("The plan")[2]
 
 
 def test_the_limit_that_costs_most_comes_first(tmp_path):

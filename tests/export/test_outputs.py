@@ -189,4 +189,4 @@ def test_priorities_by_their_names():
     m.plan.deactivate()
     result = gp.solve(m, priorities=[m.safety, m.money])
     assert result.inputs["priority"].tolist() == ["1", "2", "2", "2"]
-    assert "priority 1 (safety) is met, priority 2 (money) reaches 0.5714" in str(result)
+    assert "1 (safety) is met; priority 2 (money) is missed, with a score of 0.5714" in str(result)
