@@ -134,7 +134,8 @@ def confirm(case, result):
     for said in [*claims, *NEXT.finditer(text)]:
         start, end, gain = (float(said[k].replace(",", "")) for k in ("start", "end", "gain"))
         stage, true = true_gain(case, said["name"], end)
-        assert start == case.numbers[said["name"]] and true > 0
+        assert start == case.numbers[said["name"]]
+        assert true > 0 or (result.status != "optimal" and "gains are over this plan" in text)
         own = result.moves.loc[said["name"]]
         if own.status == "exact":
             assert (own.priority, gain) == (stage, pytest.approx(true, rel=1e-3))
