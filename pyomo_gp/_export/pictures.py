@@ -80,7 +80,10 @@ def plan_pictures(
 def own_display(item: Any, title: str) -> str:
     """A table, or a matplotlib Figure."""
     if isinstance(item, pd.DataFrame | pd.Series):
-        content = table_html(pd.DataFrame(item), _MOST_ROWS)
+        table = pd.DataFrame(item)
+        is_flat = all(table.index.names) and table.columns.nlevels == 1
+        table = table.rename_axis(columns=None).reset_index(allow_duplicates=True) if is_flat else table
+        content = table_html(table, _MOST_ROWS, index=not is_flat)
         return f'{_heading(title)}<div class="table choices" tabindex="0">{content}</div>'
     return _heading(title) + _image(item, title)
 

@@ -1,5 +1,6 @@
 """Binaries are choices: write out those that are 1, as a list, as pairs, as groups or as a grid."""
 
+import re
 import textwrap
 
 import pandas as pd
@@ -38,9 +39,8 @@ def _in_order(part: pd.Series) -> list[object]:
 
 def set_name(name: object) -> str:
     """Pyomo names a Set that was given as a list after its class."""
-    return (
-        "" if name is None or str(name).endswith(("ScalarSet", "RangeSet", "SetOf")) else str(name)
-    )
+    is_made_up = name is None or re.search(r"(ScalarSet|RangeSet|SetOf)(_\d+)?$", str(name))
+    return "" if is_made_up else str(name)
 
 
 def choice_table(chosen: pd.DataFrame) -> pd.DataFrame:

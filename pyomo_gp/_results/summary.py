@@ -210,8 +210,8 @@ def _miss_in_words(goal: wording.GoalRow) -> str:
     if goal.sides is not None:
         (own, value), (other, aim) = goal.sides
         gets = f"{isolated(own) or 'one side'} is {wording.beside(value, aim)}"
-        wanted = f"{isolated(other) or 'the other'}, which is {wording.beside(aim, value)}"
-        return f"{name}: {gets}, {wording.miss(goal)} {wanted}"
+        wanted = f"the {wording.beside(aim, value)} of {isolated(other) or 'the other side'}"
+        return f"{name}: {gets}, which is {wording.miss(goal)} {wanted}"
     if goal.target == 0:
         return f"{name}: {isolated(wording.reached(goal))}, but should be {wording.asked(goal)}"
     is_range = goal.sense == "between"

@@ -89,7 +89,7 @@ def test_two_sides_are_told_by_their_own_values():
     m.none = gp.Goal(expr=m.sold <= 0, scale="none")
     m.plan = gp.Weighted(goals=[m.even, m.none])
     text = str(gp.solve(m, priorities=[m.plan, m.made]))
-    assert "even: made - 5 is 65, 35 under sold, which is 100" in text
+    assert "even: made - 5 is 65, which is 35 under the 100 of sold" in text
     assert "none: 100, but should be at most 0" in text
     assert "priority 1 (plan) is missed, with a score of 135; priority 2 (made) comes to 70" in text
 
