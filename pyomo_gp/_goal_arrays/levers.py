@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pyomo_gp._goal_arrays.moves import STEP, Edit, move_target
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._goal_arrays.whole_values import row_steps
+from pyomo_gp._goal_arrays.whole_values import goal_steps, row_steps
 from pyomo_gp._lp.problem import LP, Array, entry_rows, finite_or_zero, row_maxima, with_data
 
 TARGET, CONSTRAINT, BOUND = range(3)
@@ -100,7 +100,7 @@ def _targets(numeric: NumericModel, targets: Array) -> Levers:
     lp, goals, count = numeric.constraints, numeric.goals, len(numeric.goals)
     constants = numeric.value_constants + numeric.value_matrix @ lp.fixed_values
     written = np.where(targets == 0, -constants, targets)
-    step = _steps(finite_or_zero(written), row_steps(numeric.value_matrix, lp), numeric.scale)
+    step = _steps(finite_or_zero(written), goal_steps(numeric), numeric.scale)
     side = np.where(
         numeric.low == numeric.high, BOTH, np.where(targets == numeric.low, LOWER, UPPER)
     )
@@ -194,7 +194,7 @@ def _rows(numeric: NumericModel, x: Array) -> Levers:
 def _bounds(numeric: NumericModel, x: Array, declared: Declared) -> Levers:
     lp, goals, width = numeric.constraints, numeric.goals, numeric.constraints.shape[1]
     whole, sizes = lp.integer * 1.0, np.abs(x)
-    is_capped, of_goals = np.zeros(width, dtype=bool), row_steps(numeric.value_matrix, lp)
+    is_capped, of_goals = np.zeros(width, dtype=bool), goal_steps(numeric)
     for side in (goals.under, goals.over):
         is_capped[side[declared.capped]] = True
         whole[side], sizes[side] = of_goals, numeric.scale

@@ -284,3 +284,13 @@ def test_a_ratio_is_refused_with_its_linear_form():
     with pytest.raises(gp.GoalProgrammingError) as caught:
         gp.solve(m)
     assert "hours[Ann] - 0.4*(hours[Ben] + 1) >= 0" in str(caught.value)
+
+
+@pytest.mark.parametrize(("within", "step"), [(pyo.Integers, 1), (pyo.Reals, 0.04)])
+def test_moves_efficiency_and_relaxation(within, step):
+    m = with_gap(clerks(within), scale="none")
+    moves = gp.solve(m, efficient=True, leximin=True).find_moves([m.even])
+    assert moves.loc["even", ["step", "gain"]].tolist() == pytest.approx([step, step])
+    m.hard = gp.Goal(expr=gp.largest(m.hours) <= 6, max_miss=0)
+    m.hours["Ann"].setub(12)
+    assert gp.relax(m, among=[m.hours]).table["needed"].to_dict() == {"hours[Ben]": 6}
