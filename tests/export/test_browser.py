@@ -43,7 +43,9 @@ def test_the_slider_agrees_with_solving(browser, name, tmp_path):
         result = gp.solve(m)
         for rows, own in ((".plan td", result.variables), (".goals td:nth-child(3)", result.goals)):
             assert shown(page, rows) == pytest.approx(own["value"].tolist(), rel=1e-3, abs=1e-9)
-        assert page.inner_text("#status") == f"A trial at {share}."
+        is_own = is_network and share == 0.7
+        status = "The plan of this report." if is_own else f"A trial at {share}."
+        assert page.inner_text("#status") == status
         if is_network:
             scores = result.nodes["score"][page.locator(".scores tbody th").all_inner_texts()]
             assert shown(page, ".scores td:nth-child(2)") == pytest.approx(
