@@ -40,6 +40,13 @@ def of_roster(name, side, seconds):
     return cover + sum(nurses.values()), is_proved
 
 
+def measure(name, side, seconds):
+    try:
+        return (of_roster if name.isdigit() else of_timetable)(name, side, seconds)
+    except gp.SolverError:  # no plan in time
+        return math.inf, False
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=["comp01", "comp11", "comp04", "5", "8", "10"])
@@ -49,13 +56,15 @@ def main():
     given = parser.parse_args()
     heading("instance", *map(SIDES.get, given.sides))
     for name in given.names:
-        measure = of_roster if name.isdigit() else of_timetable
         runs = [
             [apart(measure, name, side, given.seconds) for side in given.sides]
             for _ in range(given.repeats)
         ]
         middles = map(statistics.median_low, zip(*runs, strict=True))
-        cells = (f"{cost:,}{', proved' * is_proved}" for cost, is_proved in middles)
+        cells = (
+            f"{cost:,}{', proved' * is_proved}".replace("inf", "no plan")
+            for cost, is_proved in middles
+        )
         row(f"roster {name}" if name.isdigit() else name, *cells)
 
 
