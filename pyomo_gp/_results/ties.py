@@ -29,6 +29,7 @@ from pyomo_gp._results.plan import families
 from pyomo_gp._results.plans import Names, plan_tables
 from pyomo_gp._results.progress import as_finished, checked_executor, counter
 from pyomo_gp._results.wording import beside
+from pyomo_gp._solvers import work
 from pyomo_gp._status import Status
 from pyomo_gp._studies.alternatives import AlternativeSearch, helper_columns
 from pyomo_gp._studies.optima import GoodPlans, Optima
@@ -36,6 +37,7 @@ from pyomo_gp._studies.plan_ranges import RangeSearch
 
 Tolerance: TypeAlias = float | Sequence[float]
 _PARTS_PER_CORE = 2
+_SOLVES_FOR_A_TIE = 4  # two to find another plan, and two for a range
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -200,10 +202,13 @@ class Ties(Facts):
         """A sentence on what could differ in an LP, if the work that printing may take finds it."""
         if self._adviser is None or self.integers_fixed or self.status != Status.OPTIMAL:
             return []
+        budget = self._adviser.budget / 4
+        if _SOLVES_FOR_A_TIE * work.handling(self._adviser.solutions[-1].lp) > budget:
+            return []
         if (optima := self._optima) is None or optima.face is None:
             return []
         plans, host = optima.within(), ~optima.numeric.symbolic.ours
-        run = Run().with_budget(self._adviser.budget / 4)
+        run = Run().with_budget(budget)
         if (other := next(iter(AlternativeSearch(plans, host, run)), None)) is None:
             return []
         in_goals, differs = self._context.in_goals, plans.differ(plans.x, other)[: len(host)][host]
