@@ -210,6 +210,10 @@ class NumericModel:
             forms = forms + mixing @ sparse.vstack([forms, unit], "csr")
         return sparse.csr_array(sparse.vstack([forms, unit[self.symbolic.claims]]))
 
+    def ranked_forms(self, slots: Array | None) -> sparse.csr_array:
+        """What leximin ranks: the scores of some slots, or else every goal's penalty."""
+        return self.penalty_matrix if slots is None else self.score_forms()[slots]
+
     def scores(self, penalties: Array, met: Array) -> Scores:
         mixes, first = self.mixes, len(self.goals)
         count = len(mixes)

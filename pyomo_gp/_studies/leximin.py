@@ -44,7 +44,7 @@ class Leximin:
         self._numeric = numeric = solution.numeric
         self._plans, self._slots = plans, np.arange(len(numeric.goals)) if slots is None else slots
         self._optimiser = Optimiser(replace(run.for_("leximin"), route="primal", needs_face=True))
-        self._penalties = numeric.penalty_matrix if slots is None else numeric.score_forms()[slots]
+        self._penalties = numeric.ranked_forms(slots)
         self.x, self.status, self._can_settle = solution.x, Status.OPTIMAL, can_settle
         # Unlike a penalty, an expression may go on falling below 0.
         has_claims = (self._slots >= len(numeric.goals) + len(numeric.mixes)).any()

@@ -103,8 +103,7 @@ class Optima:
             for solution, hold in zip(solutions, held(last)[1], strict=True)
         )
         if aims.is_fair:
-            slots = aims.claimants
-            claims = numeric.penalty_matrix if slots is None else numeric.score_forms()[slots]
+            claims = numeric.ranked_forms(aims.claimants)
         limits = np.array([*(hold.limit for hold in last.holds), last.lp.value(last.x)])
         hard = solutions[0].lp.without_costs()
         return cls(numeric, last.x, hard, None if is_curved else held(last)[0], limits, claims)

@@ -149,6 +149,5 @@ class Trials:
             yield -np.sort(-fair.penalties())
 
     def _penalties(self, x: Array) -> Array:
-        numeric, slots = self._numeric, self._aims.claimants
-        forms = numeric.penalty_matrix if slots is None else numeric.score_forms()[slots]
+        forms = self._numeric.ranked_forms(self._aims.claimants)
         return -np.sort(-(forms @ x))
