@@ -15,7 +15,8 @@ def call(adapter: Adapter, lp: LP, run: Run, method: Method) -> Answer:
     method = replace(method, most_work=run.work_left())
     is_cold = isinstance(adapter, Highs) and method.basis is None and not adapter.is_warm_for(lp)
     if method.from_inside and is_cold:
-        method = replace(method, near=near_optimum(lp, run.share(1 / 2)))
+        near = near_optimum(lp, run.share(1 / 2))
+        method = replace(method, near=near, interior=method.interior or near.x is None)
     answer = run.call(adapter.name, lambda seconds: adapter.solve(lp, seconds, method))
     if answer.status == Status.FEASIBLE and method.most_work < math.inf:
         run.journal.work = max(run.journal.work, run.last_work)  # the budget is what stopped it

@@ -8,8 +8,9 @@ import numpy as np
 from pyomo_gp._engine import attempts
 from pyomo_gp._engine.attempts import Attempt
 from pyomo_gp._engine.checking import Checker
+from pyomo_gp._engine.interior import is_dense
 from pyomo_gp._engine.outcome import Outcome
-from pyomo_gp._engine.routes import Routes, is_dense
+from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.least_squares import LeastSquares
 from pyomo_gp._lp.presolve import Presolved, Scaling, presolve, without_noise

@@ -10,18 +10,25 @@ from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.problem import LP, Answer, entry_rows
 from pyomo_gp._solvers.clarabel import by_clarabel
 from pyomo_gp._solvers.piqp import by_piqp
+from pyomo_gp._status import Status
 from pyomo_gp._tolerances import INTERIOR_ACCURACY, SOLVER_NOISE
 
 _WORK_PER_SECOND = 1e8  # operations in one factorisation, of the thirty that a solve takes
 _WORK_PER_ENTRY = 50
 _PATIENCE_SECONDS = 3.0  # how long Ctrl-C may go unheard;
 _SECONDS_PER_ENTRY = 5e-6  # or as long as reading the model took
+_DENSE = 10  # entries for each row and column
+
+
+def is_dense(lp: LP) -> bool:
+    return lp.matrix.nnz > _DENSE * sum(lp.shape)
 
 
 def near_optimum(lp: LP, run: Run, longest: float = math.inf, strict: bool = False) -> Answer:
     """A point of a scaled problem, to be refined, or for HiGHS to cross over from.
 
-    ``longest`` is the limit on one call that the user's options set.
+    ``longest`` is the limit on one call that the user's options set. A large dense LP gets no
+    point: HiGHS's own interior method, which makes no such factorisation, is quicker there.
     """
     accuracy = SOLVER_NOISE if lp.hessian is None else INTERIOR_ACCURACY
     # PIQP is the faster, but nothing can stop it, so it gets only what it is sure to finish soon.
@@ -31,6 +38,8 @@ def near_optimum(lp: LP, run: Run, longest: float = math.inf, strict: bool = Fal
         answer = run.call("piqp", lambda _: by_piqp(lp, run.tee, accuracy))
         if answer.is_primal_dual:
             return answer
+    if lp.hessian is None and is_dense(lp):
+        return Answer(Status.FAILED)
     return run.call("clarabel", lambda seconds: by_clarabel(lp, min(seconds, longest), run.tee))
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_gp._engine.calls import call
-from pyomo_gp._engine.interior import near_optimum
+from pyomo_gp._engine.interior import is_dense, near_optimum
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.sifting import Sifter
 from pyomo_gp._lp.compact import CompactDual
@@ -23,7 +23,6 @@ _GOALS_PER_MAXIMUM = 50  # each maximum binds some goal's row, so with many, sif
 _MUCH_SMALLER = 0.75  # the most rows of a dual that is worth building, as a share of the primal's
 MANY_GOALS = 2000  # from which an interior point is the quicker start
 _INSIDE_SHARE = 1 / 3  # of the rows that must be goals' for that
-_DENSE = 10  # entries for each row and column
 _ROWS_PER_GOAL = 2.25
 _INTERIOR_GOALS = 1000  # below this the simplex method wins, however tall the model is
 _TALL = 10  # goals for each other variable, from which the interior point method wins
@@ -162,10 +161,6 @@ class Routes:
             return replace(answer, y=np.zeros(lp.shape[0]))
         dual = PricesFromDual(lp, answer)
         return dual.undo(call(adapter, dual.apply(), run, Method()))
-
-
-def is_dense(lp: LP) -> bool:
-    return lp.matrix.nnz > _DENSE * sum(lp.shape)
 
 
 def _is_mixed(lp: LP) -> bool:

@@ -157,6 +157,20 @@ def test_a_solver_without_a_clock_gets_no_long_work(monkeypatch):
     assert used == [2]
 
 
+def test_a_dense_lp_that_is_too_large_for_piqp_is_left_to_highs(monkeypatch):
+    monkeypatch.setattr(interior, "_WORK_PER_SECOND", 0.0)
+    losses = np.random.default_rng(0).normal(size=(2000, 40))
+    m = pyo.ConcreteModel()
+    m.w = pyo.Var(range(40), bounds=(0, None))
+    m.budget = pyo.Constraint(expr=sum(m.w.values()) == 1)
+    m.risk = gp.Goal(expr=gp.largest((losses, m.w), share=0.05) <= 0.1)
+    m.objective = pyo.Objective(expr=m.risk.penalty)
+    result = gp.solve(m)
+    tail = np.sort(losses @ [w.value for w in m.w.values()])[-100:].mean()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(tail / 0.1 - 1))
+    assert set(result.attempts["solver"]) == {"highs"}
+
+
 def test_only_a_listed_option_is_a_gap():
     m, best = knapsack()
     result = gp.solve(m, options={"allow_unbounded_or_infeasible": False})
