@@ -13,7 +13,8 @@ import numpy as np
 
 from pyomo_gp._engine import attempts
 from pyomo_gp._engine.attempts import Attempt
-from pyomo_gp._engine.local_search import LocalSearch, tightened
+from pyomo_gp._engine.held_integers import tightened
+from pyomo_gp._engine.local_search import LocalSearch
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
