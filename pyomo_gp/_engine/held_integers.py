@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_gp._engine.calls import call
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.presolve import Presolved
-from pyomo_gp._lp.problem import LP, Answer, Array, inner
+from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._solvers.highs import Highs, Method
 from pyomo_gp._solvers.work import SECOND
 from pyomo_gp._status import STOPPED, Status
@@ -33,7 +33,7 @@ class Part:
         method: Method,
         rows: Array | bool = True,
     ) -> Answer:
-        """Only the ``free`` columns change. Under another ``cost``, the real one may not rise."""
+        """Only the ``free`` columns change, and only the masked ``rows`` count."""
         lp, held = self.lp, np.where(free, 0.0, x)
         matrix, shift = self._by_column[:, free].tocsr(), lp.matrix @ held
         live = (np.diff(matrix.indptr) > 0) & rows
@@ -50,8 +50,6 @@ class Part:
             lp.integer[free],
             start=x[free] if cost.any() else None,
         )
-        if cost.any() and cost is not lp.cost:
-            small = small.with_rows(lp.cost[free][None], upper=inner(lp.cost[free], x[free]))
         answer = call(self._highs, small, run, method)
         if answer.x is None or answer.status not in (Status.OPTIMAL, *STOPPED):
             return Answer(answer.status)

@@ -1,7 +1,7 @@
-"""Improve a MIP's plan by solving a few of its integers at a time (Shaw, 1998).
+"""Improve a MIP's plan by neighbourhoods, in a thread beside the solver's search of the whole.
 
-The search has a thread of its own, beside the solver's search of the whole problem. It takes that
-one's better plans, but gives none back: they would change its path, at times for the worse.
+That thread takes the solver's better plans, but gives none back: they would change the solver's
+path, at times for the worse.
 """
 
 from __future__ import annotations
@@ -13,31 +13,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_gp._engine.held_integers import Part
-from pyomo_gp._engine.neighbourhoods import Indices, Neighbourhood, neighbourhoods_of
 from pyomo_gp._engine.run import Run
+from pyomo_gp._engine.walk import Walk, is_below
 from pyomo_gp._lp.presolve import Presolved
-from pyomo_gp._lp.problem import LP, Answer, Array, entry_rows, inner, quiet_underflow, with_data
+from pyomo_gp._lp.problem import Answer, Array, inner, quiet_underflow
 from pyomo_gp._lp.scaling import part_labels
 from pyomo_gp._solvers.highs import Method
 from pyomo_gp._status import STOPPED, Status
-from pyomo_gp._tolerances import SAME_VALUE, SOLVER_TOLERANCE
+from pyomo_gp._tolerances import SAME_VALUE
 
 _HEAD_START = 0.02  # the share of the time in which an easy model is proved undisturbed
-_ROUNDS = 50  # no round takes more than this part of the time,
-_ROUND_SECONDS = 0.2, 3.0  # within these limits
-_PATIENCE = 0.1  # or this share of the time since the last gain, if that is more
-_QUICK = 1 / 3  # the share of its time below which a round was too easy
-_GROWTH, _SHRINKING = 1.15, 0.8
-_UNUSED = 0.1  # the blame of an integer at 0, against one at 1
-_MEMORY = 0.8  # of a neighbourhood's record, from one of its rounds to the next
-_HOPE = 0.05  # what a round without a gain adds to that record; one with a gain adds 1 more
-_CURIOSITY = 0.3  # the share of rounds that go to any neighbourhood alike
-_REST_SECONDS = 0.01  # after a round that gained nothing; the other search needs Python's lock too
-_TIE_SHARE = 0.2  # of the objective, that the terms under a maximum weigh together
-_FAR_FROM_WORST, _NEAR_WORST = 0.05, 4  # such a term's weight is this, plus its load to this power
+_ROAMING = 0.75  # the share after which a walk goes back to the best plan, and settles there
+_REST_SECONDS = 0.01  # between looks for a first plan
 
 
 class LocalSearch:
@@ -54,6 +43,7 @@ class LocalSearch:
         self.best: Array | None = None
         self.cost = np.inf
         self._is_own = False  # whether the best plan was found here
+        self._settles_at = time.monotonic() + _ROAMING * seconds
 
     # What the solver calls
 
@@ -77,7 +67,7 @@ class LocalSearch:
 
     def merged(self, answer: Answer) -> Answer:
         """The answer of a whole search that was stopped, with the better of the two plans."""
-        is_better = answer.x is None or self._is_below(self.cost, inner(self._lp.cost, answer.x))
+        is_better = answer.x is None or is_below(self.cost, inner(self._lp.cost, answer.x))
         if answer.status not in STOPPED or self.best is None or not is_better:
             return answer
         is_proved = answer.bound is not None and self.is_content(answer.bound)
@@ -85,17 +75,10 @@ class LocalSearch:
 
     # The thread
 
-    @staticmethod
-    def _is_below(cost: float, other: float) -> bool:
-        return cost < other - SOLVER_TOLERANCE * min(abs(cost), 1.0)
-
     def _keep(self, x: Array, is_own: bool) -> None:
-        """A plan that ties is worth moving to, as its neighbours are new."""
         cost = inner(self._lp.cost, x)
         with self._lock:
-            if self._is_below(cost, self.cost) or (
-                is_own and cost <= self.cost + SAME_VALUE * abs(cost)
-            ):
+            if is_below(cost, self.cost):
                 self.best, self.cost, self._is_own = x, cost, is_own
 
     def _guarded(self) -> None:
@@ -112,36 +95,21 @@ class LocalSearch:
     def _search(self, part: Part) -> None:
         if self.best is None:
             self._find_first(part)
-        lp, random = self._lp, np.random.default_rng(0)
-        ways = neighbourhoods_of(lp, part.indices or Indices(np.zeros(0), []), random)
-        usual, gained = float(np.clip(self._seconds / _ROUNDS, *_ROUND_SECONDS)), time.monotonic()
-        pattern = with_data(lp.matrix, np.ones(lp.matrix.nnz))
+        while self.best is None and self._goes_on():
+            self._ended.wait(_REST_SECONDS)
+        if self.best is None:
+            return
+        walk = Walk(part, self.best, seed=0)
         while self._goes_on():
-            if (x := self.best) is None:
-                self._ended.wait(_REST_SECONDS)
-                continue
-            started, way = time.monotonic(), _next_way(ways, random)
-            longest = max(usual, _PATIENCE * (started - gained))
-            cost = _with_tie_breaks(lp, part.is_ours, x)
-            blame = _blame(pattern, lp, cost, x)
-            free = way.choose(x, blame, int(np.clip(round(way.size), 1, way.largest))) | ~lp.integer
-            run = self._run.share(min(longest / self._run.seconds_left(), 1.0))
-            found = part.solve(x, free, cost, run, self._method)
-            gain = 0.0 if found.x is None else inner(cost, x - found.x)
-            if found.x is not None:
-                self._keep(found.x, is_own=True)
-            seconds = time.monotonic() - started
-            is_gain = gain > SOLVER_TOLERANCE
-            way.gain = _MEMORY * way.gain + is_gain + _HOPE
-            way.seconds = _MEMORY * way.seconds + seconds
-            if found.status != Status.OPTIMAL:
-                way.size = max(way.size * _SHRINKING, 1.0)
-            elif seconds < _QUICK * longest:
-                way.size = min(way.size * _GROWTH, way.largest)
-            if is_gain:
-                gained = time.monotonic()
+            if time.monotonic() < self._settles_at:
+                if not self._is_own and is_below(self.cost, walk.record):
+                    walk.move_to(self.best)
+                walk.roam(self._run, self._method)
             else:
-                self._ended.wait(_REST_SECONDS)
+                if is_below(self.cost, inner(self._lp.cost, walk.x)):
+                    walk.move_to(self.best)
+                walk.settle(self._run, self._method)
+            self._keep(walk.x, is_own=True)
 
     def _find_first(self, part: Part) -> None:
         """Keep the hard rows, in each part that they leave independent; then pay for misses."""
@@ -168,46 +136,3 @@ class LocalSearch:
                 and (found := part.solve(x, free, cost, self._run, method)).x is not None
             ):
                 self._keep(found.x, is_own=True)
-
-
-def _blame(pattern: sparse.csr_array, lp: LP, cost: Array, x: Array) -> Array:
-    """An integer's own cost, and the misses of the rows that it is in, or whose peaks it makes."""
-    paid = np.maximum(cost * x, 0.0)
-    misses = paid * ~lp.integer
-    peaks = (pattern @ misses) @ pattern * (~lp.integer & (cost == 0) & (x != 0))
-    return paid + (pattern @ (misses + peaks)) @ pattern * (np.abs(x) + _UNUSED)
-
-
-def _next_way(ways: list[Neighbourhood], random: np.random.Generator) -> Neighbourhood:
-    """Each once, and then mostly by its recent gains for each second."""
-    if untried := [way for way in ways if not way.seconds]:
-        return untried[0]
-    rates = np.array([way.gain / way.seconds for way in ways])
-    quickness = np.array([1 / way.seconds for way in ways])
-    chances = (1 - _CURIOSITY) * rates / (
-        rates.sum() or 1
-    ) + _CURIOSITY * quickness / quickness.sum()
-    return ways[random.choice(len(ways), p=chances / chances.sum())]
-
-
-def _with_tie_breaks(lp: LP, is_ours: Array, x: Array) -> Array:
-    """The costs, and a little for each term under a maximum; the more, the nearer it is to that.
-
-    A maximum falls only once all its worst terms do, so by itself it would show no progress.
-    """
-    matrix, rows, height = lp.matrix, entry_rows(lp.matrix), lp.shape[0]
-    is_maximum = (
-        np.isinf(lp.row_lower) & (lp.row_upper == 0) & (lp.sizes @ (~is_ours | lp.integer) == 0)
-    )
-    if not is_maximum.any():
-        return lp.cost
-    terms = matrix.data * x[matrix.indices]
-    own, worst = (np.bincount(rows, side.clip(0), height) for side in (terms, -terms))
-    is_maximum &= worst > 0
-    weights = np.zeros(height)
-    weights[is_maximum] = (
-        _FAR_FROM_WORST + (own / np.where(is_maximum, worst, 1))[is_maximum] ** _NEAR_WORST
-    ) / worst[is_maximum]
-    ties = weights @ with_data(matrix, matrix.data.clip(0))
-    total, priced = inner(ties, x), inner(np.abs(lp.cost) * is_ours, np.abs(x))
-    return lp.cost + _TIE_SHARE * priced / total * ties if total * priced > 0 else lp.cost

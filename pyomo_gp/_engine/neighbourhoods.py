@@ -41,7 +41,8 @@ class Neighbourhood:
     size: float
     largest: int
     gain: float = 0.0  # of late
-    seconds: float = 0.0
+    seconds: float = 0.0  # of late
+    pace: float = 0.0  # the seconds of one round
 
 
 def neighbourhoods_of(lp: LP, indices: Indices, random: np.random.Generator) -> list[Neighbourhood]:

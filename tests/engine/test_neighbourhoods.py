@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_gp as gp
-from pyomo_gp._engine import local_search
+from pyomo_gp._engine import local_search, walk
 from pyomo_gp._model_reader.indices import indices_of
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._solvers.highs import Highs
@@ -38,7 +38,7 @@ def every_miss():
 def stalled(monkeypatch):
     """The whole search finds nothing, and is stopped once the other has had some rounds."""
     rounds, enough = itertools.count(1), threading.Event()
-    solve, choose = Highs.solve, local_search._next_way
+    solve, choose = Highs.solve, walk._next_way
 
     def counted(*arguments):
         if next(rounds) % 40 == 0:
@@ -58,7 +58,7 @@ def stalled(monkeypatch):
 
     endings = []
     monkeypatch.setattr(local_search, "_HEAD_START", 0.0)
-    monkeypatch.setattr(local_search, "_next_way", counted)
+    monkeypatch.setattr(walk, "_next_way", counted)
     monkeypatch.setattr(Highs, "solve", idle)
     return endings
 
