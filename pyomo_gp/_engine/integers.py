@@ -175,6 +175,7 @@ class IntegerSearch:
                 answer = self._routes.through_primal(
                     scaled, run, strict, None, run.show and tell, nearby
                 )
+                answer = nearby.carry_on(answer, tell) if nearby else answer
         except KeyboardInterrupt as interrupt:
             answer = self._routes.incumbent(scaled)
             if answer.x is None and (nearby is None or nearby.best is None):

@@ -1,7 +1,7 @@
 """Improve a MIP's plan by neighbourhoods, in a thread beside the solver's search of the whole.
 
 That thread takes the solver's better plans, but gives none back: they would change the solver's
-path, at times for the worse.
+path, at times for the worse. A solver that is stuck at its root, far behind, gives up its core.
 """
 
 from __future__ import annotations
@@ -20,12 +20,17 @@ from pyomo_gp._engine.walk import Walk, is_below
 from pyomo_gp._lp.presolve import Presolved
 from pyomo_gp._lp.problem import Answer, Array, inner, quiet_underflow
 from pyomo_gp._lp.scaling import part_labels
-from pyomo_gp._solvers.highs import Method
+from pyomo_gp._solvers.highs import Method, Tell
 from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import SAME_VALUE
 
 _HEAD_START = 0.02  # the share of the time in which an easy model is proved undisturbed
 _ROAMING = 0.75  # the share after which a walk goes back to the best plan, and settles there
+_TRIAL, _TRIAL_SECONDS = (
+    0.25,
+    15.0,
+)  # the solver has this share, and these seconds, to leave its root
+_FAR_BEHIND = 2  # times as far from the bound as the best plan is
 _REST_SECONDS = 0.01  # between looks for a first plan
 
 
@@ -35,7 +40,9 @@ class LocalSearch:
     def __init__(self, problem: Presolved, run: Run, seconds: float) -> None:
         self._problem, self._lp, self._seconds = problem, problem.scaled, seconds
         self._run = replace(
-            run.on_highs("a neighbourhood"), indices=run.indices, attempt=run.attempt
+            run.on_highs("a neighbourhood").share(min(seconds / run.seconds_left(), 1.0)),
+            indices=run.indices,
+            attempt=run.attempt,
         )
         self._ended, self._lock = threading.Event(), threading.Lock()
         self._method = Method(is_unwanted=self._ended.is_set)
@@ -43,15 +50,29 @@ class LocalSearch:
         self.best: Array | None = None
         self.cost = np.inf
         self._is_own = False  # whether the best plan was found here
-        self._settles_at = time.monotonic() + _ROAMING * seconds
+        self._started = time.monotonic()
+        self._bounds: list[float] = []  # the solver's first and latest, less the offset
+        self._has_its_core = False
 
     # What the solver calls
 
     def hear(self, x: Array) -> None:
         self._keep(np.where(self._lp.integer, x.round(), x), is_own=False)
 
-    def is_content(self, bound: float) -> bool:
-        return self._is_own and self.cost + self._lp.offset <= bound + SAME_VALUE
+    def dismisses(self, best: float, bound: float, nodes: int) -> bool:
+        best, bound = best - self._lp.offset, bound - self._lp.offset
+        if not np.isfinite(bound):
+            return False
+        self._bounds[1:] = [bound]
+        is_due = time.monotonic() - self._started > max(_TRIAL * self._seconds, _TRIAL_SECONDS)
+        is_stuck = is_due and not nodes and bound > self._bounds[0]  # its first LP is solved
+        self._has_its_core |= is_stuck and best - bound > _FAR_BEHIND * (self.cost - bound)
+        return self._has_its_core or self._is_proved()
+
+    def _is_proved(self) -> bool:
+        return self._is_own and self.cost <= max(self._bounds, default=-np.inf) + SAME_VALUE
+
+    # The caller's thread
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -65,15 +86,26 @@ class LocalSearch:
         if self._error is not None:
             raise self._error
 
+    def carry_on(self, answer: Answer, tell: Tell) -> Answer:
+        """If the solver was dismissed, use its core for a second walk until the time is up."""
+        if not self._has_its_core or answer.status != Status.FEASIBLE:
+            return answer
+        for _ in self._rounds(Part(self._problem, self._run), seed=1):
+            tell(np.inf, self._bounds[-1] + self._lp.offset)
+        return replace(answer, status=self._run.ending or answer.status)
+
     def merged(self, answer: Answer) -> Answer:
         """The answer of a whole search that was stopped, with the better of the two plans."""
         is_better = answer.x is None or is_below(self.cost, inner(self._lp.cost, answer.x))
         if answer.status not in STOPPED or self.best is None or not is_better:
             return answer
-        is_proved = answer.bound is not None and self.is_content(answer.bound)
-        return replace(answer, x=self.best, status=Status.OPTIMAL if is_proved else answer.status)
+        if answer.bound is not None:
+            self._bounds.append(answer.bound - self._lp.offset)
+        return replace(
+            answer, x=self.best, status=Status.OPTIMAL if self._is_proved() else answer.status
+        )
 
-    # The thread
+    # The walks
 
     def _keep(self, x: Array, is_own: bool) -> None:
         cost = inner(self._lp.cost, x)
@@ -97,11 +129,16 @@ class LocalSearch:
             self._find_first(part)
         while self.best is None and self._goes_on():
             self._ended.wait(_REST_SECONDS)
+        for _ in self._rounds(part, seed=0):
+            pass
+
+    def _rounds(self, part: Part, seed: int) -> Iterator[None]:
+        """Two walks go their own ways while they roam, so that one may leave the other's trap."""
         if self.best is None:
             return
-        walk = Walk(part, self.best, seed=0)
-        while self._goes_on():
-            if time.monotonic() < self._settles_at:
+        walk = Walk(part, self.best, seed)
+        while self._goes_on() and not self._is_proved():
+            if time.monotonic() - self._started < _ROAMING * self._seconds:
                 if not self._is_own and is_below(self.cost, walk.record):
                     walk.move_to(self.best)
                 walk.roam(self._run, self._method)
@@ -110,6 +147,7 @@ class LocalSearch:
                     walk.move_to(self.best)
                 walk.settle(self._run, self._method)
             self._keep(walk.x, is_own=True)
+            yield
 
     def _find_first(self, part: Part) -> None:
         """Keep the hard rows, in each part that they leave independent; then pay for misses."""

@@ -81,8 +81,8 @@ class Partner(Protocol):
 
     def hear(self, x: Array) -> None: ...
 
-    def is_content(self, bound: float) -> bool:
-        """Whether its best plan reaches this bound, so that the search may end."""
+    def dismisses(self, best: float, bound: float, nodes: int) -> bool:
+        """Whether a search that has come this far should end."""
 
 
 @dataclass(frozen=True)
@@ -251,7 +251,9 @@ class Highs:
                 done = work.glancing(lp, next(glances))
             else:
                 done = work.pivoting(lp, state.simplex_iteration_count)
-            is_done = partner is not None and partner.is_content(sign * state.mip_dual_bound)
+            is_done = partner is not None and partner.dismisses(
+                sign * state.mip_primal_bound, sign * state.mip_dual_bound, state.mip_node_count
+            )
             is_unwanted = done > method.most_work or bool(signalled) or method.is_unwanted()
             orders.user_interrupt = is_done or is_unwanted
             if method.tell is not None and time.monotonic() > due[0]:

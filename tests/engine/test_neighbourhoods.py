@@ -2,16 +2,23 @@
 
 import itertools
 import threading
+from contextlib import nullcontext
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy import sparse
 
 import pyomo_gp as gp
 from pyomo_gp._engine import local_search, walk
+from pyomo_gp._engine.held_integers import Part
+from pyomo_gp._engine.neighbourhoods import Neighbourhood
+from pyomo_gp._engine.run import Run
+from pyomo_gp._lp.presolve import Presolved
+from pyomo_gp._lp.problem import LP
 from pyomo_gp._model_reader.indices import indices_of
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._solvers.highs import Highs
+from pyomo_gp._solvers.highs import Highs, Method
 
 CLERKS, JOBS = "ABCD", range(7)
 HOURS = np.random.default_rng(3).integers(3, 20, (4, 7))
@@ -89,6 +96,72 @@ def test_ctrl_c_keeps_their_plan_and_ends_their_thread(stalled):
     assert caught.value.result.objective == every_miss().sum(1).min()
     assert m.x["A", 0].value is None
     assert not [thread for thread in threading.enumerate() if "pyomo_gp" in thread.name]
+
+
+@pytest.mark.parametrize(
+    ("behind", "bounds", "nodes", "is_dismissed"),
+    [
+        (np.inf, (-2, -1), 0, True),
+        (100, (-2, -1), 0, True),
+        (0, (-2, -1), 0, False),  # its plan is as good
+        (np.inf, (-2, -1), 1, False),  # it has begun to branch
+        (np.inf, (-2, -2), 0, False),  # it has no bound of its own yet
+    ],
+)
+def test_only_a_solver_that_is_stuck_far_behind_gives_up_its_core(
+    monkeypatch, behind, bounds, nodes, is_dismissed
+):
+    solve, roam, has_plan, walkers = Highs.solve, walk.Walk.roam, threading.Event(), []
+
+    def counted(self, *arguments):
+        has_plan.set()
+        walkers.append(threading.current_thread())
+        if walkers.count(threading.main_thread()) > 40:
+            raise KeyboardInterrupt
+        roam(self, *arguments)
+
+    def stuck(self, lp, seconds, method):
+        if method.partner is None:
+            return solve(self, lp, seconds, method)
+        assert has_plan.wait(100)
+        best = method.partner.cost + behind
+        assert [method.partner.dismisses(best, b, nodes) for b in bounds] == [False, is_dismissed]
+        return local_search.Answer(gp.Status.FEASIBLE, bound=bounds[-1])
+
+    for name in ("_HEAD_START", "_TRIAL", "_TRIAL_SECONDS"):
+        monkeypatch.setattr(local_search, name, 0.0)
+    monkeypatch.setattr(walk.Walk, "roam", counted)
+    monkeypatch.setattr(Highs, "solve", stuck)
+    m = office()
+    m.plan = gp.Weighted(goals=[m.load_])
+    with pytest.raises(KeyboardInterrupt) if is_dismissed else nullcontext() as caught:
+        gp.solve(m, priorities=[m.plan], time_limit=200)
+    assert (threading.main_thread() in walkers) == is_dismissed
+    if is_dismissed:
+        assert caught.value.result.objective == every_miss().sum(1).min()
+
+
+def test_a_walk_leaves_a_plan_that_no_neighbourhood_improves(monkeypatch):
+    """Two of one kind cost 2, a mixed pair costs 3, and two of the other kind nothing."""
+    matrix = np.array([[1, 1, 1, 0, 0], [1, -1, 0, -1, 0], [-1, 1, 0, 0, -1]], float)
+    lp = LP(
+        sparse.csr_array(matrix),
+        *(np.array([2, -np.inf, -np.inf]), np.array([2.0, 0, 0])),
+        *(np.zeros(5), np.array([1, 1, np.inf, np.inf, np.inf])),
+        np.array([0.0, 0, 1, 2, 2]),
+        np.arange(5) < 2,
+    )
+    draws = itertools.cycle(np.eye(5, dtype=bool)[:2])
+    one_at_a_time = Neighbourhood(lambda *_: next(draws), 1, 1)
+    monkeypatch.setattr(walk, "neighbourhoods_of", lambda *_: [one_at_a_time])
+    monkeypatch.setattr(walk, "_ROUND_SECONDS", 100.0)
+    records = []
+    for step in (walk.Walk.settle, walk.Walk.roam):
+        own = walk.Walk(Part(Presolved.as_it_is(lp), Run()), np.array([0.0, 0, 2, 0, 0]), seed=0)
+        for _ in range(100):
+            step(own, Run(time_limit=1000).started(), Method())
+        records.append(own.record)
+    assert records == [2, 0]
 
 
 @pytest.mark.parametrize("keywords", [{}, {"time_limit": 200, "neighbourhoods": False}])
