@@ -24,7 +24,7 @@ from pyomo_gp._solvers.highs import Method, Tell
 from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import SAME_VALUE
 
-_HEAD_START = 0.02  # the share of the time in which an easy model is proved undisturbed
+_HEAD_START = 0.25  # times the root of the seconds, in which an easy model is proved undisturbed
 _ROAMING = 0.75  # the share after which a walk goes back to the best plan, and settles there
 _TRIAL, _TRIAL_SECONDS = (
     0.25,
@@ -115,7 +115,7 @@ class LocalSearch:
 
     def _guarded(self) -> None:
         try:
-            if not self._ended.wait(_HEAD_START * self._seconds):
+            if not self._ended.wait(_HEAD_START * self._seconds**0.5):
                 with quiet_underflow():
                     self._search(Part(self._problem, self._run))
         except Exception as error:
