@@ -67,10 +67,10 @@ class Walk:
         self._round(cost * (1 + self._grudges * (cost > 0)), self._usual, run, method)
 
     def settle(self, run: Run, method: Method) -> None:
-        """One longer round, on the real costs."""
+        """One longer round, in which no miss weighs more than it costs."""
         stuck_for = time.monotonic() - self._record_time
         seconds = max(_SETTLING * self._usual, _PATIENCE * stuck_for)
-        self._round(self._lp.cost, seconds, run, method)
+        self._round(_with_tie_breaks(self._lp, self._part.is_ours, self.x), seconds, run, method)
 
     def _round(self, cost: Array, seconds: float, run: Run, method: Method) -> None:
         lp, x, started = self._lp, self.x, time.monotonic()

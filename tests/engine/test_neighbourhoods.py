@@ -142,7 +142,7 @@ def test_only_a_solver_that_is_stuck_far_behind_gives_up_its_core(
 
 
 def test_a_walk_leaves_a_plan_that_no_neighbourhood_improves(monkeypatch):
-    """Two of one kind cost 2, a mixed pair costs 3, and two of the other kind nothing."""
+    """Two binaries change one at a time. Neither costs 2, one costs 3, and both cost nothing."""
     matrix = np.array([[1, 1, 1, 0, 0], [1, -1, 0, -1, 0], [-1, 1, 0, 0, -1]], float)
     lp = LP(
         sparse.csr_array(matrix),
