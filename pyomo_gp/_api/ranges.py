@@ -114,9 +114,9 @@ def _names(reading: ModelReading) -> list[str]:
 
 def _positions(reading: ModelReading, goals: Iterable[object] | None) -> Array:
     """Counting through the goals, the host's rows, and then its variables."""
-    listed = _names(reading)
     if goals is None:
         return np.arange(len(reading.goal_names) or len(reading.host_row_names))
+    listed = _names(reading)
     names = {name: position for position, name in reversed(list(enumerate(listed)))}
     variables = {name: position for position, name in enumerate(listed)}
     catalogue, found = catalogue_of(reading), list[int]()

@@ -79,7 +79,9 @@ def _extents(lp: LP, columns: Array, sizes: Array, release: bool, run: Run) -> A
         for end, sign in enumerate((1, -1)):
             cost = np.zeros(lp.shape[1])
             cost[column] = sign / size
-            outcome = optimiser.solve(replace(lp, cost=cost, lower=lower, upper=upper))
+            outcome = optimiser.solve(
+                replace(lp, cost=cost, lower=lower, upper=upper), is_feasible=True
+            )
             if outcome.status == Status.UNBOUNDED:
                 extents[position, end] = -sign * np.inf
             elif outcome.status == Status.OPTIMAL:
