@@ -216,7 +216,9 @@ def _miss_in_words(goal: wording.GoalRow) -> str:
         return f"{name}: {isolated(wording.reached(goal))}, but should be {wording.asked(goal)}"
     is_range = goal.sense == "between"
     aim = f"range of {wording.asked(goal)}" if is_range else wording.given(goal.target, goal.value)
-    return f"{name}: {isolated(wording.reached(goal))}, {wording.miss(goal)} its {aim}"
+    miss = wording.miss(goal)
+    link = "" if "%" in miss else "which is "  # or "2, 3 under" would read as a list
+    return f"{name}: {isolated(wording.reached(goal))}, {link}{miss} its {aim}"
 
 
 def party_scores(result: Facts) -> pd.Series:

@@ -36,7 +36,7 @@ def shelf():
 def test_the_summary_gives_what_was_chosen():
     said = str(gp.solve(shelf()))
     assert "item[3] = 4, item[7] = 2; the other 48 are 0" in said
-    assert "tiny: 4, 4 over its 1e-06" in said
+    assert "tiny: 4, which is 4 over its 1e-06" in said
     assert "99,999" not in said.partition("The plan")[2]
 
 
