@@ -93,7 +93,7 @@ def _assignment(name: str, value: float) -> str:
 
 
 def _plan_by_component(result: Facts) -> str:
-    components, lines = plan_components(result), []
+    components, lines, is_abridged = plan_components(result), [], False
     for name, values in list(components.items())[:_MOST_VARIABLES]:
         used, count = not_zero(values), len(values)
         if count == 1:
@@ -110,16 +110,19 @@ def _plan_by_component(result: Facts) -> str:
         elif len(used) <= _MOST_VARIABLES:
             said = ", ".join(map(_assignment, used.index, used))
             said += f"; the other {count - len(used):,} are 0" if len(used) < count else ""
-        elif len(used) == count:
-            said = f"from {number(used.min())} to {number(used.max())}"
         else:
-            span = f"from {number(used.min())} to {number(used.max())}"
-            said = f"{len(used):,} of {count:,} are not 0, {span}"
+            how_many = "" if len(used) == count else f"{len(used):,} of {count:,} are not 0, "
+            said, is_abridged = f"{how_many}from {number(used.min())} to {number(used.max())}", True
         lines.append(f"  {isolated(name)}: {said}")
     if (more := len(components) - len(lines)) > 0:
         lines.append(f"  and {more:,} more components")
     is_part = sum(map(len, components.values())) < len(result.variables)
     heading = "The plan, in the variables that goals are written on:" if is_part else "The plan:"
+    if is_abridged or more > 0:
+        lines.append(
+            f"  all {len(result.variables):,} values are in result.variables, "
+            "and in the workbook of gp.write_xlsx (--xlsx)"
+        )
     return "\n".join([heading, *lines])
 
 
