@@ -18,10 +18,12 @@ from pyomo_gp._results.plan import context, goals_on, missed_within, not_zero, r
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
 
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#C8C8C8"
 _TARGETS = "#009E73", "#CC79A7", "#E69F00", "#000000"
 _MOST_TICKS, _MOST_RANKS = 31, 12
+_SKEWED = 100  # times the median, from which the largest cell calls for a logarithmic scale
 _ALIKE = 0.75  # the most that neighbours in a series differ, against members at random
 
 
@@ -85,8 +87,7 @@ class ComponentPicture:
             style = ("_" if target.count() <= 40 else "") + ("--", ":", "-.")[k % 3]
             ax.plot(values.index, target, style, color=_TARGETS[k % 4], label=shortened(name, 24))
         if len(missed := values[self._missed]):
-            size = 8 if len(missed) <= 40 else 3
-            ax.plot(missed.index, missed, "x", color=VERMILION, markersize=size, label="missed")
+            _mark_misses(ax, missed.index, missed)
         if values.index.inferred_type == "integer":
             ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         self._label_axes(ax, _label(values.index) or "index", self.name)
@@ -108,7 +109,7 @@ class ComponentPicture:
                 at, target.to_numpy()[order], style, color=_TARGETS[k % 4], ms=2, label="target"
             )
         if missed.any():
-            ax.plot(at[missed], values[missed], "x", color=VERMILION, markersize=3, label="missed")
+            _mark_misses(ax, at[missed], values[missed])
         self._label_axes(ax, f"the {len(values):,} members, from the largest down", self.name)
         return "sorted"
 
@@ -127,6 +128,7 @@ class ComponentPicture:
         )
         ax.bar_label(bars, list(counts.sum(axis=1)), padding=3)
         ax.set_xticks(counts.index)
+        ax.set_ylim(0, 1.12 * counts.sum(axis=1).max())  # room for the tallest bar's label
         self._label_axes(ax, f"value of {self.name}", "how many have it")
         return "counted"
 
@@ -155,9 +157,10 @@ class ComponentPicture:
         cells = np.ma.masked_equal(grid.fillna(0).to_numpy(float), 0)
         colours, is_small = "Pastel2" if kinds else "Blues", max(grid.shape) <= _MOST_TICKS
         low, high = (0.5, 8.5) if kinds else (min(grid.min().min(), 0), grid.max().max())
-        image = ax.imshow(
-            cells, colours, aspect="auto", interpolation="nearest", vmin=low, vmax=high
-        )
+        # A few large cells would leave all the others white.
+        is_skewed = not kinds and low == 0 and high > _SKEWED * np.ma.median(cells)
+        scale = {"norm": "log"} if is_skewed else {"vmin": low, "vmax": high}
+        image = ax.imshow(cells, colours, aspect="auto", interpolation="nearest", **scale)
         if kinds:
             for k, kind in enumerate(kinds, start=1):
                 ax.plot([], "s", color=image.cmap(k - 1), label=shortened(kind, 24))
@@ -165,7 +168,9 @@ class ComponentPicture:
                 _write_kinds(ax, cells.filled(0), kinds)
         elif not is_choice(self._values):
             ax.figure.colorbar(image, ax=ax, location="bottom", shrink=0.5)
-        if len(marks := np.argwhere(self._marks.to_numpy())):
+        marks = np.argwhere(self._marks.to_numpy())
+        is_crowded = not is_small and 2 * len(marks) > grid.count().sum()
+        if len(marks) and not is_crowded:
             size = 17 if is_small else 5
             ax.plot(*marks.T[::-1], "s", color=VERMILION, ms=size, fillstyle="none", label="missed")
         for axis, index in ((ax.xaxis, grid.columns), (ax.yaxis, grid.index)):
@@ -174,7 +179,13 @@ class ComponentPicture:
             ticks = range(0, len(names), -(-len(names) // max(most, 2)))
             axis.set_ticks(ticks, [shortened(names[k], 32) for k in ticks], parse_math=False)
             axis.set_label_text(_label(index) or "index", parse_math=False)
-        return "blank is 0"
+        return f"blank is 0; {len(marks):,} cells are missed" if is_crowded else "blank is 0"
+
+
+def _mark_misses(ax: Axes, at: ArrayLike, values: ArrayLike) -> None:
+    """Many marks go behind the plan's line, which they would hide."""
+    size, layer = (8, 3) if np.size(at) <= 40 else (5, 1)
+    ax.plot(at, values, "x", color=VERMILION, markersize=size, zorder=layer, label="missed")
 
 
 def _write_kinds(ax: Axes, cells: np.ndarray, kinds: list[str]) -> None:

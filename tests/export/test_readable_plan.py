@@ -146,3 +146,30 @@ def test_a_bar_is_made_only_when_it_is_due(monkeypatch, capsys):
     monkeypatch.delattr("tqdm.auto.tqdm")
     with Bar(True, 1e9) as bar:
         bar.update()
+
+
+def fitted_table():
+    """Every cell of a table is pulled off its target, by a total that is twice theirs."""
+    targets = {(i, j): 10.0 ** ((i + j) % 6) for i in range(40) for j in range(4)}
+    m = pyo.ConcreteModel()
+    m.z = pyo.Var(list(targets))
+    m.total = pyo.Constraint(expr=sum(m.z.values()) == 2 * sum(targets.values()))
+    m.cell = gp.Goal(list(targets), rule=lambda m, *k: m.z[k] == targets[k], scale="none")
+    m.plan = gp.Squared(goals=[m.cell])
+    return m, gp.solve(m, priorities=[m.plan])
+
+
+def test_a_grid_that_is_missed_all_over_is_not_covered_with_marks():
+    m, result = fitted_table()
+    ax = gp.plot.component(result, m.z)
+    assert "160 cells are missed" in ax.get_title("left")
+    assert not ax.lines
+
+
+def test_a_grid_with_a_few_huge_cells_has_a_logarithmic_scale():
+    m = pyo.ConcreteModel()
+    m.z = pyo.Var(range(3), range(3))
+    m.cell = gp.Goal(range(3), range(3), rule=lambda m, i, j: m.z[i, j] == 10 ** (2 * i * j))
+    m.plan = gp.Weighted(goals=[m.cell])
+    (image,) = gp.plot.component(gp.solve(m, priorities=[m.plan]), m.z).images
+    assert image.norm(1e4) == pytest.approx(0.5)
