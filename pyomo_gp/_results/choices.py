@@ -76,6 +76,15 @@ def _joined(names: pd.Series) -> str:
     return ", ".join(map(isolated, names))
 
 
+def _wrapped(items: list[str], indent: str = "") -> list[str]:
+    """Lines break only between the items."""
+    text = ", ".join(item.replace(" ", "\0") for item in items)
+    lines = textwrap.wrap(
+        text, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+    return [line.replace("\0", " ") for line in lines]
+
+
 def choice_lines(result: Facts, name: str) -> list[str]:
     """For the summary; none if the Var is no choice."""
     is_known = name in families(result, "variables")
@@ -84,16 +93,18 @@ def choice_lines(result: Facts, name: str) -> list[str]:
     table = choice_table(chosen)
     pairs = zip(map(isolated, table.index), table.iloc[:, 0], strict=True)
     if chosen.shape[1] > 2:
-        lines = table.replace("", ".").to_string().splitlines()
+        is_named = not chosen.columns.str.fullmatch(r"index \d+").all()
+        lines = table.replace("", ".").to_string(index_names=is_named).splitlines()
     elif chosen.shape[1] == 1:
-        lines = textwrap.wrap(table.iloc[0, 0], _WIDTH, break_long_words=False)
+        lines = _wrapped(table.iloc[0, 0].split(", "))
     elif len(table) == len(chosen):
-        # An arrow that any console can print. No line breaks within a pair.
-        text = " ".join(f"{key} -> {own},".replace(" ", "\0") for key, own in pairs)[:-1]
-        wrapped = textwrap.wrap(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
-        lines = [line.replace("\0", " ") for line in wrapped]
+        lines = _wrapped([f"{key} -> {own}" for key, own in pairs])  # any console has this arrow
     else:
-        lines = [f"{key}: {own}" for key, own in pairs]
+        lines = [
+            line
+            for key, own in pairs
+            for line in _wrapped(f"{key}: {own}".split(", "), indent="  ")
+        ]
     if (more := len(lines) - _MOST_LINES) > 0:
         lines[_MOST_LINES:] = [f"and {more:,} more lines; gp.write_html has the plan as a table"]
     return [line.rstrip() for line in lines]

@@ -173,3 +173,8 @@ def test_a_grid_with_a_few_huge_cells_has_a_logarithmic_scale():
     m.plan = gp.Weighted(goals=[m.cell])
     (image,) = gp.plot.component(gp.solve(m, priorities=[m.plan]), m.z).images
     assert image.norm(1e4) == pytest.approx(0.5)
+
+
+def test_a_plan_that_is_told_by_its_range_says_where_its_values_are():
+    _, result = fitted_table()
+    assert "all 160 values are in result.variables" in str(result)
