@@ -26,10 +26,9 @@ from pyomo_gp._tolerances import SAME_VALUE
 
 _HEAD_START = 0.25  # times the root of the seconds, in which an easy model is proved undisturbed
 _ROAMING = 0.75  # the share after which a walk goes back to the best plan, and settles there
-_TRIAL, _TRIAL_SECONDS = (
-    0.25,
-    15.0,
-)  # the solver has this share, and these seconds, to leave its root
+_TRIAL = 0.25  # the share of the time that the solver has to leave its root,
+_TRIAL_SECONDS = 15.0  # or these seconds, if that is more
+_OF_LATE = 0.8  # the share of the time so far, after which a gain shows that the walk goes on
 _FAR_BEHIND = 2  # times as far from the bound as the best plan is
 _REST_SECONDS = 0.01  # between looks for a first plan
 
@@ -50,7 +49,7 @@ class LocalSearch:
         self.best: Array | None = None
         self.cost = np.inf
         self._is_own = False  # whether the best plan was found here
-        self._started = time.monotonic()
+        self._started, self._gained_after = time.monotonic(), 0.0
         self._bounds: list[float] = []  # the solver's first and latest, less the offset
         self._has_its_core = False
 
@@ -64,9 +63,12 @@ class LocalSearch:
         if not np.isfinite(bound):
             return False
         self._bounds[1:] = [bound]
-        is_due = time.monotonic() - self._started > max(_TRIAL * self._seconds, _TRIAL_SECONDS)
+        spent = time.monotonic() - self._started
+        is_due = spent > max(_TRIAL * self._seconds, _TRIAL_SECONDS)
         is_stuck = is_due and not nodes and bound > self._bounds[0]  # its first LP is solved
-        self._has_its_core |= is_stuck and best - bound > _FAR_BEHIND * (self.cost - bound)
+        is_behind = best - bound > _FAR_BEHIND * (self.cost - bound)
+        # A plan that has ceased to improve may be the best, and then only the solver can prove it.
+        self._has_its_core |= is_stuck and is_behind and self._gained_after > _OF_LATE * spent
         return self._has_its_core or self._is_proved()
 
     def _is_proved(self) -> bool:
@@ -112,6 +114,7 @@ class LocalSearch:
         with self._lock:
             if is_below(cost, self.cost):
                 self.best, self.cost, self._is_own = x, cost, is_own
+                self._gained_after = time.monotonic() - self._started
 
     def _guarded(self) -> None:
         try:

@@ -99,17 +99,18 @@ def test_ctrl_c_keeps_their_plan_and_ends_their_thread(stalled):
 
 
 @pytest.mark.parametrize(
-    ("behind", "bounds", "nodes", "is_dismissed"),
+    ("behind", "bounds", "nodes", "is_gaining", "is_dismissed"),
     [
-        (np.inf, (-2, -1), 0, True),
-        (100, (-2, -1), 0, True),
-        (0, (-2, -1), 0, False),  # its plan is as good
-        (np.inf, (-2, -1), 1, False),  # it has begun to branch
-        (np.inf, (-2, -2), 0, False),  # it has no bound of its own yet
+        (np.inf, (-2, -1), 0, True, True),
+        (100, (-2, -1), 0, True, True),
+        (0, (-2, -1), 0, True, False),  # its plan is as good
+        (np.inf, (-2, -1), 1, True, False),  # it has begun to branch
+        (np.inf, (-2, -2), 0, True, False),  # it has no bound of its own yet
+        (np.inf, (-2, -1), 0, False, False),
     ],
 )
 def test_only_a_solver_that_is_stuck_far_behind_gives_up_its_core(
-    monkeypatch, behind, bounds, nodes, is_dismissed
+    monkeypatch, behind, bounds, nodes, is_gaining, is_dismissed
 ):
     solve, roam, has_plan, walkers = Highs.solve, walk.Walk.roam, threading.Event(), []
 
@@ -130,6 +131,7 @@ def test_only_a_solver_that_is_stuck_far_behind_gives_up_its_core(
 
     for name in ("_HEAD_START", "_TRIAL", "_TRIAL_SECONDS"):
         monkeypatch.setattr(local_search, name, 0.0)
+    monkeypatch.setattr(local_search, "_OF_LATE", 0.0 if is_gaining else 1.0)
     monkeypatch.setattr(walk.Walk, "roam", counted)
     monkeypatch.setattr(Highs, "solve", stuck)
     m = office()
