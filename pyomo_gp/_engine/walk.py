@@ -16,6 +16,7 @@ from pyomo_gp._engine.neighbourhoods import Indices, Neighbourhood, neighbourhoo
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.problem import LP, Array, entry_rows, inner, with_data
 from pyomo_gp._solvers.highs import Method
+from pyomo_gp._status import Status
 from pyomo_gp._tolerances import SOLVER_TOLERANCE
 
 # Many short rounds gain more than a few long ones, in which HiGHS does little but add cuts.
@@ -46,7 +47,7 @@ class Walk:
         self._ways = neighbourhoods_of(self._lp, indices, self._random)
         self._pattern = with_data(self._lp.matrix, np.ones(self._lp.matrix.nnz))
         self._usual = _ROUND_SECONDS + _SECONDS_PER_ENTRY * self._lp.matrix.nnz
-        self._grudges = np.zeros(len(x))
+        self._grudges, self._unfinished = np.zeros(len(x)), 0
         self.record, self._since_record, self._record_time = np.inf, 0, 0.0
         self.move_to(x)
 
@@ -78,11 +79,12 @@ class Walk:
         size = max(round(way.size), 1)
         free = way.choose(x, _blame(self._pattern, lp, cost, x), size) | ~lp.integer
         run = run.share(min(_LONGEST * seconds / run.seconds_left(), 1.0))
-        found = self._part.solve(x, free, cost, run, method).x
-        gain, taken = (
-            -np.inf if found is None else inner(cost, x - found),
-            time.monotonic() - started,
-        )
+        answer = self._part.solve(x, free, cost, run, method)
+        found, taken = answer.x, time.monotonic() - started
+        gain = -np.inf if found is None else inner(cost, x - found)
+        self._unfinished = 0 if answer.status == Status.OPTIMAL else self._unfinished + 1
+        if self._unfinished > len(self._ways):  # the model is harder than its size suggests
+            self._usual, self._unfinished = 2 * self._usual, 0
         self._since_record += 1
         if found is not None and gain > -SOLVER_TOLERANCE:
             self.move_to(found)

@@ -80,6 +80,22 @@ def test_neighbourhoods_alone_reach_the_optimum(stalled, kind, score):
     assert "a neighbourhood" in set(result.attempts["purpose"])
 
 
+def test_rounds_grow_longer_until_they_are_finished(stalled, monkeypatch):
+    solve = Highs.solve
+
+    def slow(self, lp, seconds, method):
+        if method.partner is None and lp.start is not None and lp.is_mip and seconds < 0.3:
+            return local_search.Answer(gp.Status.TIME_LIMIT, lp.start)
+        return solve(self, lp, seconds, method)
+
+    monkeypatch.setattr(Highs, "solve", slow)
+    m = office()
+    m.plan = gp.Weighted(goals=[m.load_])
+    m.x.set_values({(c, j): int(c == "A") for c, j in m.x})
+    result = gp.solve(m, priorities=[m.plan], time_limit=200, warmstart=True)
+    assert result.objective < HOURS[0].sum() - 5
+
+
 def test_they_keep_an_earlier_priority(stalled):
     m, misses = office(), every_miss()
     m.worst, m.total = gp.Chebyshev(goals=[m.load_]), gp.Weighted(goals=[m.load_])
