@@ -3,6 +3,8 @@
 Each function reads its data and returns two functions that solve from them: ours, and the rival's.
 """
 
+from functools import partial
+
 import cvxpy as cp
 import numpy as np
 import pandas as pd
@@ -111,6 +113,7 @@ def tails(name, with_helpers):
     """Goals on means of tails: by ``gp.largest``, or by a goal for each member and a helper Var."""
     m = pyo.ConcreteModel()
     m.edges = pyo.VarList()
+    extended = partial(gp.Extended, alpha=0.5)
 
     def upper_tail(matrix, share):
         if not with_helpers:
@@ -127,14 +130,14 @@ def tails(name, with_helpers):
         m.budget = pyo.Constraint(expr=sum(m.x.values()) == 1)
         m.risk = gp.Goal(expr=upper_tail(-returns, 0.05) <= 0.022)
         m.gain = gp.Goal(expr=sum(252 * r * m.x[k] for k, r in enumerate(returns.mean(0))) >= 0.22)
-        return minimised(m, gp.Weighted, [m.risk, m.gain])
+        return minimised(m, extended, [m.risk, m.gain])
 
     def of_doses():
         m.x = pyo.Var(range(target.shape[1]), within=pyo.NonNegativeReals)
         m.cold = gp.Goal(expr=-upper_tail(-target, 0.05) >= 50)
         m.hot = gp.Goal(expr=upper_tail(target, 0.1) <= 55)
         m.core = gp.Goal(expr=upper_tail(core, 0.1) <= 10, scale=50)
-        return minimised(m, gp.Weighted, [m.cold, m.hot, m.core])
+        return minimised(m, extended, [m.cold, m.hot, m.core])
 
     if name == "portfolio":
         prices = pd.read_csv(data_folder() / "portfolio/sp500_dataset.csv.gz", index_col=0)
