@@ -18,6 +18,7 @@ _WORK_PER_ENTRY = 50
 _PATIENCE_SECONDS = 3.0  # how long Ctrl-C may go unheard;
 _SECONDS_PER_ENTRY = 5e-6  # or as long as reading the model took
 _DENSE = 10  # entries for each row and column
+_DENSE_SECONDS = 1.0  # from which HiGHS is the quicker on a dense LP
 
 
 def is_dense(lp: LP) -> bool:
@@ -33,12 +34,15 @@ def near_optimum(lp: LP, run: Run, longest: float = math.inf, strict: bool = Fal
     accuracy = SOLVER_NOISE if lp.hessian is None else INTERIOR_ACCURACY
     # PIQP is the faster, but nothing can stop it, so it gets only what it is sure to finish soon.
     seconds = max(_PATIENCE_SECONDS, _SECONDS_PER_ENTRY * lp.matrix.nnz)
-    most = _WORK_PER_SECOND * min(seconds, longest, run.seconds_left())
+    suits_highs = lp.hessian is None and is_dense(lp)
+    most = _WORK_PER_SECOND * min(
+        _DENSE_SECONDS if suits_highs else seconds, longest, run.seconds_left()
+    )
     if not strict and _factorisation_work(lp) <= most:
         answer = run.call("piqp", lambda _: by_piqp(lp, run.tee, accuracy))
         if answer.is_primal_dual:
             return answer
-    if lp.hessian is None and is_dense(lp):
+    if suits_highs:
         return Answer(Status.FAILED)
     return run.call("clarabel", lambda seconds: by_clarabel(lp, min(seconds, longest), run.tee))
 
