@@ -19,7 +19,7 @@ class Part:
     """Solves a scaled MIP with most of its integers held."""
 
     def __init__(self, problem: Presolved, run: Run) -> None:
-        self.lp, self._run = problem.scaled, run
+        self.lp = problem.scaled
         self.indices = run.indices().of_columns(problem.reduction.columns) if run.indices else None
         self.is_ours = problem.lp.miss_sizes[problem.reduction.columns] > 0
         self._by_column, self._highs = self.lp.matrix.tocsc(), Highs({"threads": 1})
