@@ -24,7 +24,8 @@ from pyomo_gp._solvers.highs import Method, Tell
 from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import SAME_VALUE
 
-_HEAD_START = 0.25  # times the root of the seconds, in which an easy model is proved undisturbed
+_HEAD_START = 0.1  # the share of the time in which an easy model is proved undisturbed,
+_HEAD_START_SECONDS = 2.0  # or these seconds, if that is less
 _ROAMING = 0.75  # the share after which a walk goes back to the best plan, and settles there
 _TRIAL = 0.25  # the share of the time that the solver has to leave its root,
 _TRIAL_SECONDS = 15.0  # or these seconds, if that is more
@@ -118,7 +119,7 @@ class LocalSearch:
 
     def _guarded(self) -> None:
         try:
-            if not self._ended.wait(_HEAD_START * self._seconds**0.5):
+            if not self._ended.wait(min(_HEAD_START * self._seconds, _HEAD_START_SECONDS)):
                 with quiet_underflow():
                     self._search(Part(self._problem, self._run))
         except Exception as error:
