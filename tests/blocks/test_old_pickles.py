@@ -6,6 +6,7 @@ import pickle
 import re
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 from models import DUAL, close
 
@@ -20,7 +21,7 @@ def load(commit):
     return pickle.loads(gzip.decompress(path.read_bytes()))
 
 
-@pytest.fixture(params=["ef90304", "8c86cab", "c101b9f", "4b05558"])
+@pytest.fixture(params=["ef90304", "8c86cab", "c101b9f", "4b05558", "a4dccc5"])
 def stored(request):
     return load(request.param)
 
@@ -61,7 +62,7 @@ def test_old_studies_load(stored):
 
 
 @pytest.mark.parametrize("name", ["squared", "matrix"])
-@pytest.mark.parametrize("commit", ["8c86cab", "c101b9f", "4b05558"])
+@pytest.mark.parametrize("commit", ["8c86cab", "c101b9f", "4b05558", "a4dccc5"])
 def test_what_the_second_layout_added(name, commit):
     test_a_model_solves_as_it_did(name, load(commit))
 
@@ -77,7 +78,7 @@ def test_a_result_of_the_second_layout_is_whole():
     close(studies["payoff"].ideal, [0, 15000])
 
 
-@pytest.mark.parametrize("commit", ["c101b9f", "4b05558"])
+@pytest.mark.parametrize("commit", ["c101b9f", "4b05558", "a4dccc5"])
 def test_stored_studies_still_give_a_slider(commit, tmp_path):
     result, over_room, front, relaxed = load(commit)[0]["studies"]["limited"]
     assert relaxed.table.empty
@@ -87,3 +88,21 @@ def test_stored_studies_still_give_a_slider(commit, tmp_path):
         page = (tmp_path / "page.html").read_text(encoding="utf-8")
         states = json.loads(re.search(r'id="plans">(.*?)</script>', page)[1])["states"]
         assert states[-1]["texts"][:2] == last
+
+
+def test_peaks_of_the_fourth_layout():
+    stored = load("a4dccc5")
+    test_a_model_solves_as_it_did("peaks", stored)
+    m, then = stored[0]["peaks"]
+    close(pyo.value(m.cost), max(then.variables["value"]))
+    m.rate = 2
+    close(gp.solve(m).goals["value"]["peak"], 2 * max(50 - m.x["A"].value, m.x["B"].value))
+
+
+def test_a_result_of_the_fourth_layout_still_searches():
+    m, then, alternatives = load("a4dccc5")[0]["studies"]["tied"]
+    for result in (then, pickle.loads(pickle.dumps(then))):
+        close(result.find_ranges()[["min", "max"]], [[2, 6], [4, 8]])
+        close(result.moves["gain"]["room"], 0.1 / 20)
+        assert not result.is_unique and "x could be anywhere from 2 to 6" in str(result)
+    close(alternatives.variables.sum(axis="columns"), 10)

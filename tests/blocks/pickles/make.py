@@ -63,6 +63,28 @@ def models():
         m.soft = gp.Goal(soften=m.cap)
         m.rows = gp.Goal.from_matrix([[1, 2], [3, 1]], m.x, ">=", [120, 150])
         yield "matrix", minimised(m, gp.Extended([m.soft, m.rows], alpha=0.5))
+    if hasattr(gp, "largest"):
+        m, goals = workshop()
+        m.rate = pyo.Param(initialize=1, mutable=True)
+        m.top = pyo.Expression(expr=gp.largest([abs(m.x["A"] - 50), m.x["B"]]))
+        m.peak = gp.Goal(expr=m.rate * m.top <= 10)
+        m.tail = gp.Goal(expr=gp.largest(([[1, 2], [3, 1]], m.x), 0.75, [1, 3]) <= 50)
+        m.low = gp.Goal(["A", "B"], rule={p: gp.smallest(m.x) - m.x[p] >= -1 for p in "AB"})
+        m.roomy = gp.Goal(soften=m.x)
+        m.same = gp.Goal(expr=m.x["A"] == m.x["B"], scale=100)
+        m.cost = pyo.Expression(expr=gp.largest(m.x))
+        more = [m.peak, m.tail, m.low, m.roomy, m.same]
+        yield "peaks", minimised(m, gp.Extended([goals, more], alpha=0.5))
+
+
+def tied():
+    """Any x + y = 10 with x from 2 to 6 is as good."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(2, 6))
+    m.y = pyo.Var(bounds=(0, 20))
+    m.room = pyo.Constraint(expr=m.x + m.y <= 10)
+    m.much = gp.Goal(expr=m.x + m.y >= 20)
+    return minimised(m, gp.Weighted([m.much]))
 
 
 if __name__ == "__main__":
@@ -87,4 +109,9 @@ if __name__ == "__main__":
             gp.pareto(limited, [limited.labour, limited.profit]),
             gp.relax(limited),
         )
+    if hasattr(gp, "largest"):
+        m = tied()
+        result = gp.solve(m)
+        stored["studies"]["tied"] = m, result, result.find_alternatives(3)
+        stored["studies"]["efficiency"] = gp.check_efficiency(m)
     Path(sys.argv[1]).write_bytes(gzip.compress(pickle.dumps((stored, studies)), mtime=0))
