@@ -65,7 +65,9 @@ class GoalRows:
         if type(body) is LinearExpression:
             row: Expr = LinearExpression([*body.args, *slack])
         else:
-            row = sum(slack, body)
+            # Adding to a sum would extend a list that it shares, perhaps in the middle of a clone.
+            terms = body.args if type(body) is SumExpression else [body]
+            row = SumExpression([*terms, *slack])
         if not self.under:
             return InequalityExpression((row, high), False)
         # Pyomo would move a named Expression of Params to the left of ==.

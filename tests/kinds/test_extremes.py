@@ -294,3 +294,11 @@ def test_moves_efficiency_and_relaxation(within, step):
     m.hard = gp.Goal(expr=gp.largest(m.hours) <= 6, max_miss=0)
     m.hours["Ann"].setub(12)
     assert gp.relax(m, among=[m.hours]).table["needed"].to_dict() == {"hours[Ben]": 6}
+
+
+def test_a_clone_keeps_every_term_of_a_peak_of_sums():
+    m = clerks()
+    mean = sum(m.hours.values()) / 3
+    m.even = gp.Goal(expr=gp.largest([hours - mean for hours in m.hours.values()]) <= 1)
+    m.objective = pyo.Objective(expr=m.even.penalty)
+    assert gp.solve(m.clone()).goals["value"]["even"] == pytest.approx(9 - 6)
