@@ -5,11 +5,13 @@ import sys
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 from pyomo.core import Constraint
 
-from pyomo_gp._blocks import base, definition, member
+from pyomo_gp._blocks import base, definition, member, peak_rows
 from pyomo_gp._blocks.base import BlockState, PlanBlock
 from pyomo_gp._blocks.mix import Chebyshev
+from pyomo_gp._goal_arrays.peaks import PeakLayout
 from pyomo_gp._pyomo_tools.types import Index
 
 _MOVED = (
@@ -94,6 +96,19 @@ def _upgrade(block: PlanBlock) -> bool:
     return True
 
 
+class _OldPeak:
+    def __new__(cls, *fields: Any) -> Any:
+        return peak_rows.Epigraph(*fields, holders=1)
+
+
+def _upgrade_peak_layout(layout: PeakLayout, state: dict[str, Any]) -> None:
+    if "depths" not in state:  # the peaks were only in order, so each is a layer of its own
+        state["depths"] = np.arange(len(state["column"])) + 1
+    vars(layout).update(state)
+
+
+PeakLayout.__setstate__ = _upgrade_peak_layout  # type: ignore[attr-defined]
+vars(peak_rows).update(Peak=_OldPeak)
 sys.modules.update((f"pyomo_gp.{name}", _Moved(f"pyomo_gp.{name}")) for name in _MOVED)
 vars(member).update(Definition=_Record, GoalMember=base.Member)
 vars(base).update(Prebuilt=_Record)

@@ -13,6 +13,7 @@ import pandas as pd
 from pyomo_gp._api.failures import explain
 from pyomo_gp._blocks.base import Member, addresses, block_error, block_of, state_of
 from pyomo_gp._blocks.goal import Goal
+from pyomo_gp._blocks.kind import refresh
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import worst_status
@@ -155,6 +156,7 @@ def named_criteria(criteria: Iterable[Criterion] | Mapping[Any, Criterion]) -> l
 
 
 def _pushed(item: Goal | Member) -> Iterator[Ranked]:
+    refresh(block_of(item))
     for (goal, index), name in zip(addresses(item), names_of(addresses(item)), strict=True):
         member = state_of(goal).members[index]
         if member.under and member.over:

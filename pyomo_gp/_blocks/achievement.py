@@ -21,7 +21,7 @@ from pyomo_gp._blocks.base import (
     output_of,
     state_of,
 )
-from pyomo_gp._blocks.discretisation import watch
+from pyomo_gp._blocks.discretisation import watch, watchers_of
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._blocks.indexed_data import by_index
 from pyomo_gp._blocks.member import AchievementDefinition
@@ -65,7 +65,8 @@ class Achievement(PlanBlock):
         self.achievement = Expression(*sets, rule=no_member if sets else 0)
         self._grow()
         blocks = {id(b): b for member in self._state.members.values() for b, _ in member.terms}
-        watch(self, [self.achievement, *map(output_of, blocks.values())])
+        watched = [watcher for block in blocks.values() for watcher in watchers_of(block)]
+        watch(self, [self.achievement, *map(output_of, blocks.values()), *watched])
 
     def _grow(self) -> None:
         state, is_indexed = self._state, self.achievement.is_indexed()

@@ -62,6 +62,8 @@ class BlockState:
     borrowed: dict[str, Datum] = field(default_factory=dict)  # shares that are the user's Params
     softened: dict[Index, Row] = field(default_factory=dict)  # the rows that members stand for
     may_grow: bool = False
+    has_peaks: bool = False
+    shares_peaks: bool = False  # with another goal of the same block
     formulas: dict[Index, Expr] = field(default_factory=dict)  # old pickles have none
     sides: dict[Index, tuple[Expr, Expr]] = field(default_factory=dict)  # nor these: of f == g
 
@@ -138,6 +140,9 @@ class PlanBlock(ScalarBlock):
 
     def _rows(self, index: Index) -> Iterable[Row]:
         raise NotImplementedError
+
+    def _switched(self, index: Index, is_on: bool) -> None:
+        """A member has just been put back into the plan, or taken out of it."""
 
     def __getitem__(self, index: Index) -> Any:
         # Pyomo reaches a scalar Block through the index None.
@@ -285,9 +290,11 @@ def _switch(block: PlanBlock, indices: list[Index], on: bool) -> None:
         # Others hold the named Expression, so emptying it takes the member out of them.
         if on and index in parked:
             output_of(block)[index].set_value(parked.pop(index))
+            block._switched(index, True)
         elif not on and index not in parked:
             parked[index] = output_of(block)[index].expr
             output_of(block)[index].set_value(0)
+            block._switched(index, False)
 
 
 def _select(block: PlanBlock, index: Index) -> list[Index]:

@@ -5,7 +5,7 @@ lowering it. So the expression must be convex where it is to be small, and conca
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from pyomo.core.expr import (
     DivisionExpression,
@@ -82,11 +82,13 @@ def _may_hold(node: Expr) -> bool:
 
 
 class Term(NamedTuple):
-    """``coefficient`` times the largest of the members, or the mean of their tail."""
+    """``coefficient`` times the largest of a node's members, or the mean of their tail.
+
+    Under smallest, both the coefficient and the members are negated.
+    """
 
     coefficient: Datum
     node: Extreme | AbsExpression
-    members: "list[Split] | None"  # negated under smallest; None for those of a matrix
 
 
 @dataclass
@@ -100,7 +102,8 @@ class Split:
 
 def split_peaks(expression: Expr, direction: int, finder: PeakFinder, factor: int = 1) -> Split:
     """Of ``factor * expression``, which is to be small if ``direction`` is 1, or large if -1."""
-    split, peaks = Split(), dict[int, tuple[Datum, Extreme | AbsExpression]]()
+    split = Split()
+    peaks: dict[int, tuple[Datum, Extreme | AbsExpression]] = {}
     pending: list[tuple[Datum, Expr]] = [(factor, expression)]
     while pending:
         coefficient, node = pending.pop()
@@ -111,19 +114,34 @@ def split_peaks(expression: Expr, direction: int, finder: PeakFinder, factor: in
         else:
             pending += [(coefficient * own, part) for own, part in _pieces(node, split)][::-1]
     for coefficient, node in peaks.values():
-        sign, word = (
-            (node.members.sign, node.members.word) if isinstance(node, Extreme) else (1, "abs")
-        )
+        sign = node.members.sign if isinstance(node, Extreme) else 1
         if direction * sign * (current_value(coefficient) or 0.0) < 0:
-            raise NotConvex(wrong_way(word))
+            raise NotConvex(wrong_way(node.getname()))
+        split.terms.append(Term(sign * coefficient, node))
+    return split
+
+
+MemberSplits: TypeAlias = dict[int, list[Split]]
+"""By the id of a peak's node. The members of a matrix have none."""
+
+
+def split_members(split: Split, finder: PeakFinder, known: MemberSplits) -> None:
+    """Add the members of every peak within a split to ``known``, or raise NotConvex."""
+    found: MemberSplits = {}
+    pending = [term.node for term in split.terms]
+    while pending:
+        node = pending.pop()
+        if id(node) in known or id(node) in found:
+            continue
         if isinstance(node, AbsExpression):
             members = [split_peaks(node.arg(0), 1, finder, side) for side in (1, -1)]
         elif node.members.matrix is None:
-            members = [split_peaks(member, 1, finder, sign) for member in node.args[:-1]]
+            members = [split_peaks(part, 1, finder, node.members.sign) for part in node.operands]
         else:
-            members = None
-        split.terms.append(Term(sign * coefficient, node, members))
-    return split
+            members = []
+        found[id(node)] = members
+        pending += [term.node for member in members for term in member.terms]
+    known.update(found)
 
 
 def _pieces(node: Expr, split: Split) -> list[tuple[Datum, Expr]]:

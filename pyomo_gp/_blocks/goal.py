@@ -18,9 +18,8 @@ from pyomo_gp._blocks.definition import split_all
 from pyomo_gp._blocks.discretisation import watch
 from pyomo_gp._blocks.goal_members import add_members
 from pyomo_gp._blocks.indexed_data import values_for
-from pyomo_gp._blocks.kind import KINDS
+from pyomo_gp._blocks.kind import KINDS, refresh
 from pyomo_gp._blocks.member import PERCENTAGE
-from pyomo_gp._blocks.peak_rows import PEAKS
 from pyomo_gp._blocks.relation import Relations
 from pyomo_gp._blocks.soften import rows_to_soften, sign_rows
 from pyomo_gp._errors import NO_KERNEL, ModelError
@@ -177,8 +176,9 @@ class Goal(PlanBlock):
             undo.pop_all()
 
     def _grow(self) -> None:
-        if not isinstance(self._state.arguments["rule"], Relations):
+        if self.under.is_indexed() and not isinstance(self._state.arguments["rule"], Relations):
             add_members(self, *self._new_members())
+        refresh(self)
 
     def _new_members(self) -> tuple[Relations, list[list[Any]]]:
         """The relations of those that are not defined yet, and a list for each of ``_DATA``."""
@@ -230,16 +230,28 @@ class Goal(PlanBlock):
                 elif in_use(self, index):
                     row.deactivate()
             sign_rows(self, item is not None)
+            if item is None:
+                self._hand_over()
         super().__setattr__(name, item)
+
+    def deactivate(self) -> None:
+        """Take the goal out of whatever holds it: it counts as 0."""
+        super().deactivate()
+        self._hand_over()
+
+    def _hand_over(self) -> None:
+        for kind in KINDS.values():
+            kind.hand_over(self)
+
+    def _switched(self, index: Index, is_on: bool) -> None:
+        for name, data in (self._state.members[index].data or {}).items():
+            KINDS[name].switch(self, index, data, is_on)
 
     def _largest_needed(self, variable: Variable) -> Datum:
         side, members = variable.parent_component().local_name, self._state.members
         if side in ("under", "over"):
             return members[variable.index()].largest_deviations()[side]
         for member in members.values():
-            for peak in getattr((member.data or {}).get(PEAKS), "peaks", ()):
-                if peak.variable is variable:
-                    return peak.highest()
             for side, extra in member.extra_deviations:
                 if extra is variable:
                     return member.largest_deviations()[side]

@@ -12,6 +12,7 @@ from pyomo.core.base.set import OrderedScalarSet
 from pyomo_gp._blocks.base import PlanBlock
 from pyomo_gp._blocks.member import GoalDefinition
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
+from pyomo_gp._pyomo_tools.names import index_parts
 from pyomo_gp._pyomo_tools.types import (
     BlockData,
     Datum,
@@ -53,8 +54,7 @@ class Draft:
 
     def new_key(self, keys: OrderedScalarSet, *more: Index) -> Index:
         """Add the member's index, followed by ``more``, to a Set."""
-        index = self.index
-        parts = (*(() if index is None else index if isinstance(index, tuple) else (index,)), *more)
+        parts = (*index_parts(self.index), *more)
         key = parts[0] if len(parts) == 1 else parts
         keys.add(key)
         return key
@@ -114,12 +114,25 @@ class Kind:
     def finish(self, uses: list[Use]) -> None:
         """Complete some members of one block, once they all have their rows."""
 
+    def refresh(self, block: PlanBlock) -> None:
+        """Bring a block's rows up to date with the rest of the model, where that can be done."""
+
+    def switch(self, block: PlanBlock, index: Index, data: Any, is_on: bool) -> None:
+        """A member was put back into the plan, or taken out of it."""
+
+    def hand_over(self, block: PlanBlock) -> None:
+        """A whole goal is being deactivated or deleted, and others may still need its rows."""
+
     def check(self, use: Use) -> None:
         """Before a solve, refuse what has gone out of date."""
 
     def keeps_on(self, container: BlockData) -> bool:
         """Whether a deactivated block's rows live on elsewhere in the model."""
         return False
+
+    def guards(self, block: PlanBlock) -> Iterable[Row]:
+        """Rows that only stop a solver which is called directly, and are no part of the LP."""
+        return ()
 
     def variables(self, use: Use) -> Iterable[Variable]:
         """Those that need a column even if no active row holds them."""
@@ -135,3 +148,8 @@ class Kind:
 
 def register(*kinds: Kind) -> None:
     KINDS.update((kind.name, kind) for kind in kinds)
+
+
+def refresh(block: PlanBlock) -> None:
+    for kind in KINDS.values():
+        kind.refresh(block)

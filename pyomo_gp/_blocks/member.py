@@ -1,5 +1,6 @@
 """What a block knows of each of its members."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,6 +11,8 @@ from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, expression_of
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Row, Variable
 
 PERCENTAGE = "percentage"
+PEAKS = "peaks"
+"""The kind of a member whose expression holds largest, smallest or abs."""
 SCALE_FIXED, SCALE_WITH_SIZE, SCALE_WITH_DISTANCE = "fixed", "size", "distance"
 """How a scale follows its target: not at all, as its size, or as its distance from a point."""
 
@@ -44,6 +47,12 @@ class GoalDefinition:
         return expression_of(self.body)
 
     @property
+    def stated(self) -> Expr:
+        """The expression with its peaks, and not the variables that stand for them."""
+        lifted = (self.data or {}).get(PEAKS)
+        return self.expression if lifted is None or lifted.stated is None else lifted.stated
+
+    @property
     def row(self) -> tuple[object, ...]:
         """Its entry in each of the GoalColumns."""
         scales = self.under and self.under.scale, self.over and self.over.scale
@@ -56,7 +65,13 @@ class GoalDefinition:
 
     def largest_deviations(self) -> dict[str, Datum]:
         """How far under and over the variables' bounds let it go; infinite if unbounded."""
-        lowest, highest = reach(self.expression)
+        lifted = (self.data or {}).get(PEAKS)
+        peaks = lifted.highest() if lifted else None
+        lowest, highest = reach(self.expression, peaks)
+        if peaks and self.over:
+            lowest = -math.inf
+        elif peaks:
+            highest = math.inf
         bottom, top = self.target_range or (self.high, self.low)
         return {"under": _distance(top, lowest), "over": _distance(highest, bottom)}
 

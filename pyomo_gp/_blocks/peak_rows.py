@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import deque
+from collections.abc import Iterable, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,16 +13,21 @@ from pyomo.core import Constraint, NonNegativeReals, Set, Var, quicksum
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 
-from pyomo_gp._blocks.base import PlanBlock, block_error, checked, is_infinite
-from pyomo_gp._blocks.convexity import Split, Term
+from pyomo_gp._blocks.base import (
+    PlanBlock,
+    Requirement,
+    checked,
+    is_infinite,
+    state_of,
+)
+from pyomo_gp._blocks.convexity import MemberSplits, Split
 from pyomo_gp._blocks.extreme import Extreme
 from pyomo_gp._blocks.reach import reach
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._pyomo_tools.inspection import is_number
 from pyomo_gp._pyomo_tools.lazy_rows import GoalRows, MatrixSource, add_lazy_rows, expression_of
+from pyomo_gp._pyomo_tools.names import index_parts
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Row, Variable
-
-PEAKS = "peaks"
 
 
 class Tail(NamedTuple):
@@ -30,32 +37,74 @@ class Tail(NamedTuple):
     row: Row
 
 
-class Peak(NamedTuple):
+@dataclass(eq=False)
+class Lifted:
+    """The peaks for which some expressions now have variables, and what that rests on."""
+
+    peaks: list[Epigraph] = field(default_factory=list)  # without those within them
+    named: list[tuple[Expr, Expr]] = field(default_factory=list)  # each with its content
+    requirements: Sequence[Requirement] = ()
+    stated: Expr | None = None  # a goal's expression as it was declared
+    shifts: Sequence[Expr] = ()  # the further terms of that goal's equation
+
+    def highest(self) -> dict[int, Datum]:
+        """By the id of each peak's variable, the most that the variables' bounds allow."""
+        known: dict[int, Datum] = {}
+        for peak in nested_peaks([self]):
+            bodies = (expression_of(peak.bodies[k]) for k in range(len(peak.rows)))
+            highs = [reach(body, known)[1] for body in bodies]
+            if all(map(is_number, highs)):
+                known[id(peak.variable)] = max(highs)
+            elif any(map(is_infinite, highs)):
+                known[id(peak.variable)] = math.inf
+            else:
+                known[id(peak.variable)] = NPV_MaxExpression(highs)
+        return known
+
+
+@dataclass(eq=False)
+class Epigraph:
+    """A variable that rows keep above the members of a peak, or above the mean of their tail."""
+
     node: Expr
     variable: Variable
     rows: list[Row]  # one for each member
     bodies: list[Expr] | MatrixSource
     tail: Tail | None
-    depth: int
-
-    def highest(self) -> Datum:
-        """That the variables' bounds allow."""
-        highs = [reach(expression_of(self.bodies[k]))[1] for k in range(len(self.rows))]
-        if all(map(is_number, highs)):
-            return max(highs)
-        return math.inf if any(map(is_infinite, highs)) else NPV_MaxExpression(highs)
-
-
-@dataclass(eq=False)
-class Lifted:
-    """The peaks of one goal or criterion, those within another first."""
-
-    peaks: list[Peak] = field(default_factory=list)
-    named: list[tuple[Expr, Expr]] = field(default_factory=list)
+    depth: int  # 1 if no peak is within it
+    inner: Lifted = field(default_factory=Lifted)
+    holders: int = 0  # the active goals and peaks that use it
 
     @property
-    def rows(self) -> list[Row]:
-        return [row for p in self.peaks for row in (*p.rows, *([p.tail.row] if p.tail else []))]
+    def all_rows(self) -> list[Row]:
+        return self.rows if self.tail is None else [*self.rows, self.tail.row]
+
+
+def nested_peaks(roots: Iterable[Lifted]) -> list[Epigraph]:
+    """Each peak once, those within another before it."""
+    found: dict[int, Epigraph] = {}
+    pending = deque(peak for lifted in roots for peak in lifted.peaks)
+    while pending:
+        peak = pending.popleft()
+        if id(peak) not in found:
+            found[id(peak)] = peak
+            pending += peak.inner.peaks
+    return sorted(found.values(), key=lambda peak: peak.depth)
+
+
+def hold(lifted: Lifted, is_on: bool) -> None:
+    """Count a holder in or out. A peak's rows are active while it has any."""
+    pending = list(lifted.peaks)
+    while pending:
+        peak = pending.pop()
+        peak.holders += 1 if is_on else -1
+        if peak.holders == int(is_on):
+            pending += peak.inner.peaks
+            for row in peak.all_rows:
+                if is_on:
+                    row.activate()
+                else:
+                    row.deactivate()
 
 
 class Criterion(PlanBlock):
@@ -71,48 +120,102 @@ class Criterion(PlanBlock):
         """Its components come with its peaks."""
 
 
-def lift(block: PlanBlock, index: Index, split: Split, direction: int, kept: Lifted) -> Expr:
-    """The expression with a variable in place of each peak, which is added to ``kept``."""
-    kept.named += split.named
-    parts = list(split.parts)
-    for term in split.terms:
-        role = f"the rate at which it penalises {term.node.getname()}()"
-        checked(block, direction * term.coefficient, Must.KEEP_A_PEAK_DOWN, role, index)
-        parts.append(term.coefficient * _add_peak(block, index, term, kept))
-    return parts[0] if len(parts) == 1 else quicksum(parts)
+@dataclass
+class EpigraphWriter:
+    """Adds the peaks of one goal's member, or of a criterion, that are not ``written`` yet."""
 
+    block: PlanBlock
+    index: Index
+    members: MemberSplits
+    written: MutableMapping[int, Epigraph]  # by the id of their nodes
+    count: int = 0
 
-def _add_peak(block: PlanBlock, index: Index, term: Term, kept: Lifted) -> Variable:
-    node, inner = term.node, len(kept.peaks)
-    bodies: list[Expr] | MatrixSource
-    if term.members is not None:
-        bodies = [lift(block, index, member, 1, kept) for member in term.members]
-        count = len(bodies)
-    else:
-        assert isinstance(node, Extreme) and node.members.matrix is not None
-        bodies = MatrixSource(node.members.sign * node.members.matrix, list(node.args[:-1]))
-        count = bodies.matrix.shape[0]
-    _declare(block)
-    own = () if index is None else index if isinstance(index, tuple) else (index,)
-    name = (*own, len(kept.peaks) + 1)
-    key, keys = name if own else name[0], [(*name, k + 1) for k in range(count)]
-    block.peak_index.add(key)
-    block.peak_member_index.update(keys)
-    variable, tail, zeros = block.peak[key], None, [0] * count
-    if isinstance(node, Extreme) and (probabilities := node.members.probabilities) is not None:
-        share = checked(block, node.args[-1], Must.BE_A_TAIL, "the share", index)
-        below, above = ([side[k] for k in keys] for side in (block.below_tail, block.in_tail))
-        threshold, pairs = block.tail_start[key], zip(probabilities.tolist(), above, strict=True)
-        excess = LinearExpression([MonomialTermExpression((p / share, v)) for p, v in pairs])
-        block.tail_mean[key] = excess + threshold - variable <= 0
-        tail = Tail(threshold, below, above, block.tail_mean[key])
-        parts = GoalRows(_less(bodies, threshold), below, above, zeros, zeros)
-    else:
-        parts = GoalRows(bodies, (), [variable] * count, [-math.inf] * count, zeros)
-    rows = add_lazy_rows(block.peak_member, parts, zip(keys, range(count), strict=True))
-    depth = 1 + max((peak.depth for peak in kept.peaks[inner:]), default=0)
-    kept.peaks.append(Peak(node, variable, rows, bodies, tail, depth))
-    return variable
+    def lift(self, split: Split, direction: int, kept: Lifted) -> Expr:
+        """The expression with a variable in place of each peak, which is added to ``kept``."""
+        # Without recursion, as a running maximum is as deep as it is long.
+        alive = []
+        pending = [(term.node, False) for term in reversed(split.terms)]
+        while pending:
+            node, is_ready = pending.pop()
+            if id(node) in self.written:
+                continue
+            if is_ready:
+                alive.append(self._add_peak(node))  # ``written`` may hold it only weakly
+                self.written[id(node)] = alive[-1]
+                continue
+            inner = [term.node for member in self.members[id(node)] for term in member.terms]
+            pending += [(node, True), *((part, False) for part in reversed(inner))]
+        return self._linear(split, direction, kept)
+
+    def _linear(self, split: Split, direction: int, kept: Lifted) -> Expr:
+        kept.named += split.named
+        parts = list(split.parts)
+        for coefficient, node in split.terms:
+            role = f"the rate at which it penalises {node.getname()}()"
+            self._require(direction * coefficient, Must.KEEP_A_PEAK_DOWN, role, kept)
+            kept.peaks.append(self.written[id(node)])
+            parts.append(coefficient * kept.peaks[-1].variable)
+        return parts[0] if len(parts) == 1 else quicksum(parts)
+
+    def _require(self, item: Datum, must: Must, role: str, kept: Lifted) -> Datum:
+        datum = checked(self.block, item, must, role, self.index)
+        if not is_number(datum):
+            kept.requirements = [*kept.requirements, state_of(self.block).requirements[-1]]
+        return datum
+
+    def _add_peak(self, node: Expr) -> Epigraph:
+        block = self.block
+        inner = Lifted()
+        bodies: list[Expr] | MatrixSource
+        if isinstance(node, Extreme) and node.members.matrix is not None:
+            bodies = MatrixSource(node.members.sign * node.members.matrix, node.operands)
+            count = node.member_count
+        else:
+            bodies = [self._linear(member, 1, inner) for member in self.members[id(node)]]
+            count = len(bodies)
+        _declare(block)
+        self.count += 1
+        name = (*index_parts(self.index), self.count)
+        key = name if len(name) > 1 else self.count
+        keys = [(*name, k + 1) for k in range(count)]
+        block.peak_index.add(key)
+        block.peak_member_index.update(keys)
+        variable = block.peak[key]
+        zeros = [0] * count
+        if isinstance(node, Extreme) and node.members.is_tail:
+            # member - threshold + below - above = 0
+            tail = self._add_tail(node, key, keys, inner)
+            parts = GoalRows(_less(bodies, tail.threshold), tail.below, tail.above, zeros, zeros)
+        else:
+            # member - peak <= 0
+            tail = None
+            parts = GoalRows(bodies, (), [variable] * count, [-math.inf] * count, zeros)
+        rows = add_lazy_rows(block.peak_member, parts, zip(keys, range(count), strict=True))
+        depth = 1 + max((peak.depth for peak in inner.peaks), default=0)
+        return Epigraph(node, variable, rows, bodies, tail, depth, inner)
+
+    def _add_tail(self, node: Extreme, key: Index, keys: list[Index], inner: Lifted) -> Tail:
+        """threshold + sum(probability * above) / share <= peak (Rockafellar and Uryasev)."""
+        block = self.block
+        share = self._require(node.share, Must.BE_A_TAIL, "the share", inner)
+        below = [block.below_tail[k] for k in keys]
+        above = [block.in_tail[k] for k in keys]
+        if node.members.probabilities is not None:
+            rates = [probability / share for probability in node.members.probabilities.tolist()]
+            excess = LinearExpression(
+                list(map(MonomialTermExpression, zip(rates, above, strict=True)))
+            )
+        else:
+            weights = [
+                self._require(weight, Must.NOT_BE_NEGATIVE, "a weight of its tail", inner)
+                for weight in node.weights
+            ]
+            total = self._require(sum(weights), Must.BE_POSITIVE, "the tail's total weight", inner)
+            weighted = map(MonomialTermExpression, zip(weights, above, strict=True))
+            excess = LinearExpression(list(weighted)) / (share * total)
+        threshold = block.tail_start[key]
+        block.tail_mean[key] = excess + threshold - block.peak[key] <= 0
+        return Tail(threshold, below, above, block.tail_mean[key])
 
 
 def _less(bodies: list[Expr] | MatrixSource, variable: Variable) -> list[Expr] | MatrixSource:
@@ -138,10 +241,9 @@ def _declare(block: PlanBlock) -> None:
     block.tail_mean = Constraint(block.peak_index)
 
 
-def check_unchanged(block: PlanBlock, index: Index, kept: Lifted) -> None:
-    for named, content in kept.named:
-        if named.arg(0) is not content:  # type: ignore[union-attr]
-            problem = f"'{named}' held a peak, and has changed since. Declare the goal again."
-            raise block_error(block, problem, index)
-    if not all(row.active for row in kept.rows):
-        raise block_error(block, "a row of one of its peaks is off. Activate it again.", index)
+def remove_peaks(block: PlanBlock) -> None:
+    """Delete what ``_declare`` added."""
+    rows = ("tail_mean", "peak_member")
+    variables = ("in_tail", "below_tail", "tail_start", "peak")
+    for name in (*rows, *variables, "peak_member_index", "peak_index"):
+        block.del_component(name)

@@ -1,6 +1,7 @@
 """How low and how high an expression can go, from the bounds of its variables alone."""
 
 import math
+from collections.abc import Mapping
 
 from pyomo.core.expr import identify_variables
 
@@ -11,8 +12,12 @@ from pyomo_gp._pyomo_tools.types import Datum, Expr, Variable
 from pyomo_gp._tolerances import SAME_VALUE
 
 
-def reach(expression: Expr) -> tuple[Datum, Datum]:
-    """The interval, infinite where unbounded; mutable Params stay live if it is linear."""
+def reach(expression: Expr, peaks: Mapping[int, Datum] | None = None) -> tuple[Datum, Datum]:
+    """The interval, infinite where unbounded; mutable Params stay live if it is linear.
+
+    ``peaks`` has, by their ids, the variables of peaks with the most that each can be. Only the end
+    that they push the expression towards is then valid.
+    """
     try:
         pairs, constant = linear_parts(expression)
     except NonlinearTerm:
@@ -22,7 +27,10 @@ def reach(expression: Expr) -> tuple[Datum, Datum]:
         return -math.inf if low is None else low, math.inf if high is None else high
     lows, highs = [constant], [constant]
     for coefficient, variable in pairs:
-        lower, upper = _interval(variable)
+        if peaks and id(variable) in peaks:
+            lower = upper = peaks[id(variable)]
+        else:
+            lower, upper = _interval(variable)
         if not is_number(coefficient) and (is_infinite(lower) or is_infinite(upper)):
             # The Param may change its sign, which turns the missing bound around.
             return -math.inf, math.inf

@@ -38,11 +38,16 @@ class PeakLayout:
     """One entry for each peak, those within another before it."""
 
     column: Array
-    goal: Array  # -1 for a criterion's
+    depths: Array  # 1 for one with no peak within it; they never fall
     start: Array  # of its members in ``rows``, and the end of the last
     rows: Array
     tails: tuple[TailLayout, ...] = ()
-    depth: int = 0
+
+    @property
+    def layers(self) -> list[slice]:
+        """The peaks of each depth. Each layer follows from those before it."""
+        ends = np.flatnonzero(np.diff(self.depths, prepend=0, append=0)).tolist()
+        return list(map(slice, ends[:-1], ends[1:]))
 
     @property
     def all_rows(self) -> Array:
@@ -53,6 +58,22 @@ class PeakLayout:
 
 
 NO_PEAKS = PeakLayout(NO_COLUMNS, NO_COLUMNS, np.zeros(1, dtype=np.intp), NO_COLUMNS)
+
+
+class _Layer(NamedTuple):
+    """The peaks of one depth, with their members as plain arrays: a chain has thousands."""
+
+    depth: int
+    columns: Array
+    first: int  # among all members
+    starts: Array  # of each peak, among the layer's members
+    member: Array  # of each coefficient
+    variables: Array
+    coefficients: Array
+    constants: Array
+
+    def sums(self, terms: Array) -> Array:
+        return np.bincount(self.member, terms, len(self.constants))
 
 
 class Peaks:
@@ -69,28 +90,51 @@ class Peaks:
             self.owner[self.members.indices] == np.arange(len(counts)).repeat(counts)
         ] = 0.0
         self.members.eliminate_zeros()
-        self._rates = [lp.matrix[[t.row]].toarray()[0, t.above] for t in layout.tails]
+        self._layers = [self._layer(peaks) for peaks in layout.layers]
+        self._tails: dict[int, list[tuple[TailLayout, Array]]] = {}
+        for tail in layout.tails:
+            rates = lp.matrix[[tail.row]].toarray()[0, tail.above]
+            self._tails.setdefault(layout.depths[tail.position], []).append((tail, rates))
+
+    def _layer(self, peaks: slice) -> _Layer:
+        starts = self.layout.start[peaks.start : peaks.stop + 1]
+        ends = self.members.indptr[starts[0] : starts[-1] + 1]
+        entries = slice(ends[0], ends[-1])
+        return _Layer(
+            self.layout.depths[peaks.start],
+            self.layout.column[peaks],
+            starts[0],
+            starts[:-1] - starts[0],
+            np.arange(len(ends) - 1).repeat(np.diff(ends)),
+            self.members.indices[entries],
+            self.members.data[entries],
+            self.constants[starts[0] : starts[-1]],
+        )
 
     def values(self, x: Array) -> Array:
         return self.members @ x + self.constants
 
     def implied(self, x: Array) -> Array:
         """The point with every peak at its true value."""
-        layout = self.layout
-        for _ in range(layout.depth):
-            values, x = self.values(x), x.copy()
-            x[layout.column] = np.maximum.reduceat(values, layout.start[:-1])
-            for tail, rates in zip(layout.tails, self._rates, strict=True):
-                own = values[layout.span(tail.position)]
-                x[layout.column[tail.position]], x[tail.threshold] = tail_mean(own, rates)
+        if self._layers:
+            x = x.copy()
+        for layer in self._layers:
+            values = layer.sums(layer.coefficients * x[layer.variables]) + layer.constants
+            x[layer.columns] = np.maximum.reduceat(values, layer.starts)
+            for tail, rates in self._tails.get(layer.depth, ()):
+                span = self.layout.span(tail.position)
+                own = values[span.start - layer.first : span.stop - layer.first]
+                x[self.layout.column[tail.position]], x[tail.threshold] = tail_mean(own, rates)
                 x[tail.below] = np.maximum(x[tail.threshold] - own, 0.0)
                 x[tail.above] = np.maximum(own - x[tail.threshold], 0.0)
         return x
 
     def sizes(self, x: Array) -> Array:
         """|x|, but a peak is as large as its members' terms, whose round-off it has."""
-        sizes, layout = np.abs(x), self.layout
-        for _ in range(layout.depth):
-            terms = abs(self.members) @ sizes + np.abs(self.constants)
-            sizes[layout.column] = np.maximum.reduceat(terms, layout.start[:-1])
+        sizes = np.abs(x)
+        for layer in self._layers:
+            terms = layer.sums(np.abs(layer.coefficients) * sizes[layer.variables])
+            sizes[layer.columns] = np.maximum.reduceat(
+                terms + np.abs(layer.constants), layer.starts
+            )
         return sizes

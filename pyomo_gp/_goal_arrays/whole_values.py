@@ -26,13 +26,15 @@ def row_steps(matrix: sparse.csr_array, lp: LP) -> Array:
 def goal_steps(numeric: NumericModel) -> Array:
     """The ``row_steps`` of the goals' values. The largest of some whole numbers is whole too."""
     lp, peaks, layout = numeric.constraints, numeric.peaks, numeric.peaks.layout
-    for _ in range(layout.depth):
+    for _ in layout.layers:
         is_fixed = abs(peaks.members) @ (lp.lower < lp.upper) == 0
         is_whole = (row_steps(peaks.members, lp) > 0) | is_fixed
         is_whole &= (peaks.constants + peaks.members @ lp.fixed_values) % 1 == 0
         integer = lp.integer.copy()
         integer[layout.column] = np.logical_and.reduceat(is_whole, layout.start[:-1])
         integer[layout.column[[tail.position for tail in layout.tails]]] = False
+        if np.array_equal(integer, lp.integer):
+            break
         lp = replace(lp, integer=integer)
     return row_steps(numeric.value_matrix, lp)
 

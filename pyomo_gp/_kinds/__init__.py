@@ -1,20 +1,22 @@
 """The kinds of goals and achievements, one a file. Importing this registers them."""
 
 from pyomo_gp._blocks.kind import register
+from pyomo_gp._blocks.peak_writers import register_with_writers
 from pyomo_gp._kinds import (
     between,
     disjuncts,
-    extremes,
     max_miss,
     one_of,
+    peak_goals,
     squared,
     steps,
     unmet,
     zero_one,
 )
 
+register_with_writers()
 register(
-    extremes.Peaks(),
+    peak_goals.Peaks(),
     steps.Steps(),
     max_miss.MaxMiss(),
     one_of.Choice(),

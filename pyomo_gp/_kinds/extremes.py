@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from pyomo.common.numeric_types import check_if_numeric_type
 from pyomo.core import quicksum
+from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr.numvalue import NumericValue
 
-from pyomo_gp._blocks.base import PlanBlock, block_error
-from pyomo_gp._blocks.convexity import NotConvex, PeakFinder, split_peaks
-from pyomo_gp._blocks.extreme import Extreme, Members
-from pyomo_gp._blocks.kind import Draft, Kind, Use
-from pyomo_gp._blocks.peak_rows import PEAKS, Lifted, check_unchanged, lift
+from pyomo_gp._blocks.base import PlanBlock
+from pyomo_gp._blocks.discretisation import continuous_sets
+from pyomo_gp._blocks.extreme import Members, extreme_of
 from pyomo_gp._blocks.requirements import Must, complaint
 from pyomo_gp._errors import ModelError, listing
 from pyomo_gp._goal_arrays.kind_arrays import Array
@@ -38,7 +39,7 @@ def largest(values: Any, share: Datum | None = None, weights: ByIndex = None) ->
         Param in (0, 1].
     weights
         With a share, the members' probabilities, or numbers in proportion to them. A dict, Series
-        or Param goes by label, and a list or array by position.
+        or Param goes by label, and a list or array by position. A mutable Param is followed.
 
     Returns
     -------
@@ -63,25 +64,74 @@ def smallest(values: Any, share: Datum | None = None, weights: ByIndex = None) -
 
 
 def _extreme(sign: int, values: Any, share: Datum | None, weights: ByIndex) -> Expr:
-    try:
-        args, members = _members(values, sign)
-        count = len(args) if members.matrix is None else members.matrix.shape[0]
+    source = _Source(sign, values, share, weights)
+    args, members = source.read()
+    is_mean = is_number(share) and share == 1
+    if is_mean and members.probabilities is not None and members.source is None:
+        rates = members.probabilities  # the mean of them all is linear
+        if members.matrix is not None:
+            rates = rates @ members.matrix
+        return quicksum(rate * part for rate, part in zip(rates.tolist(), args, strict=False))
+    node = extreme_of(args, members)
+    return node() if all(map(is_number, args)) and members.source is None else node
+
+
+@dataclass(eq=False)
+class _Source:
+    """The arguments of ``largest``. They are kept only if a discretisation can add members."""
+
+    sign: int
+    values: Any
+    share: Datum | None
+    weights: ByIndex
+    components: list[Any] = field(default_factory=list)  # those that can grow
+    size: int = 0
+
+    def has_grown(self) -> bool:
+        return sum(map(len, self.components)) != self.size
+
+    def read(self) -> tuple[list[Expr], Members]:
+        try:
+            operands, members = _members(self.values, self.sign)
+            args, members = self._with_tail(operands, members)
+        except ModelError as error:
+            problem = str(error).removeprefix("Goal.from_matrix: ")
+            raise ModelError(f"gp.{Members(self.sign).word}: {problem}") from None
+        self.components = self.components or _growing_components(self.values, operands)
+        self.size = sum(map(len, self.components))
+        return args, members._replace(source=self if self.components else None)
+
+    def _with_tail(self, operands: list[Expr], members: Members) -> tuple[list[Expr], Members]:
+        count = len(operands) if members.matrix is None else members.matrix.shape[0]
         if not count:
             raise ModelError("there are no values. Give at least one, or return Goal.Skip.")
-        if share is not None:
-            members = members._replace(probabilities=_probabilities(weights, members, count))
-            share = _share(share)
-        elif weights is not None:
-            raise ModelError("weights= are the probabilities for a tail. Give share= too.")
-    except ModelError as error:
-        problem = str(error).removeprefix("Goal.from_matrix: ")
-        raise ModelError(f"gp.{Members(sign).word}: {problem}") from None
-    if is_number(share) and share == 1:  # the mean of them all is linear
-        rates = np.asarray(members.probabilities)
-        rates = rates if members.matrix is None else rates @ members.matrix
-        return quicksum(rate * part for rate, part in zip(rates.tolist(), args, strict=True))
-    node = Extreme([*args, 0 if share is None else share], members)
-    return node() if all(map(is_number, node.args)) else node
+        if self.share is None:
+            if self.weights is not None:
+                raise ModelError("weights= are the probabilities for a tail. Give share= too.")
+            return [*operands, 0], members
+        share = _share(self.share)
+        weights = _weights(self.weights, operands, members, count)
+        if all(map(check_if_numeric_type, weights)):
+            return [*operands, share], members._replace(probabilities=_probabilities(weights))
+        return [*operands, *weights, share], members._replace(weight_count=count)
+
+
+def _growing_components(values: Any, operands: list[Expr]) -> list[Any]:
+    """The components over a ContinuousSet that a whole component or a slice draws from."""
+    if isinstance(values, IndexedComponent):
+        drawn = [values]
+    elif isinstance(values, IndexedComponent_slice):
+        drawn = [item.parent_component() for item in operands if hasattr(item, "parent_component")]
+    else:
+        return []
+    found = {}
+    for component in {id(component): component for component in drawn}.values():
+        while continuous_sets([component]):
+            found[id(component)] = component
+            if component.parent_block() is None:
+                break
+            component = component.parent_block().parent_component()
+    return list(found.values())
 
 
 def _members(values: Any, sign: int) -> tuple[list[Expr], Members]:
@@ -96,17 +146,25 @@ def _members(values: Any, sign: int) -> tuple[list[Expr], Members]:
         raise ModelError(f"'{values.name}' is a block. Give its .penalty or .achievement.")
     if isinstance(values, NumericValue) or not isinstance(values, Iterable):
         raise ModelError(f"'{values}' is a single value. Give a list, as in largest([a, b]).")
-    has_labels = hasattr(type(values), "items")  # a slice itself would claim to have anything
-    pairs = list(values.items() if has_labels else enumerate(values))  # type: ignore[attr-defined]
+    has_labels = True
+    if isinstance(values, IndexedComponent_slice):
+        pairs = list(values.wildcard_items())
+    elif hasattr(values, "items"):
+        pairs = list(values.items())
+    else:
+        has_labels = False
+        pairs = list(enumerate(values))
     for label, item in pairs:
-        if (
-            not (isinstance(item, NumericValue) or check_if_numeric_type(item))
-            or getattr(item, "is_indexed", bool)()
-        ):
+        if not _is_scalar(item):
             raise ModelError(f"the value {label!r}, '{item}', is no number or expression. Mend it.")
         if is_number(item) and not np.isfinite(item):
             raise ModelError(f"the value {label!r} is {item}. Mend it, or leave it out.")
     return [item for _, item in pairs], Members(sign, [k for k, _ in pairs] if has_labels else None)
+
+
+def _is_scalar(item: object) -> bool:
+    is_numeric = isinstance(item, NumericValue) or check_if_numeric_type(item)
+    return is_numeric and not getattr(item, "is_indexed", bool)()
 
 
 def _is_matrix(item: object) -> bool:
@@ -114,74 +172,53 @@ def _is_matrix(item: object) -> bool:
 
 
 def _share(share: Datum) -> Datum:
-    if not (isinstance(share, NumericValue) or check_if_numeric_type(share)) or has_variables(
-        share
-    ):
+    if not _is_scalar(share) or has_variables(share):
         raise ModelError(f"share is '{share}'. Give a number or a Param.")
     if problem := complaint(share, Must.BE_A_TAIL, "the share", needs_value=False):
         raise ModelError(problem)
     return share
 
 
-def _probabilities(weights: ByIndex, members: Members, count: int) -> Array:
+def _weights(weights: ByIndex, operands: list[Expr], members: Members, count: int) -> list[Datum]:
+    """One for each member."""
+    if weights is None:
+        return [1.0] * count
+    if isinstance(weights, IndexedComponent_slice):
+        weights = dict(weights.wildcard_items())
+        if members.labels is None:
+            weights = list(weights.values())
     if hasattr(weights, "items"):
-        labels: Sequence[Index] = members.labels or range(count)
-        if missing := [repr(label) for label in labels if label not in weights]:
-            raise ModelError(f"weights has no entry for {listing(missing, 4)}. Give one for each.")
-        weights = [weights[label] for label in labels]
-    given = (
-        [1.0] * count if weights is None else list(weights if isinstance(weights, Iterable) else ())
-    )
-    if len(given) != count or not all(map(check_if_numeric_type, given)):
-        raise ModelError(
-            f"weights is no list of {count} numbers. Give one for each, and no mutable Param."
-        )
-    numbers = np.array(given, dtype=float)
+        given = [weights[label] for label in _labels(weights, operands, members, count)]
+    else:
+        given = list(weights if isinstance(weights, Iterable) else ())
+    if len(given) != count or not all(_is_scalar(w) and not has_variables(w) for w in given):
+        raise ModelError(f"weights is no list of {count} numbers or Params. Give one for each.")
+    return given
+
+
+def _labels(
+    weights: ByIndex, operands: list[Expr], members: Members, count: int
+) -> Sequence[Index]:
+    """The members' labels, or else their own indices, or else their positions: whichever fit."""
+    labels = members.labels
+    choices = [] if labels is None else [labels]
+    if members.matrix is None and all(hasattr(item, "parent_component") for item in operands):
+        indices = [item.index() for item in operands]  # type: ignore[union-attr]
+        if len(set(indices)) == count:
+            choices.append(indices)
+    if labels is None or not any(label in weights for label in labels):
+        choices.append(range(count))
+    for choice in choices:
+        if all(label in weights for label in choice):
+            return choice
+    missing = [repr(label) for label in choices[0] if label not in weights]
+    raise ModelError(f"weights has no entry for {listing(missing, 4)}. Give one for each.")
+
+
+def _probabilities(weights: list[Datum]) -> Array:
+    numbers = np.array(weights, dtype=float)
     if not ((numbers >= 0).all() and 0 < numbers.sum() < np.inf):
         raise ModelError(
             "weights are probabilities. Give finite numbers, none negative and not all 0."
         )
     return numbers / numbers.sum()
-
-
-class Peaks(Kind):
-    """Keeps a ``Lifted``. An abs that no LP can hold is left as it is, for a nonlinear solver."""
-
-    name = PEAKS
-
-    def in_bodies(self, bodies: list[Expr]) -> list[PeakFinder | None]:
-        finder = PeakFinder()
-        return [finder if finder.holds_any(body) else None for body in bodies]
-
-    def extend(self, draft: Draft, data: PeakFinder) -> Lifted:
-        member, kept = draft.member, Lifted()
-        direction = 1 if member.over else -1
-        try:
-            _refuse_other_uses(draft)
-            split = split_peaks(member.expression, direction, data)
-        except NotConvex as reason:
-            if data.holds_extreme(member.expression):
-                raise block_error(draft.goal, str(reason), draft.index) from None
-            return kept
-        member.body = lift(draft.goal, draft.index, split, direction, kept)
-        member.extra_rows += tuple(kept.rows)
-        return kept
-
-    def check(self, use: Use) -> None:
-        check_unchanged(use.block, use.key, use.data)
-
-
-def _refuse_other_uses(draft: Draft) -> None:
-    member, kinds = draft.member, draft.member.data or {}
-    if member.under and member.over:
-        raise NotConvex(
-            "it penalises both sides, but an LP can push largest() and abs() only down, and "
-            "smallest() only up. Write <= or >=."
-        )
-    if "zero-one" in kinds:
-        raise NotConvex("no LP finds the worst value of a peak. Give a number as the scale.")
-    if "disjunct" in kinds:
-        raise NotConvex(
-            "a peak cannot stand in a Disjunct. Bound it by a Var outside, as in "
-            "Goal(expr=gp.largest(...) - m.top <= 0, scale='none', max_miss=0), and use that Var."
-        )

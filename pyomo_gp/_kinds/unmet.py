@@ -55,9 +55,7 @@ class Unmet(Achievement):
             largest = definition.largest_deviations()
             for side, _ in definition.sides:
                 if is_infinite(largest[side]):
-                    culprits = (
-                        listing(unbounded_variables(definition.expression)) or "its variables"
-                    )
+                    culprits = listing(unbounded_variables(definition.stated)) or "its variables"
                     raise block_error(
                         self,
                         f"nothing bounds how far '{names_of([(goal, of)])[0]}' can be {side} its "

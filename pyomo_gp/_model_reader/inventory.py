@@ -17,7 +17,7 @@ from pyomo_gp._blocks.base import (
     state_of,
 )
 from pyomo_gp._blocks.goal import Goal
-from pyomo_gp._blocks.kind import KINDS, Lookup, Use
+from pyomo_gp._blocks.kind import KINDS, Lookup, Use, refresh
 from pyomo_gp._blocks.member import (
     SCALE_WITH_DISTANCE,
     SCALE_WITH_SIZE,
@@ -56,6 +56,10 @@ class Inventory:
         self.outputs: list[ExpressionData] = []
         self.uses: dict[str, list[Use]] = defaultdict(list)
         self._slots: dict[int, dict[Index, int]] = defaultdict(dict)
+        self.guards: list[Row] = []
+        for block in self.blocks:
+            refresh(block)
+            self.guards += [row for kind in KINDS.values() for row in kind.guards(block)]
         for block in sorted(self.blocks, key=lambda block: not isinstance(block, Goal)):
             check_again(block, state_of(block).requirements)
             self._enrol(block, model)

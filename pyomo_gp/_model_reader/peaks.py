@@ -6,10 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_gp._blocks.base import block_error
-from pyomo_gp._blocks.convexity import NotConvex, PeakFinder, split_peaks
+from pyomo_gp._blocks.convexity import (
+    MemberSplits,
+    NotConvex,
+    PeakFinder,
+    split_members,
+    split_peaks,
+)
 from pyomo_gp._blocks.extreme import Extreme, Members
 from pyomo_gp._blocks.kind import Use
-from pyomo_gp._blocks.peak_rows import Criterion, Lifted, lift
+from pyomo_gp._blocks.peak_rows import Criterion, Epigraph, EpigraphWriter, Lifted
 from pyomo_gp._goal_arrays.peaks import NO_PEAKS, PeakLayout, TailLayout
 from pyomo_gp._model_reader.components import Ranked
 from pyomo_gp._model_reader.positions import Positions
@@ -36,20 +42,29 @@ def lift_criteria(objectives: Sequence[Ranked], claims: Sequence[Expr]) -> Lifte
 
 
 def _lifted(name: str, expressions: list, sign: int, finder: PeakFinder, uses: list[Use]) -> list:
-    block, kept = Criterion(name), Lifted()
+    block = Criterion(name)
+    kept = Lifted()
+    members: MemberSplits = {}
     try:
         splits = [split_peaks(expression, sign, finder) for expression in expressions]
+        for split in splits:
+            split_members(split, finder, members)
     except NotConvex as reason:
         if not any(map(finder.holds_extreme, expressions)):
             return expressions
         raise block_error(block, f"{reason} To maximise a criterion, negate it.") from None
     uses.append(Use(-1, block, None, kept))
-    return [lift(block, None, split, sign, kept) for split in splits]
+    writer = EpigraphWriter(block, None, members, {})
+    return [writer.lift(split, sign, kept) for split in splits]
 
 
-def peak_layout(uses: Sequence[Use], columns: Positions, rows: Positions) -> PeakLayout:
-    if not (peaks := [peak for use in uses for peak in use.data.peaks]):
+def peak_layout(peaks: Sequence[Epigraph], columns: Positions, rows: Positions) -> PeakLayout:
+    if not peaks:
         return NO_PEAKS
+    for peak in peaks:
+        if not all(row.active for row in peak.all_rows):
+            problem = "a row of one of its peaks is off. Activate it again."
+            raise block_error(peak.variable.parent_block(), problem)
     tails = (
         TailLayout(
             position,
@@ -63,9 +78,8 @@ def peak_layout(uses: Sequence[Use], columns: Positions, rows: Positions) -> Pea
     )
     return PeakLayout(
         columns.of(peak.variable for peak in peaks),
-        np.array([use.slot for use in uses for _ in use.data.peaks]),
+        np.array([peak.depth for peak in peaks]),
         np.cumsum([0, *(len(peak.rows) for peak in peaks)]),
         rows.of(row for peak in peaks for row in peak.rows),
         tuple(tails),
-        max(peak.depth for peak in peaks),
     )

@@ -11,7 +11,8 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_gp._blocks.base import block_error
 from pyomo_gp._blocks.kind import KINDS
-from pyomo_gp._blocks.peak_rows import PEAKS
+from pyomo_gp._blocks.member import PEAKS
+from pyomo_gp._blocks.peak_rows import nested_peaks
 from pyomo_gp._blocks.soften import refuse_stranded_rows
 from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError, NotLinearError, listing
@@ -66,10 +67,13 @@ class ModelReading:
             self.inventory = inventory = Inventory(model)
             self.outside = [use.block for use in lifted.uses]
             self.peak_uses = [*inventory.uses.get(PEAKS, ()), *lifted.uses]
-            rows = components.active_rows(model) + [r for u in lifted.uses for r in u.data.rows]
-            if idle := [] if linearise else inventory.idle_levels:
-                left_out = Positions(row for level in idle for row in level.bounds).find(rows) >= 0
-                rows = list(compress(rows, ~left_out))
+            self.peaks = nested_peaks(use.data for use in self.peak_uses)
+            rows = components.active_rows(model)
+            for peak in nested_peaks(use.data for use in lifted.uses):
+                rows += peak.all_rows
+            idle = [] if linearise else inventory.idle_levels
+            if left_out := inventory.guards + [row for level in idle for row in level.bounds]:
+                rows = list(compress(rows, Positions(left_out).find(rows) < 0))
             places = Positions(rows)
             off = [
                 inventory.equations[k] for k in np.flatnonzero(places.find(inventory.equations) < 0)
@@ -110,7 +114,7 @@ class ModelReading:
             uses,
             ~self.host_columns,
             self.host_rows,
-            peak_layout(self.peak_uses, reader.columns, places),
+            peak_layout(self.peaks, reader.columns, places),
             reader.columns.of(self._lifted.claims),
         )
 

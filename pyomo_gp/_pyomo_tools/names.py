@@ -39,6 +39,13 @@ def name_by_index(component: Component) -> None:
     setattr(component, _BY_INDEX, True)
 
 
+def index_parts(index: Index) -> tuple[Index, ...]:
+    """An index as a tuple, which is empty for that of a scalar component."""
+    if index is None:
+        return ()
+    return index if isinstance(index, tuple) else (index,)
+
+
 def member_names(component: Named, indices: Iterable[Index], plain: bool = True) -> list[str]:
     """The names of some members of one component."""
     if plain and component.__dict__.get(_BY_INDEX):

@@ -175,7 +175,7 @@ def test_a_sweep_of_the_share_and_of_a_sign():
     found = gp.sweep(m, (m.share, [1 / 3, 0.5, 2 / 3, 1]))
     assert found.points["objective"].tolist() == pytest.approx([8, 7, 6.5, 5])
     m.rate = -1
-    with pytest.raises(gp.ModelError, match="Goal 'tail'.*only down"):
+    with pytest.raises(gp.ModelError, match="Goal 'tail'.*pushed up"):
         gp.solve(m)
 
 
@@ -263,7 +263,8 @@ def test_places_where_a_peak_cannot_stand():
     assert gp.solve(m).goals["value"]["soft"] == pytest.approx(9)
     m.top = gp.largest(m.hours) + 1
     with pytest.raises(gp.ModelError, match="'top' held a peak, and has changed"):
-        gp.solve(m)
+        pyo.SolverFactory("highs").solve(m)
+    assert gp.solve(m).goals["value"]["soft"] == pytest.approx(10)
 
 
 def test_an_abs_that_is_pushed_up_goes_to_a_nonlinear_solver():
