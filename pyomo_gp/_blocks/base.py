@@ -61,6 +61,7 @@ class BlockState:
     parked: dict[Index, Expr] = field(default_factory=dict)  # expressions of members that are off
     borrowed: dict[str, Datum] = field(default_factory=dict)  # shares that are the user's Params
     softened: dict[Index, Row] = field(default_factory=dict)  # the rows that members stand for
+    handles: dict[Index, Member] = field(default_factory=dict)
     may_grow: bool = False
     has_peaks: bool = False
     shares_peaks: bool = False  # with another goal of the same block
@@ -125,6 +126,37 @@ class PlanBlock(ScalarBlock):
     def __len__(self) -> int:
         return len(self._state.members) if _has_index(self) else super().__len__()
 
+    def keys(self, *args: Any, **keywords: Any) -> Iterator[Index]:
+        """The indices of the members."""
+        if self._shows_members():
+            return output_of(self).keys(*args, **keywords)
+        return super().keys(*args, **keywords)
+
+    def values(self, *args: Any, **keywords: Any) -> Iterator[Any]:
+        """The members, each as indexing gives it."""
+        if self._shows_members():
+            return map(self.__getitem__, output_of(self).keys(*args, **keywords))
+        return iter([self])
+
+    def items(self, *args: Any, **keywords: Any) -> Iterator[tuple[Index, Any]]:
+        """Each index with its member."""
+        if self._shows_members():
+            return ((index, self[index]) for index in output_of(self).keys(*args, **keywords))
+        return iter([(None, self)])
+
+    def index_set(self) -> Any:
+        """The set that indexes the members."""
+        return output_of(self).index_set() if self._shows_members() else super().index_set()
+
+    def dim(self) -> int | None:
+        """The number of parts in a member's index."""
+        return output_of(self).dim() if self._shows_members() else super().dim()
+
+    def _shows_members(self) -> bool:
+        """To Pyomo's own walks over a model it is one scalar Block, whose rows they must find."""
+        caller = sys._getframe(2).f_globals.get("__name__", "")
+        return _has_index(self) and caller.partition(".")[0] != "pyomo"
+
     def __bool__(self) -> bool:
         return True
 
@@ -151,7 +183,13 @@ class PlanBlock(ScalarBlock):
         is_known = index.__class__ in (int, str) and index in self._state.members
         if not is_known and self._state.is_built and not _is_slice(index):
             (index,) = _select(self, index)
-        return Member(self, index)
+        if _is_slice(index) or not self._state.is_built:
+            return Member(self, index)
+        # As with Pyomo's own, a member is the same object each time.
+        handles = vars(self._state).setdefault("handles", {})
+        if index not in handles:
+            handles[index] = Member(self, index)
+        return handles[index]
 
     def members(self) -> list[Member]:
         """List every member that was not skipped.
@@ -161,7 +199,7 @@ class PlanBlock(ScalarBlock):
         list
             What indexing gives, for each member in turn.
         """
-        return [Member(self, index) for index in self._state.members]
+        return list(Member(self, ...) if _has_index(self) else Member(self, None))
 
     def activate(self) -> None:
         """Put the block, with all its members, back into the plan."""
@@ -209,6 +247,18 @@ class Member:
         block, index = self._address
         return member_names(block, [index])[0]
 
+    def index(self) -> Index:
+        return self._address[1]
+
+    def parent_component(self) -> PlanBlock:
+        return self._address[0]
+
+    def parent_block(self) -> BlockData | None:
+        return self._address[0].parent_block()
+
+    def model(self) -> BlockData:
+        return self._address[0].model()
+
     @property
     def active(self) -> bool:
         return all(in_use(*address) for address in addresses(self))
@@ -222,7 +272,8 @@ class Member:
         _switch(self._address[0], _select(*self._address), False)
 
     def __iter__(self) -> Iterator[Member]:
-        return (Member(*address) for address in addresses(self))
+        block = self._address[0]
+        return (self if index is None else block[index] for _, index in addresses(self))
 
     def __repr__(self) -> str:
         return self.name

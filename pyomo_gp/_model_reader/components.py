@@ -139,12 +139,11 @@ def all_blocks(model: BlockData) -> Iterator[BlockData]:
     """Every block, active or not and of any type, in the order declared."""
     yield model
     for component in model.component_map().values():
-        if isinstance(component, Block) and not component.is_reference():
+        if isinstance(component, PlanBlock):
+            yield component
+        elif isinstance(component, Block) and not component.is_reference():
             for block in component.values():
-                if isinstance(block, PlanBlock):
-                    yield block
-                else:
-                    yield from all_blocks(block)
+                yield from all_blocks(block)
 
 
 def in_our_blocks(items: Sequence[Row | Variable]) -> np.ndarray:

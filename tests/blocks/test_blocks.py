@@ -298,3 +298,21 @@ def test_priorities_and_sweeps_on_a_nonlinear_host():
     close(gp.sweep(m, (m.target, [1, 10])).points["objective"], [1, 36], 1e-4)
     assert m.x.value is None and m.target.value == 10
     close(gp.solve(m, priorities=[m.plan, m.x**2]).stages["objective"], [0, 100], 1e-4)
+
+
+def test_the_protocol_of_an_indexed_component():
+    m = host(100)
+    m.first = gp.Goal(expr=m.x <= 10, scale="none")
+    m.need = gp.Goal([3, 1, 2], rule={3: m.x >= 40, 1: m.x >= 20, 2: gp.Goal.Skip})
+    m.rank = gp.Weighted(index=[1, 2], goals={1: [m.first], 2: [m.need]})
+    assert list(m.need.keys()) == list(m.need) == [3, 1]
+    assert list(m.need.keys(sort=True)) == [1, 3]
+    assert [member.name for member in m.need.values()] == ["need[3]", "need[1]"]
+    assert all(member is m.need[index] for index, member in m.need.items())
+    assert (m.need[3].index(), m.need[3].parent_component()) == (3, m.need)
+    assert (list(m.need.index_set()), m.need.dim()) == ([3, 1, 2], 1)
+    assert list(m.first.items()) == [(None, m.first)]
+    close(gp.solve(m, priorities=m.rank.values()).stages["achieved"], [0, 0.75 + 0.5])
+    assert list(m.block_data_objects()) == [m, m.first, m.need, m.rank]
+    assert list(pyo.Reference(m.need).values()) == [m.need]
+    assert pyo.ComponentUID(m.need.under[3]).find_component_on(m.clone()).name == "need.under[3]"
