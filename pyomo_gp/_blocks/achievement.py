@@ -47,21 +47,37 @@ class Achievement(PlanBlock):
     _TIER: ClassVar[int] = 0  # 0 combines goals, 1 combines nodes, and 2 combines levels
 
     def __init__(
-        self, terms: Parts, shares: dict[str, ByIndex], index: ByIndex, keywords: dict[str, ByIndex]
+        self,
+        sets: tuple[Any, ...],
+        terms: Parts,
+        shares: dict[str, ByIndex],
+        index: ByIndex,
+        keywords: dict[str, ByIndex],
     ) -> None:
-        # The decorator syntax passes the function as rule=.
+        """If the terms are not named, they stand in place of the sets."""
         if terms is None:
-            terms = keywords.pop("rule", None)
+            terms = keywords.pop("rule", None)  # as the decorator syntax passes them
+        if terms is None and len(sets) == 1:
+            (terms,) = sets
+            sets = ()
+        if sets and (terms is None or index is not None):
+            keyword = _TIERS[self._TIER][0]
+            raise ModelError(
+                f"{type(self).__name__} takes either its {keyword} in one list, or its index sets "
+                f"and then {keyword}=. With sets, leave index= out."
+            )
         super().__init__(keywords, [_TIERS[self._TIER][0], *shares, "index"])
         terms = list(terms) if isinstance(terms, Iterator) else terms
-        self._state.arguments = {"terms": terms, "index": index, **shares}
+        self._state.arguments = {"terms": terms, "index": index, "sets": sets, **shares}
 
     def _build(self, **arguments: ByIndex) -> None:
         index = arguments.get("index")
         is_several = (
             isinstance(index, tuple | list) and index and all(isinstance(s, Set) for s in index)
         )
-        sets = () if index is None else index if is_several else (index,)
+        sets = arguments["sets"]
+        if index is not None:
+            sets = index if is_several else (index,)
         self.achievement = Expression(*sets, rule=no_member if sets else 0)
         self._grow()
         blocks = {id(b): b for member in self._state.members.values() for b, _ in member.terms}
@@ -75,7 +91,7 @@ class Achievement(PlanBlock):
         is_rule = is_rule and not hasattr(given, "is_indexed")
         varies = is_rule or (is_indexed and isinstance(given, Mapping))
         terms_of = by_index(self, given, _TIERS[self._TIER][0]) if varies else lambda index: given
-        names = [name for name in state.arguments if name not in ("terms", "index")]
+        names = [name for name in state.arguments if name not in ("terms", "index", "sets")]
         shares = {name: self._share_rule(name, state.arguments[name]) for name in names}
         for index in self.achievement.index_set():
             if (terms := terms_of(index)) is Goal.Skip:

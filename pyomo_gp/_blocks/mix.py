@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import cast
+from typing import Any, cast
 
 from pyomo.core import Constraint, NonNegativeReals, Var
 from pyomo.core.base.component import ModelComponentFactory
@@ -49,10 +49,13 @@ class Weighted(Mix):
 
     Parameters
     ----------
+    *sets
+        Index sets, for many at once. The other arguments may then be rules or dicts. Without
+        sets, the goals need no keyword.
     goals
         Goals, or members or slices of them; or a rule that returns such.
     index
-        A Set, or a list of Sets, for many at once. The other arguments may then be rules or dicts.
+        A Set, or a list of Sets, in place of ``*sets``.
 
     Attributes
     ----------
@@ -60,8 +63,10 @@ class Weighted(Mix):
         Minimise it, or bound it from above.
     """
 
-    def __init__(self, goals: Parts = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
-        super().__init__(goals, {}, index, keywords)
+    def __init__(
+        self, *sets: Any, goals: Parts = None, index: ByIndex = None, **keywords: ByIndex
+    ) -> None:
+        super().__init__(sets, goals, {}, index, keywords)
 
 
 @ModelComponentFactory.register("The worst of some goals' penalties.")
@@ -70,10 +75,13 @@ class Chebyshev(Mix):
 
     Parameters
     ----------
+    *sets
+        Index sets, for many at once. The other arguments may then be rules or dicts. Without
+        sets, the goals need no keyword.
     goals
         Goals, or members or slices of them; or a rule that returns such.
     index
-        A Set, or a list of Sets, for many at once. The other arguments may then be rules or dicts.
+        A Set, or a list of Sets, in place of ``*sets``.
 
     Attributes
     ----------
@@ -83,8 +91,10 @@ class Chebyshev(Mix):
         ``penalty <= worst``, indexed by the goals' names; its duals are the balance prices.
     """
 
-    def __init__(self, goals: Parts = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
-        super().__init__(goals, {}, index, keywords)
+    def __init__(
+        self, *sets: Any, goals: Parts = None, index: ByIndex = None, **keywords: ByIndex
+    ) -> None:
+        super().__init__(sets, goals, {}, index, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
         member.share = 1
@@ -97,12 +107,15 @@ class Extended(Mix):
 
     Parameters
     ----------
+    *sets
+        Index sets, for many at once. The other arguments may then be rules or dicts. Without
+        sets, the goals need no keyword.
     goals
         Goals, or members or slices of them; or a rule that returns such.
     alpha
         In [0, 1]. A number becomes a mutable Param; a Param of yours is used as it is.
     index
-        A Set, or a list of Sets, for many at once. The other arguments may then be rules or dicts.
+        A Set, or a list of Sets, in place of ``*sets``.
 
     Attributes
     ----------
@@ -113,13 +126,13 @@ class Extended(Mix):
 
     def __init__(
         self,
+        *sets: Any,
         goals: Parts = None,
-        *,
         alpha: ByIndex = None,
         index: ByIndex = None,
         **keywords: ByIndex,
     ) -> None:
-        super().__init__(goals, {"alpha": alpha}, index, keywords)
+        super().__init__(sets, goals, {"alpha": alpha}, index, keywords)
 
 
 @ModelComponentFactory.register("A mix of the worst and the sum of some nodes' scores.")
@@ -128,12 +141,15 @@ class Level(Mix):
 
     Parameters
     ----------
+    *sets
+        Index sets, for many at once. The other arguments may then be rules or dicts. Without
+        sets, the nodes need no keyword.
     nodes
         Achievements of goals, such as ``Extended`` blocks.
     beta, weight
         In [0, 1], given like ``Extended``'s alpha. A ``Network`` applies the weight.
     index
-        A Set, or a list of Sets, for many at once. The other arguments may then be rules or dicts.
+        A Set, or a list of Sets, in place of ``*sets``.
 
     Attributes
     ----------
@@ -146,14 +162,14 @@ class Level(Mix):
 
     def __init__(
         self,
+        *sets: Any,
         nodes: Parts = None,
-        *,
         beta: ByIndex = 0,
         weight: ByIndex = 1,
         index: ByIndex = None,
         **keywords: ByIndex,
     ) -> None:
-        super().__init__(nodes, {"beta": beta, "weight": weight}, index, keywords)
+        super().__init__(sets, nodes, {"beta": beta, "weight": weight}, index, keywords)
 
 
 @ModelComponentFactory.register("The weighted sum of some levels.")
@@ -162,6 +178,9 @@ class Network(Achievement):
 
     Parameters
     ----------
+    *sets
+        Index sets, for many at once. The other arguments may then be rules or dicts. Without
+        sets, the levels need no keyword.
     levels
         ``Level`` blocks.
 
@@ -172,8 +191,10 @@ class Network(Achievement):
 
     _TIER = 2
 
-    def __init__(self, levels: Parts = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
-        super().__init__(levels, {}, index, keywords)
+    def __init__(
+        self, *sets: Any, levels: Parts = None, index: ByIndex = None, **keywords: ByIndex
+    ) -> None:
+        super().__init__(sets, levels, {}, index, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
         return sum(

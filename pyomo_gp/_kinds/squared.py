@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pyomo.core.base.component import ModelComponentFactory
@@ -23,18 +24,23 @@ class Squared(Achievement):
 
     Parameters
     ----------
+    *sets
+        Index sets, for many at once. The other arguments may then be rules or dicts. Without
+        sets, the goals need no keyword.
     goals
         Goals, or members or slices of them; or a rule that returns such.
     index
-        A Set, or a list of Sets, for many at once. ``goals`` is then a rule or a dict.
+        A Set, or a list of Sets, in place of ``*sets``.
 
     Attributes
     ----------
     achievement : Expression
     """
 
-    def __init__(self, goals: Parts = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
-        super().__init__(goals, {}, index, keywords)
+    def __init__(
+        self, *sets: Any, goals: Parts = None, index: ByIndex = None, **keywords: ByIndex
+    ) -> None:
+        super().__init__(sets, goals, {}, index, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
         member.data = {Squares.name: ()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from pyomo.core import Binary, Constraint, Var
@@ -28,10 +28,13 @@ class Unmet(Achievement):
 
     Parameters
     ----------
+    *sets
+        Index sets, for many at once. The other arguments may then be rules or dicts. Without
+        sets, the goals need no keyword.
     goals
         Goals, or members or slices of them. The bounds of their variables must limit each miss.
     index
-        A Set, or a list of Sets, for many at once. The other arguments may then be rules or dicts.
+        A Set, or a list of Sets, in place of ``*sets``.
 
     Attributes
     ----------
@@ -42,8 +45,10 @@ class Unmet(Achievement):
         ``deviation <= M * missed``, where M is the largest deviation that those bounds allow.
     """
 
-    def __init__(self, goals: Parts = None, *, index: ByIndex = None, **keywords: ByIndex) -> None:
-        super().__init__(goals, {}, index, keywords)
+    def __init__(
+        self, *sets: Any, goals: Parts = None, index: ByIndex = None, **keywords: ByIndex
+    ) -> None:
+        super().__init__(sets, goals, {}, index, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
         keys, limits, rows = self._term_keys(index, member), [], []

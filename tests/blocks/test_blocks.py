@@ -316,3 +316,19 @@ def test_the_protocol_of_an_indexed_component():
     assert list(m.block_data_objects()) == [m, m.first, m.need, m.rank]
     assert list(pyo.Reference(m.need).values()) == [m.need]
     assert pyo.ComponentUID(m.need.under[3]).find_component_on(m.clone()).name == "need.under[3]"
+
+
+def test_achievements_take_their_sets_first():
+    m = host(5)
+    m.need = gp.Goal(["a", "b"], [1, 2], rule=lambda m, r, k: m.x >= 10 * k)
+    m.node = gp.Extended(["a", "b"], goals=lambda m, r: m.need[r, :], alpha={"a": 0, "b": 1})
+    m.count = gp.Unmet(["a", "b"], [1, 2], goals=lambda m, r, k: m.need[r, k])
+
+    @m.Level(["a", "b"])
+    def level(m, r):
+        return m.node[r]
+
+    result = gp.solve(m, priorities=[m.level["a"], m.level["b"], m.count])
+    close(result.stages["achieved"], [0.5 + 0.75, 0.75, 4])
+    with pytest.raises(gp.ModelError, match="goals in one list"):
+        gp.Weighted(m.need["a", :], m.need["b", :])
