@@ -21,7 +21,7 @@ from pyomo_gp._blocks.indexed_data import values_for
 from pyomo_gp._blocks.kind import KINDS, refresh
 from pyomo_gp._blocks.member import PERCENTAGE
 from pyomo_gp._blocks.relation import Relations
-from pyomo_gp._blocks.soften import rows_to_soften, sign_rows
+from pyomo_gp._blocks.soften import hosts_of, rows_to_soften, sign_rows, soften_new_rows
 from pyomo_gp._errors import NO_KERNEL, ModelError
 from pyomo_gp._pyomo_tools.inspection import has_args, variables_in
 from pyomo_gp._pyomo_tools.lazy_rows import MatrixSource
@@ -171,7 +171,7 @@ class Goal(PlanBlock):
                 )
             add_members(self, relations, data)
             if sets:
-                watch(self, [self.under])
+                watch(self, [self.under, *hosts_of(self._state.softened.values())])
             sign_rows(self, True)
             undo.pop_all()
 
@@ -192,12 +192,8 @@ class Goal(PlanBlock):
     def _relations(self) -> dict[Index, Relational]:
         state, parent = self._state, self.parent_block()
         if state.softened:
-            owner = next(iter(state.softened.values())).parent_component()
-            if state.members and owner is state.arguments["soften"] and owner.ctype is Constraint:
-                for index in self.under.index_set():
-                    if index in owner and owner[index].active:
-                        state.softened[index] = owner[index]
-                        owner[index].deactivate()
+            if state.members:
+                soften_new_rows(self, state.arguments["soften"], state.arguments["scale"])
             return {i: row.expr for i, row in state.softened.items() if i not in state.members}
         given = state.arguments["rule" if state.arguments["expr"] is None else "expr"]
         rule = Initializer(given, treat_sequences_as_mappings=False)

@@ -69,22 +69,17 @@ def rows_to_soften(
     goal: PlanBlock, given: Component, scale: ByIndex, undo: ExitStack
 ) -> tuple[tuple[Set, ...], dict[Index, Row]]:
     """The goal's index sets, and the active rows by their index."""
-    rows: list[Any] = list(given) if isinstance(given, IndexedComponent_slice) else [given]
-    if any(getattr(row, "ctype", None) not in (Constraint, Var) for row in rows):
-        raise block_error(
-            goal, f"soften={given} is no Constraint or Var. Give one, a member or a slice."
-        )
-    if len({id(row.parent_component()) for row in rows}) > 1:
-        component = Reference(given)
-        found = dict(component.items())
-    else:
-        component = rows[0].parent_component() if rows else Constraint()
-        is_component = component is given
-        found = dict(component.items()) if is_component else {row.index(): row for row in rows}
-    for host in _hosts(found.values()):
+    component, found = _named(goal, given)
+    for host in hosts_of(found.values()):
         _take_back(host, undo)
     if component.ctype is Var:
-        found = _bounds_to_soften(goal, component.name, found, scale)
+        found = _bounds(found, scale)
+        if not any(bounds.active for bounds in found.values()):
+            raise block_error(
+                goal,
+                f"'{component.name}' has no bound to soften. A domain always holds, and a bound "
+                'of 0 needs a scale, such as scale="none".',
+            )
     found = {index: row for index, row in found.items() if row.active}
     if not found:
         raise block_error(goal, "soften= names no active row. Activate it, or check the index.")
@@ -94,23 +89,47 @@ def rows_to_soften(
     return (component.index_set() if is_lent else Set(initialize=list(found), dimen=None),), found
 
 
-def _bounds_to_soften(
-    goal: PlanBlock, name: str, variables: dict[Index, Variable], scale: ByIndex
-) -> dict[Index, SoftBounds]:
-    keeps_zero = isinstance(scale, str) and scale == PERCENTAGE
-    found = {index: SoftBounds(variable, keeps_zero) for index, variable in variables.items()}
-    if not any(bounds.active for bounds in found.values()):
+def soften_new_rows(goal: PlanBlock, given: Component, scale: ByIndex) -> None:
+    """Take over the rows or bounds that a discretisation has added."""
+    softened = state_of(goal).softened
+    component, found = _named(goal, given)
+    found = {index: row for index, row in found.items() if index not in softened}
+    if component.ctype is Var:
+        found = _bounds(found, scale)
+    indices = goal.under.index_set()
+    for index, row in found.items():
+        if row.active:
+            if index not in indices:
+                indices.add(index)
+            softened[index] = row
+            row.deactivate()
+    sign_rows(goal, True)
+
+
+def _named(goal: PlanBlock, given: Component) -> tuple[Any, dict[Index, Any]]:
+    """The component that indexes what is given, and the members by that index."""
+    rows: list[Any] = list(given) if isinstance(given, IndexedComponent_slice) else [given]
+    if any(getattr(row, "ctype", None) not in (Constraint, Var) for row in rows):
         raise block_error(
-            goal,
-            f"'{name}' has no bound to soften. A domain always holds, and a bound "
-            'of 0 needs a scale, such as scale="none".',
+            goal, f"soften={given} is no Constraint or Var. Give one, a member or a slice."
         )
-    return found
+    if len({id(row.parent_component()) for row in rows}) > 1:
+        component = Reference(given)
+        return component, dict(component.items())
+    component = rows[0].parent_component() if rows else Constraint()
+    if component is given:
+        return component, dict(component.items())
+    return component, {row.index(): row for row in rows}
+
+
+def _bounds(variables: dict[Index, Variable], scale: ByIndex) -> dict[Index, SoftBounds]:
+    keeps_zero = isinstance(scale, str) and scale == PERCENTAGE
+    return {index: SoftBounds(variable, keeps_zero) for index, variable in variables.items()}
 
 
 def sign_rows(goal: PlanBlock, is_on_model: bool) -> None:
     """Note the goal on what it softens, as nothing tells it when a block around it is deleted."""
-    for host in _hosts(state_of(goal).softened.values()):
+    for host in hosts_of(state_of(goal).softened.values()):
         others = [other for other in getattr(host, _GOALS, ()) if other is not goal]
         setattr(host, _GOALS, [*others, goal] if is_on_model else others)
 
@@ -152,6 +171,6 @@ def _is_off(row: Row | SoftBounds) -> bool:
     return row.is_missing if isinstance(row, SoftBounds) else not row.active
 
 
-def _hosts(rows: Iterable[Row | SoftBounds]) -> list[Constraint | Var]:
+def hosts_of(rows: Iterable[Row | SoftBounds]) -> list[Constraint | Var]:
     hosts = (row.parent_component() for row in rows)
     return list({id(host): host for host in hosts if host is not None}.values())
