@@ -16,6 +16,8 @@ from pyomo.core.expr import LinearExpression
 from pyomo_gp._api.failures import explain, solve_or_explain
 from pyomo_gp._api.ranking import ranking_of
 from pyomo_gp._api.stage_solvers import LinearStages
+from pyomo_gp._blocks.base import addresses, block_of, state_of
+from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import worst_status
@@ -110,8 +112,8 @@ def relax(
     m
         A linear model, with or without integers. Its objective may be a convex quadratic.
     among
-        The Constraints and Vars, or members or slices of them, that may give way. By default all
-        may, and so may each goal's ``max_miss``; fixed variables and binaries stay as they are.
+        The Constraints and Vars, or members or slices of them, that may give way; a Goal stands
+        for its ``max_miss``. By default all may, but for fixed variables and binaries.
     solver
         A Pyomo solver name or object.
     fewest
@@ -196,7 +198,10 @@ def _limits(reading: ModelReading, numeric: NumericModel, among: list[Component]
         may_move = np.r_[may_fall, may_fall | is_capped]
     else:
         named = Positions(among)
-        may_move = np.tile(named.find([*reading.constraints, *variables]) >= 0, 2)
+        is_named = named.find([*reading.constraints, *variables]) >= 0
+        is_deviation = np.zeros(len(is_named), dtype=bool)
+        is_deviation[height + np.r_[numeric.goals.under, numeric.goals.over]] = True
+        may_move = np.r_[is_named & ~is_deviation, is_named]
     rows = symbolic.row_lower.at(numeric.factors), symbolic.row_upper.at(numeric.factors)
     bound = np.r_[rows[0], lp.lower, rows[1], lp.upper]
     direction = np.repeat([-1.0, 1.0], len(bound) // 2)
@@ -219,12 +224,22 @@ def _members(model: BlockData, item: Any) -> Iterator[Component]:
     if isinstance(item, IndexedComponent_slice | list | tuple | Iterator):
         for part in item:
             yield from _members(model, part)
+    elif isinstance(goal := block_of(item), Goal) and goal.model() is model.model():
+        members = state_of(goal).members
+        capped = [i for _, i in addresses(item) if "max_miss" in (members[i].data or ())]
+        if not capped:
+            raise ModelError(
+                f"The goal '{item.name}' in among= has no max_miss, so it is no hard limit. Leave "
+                "it out."
+            )
+        for index in capped:
+            yield from members[index].deviations
     elif getattr(item, "ctype", None) in (Constraint, Var) and item.model() is model.model():
         yield from item.values() if item.is_indexed() else [item]
     else:
         raise ModelError(
-            f"'{getattr(item, 'name', item)}' in among= is no Constraint or Var of this model. "
-            "Give a list of those, or of their members or slices."
+            f"'{getattr(item, 'name', item)}' in among= is no Constraint, Var or Goal of this "
+            "model. Give a list of those, or of their members or slices."
         )
 
 

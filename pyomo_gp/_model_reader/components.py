@@ -6,17 +6,18 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, minimize
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.objective import ObjectiveData
 from pyomo.core.expr import LinearExpression
 from pyomo.core.expr.numvalue import NumericValue
 
-from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of
+from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of, output_of, state_of
 from pyomo_gp._errors import NO_KERNEL, ModelError, NotLinearError, listing
 from pyomo_gp._model_reader.positions import identities
 from pyomo_gp._pyomo_tools.types import Row, Variable
 
 Criterion: TypeAlias = "PlanBlock | Member | Objective | NumericValue | Ranked"
-"""What can be optimised: an achievement, an Objective or an expression."""
+"""What can be optimised: a goal's penalties, an achievement, an Objective or an expression."""
 
 
 class Ranked(NamedTuple):
@@ -116,12 +117,10 @@ def as_objective(item: Criterion) -> Ranked:
                 "Give one expression that weighs them."
             )
         return Ranked(" + ".join(names), sum(terms, LinearExpression([])), signs[0])
-    if (
-        isinstance(block := block_of(item), PlanBlock)
-        and block.component("achievement") is not None
-    ):
-        assert isinstance(item, PlanBlock | Member)
-        parts = [block.achievement[index] for _, index in addresses(item)]
+    if isinstance(item, IndexedComponent_slice):
+        return as_objective(list(item))._replace(name=str(item))
+    if isinstance(item, PlanBlock | Member) and state_of(block_of(item)).is_built:
+        parts = [output_of(block)[index] for block, index in addresses(item)]
         return Ranked(
             item.name, parts[0] if len(parts) == 1 else sum(parts, LinearExpression([])), 1
         )
@@ -130,8 +129,8 @@ def as_objective(item: Criterion) -> Ranked:
             return Ranked(item.name, item.expr, 1 if item.sense == minimize else -1)
         return Ranked(item.name if item.is_component_type() else "expression", item, 1)
     raise ModelError(
-        f"The priority '{getattr(item, 'name', item)}' is a {type(item).__name__}. Give an "
-        "achievement such as gp.Weighted(goals=[...]), an Objective or an expression."
+        f"The priority '{getattr(item, 'name', item)}' is a {type(item).__name__}. Give a "
+        "Goal, an achievement such as gp.Weighted(goals=[...]), an Objective or an expression."
     )
 
 
