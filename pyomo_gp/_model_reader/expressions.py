@@ -71,7 +71,10 @@ class ExpressionReader:
         lower[len(rows) :] = upper[len(rows) :] = [None] * len(free_rows)
         self._row_lower = self.numbers(lower, -math.inf)
         self._row_upper = self.numbers(upper, math.inf)
-        held = list(chain(self.terms.found.variables, *(b.variables for b in blocks), also))
+        factors = self.terms.without_slope  # fixed variables that only multiply others
+        held = list(
+            chain(self.terms.found.variables, *(b.variables for b in blocks), also, factors)
+        )
         self.variables, columns = _in_order(model, held)
         self.columns = Positions(self.variables)
         self._read_bounds(set(map(id, live)))
