@@ -118,7 +118,7 @@ def compare_duals(
     run = Run(solver, time_limit=time_limit).started()
     numeric = reading.numeric(run)
     lp, sign = numeric.lp(), numeric.signs[0]
-    is_mip, suffix = lp.is_mip, reading.suffix_duals(numeric)
+    is_mip, suffix = lp.is_mip, reading.suffix_duals(numeric, run)
     optimiser = Optimiser(run)
     lp, outcome = _solve_primal(reading, numeric, optimiser, keeps_integers=suffix is not None)
     if suffix is None and optimiser.solver_gave_duals:

@@ -46,7 +46,8 @@ def report(m: BlockData, *, time_limit: float | None = None) -> Result:
     Parameters
     ----------
     m
-        A model whose variables hold a plan.
+        A model whose variables hold a plan. If only your own have values, as when you type a
+        plan in, the goals' deviations are worked out.
     time_limit
         Seconds for the check, which may take a solve. If they run out, the plan is "feasible".
 
@@ -61,12 +62,15 @@ def report(m: BlockData, *, time_limit: float | None = None) -> Result:
     except NotLinearError:
         reading = ModelReading(m, linearise=True)
         numeric = reading.numeric()
-        duals = reading.suffix_duals(numeric)
+        duals = reading.suffix_duals(numeric, run)
         solution = tangent_solution(reading, numeric, 0, numeric.lp(), duals, Status.FEASIBLE)
         return assemble(reading, [solution], run, None, [NOT_LINEAR])[0]
 
     run = run.started()
-    solution, notes = _checked(reading, numeric, reading.current_point(numeric), run)
+    x, is_typed = reading.plan(numeric)
+    solution, notes = _checked(reading, numeric, x, run)
+    if is_typed and solution.status == Status.UNCERTIFIED:
+        solution, notes = _typed(reading, solution)
     if solution.status == Status.UNCERTIFIED:
         warn_about_solution(notes[0])
     try:
@@ -76,11 +80,23 @@ def report(m: BlockData, *, time_limit: float | None = None) -> Result:
     return assemble(reading, [solution], run, None, notes)[0]
 
 
+def _typed(reading: ModelReading, solution: Solution) -> tuple[Solution, list[str]]:
+    """A plan that no solver gave does not claim to be the best. It need only keep the limits."""
+    check = PrimalCheck(solution.lp, solution.x)
+    is_fraction = solution.lp.integer & (np.abs(solution.x - solution.x.round()) > NEARBY)
+    rows = np.flatnonzero(check.row_violations > SOLVER_TOLERANCE)
+    columns = np.flatnonzero((check.column_violations > SOLVER_TOLERANCE) | is_fraction)
+    if broken := reading.names(rows, columns):
+        return solution, [f"The plan on the model breaks {listing(broken)}. Mend its values."]
+    scored = solution.with_outcome(status=Status.FEASIBLE, y=None, certificate=None)
+    return scored, ["The plan keeps every hard limit, but is not the best. gp.solve finds that."]
+
+
 def _checked(
     reading: ModelReading, numeric: NumericModel, x: Array, run: Run
 ) -> tuple[Solution, list[str]]:
     lp, notes = numeric.lp(), []
-    duals = None if lp.is_mip else reading.suffix_duals(numeric)
+    duals = None if lp.is_mip else reading.suffix_duals(numeric, run)
     y = None if duals is None else numeric.signs[0] * duals
     missing = [] if duals is None else reading.row_names(np.flatnonzero(np.isnan(duals)))
     x, proof, certificate = _proved(numeric, x, None if missing else y, run)

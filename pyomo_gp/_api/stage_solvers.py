@@ -210,7 +210,8 @@ def tangent_solution(
 ) -> Solution:
     """The solution of a nonlinear model, read through its tangents at the variables' values."""
     numeric.noise = SOLVER_TOLERANCE  # an interior point never quite reaches a target
-    check = PrimalCheck(lp, x := reading.current_point(numeric))
+    x, _ = reading.plan(numeric)
+    check = PrimalCheck(lp, x)
     # Nonlinear solvers work to absolute tolerances near 1e-6.
     excess = np.maximum(lp.row_lower - check.activity, check.activity - lp.row_upper)
     rows = (check.row_violations > VISIBLE) & (excess > NEARBY)

@@ -45,7 +45,7 @@ def dual_of_model(
                 "TransformationFactory('core.relax_integer_vars')."
             )
         lp = lp.with_integers_fixed(reading.current_point(numeric, needed=lp.integer))
-    return build_dual(reading, numeric, lp, reading.suffix_duals(numeric), live_params)
+    return build_dual(reading, numeric, lp, reading.suffix_duals(numeric, Run()), live_params)
 
 
 def build_dual(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 
@@ -14,10 +15,12 @@ from pyomo_gp._blocks.kind import KINDS
 from pyomo_gp._blocks.member import PEAKS
 from pyomo_gp._blocks.peak_rows import nested_peaks
 from pyomo_gp._blocks.soften import refuse_stranded_rows
+from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError, NotLinearError, listing
 from pyomo_gp._goal_arrays.layout import ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
+from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import Array, finite_or_zero
 from pyomo_gp._model_reader import components
 from pyomo_gp._model_reader.components import Criterion, in_our_blocks, price_suffixes
@@ -219,21 +222,68 @@ class ModelReading:
         x = np.array([variable.value for variable in self.variables], dtype=float)
         matters = np.zeros(len(x), dtype=bool)
         matters[numeric.costs.indices] = matters[lp.matrix.indices] = True
+        matters &= ~self._is_outside(self.variables)
         missing = np.flatnonzero(~np.isfinite(x) & matters & (True if needed is None else needed))
         if len(missing):
             raise ModelError(
                 f"The model is not solved: {listing(self.variable_names(missing), 4)} "
                 "without a value. Solve it first, or call gp.solve."
             )
-        return np.where(np.isfinite(x), x, np.clip(0.0, lp.lower, lp.upper))
+        x = np.where(np.isfinite(x), x, np.clip(0.0, lp.lower, lp.upper))
+        if self.outside:
+            x = np.where(self._is_outside(self.variables), numeric.peaks.implied(x), x)
+        return x
 
-    def suffix_duals(self, numeric: NumericModel) -> Array | None:
+    def plan(self, numeric: NumericModel) -> tuple[Array, bool]:
+        """The variables' values, and whether only the host's were given: the rest then follow."""
+        x = self.current_point(numeric, needed=self.host_columns)
+        goals = numeric.goals
+        deviations = [self.variables[k] for k in np.r_[goals.under, goals.over].tolist()]
+        host = compress(self.variables, self.host_columns.tolist())
+        # Pyomo marks a solver's values as stale once some other value is set.
+        is_retyped = all(v.stale for v in deviations) and any(
+            not (v.stale or v.fixed) for v in host
+        )
+        if not (deviations and is_retyped) and all(v.value is not None for v in deviations):
+            return self.current_point(numeric), False
+        return settle(numeric, x), True
+
+    def _is_outside(self, items: Sequence[Row | Variable]) -> Array:
+        """A mask of those that stand for the peaks of criteria, and so are not on the model."""
+        if not self.outside:
+            return np.zeros(len(items), dtype=bool)
+        return Positions(self.outside).find(item.parent_block() for item in items) >= 0
+
+    def suffix_duals(self, numeric: NumericModel, run: Run) -> Array | None:
         """What ``model.dual`` holds, NaN where it lacks a row that has a price; None if empty."""
         suffixes = reversed(price_suffixes(self.model, "dual"))
         given = {id(row): dual for suffix in suffixes for row, dual in suffix.items()}
         if not given:
             return None
-        return self.known_duals(numeric, [given.get(id(row)) for row in self.constraints])
+        duals = self.known_duals(numeric, [given.get(id(row)) for row in self.constraints])
+        if (is_outside := self._is_outside(self.constraints)).any():
+            duals[is_outside] = self._outside_duals(numeric, finite_or_zero(duals), is_outside, run)
+        return duals
+
+    def _outside_duals(self, numeric: NumericModel, duals: Array, rows: Array, run: Run) -> Array:
+        """No suffix holds the rows of a criterion's peaks, so find the duals that fit the others.
+
+        They are those of min (c - A'y)x over these rows alone. If y is optimal, so is the plan in
+        that problem, and a box around the plan changes nothing.
+        """
+        sign = numeric.signs[0]
+        x = self.current_point(numeric, needed=np.zeros(len(self.variables), dtype=bool))
+        lp = numeric.lp().with_integers_fixed(x)
+        room = np.where(self._is_outside(self.variables), np.inf, 1 + np.abs(x))
+        rest = replace(
+            lp.only_rows(np.flatnonzero(rows)),
+            cost=lp.gradient(x) - lp.matrix.T @ (sign * duals),
+            hessian=None,
+            lower=np.maximum(lp.lower, x - room),
+            upper=np.minimum(lp.upper, x + room),
+        )
+        y = Optimiser(run.on_highs("the prices of a criterion's peaks")).solve(rest).y
+        return np.full(rows.sum(), np.nan) if y is None else sign * y
 
     def known_duals(self, numeric: NumericModel, given: list[float | None]) -> Array:
         """The given duals, with NaN for each that is missing.
