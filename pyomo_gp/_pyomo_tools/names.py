@@ -72,7 +72,9 @@ class _Texts(dict[Index, str]):
 
 def set_names(component: Any) -> list[str | None]:
     """For each part of the index, the name of its Set, if the model has given it one."""
-    indexed = vars(component).get("under", component)  # a Goal itself is scalar
+    indexed = component
+    if hasattr(type(component), "_OUTPUT"):  # a goal or achievement itself is scalar
+        indexed = vars(component).get("under", vars(component).get("achievement", component))
     names: list[str | None] = []
     for part in indexed.index_set().subsets() if indexed.is_indexed() else ():
         is_named = part.parent_component() is part and part.parent_block() is not None

@@ -13,8 +13,8 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of, output_of
 from pyomo_gp._errors import ModelError
-from pyomo_gp._pyomo_tools.names import Stretch, set_names
-from pyomo_gp._pyomo_tools.types import Component, Index
+from pyomo_gp._pyomo_tools.names import Stretch, index_parts, set_names
+from pyomo_gp._pyomo_tools.types import BlockData, Component, Index
 
 
 class Family(NamedTuple):
@@ -41,8 +41,7 @@ class Catalogue:
 
     def find(self, item: object) -> tuple[str, pd.Series]:
         """The table of a component, member or slice, and its own index for each label there."""
-        whole, members = _resolve(item)
-        keys = list(whole.keys()) if whole.is_reference() else [index for _, index in members]
+        name, members, keys, sets = _resolve(item)
         labels, table = dict[str, Index](), None
         for _, group in groupby(zip(members, keys, strict=True), key=lambda pair: id(pair[0][0])):
             run = list(group)
@@ -51,31 +50,69 @@ class Catalogue:
                 labels |= {known[index]: key for (_, index), key in run if index in known}
         if table is None:
             raise ModelError(
-                f"'{whole.name}' has no rows here. It must have been active, and in use, when the "
+                f"'{name}' has no rows here. It must have been active, and in use, when the "
                 "model was solved. A result that an earlier version stored has only names."
             )
-        return table, pd.Series(list(labels), _own_index(whole, labels), dtype=object)
+        return table, pd.Series(list(labels), _own_index(sets, labels), dtype=object)
 
 
-def _resolve(item: object) -> tuple[IndexedComponent, Sequence[tuple[IndexedComponent, Index]]]:
-    """The component whose index the item has, and the (component, index) of each member."""
+class _Selection(NamedTuple):
+    name: str
+    members: Sequence[tuple[IndexedComponent, Index]]
+    keys: list[Index]  # under which they are shown
+    sets: list[str | None]  # the name of each part of a key
+
+
+def _resolve(item: object) -> _Selection:
+    members: Sequence[tuple[IndexedComponent, Index]]
+    if isinstance(item, IndexedComponent_slice):
+        return _resolve_slice(item)
     if isinstance(item, PlanBlock | Member):
-        return cast(IndexedComponent, output_of(block_of(item))), addresses(item)
-    if isinstance(item, IndexedComponent) and item.is_indexed():
-        return item, [(part.parent_component(), part.index()) for part in item.values()]
-    if isinstance(item, ComponentData):
-        return item.parent_component(), [(item.parent_component(), item.index())]
-    if not isinstance(item, IndexedComponent_slice):
+        whole = cast(IndexedComponent, output_of(block_of(item)))
+        members = addresses(item)
+    elif isinstance(item, IndexedComponent) and item.is_indexed():
+        whole = item
+        members = [(part.parent_component(), part.index()) for part in item.values()]
+    elif isinstance(item, ComponentData):
+        whole = item.parent_component()
+        members = [(whole, item.index())]
+    else:
         raise ModelError(f"{item!r} is no component. Give a Goal, Constraint, Var or achievement.")
-    members = [(part.parent_component(), part.index()) for part in item]
-    owners = {id(owner): owner for owner, _ in members}
-    return members[0][0] if len(owners) == 1 else Reference(item), members
+    keys = list(whole.keys()) if whole.is_reference() else [index for _, index in members]
+    return _Selection(item.name, members, keys, set_names(whole))
 
 
-def _own_index(component: IndexedComponent, keys: dict[str, Index]) -> pd.Index:
-    if not component.is_indexed():
+def _resolve_slice(item: IndexedComponent_slice) -> _Selection:
+    """A slice of one component keeps that one's index. One across blocks has theirs first."""
+    pairs = list(item.wildcard_items())
+    is_whole = [isinstance(p, PlanBlock | Member) or p.is_indexed() for _, p in pairs]
+    if pairs and not any(is_whole):
+        members = [(part.parent_component(), part.index()) for _, part in pairs]
+        if len({id(owner) for owner, _ in members}) == 1:
+            return _Selection(str(item), members, [i for _, i in members], set_names(members[0][0]))
+        return _Selection(str(item), members, [k for k, _ in pairs], set_names(Reference(item)))
+    found = _Selection(str(item), [], [], [])
+    for outer, part in pairs:
+        own = _resolve(part)
+        parts = [(*index_parts(outer), *index_parts(key)) for key in own.keys]
+        found.keys.extend(key if len(key) > 1 else key[0] for key in parts)
+        sets = _sets_around(part.parent_block(), len(index_parts(outer))) + own.sets
+        found = found._replace(members=[*found.members, *own.members], sets=sets)
+    return found
+
+
+def _sets_around(block: BlockData | None, count: int) -> list[str | None]:
+    """The names of the sets of the blocks around something, if all of them were sliced."""
+    names: list[str | None] = []
+    while block is not None:
+        names = set_names(block.parent_component()) + names
+        block = block.parent_block()
+    return names if len(names) == count else [None] * count
+
+
+def _own_index(names: list[str | None], keys: dict[str, Index]) -> pd.Index:
+    if not names:
         return pd.Index(list(keys))
-    names = set_names(component)
     if len(names) == 1:
         return pd.Index(list(keys.values()), name=names[0], tupleize_cols=False)
     return pd.MultiIndex.from_tuples(list(keys.values()), names=names)

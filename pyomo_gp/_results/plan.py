@@ -1,5 +1,9 @@
 """A result by component: which ones are the plan, and their rows under their own index."""
 
+import re
+from collections import Counter
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from pyomo.core import Component as PyomoComponent
@@ -9,6 +13,8 @@ from pyomo_gp._pyomo_tools.types import Component
 from pyomo_gp._results.catalogue import Catalogue, Family
 from pyomo_gp._results.facts import Facts
 from pyomo_gp._results.inputs import Context
+
+_BLOCK_INDEX = re.compile(r"\[.*?\](?=\.)")
 
 
 def context(result: Facts) -> Context:
@@ -29,6 +35,21 @@ def plan_components(result: Facts) -> dict[str, pd.Series]:
         if in_goals is None or not in_goals.any() or in_goals[span].any():
             found[name] = values.iloc[span]
     return found or {"variables": values}
+
+
+def across_blocks(names: Iterable[str]) -> dict[str, str]:
+    """One name, such as scenario[:].serve, for components that differ only in their block."""
+    patterns = {name: _BLOCK_INDEX.sub("[:]", name) for name in names}
+    counts = Counter(patterns.values())
+    return {name: pattern if counts[pattern] > 1 else name for name, pattern in patterns.items()}
+
+
+def first_stage(result: Facts) -> list[str]:
+    """If goals repeat in several blocks, as in scenarios, the Vars that stand in no such block."""
+    goals = across_blocks(families(result, "goals"))
+    if all(name == merged for name, merged in goals.items()):
+        return []
+    return [name for name in families(result, "variables") if not _BLOCK_INDEX.search(name)]
 
 
 def is_inner(result: Facts) -> pd.Series:

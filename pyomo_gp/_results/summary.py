@@ -11,7 +11,15 @@ from pyomo_gp._results.advice import advice
 from pyomo_gp._results.choices import choice_lines
 from pyomo_gp._results.display import MOST_ROWS, isolated, number, paragraphs_of
 from pyomo_gp._results.facts import Facts
-from pyomo_gp._results.plan import context, families, is_inner, not_zero, plan_components
+from pyomo_gp._results.plan import (
+    across_blocks,
+    context,
+    families,
+    first_stage,
+    is_inner,
+    not_zero,
+    plan_components,
+)
 from pyomo_gp._results.wording import percent, priority_labels, priority_name
 from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import GAP
@@ -92,15 +100,31 @@ def _assignment(name: str, value: float) -> str:
     return f"{isolated(name)} = {number(value)}"
 
 
+def _shown_components(result: Facts) -> dict[str, pd.Series]:
+    """A Var in several blocks is shown as one, after those that the blocks have in common."""
+    components = plan_components(result)
+    merged = across_blocks(components)
+    parts: dict[str, list[pd.Series]] = {name: [] for name in first_stage(result)}
+    for name in parts:
+        parts[name].append(result.variables["value"][families(result, "variables")[name].labels])
+    for name, values in components.items():
+        if name not in parts:
+            parts.setdefault(merged[name], []).append(values)
+    return {name: pd.concat(own) for name, own in parts.items()}
+
+
 def _plan_by_component(result: Facts) -> str:
-    components, lines, is_abridged = plan_components(result), [], False
+    components = _shown_components(result)
+    lines = []
+    is_abridged = False
+    known = families(result, "variables")
     for name, values in list(components.items())[:_MOST_VARIABLES]:
         used, count = not_zero(values), len(values)
         if count == 1:
             said = number(values.iloc[0])
         elif used.empty:
             said = f"all {count:,} are 0"
-        elif count > _MOST_VARIABLES and (chosen := choice_lines(result, name)):
+        elif count > _MOST_VARIABLES and name in known and (chosen := choice_lines(result, name)):
             said = "\n    ".join([f"{len(used):,} of {count:,} are chosen", *chosen])
         elif len(used) > _MOST_VARIABLES and used.nunique() == 1:
             said = f"{len(used):,} of {count:,} are {number(used.iloc[0])}"
@@ -117,7 +141,10 @@ def _plan_by_component(result: Facts) -> str:
     if (more := len(components) - len(lines)) > 0:
         lines.append(f"  and {more:,} more components")
     is_part = sum(map(len, components.values())) < len(result.variables)
-    heading = "The plan, in the variables that goals are written on:" if is_part else "The plan:"
+    heading = "The plan:"
+    if is_part:
+        shared = "that the blocks share, and those " if first_stage(result) else ""
+        heading = f"The plan, in the variables {shared}that goals are written on:"
     if is_abridged or more > 0:
         lines.append(
             f"  all {len(result.variables):,} values are in result.variables, "
@@ -168,8 +195,11 @@ def _misses(result: Facts) -> list[str]:
         .sort_values(["inner", "stage", "size"])
     )
     worst["sides"] = list(map(context(result).sides.get, worst.index))
-    if len(missed) > _MOST_MISSES and 1 < len(result.families) <= len(goals) / 3:
-        return _misses_by_family(result, worst)
+    family = _family_of_each(result)
+    count = family.nunique()
+    is_repeated = count < len(result.families)  # in several blocks
+    if len(missed) > _MOST_MISSES and (count > 1 or is_repeated) and count <= len(goals) / 3:
+        return _misses_by_family(goals, family, worst)
     lines = [
         f"  {_miss_in_words(goal)}{_priority_of(goal)}"
         for goal in worst.head(_MOST_MISSES).itertuples()
@@ -183,10 +213,19 @@ def _misses(result: Facts) -> list[str]:
     return paragraphs
 
 
-def _misses_by_family(result: Facts, worst_first: pd.DataFrame) -> list[str]:
-    table = result.families
-    family_of = {n: name for name, own in families(result, "goals").items() for n in own.labels}
-    names = worst_first.index.map(lambda label: family_of.get(label, label.partition("[")[0]))
+def _family_of_each(result: Facts) -> pd.Series:
+    """By the goal's name. A Goal that stands in several blocks is one family."""
+    known = {n: name for name, own in families(result, "goals").items() for n in own.labels}
+    names = [known.get(label, label.partition("[")[0]) for label in result.goals.index]
+    merged = across_blocks(set(names))
+    return pd.Series([merged[name] for name in names], result.goals.index)
+
+
+def _misses_by_family(
+    goals: pd.DataFrame, family: pd.Series, worst_first: pd.DataFrame
+) -> list[str]:
+    table = (~goals["met"]).groupby(family, sort=False).agg(members="size", missed="sum")
+    names = pd.Index(family[worst_first.index])
     is_first, lines = ~names.duplicated(), []
     for name, goal in zip(names[is_first], worst_first[is_first].itertuples(), strict=True):
         members, missed = table["members"][name], table["missed"][name]
