@@ -16,6 +16,7 @@ from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import each_stage, per_stage
 from pyomo_gp._errors import ModelError, NotLinearError, warn_about_solution
 from pyomo_gp._goal_arrays.settle import settle
+from pyomo_gp._kinds.unmet import Count, refuse_relaxed_counts
 from pyomo_gp._lp.certificate import PrimalCheck
 from pyomo_gp._lp.gaps import hides_the_goals
 from pyomo_gp._lp.presolve import presolve
@@ -72,7 +73,7 @@ def solve(
         A Pyomo solver name or object.
     priorities
         Achievements, Objectives or expressions to optimise in order, instead of the model's
-        objective.
+        objective. A Goal stands for the sum of its penalties.
     efficient
         Go on to an optimum that no plan dominates.
     leximin
@@ -165,6 +166,8 @@ def _with_result() -> Iterator[None]:
 
 def _warn(reading: ModelReading, solutions: list[Solution], solver: str) -> list[str]:
     """Warn of what is not as it seems; return the notes for the result."""
+    if any(s.inflated or s.status == Status.UNCERTIFIED for s in solutions):
+        refuse_relaxed_counts(reading.inventory.uses.get(Count.name, ()))
     notes = [warn_about_solution(_INFLATED)] if solutions[-1].inflated else []
     for solution in solutions:
         notes += (found := doubts(reading, solution))

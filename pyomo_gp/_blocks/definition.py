@@ -37,6 +37,7 @@ def split_all(
     over_weights: list[Datum | None],
 ) -> Relations:
     lows, bodies, highs = [], [], []
+    fit: set[int] = set()
     for (index, relation), under, over in zip(
         relations.items(), under_weights, over_weights, strict=True
     ):
@@ -48,7 +49,7 @@ def split_all(
         except NoRelation as problem:
             raise block_error(goal, str(problem), index) from None
         body = body if body.__class__ is LinearExpression else without_objectives(body)
-        if flaw := find_flaw(body):
+        if flaw := find_flaw(body, fit):
             raise block_error(goal, flaw, index)
         if _is_zero(high if low is None else low) and (sides := two_sides(relation, high)):
             vars(state_of(goal)).setdefault("sides", {})[index] = sides
@@ -77,7 +78,7 @@ def define(
         if low is None and high is None:
             return False
     for target in (low, high):
-        if flaw := find_flaw(target):
+        if flaw := find_flaw(target, set()):
             raise block_error(goal, flaw, index)
     wants_under, wants_over = low is not None, high is not None
     lower, upper = _aim(draft, low, high)

@@ -154,10 +154,9 @@ def without_objectives(body: Expr) -> Expr:
     )
 
 
-def find_flaw(expression: Expr | None) -> str | None:
-    """What makes an expression unfit for a goal, if anything."""
+def find_flaw(expression: Expr | None, seen: set[int]) -> str | None:
+    """What makes an expression unfit for a goal. ``seen`` has the ids of parts that are fit."""
     pending: list[Expr] = [expression] if has_args(expression) else []
-    seen = set()
     while pending:
         node = pending.pop()
         if is_number(node):

@@ -77,6 +77,18 @@ class Unmet(Achievement):
         return sum(binaries)
 
 
+def refuse_relaxed_counts(uses: Iterable[Use]) -> None:
+    """The tables count whole goals, so they cannot tell a plan that counts parts of them."""
+    for use in uses:
+        if any(binary.is_continuous() and not binary.fixed for binary in use.data[0]):
+            raise block_error(
+                use.block,
+                "its Var missed is no longer binary, so it counts no goals. Relax only your own "
+                "variables, or call a solver directly for the bound that this gives.",
+                use.key,
+            )
+
+
 class Count(Kind):
     """Keeps a binary for each term, and (term, side, big-M) for each row."""
 

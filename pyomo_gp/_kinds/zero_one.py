@@ -62,6 +62,9 @@ class ZeroOne(Kind):
         while model.parent_block() is not None:
             model = model.parent_block()
         members = [state_of(use.block).members[use.key] for use in uses]
+        if any(part.ctype.__name__ == "DerivativeVar" for part in model.component_objects()):
+            problem = "the zero-one scale needs all the rows. Declare the goal after discretising."
+            raise block_error(first, problem)
         try:
             components.refuse_unknown_components(model)
             rows = components.active_rows(model)

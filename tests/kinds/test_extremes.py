@@ -8,7 +8,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunct
-from solver_tools import need
+from solver_tools import need, solve_plainly
 
 import pyomo_gp as gp
 
@@ -303,3 +303,102 @@ def test_a_clone_keeps_every_term_of_a_peak_of_sums():
     m.even = gp.Goal(expr=gp.largest([hours - mean for hours in m.hours.values()]) <= 1)
     m.objective = pyo.Objective(expr=m.even.penalty)
     assert gp.solve(m.clone()).goals["value"]["even"] == pytest.approx(9 - 6)
+
+
+def row_count(m):
+    return len(list(m.component_data_objects(pyo.Constraint, active=True)))
+
+
+def test_goals_that_share_a_peak_write_it_once_and_hand_it_over():
+    m = pyo.ConcreteModel()
+    m.pay = pyo.Var(range(30), bounds=(0, 5))
+    m.pay[0].bounds = 8, 9
+    m.top = pyo.Expression(expr=gp.largest(m.pay))
+    goals = [gp.Goal(expr=m.top - m.pay[i] <= 1) for i in range(1, 30)]
+    for k, goal in enumerate(goals):
+        m.add_component(f"near{k}", goal)
+    m.objective = pyo.Objective(expr=sum(goal.penalty for goal in goals[1:]))
+    assert row_count(m) <= 3 * 30
+    for twin in (m.clone(), pickle.loads(pickle.dumps(m)), m):
+        twin.del_component(twin.near0)
+        assert solve_plainly(twin) == pytest.approx(2 * 28)
+        twin.near1.deactivate()
+        assert solve_plainly(twin) == gp.solve(twin).objective == pytest.approx(2 * 27)
+        twin.near1.activate()
+        twin.top = gp.largest(twin.pay) + 1
+        assert gp.solve(twin).objective == solve_plainly(twin) == pytest.approx(3 * 28)
+        assert row_count(twin) <= 3 * 30
+
+
+def test_a_running_maximum_needs_no_recursion():
+    steps = 1500
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(steps), bounds=lambda m, t: (t % 7 + 3 * (t == 1000), 20))
+    m.run = pyo.Expression(
+        range(steps), rule=lambda m, t: gp.largest([m.run[t - 1], m.x[t]]) if t else m.x[0]
+    )
+    m.low = gp.Goal(range(steps), rule=lambda m, t: m.run[t] <= 6, scale="none")
+    m.last = gp.Goal(expr=m.run[steps - 1] <= 6)
+    m.count = gp.Unmet(goals=[m.last])
+    m.plan = gp.Weighted(goals=[m.low])
+    assert row_count(m) < 4 * steps
+    result = gp.solve(m, priorities=[m.plan, m.count])
+    assert result.stages["achieved"].tolist() == pytest.approx([500 * (6 + 3 - 6), 1])
+
+
+def test_an_abs_follows_the_sign_of_its_param_there_and_back():
+    m = clerks()
+    m.k = pyo.Param(initialize=1, mutable=True)
+    m.strain = gp.Goal(expr=m.k * abs(m.hours["Ben"] - m.hours["Ann"]) <= -1)
+    m.objective = pyo.Objective(expr=m.strain.penalty)
+    m.k = -0.05
+    with pytest.raises(gp.ModelError, match="strain.*out of date"):
+        solve_plainly(m)
+    m.hours.set_values({"Ann": 1, "Ben": 11, "Cy": 6})
+    assert gp.solve(m, need("pounce")).objective == pytest.approx(1 - 0.05 * 12, abs=1e-5)
+    m.k = 2
+    assert gp.solve(m).objective == solve_plainly(m) == pytest.approx(1 + 2 * 6)
+
+
+def test_a_tail_takes_its_weights_by_label_and_follows_them():
+    m = pyo.ConcreteModel()
+    m.cases = pyo.Set(initialize=[2, 1, 0])
+    m.chance = pyo.Param(m.cases, initialize={0: 90, 1: 9, 2: 1}, mutable=True)
+    m.loss = pyo.Var(["north"], m.cases, bounds=lambda m, site, k: (100 * k, 500))
+    m.risk = gp.Goal(expr=gp.largest(m.loss["north", :], 0.1, m.chance) <= 0, scale="none")
+    m.objective = pyo.Objective(expr=m.risk.penalty)
+    assert gp.solve(m).objective == solve_plainly(m) == pytest.approx(110)
+    swept = gp.sweep(m, (m.chance[2], [1, 11, -1])).points
+    assert swept["objective"].tolist()[:2] == pytest.approx([110, 200])
+    assert swept["status"].iloc[2] == "invalid"
+    m.chance[1] = -1
+    for solve in (gp.solve, solve_plainly):
+        with pytest.raises(gp.ModelError, match="a weight of its tail"):
+            solve(m)
+
+
+def test_peaks_of_params_and_in_objectives_on_a_solver_called_directly(solver):
+    m = clerks()
+    m.demand = pyo.Param(range(2), initialize={0: 4, 1: 6}, mutable=True)
+    m.rate = pyo.Param(initialize=2, mutable=True)
+    m.enough = gp.Goal(expr=m.hours["Ann"] >= gp.largest(m.demand))
+    m.charge = gp.Goal(expr=m.rate * gp.largest(m.hours) <= 17)
+    m.count = gp.Unmet(goals=[m.charge])
+    m.objective = pyo.Objective(expr=m.enough.penalty + m.count.achievement)
+    assert solve_plainly(m, solver) == pytest.approx(0.5 + 1)
+    m.objective.expr = gp.largest(m.hours)
+    with pytest.raises(gp.ModelError, match="No solver can be given largest.*gp.solve"):
+        solve_plainly(m, solver)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_peak_in_the_objective_is_reported_and_its_duals_compared(seed):
+    m, _, _, bodies, _ = random_model(seed)
+    m.objective.expr = bodies[seed % 4] * (-1 if seed % 4 == 1 else 1)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    best = gp.solve(m).objective
+    report = gp.report(m)
+    assert (report.status, report.objective) == ("optimal", pytest.approx(best))
+    assert gp.compare_duals(m).verdict in ("identical", "alternative")
+    m.dual[m.total] += 100
+    assert gp.compare_duals(m).verdict == "mismatch"
