@@ -17,6 +17,7 @@ NAMES = ["extended", "steps", "zero-one", "network", "targets", "disjuncts", "ta
 
 def load(commit):
     pytest.importorskip("pandas", "3", reason="the stored tables are those of pandas 3")
+    pytest.importorskip("pyomo.version", "6.11", reason="Pyomo cannot load what a later one stored")
     path = Path(__file__).parent / f"pickles/{commit}.pickle.gz"
     return pickle.loads(gzip.decompress(path.read_bytes()))
 
