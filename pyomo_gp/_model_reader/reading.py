@@ -235,18 +235,17 @@ class ModelReading:
         return x
 
     def plan(self, numeric: NumericModel) -> tuple[Array, bool]:
-        """The variables' values, and whether only the host's were given: the rest then follow."""
+        """The variables' values, and whether no solver has given any. The host's decide the rest."""
         x = self.current_point(numeric, needed=self.host_columns)
         goals = numeric.goals
         deviations = [self.variables[k] for k in np.r_[goals.under, goals.over].tolist()]
         host = compress(self.variables, self.host_columns.tolist())
+        if any(deviation.value is None for deviation in deviations):
+            return settle(numeric, x), True
         # Pyomo marks a solver's values as stale once some other value is set.
-        is_retyped = all(v.stale for v in deviations) and any(
-            not (v.stale or v.fixed) for v in host
-        )
-        if not (deviations and is_retyped) and all(v.value is not None for v in deviations):
-            return self.current_point(numeric), False
-        return settle(numeric, x), True
+        if all(v.stale for v in deviations) and any(not (v.stale or v.fixed) for v in host):
+            return settle(numeric, x), False
+        return self.current_point(numeric), False
 
     def _is_outside(self, items: Sequence[Row | Variable]) -> Array:
         """A mask of those that stand for the peaks of criteria, and so are not on the model."""

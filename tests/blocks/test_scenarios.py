@@ -1,5 +1,7 @@
 """Goals in scenario blocks, as criteria, and plans that were typed in."""
 
+from contextlib import nullcontext
+
 import pyomo.environ as pyo
 import pytest
 from models import close, host, minimise
@@ -62,10 +64,12 @@ def test_a_typed_plan_is_scored(is_solved):
     if is_solved:
         gp.solve(m)
     m.x = 15
-    result = gp.report(m)
-    assert (result.status, result.objective) == ("feasible", pytest.approx(0.25 + 0.375))
+    with pytest.warns(gp.SolutionWarning, match="not certified") if is_solved else nullcontext():
+        result = gp.report(m)
+    assert result.status == ("uncertified" if is_solved else "feasible")
+    assert result.objective == pytest.approx(0.25 + 0.375)
     m.x.set_value(150, skip_validation=True)
-    with pytest.warns(gp.SolutionWarning, match="breaks x"):
+    with pytest.warns(gp.SolutionWarning, match="not certified" if is_solved else "breaks x"):
         assert gp.report(m).status == "uncertified"
 
 
