@@ -14,6 +14,7 @@ from pyomo_gp._engine.neighbourhoods import Indices
 from pyomo_gp._errors import ModelError
 from pyomo_gp._lp.problem import Answer, quiet_underflow
 from pyomo_gp._solvers.choice import Adapter, adapter_for
+from pyomo_gp._solvers.highs import dismiss_workers
 from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._solvers.settings import SHORTEST_LIMIT
 from pyomo_gp._solvers.signals import remembering_signals
@@ -107,7 +108,11 @@ class Run:
 
     def share(self, fraction: float) -> Run:
         """With that part of the time that is left."""
-        deadline = min(self.deadline, time.monotonic() + fraction * self.seconds_left())
+        return self.within(fraction * self.seconds_left())
+
+    def within(self, seconds: float) -> Run:
+        """With at most so many seconds from now."""
+        deadline = min(self.deadline, time.monotonic() + seconds)
         return replace(self, deadline=deadline, time_limit=None)
 
     def work_left(self) -> float:
@@ -199,5 +204,8 @@ class Run:
 @contextmanager
 def public_call() -> Iterator[None]:
     """Decorates each function through which a user reaches a solver."""
-    with remembering_signals(), quiet_underflow():
-        yield
+    try:
+        with remembering_signals(), quiet_underflow():
+            yield
+    finally:
+        dismiss_workers()  # or the user's own HiGHS could not choose its number of threads

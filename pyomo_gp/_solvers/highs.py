@@ -66,14 +66,14 @@ Tell = Callable[[float, float], None]
 """Is called now and then with a MIP's best objective and its bound."""
 
 
-def _dismiss_workers() -> None:
+def dismiss_workers() -> None:
     """End the threads that HiGHS keeps for this thread; its next run starts new ones."""
     highspy.Highs.resetGlobalScheduler(True)
 
 
 if hasattr(os, "register_at_fork"):
     # A forked child has none of those threads, and would wait for them for ever.
-    os.register_at_fork(before=_dismiss_workers)
+    os.register_at_fork(before=dismiss_workers)
 
 
 class Partner(Protocol):
@@ -81,8 +81,8 @@ class Partner(Protocol):
 
     def hear(self, x: Array) -> None: ...
 
-    def dismisses(self, best: float, bound: float, nodes: int) -> bool:
-        """Whether a search that has come this far should end."""
+    def has_reached(self, bound: float) -> bool:
+        """Whether it has a plan that this bound proves optimal."""
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ class Highs:
         settings, pivots = self._settings_for(lp, seconds, method, warm)
         self._set(settings)
         if "threads" in settings:
-            _dismiss_workers()  # HiGHS refuses to run if an earlier solve chose another number
+            dismiss_workers()  # HiGHS refuses to run if an earlier solve chose another number
         if lp.is_mip and lp.start is not None:
             known = _where(~np.isnan(lp.start))
             highs.setSolution(len(known), known, lp.start[known])
@@ -251,9 +251,7 @@ class Highs:
                 done = work.glancing(lp, next(glances))
             else:
                 done = work.pivoting(lp, state.simplex_iteration_count)
-            is_done = partner is not None and partner.dismisses(
-                sign * state.mip_primal_bound, sign * state.mip_dual_bound, state.mip_node_count
-            )
+            is_done = partner is not None and partner.has_reached(sign * state.mip_dual_bound)
             is_unwanted = done > method.most_work or bool(signalled) or method.is_unwanted()
             orders.user_interrupt = is_done or is_unwanted
             if method.tell is not None and time.monotonic() > due[0]:
