@@ -34,6 +34,7 @@ class SolverRecord:
     takes_integers: bool = True
     takes_nonlinear: bool = True  # quadratic or other nonlinear terms
     takes_disjunctions: bool = False
+    takes_starts: bool = True  # whether its "optimal" still holds if it is given a first plan
     takes_sets: bool = False  # special ordered ones, although it takes no curves
     closes_gap: bool = False  # whether "optimal" means a gap of 0, even with no bound reported
     bound_is_plan: bool = False  # whether Pyomo may report the objective as the bound
@@ -81,6 +82,7 @@ _RECORDS = (
         cutoffs="cuto cutoff",
         limits="maxn maxnode maxnodes maxso maxsol maxsolutions maxit maxiter maxiterations",
         second_opinion={"preprocess": "off"},
+        takes_starts=False,  # it may stop at the start, and call that optimal
         takes_nonlinear=False,
         takes_sets=True,
         closes_gap=True,

@@ -36,7 +36,8 @@ class ThroughPyomo:
             raise SolverError(
                 f"'{self.name}' cannot solve a quadratic objective. Name no solver, or 'highs'."
             )
-        method, is_warm = method or Method(), lp.is_mip and lp.start is not None
+        method = method or Method()
+        is_warm = lp.is_mip and lp.start is not None and self.record.takes_starts
         request = Request(seconds, method.strict, bool(lp.sense), self._is_limited, is_warm)
         if not method.is_second_opinion:
             return self._solve(lp, request)
