@@ -212,9 +212,10 @@ def _matrix_without_round_off(lp: LP, factors: ScaleFactors) -> sparse.csr_array
     """Drop each tiny coefficient whose term is tiny too, either absolutely or within its row."""
     dropped = looks_like_round_off(lp)
     if dropped.any():
-        terms = lp.sizes.data * factors.column[lp.matrix.indices]
+        values = np.where(lp.lower < lp.upper, factors.column, np.abs(lp.lower))
+        terms = lp.sizes.data * values[lp.matrix.indices]
         limits = np.maximum(NEGLIGIBLE / factors.row, _round_off_in_rows(lp))[entry_rows(lp.matrix)]
-        dropped &= (terms < limits) & (lp.lower < lp.upper)[lp.matrix.indices]
+        dropped &= terms < limits
     if not dropped.any():
         return lp.matrix
     matrix = with_data(lp.matrix, lp.matrix.data * ~dropped).copy()

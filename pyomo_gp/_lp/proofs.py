@@ -9,7 +9,8 @@ from scipy import sparse
 
 from pyomo_gp._lp.certificate import PrimalCheck, descends_for_ever, shortfall
 from pyomo_gp._lp.presolve import Presolved, without_noise
-from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._lp.problem import LP, Array, with_data
+from pyomo_gp._lp.scaling import looks_like_round_off
 from pyomo_gp._tolerances import EXACT, SOLVER_TOLERANCE
 
 Solve = Callable[[LP], tuple[Array, Array] | None]
@@ -69,5 +70,10 @@ def contradictions(lp: LP) -> tuple[list[int], list[int]]:
         broken = is_settled & beyond_tolerance(PrimalCheck(lp, lp.fixed_values))
         if broken.any() and (quiet := without_noise(lp)):
             broken &= beyond_tolerance(PrimalCheck(quiet, quiet.fixed_values))
+        if broken.any():  # 0.1 + 0.2 - 0.3 is no coefficient
+            clean = replace(
+                lp, matrix=with_data(lp.matrix, lp.matrix.data * ~looks_like_round_off(lp))
+            )
+            broken &= beyond_tolerance(PrimalCheck(clean, lp.fixed_values))
         rows |= broken
     return np.flatnonzero(rows).tolist(), np.flatnonzero(lp.lower > lp.upper).tolist()
