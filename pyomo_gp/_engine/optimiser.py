@@ -16,7 +16,7 @@ from pyomo_gp._lp.problem import LP, Array, quiet_underflow
 from pyomo_gp._lp.proofs import contradictions
 from pyomo_gp._lp.rounding import has_rounded_hard_rows
 from pyomo_gp._solvers import work
-from pyomo_gp._status import Status
+from pyomo_gp._status import STOPPED, Status
 
 _ROUNDED = "the rounded data"
 
@@ -66,13 +66,22 @@ class Optimiser:
         return search.outcome()
 
     def _with_rounded_integers(self, lp: LP, run: Run, is_feasible: bool) -> Outcome:
-        """Only prices show whether rounding decides, so ask the problem without its integers."""
-        relaxed = Optimiser(run.on_highs(_ROUNDED).share(1 / 2)).solve(lp.relaxed())
+        """Only prices show whether rounding decides, so ask the problem without its integers.
+
+        The search comes first: if it uses up the time, it has made no claim that needs a check.
+        """
+        exact = self._by_attempts(lp, run, is_feasible)
+        if exact.status in STOPPED and not exact.unproved:
+            return exact
+        relaxed = Optimiser(run.on_highs(_ROUNDED).in_overtime()).solve(lp.relaxed())
         if relaxed.excess is None or relaxed.lp is None:
-            return self._by_attempts(lp, run, is_feasible)
+            return exact
         meant = relaxed.lp
         lp = replace(lp, matrix=meant.matrix, row_lower=meant.row_lower, row_upper=meant.row_upper)
-        return replace(self._by_attempts(lp, run, is_feasible), excess=relaxed.excess)
+        found = self._by_attempts(lp, run, is_feasible)
+        if found.status in STOPPED and not found.is_feasible and exact.is_feasible:
+            return replace(exact, status=found.status, bound=None)
+        return replace(found, excess=relaxed.excess)
 
     @staticmethod
     def _helper(run: Run) -> Optimiser:
