@@ -10,6 +10,8 @@ from scipy import sparse
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run
+from pyomo_gp._lp.certificate import certify
+from pyomo_gp._lp.presolve import presolve, without_infinite_bounds
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._solvers.work import SECOND
 from pyomo_gp._status import Status
@@ -51,9 +53,12 @@ class AlternativeSearch:
 
     def _in_integers(self) -> Iterator[Array]:
         """Each plan that is found splits its part of the plans into parts without it."""
-        parts = list(self._without(self._plans.lp, self._plans.x))
-        while parts:
-            part = parts.pop()
+        pending = [self._without(self._plans.lp, self._plans.x)]
+        while pending:
+            part = next(pending[-1], None)
+            if part is None:
+                pending.pop()
+                continue
             mean, is_bounded = np.mean(self.found, axis=0), np.isfinite(part.upper - part.lower)
             width = np.where(is_bounded, part.upper - part.lower, 1.0).clip(1.0)
             away = np.where(is_bounded, 2 * (mean - part.lower) / width - 1, 0.0) / width
@@ -63,7 +68,7 @@ class AlternativeSearch:
             if outcome.is_feasible:
                 if self._is_new(outcome.point, self._whole):
                     yield outcome.point
-                parts += self._without(part, outcome.point)
+                pending.append(self._without(part, outcome.point))
             elif outcome.status != Status.INFEASIBLE or outcome.unproved:
                 self._is_proved = False
                 if not self._run.goes_on():
@@ -71,21 +76,31 @@ class AlternativeSearch:
 
     def _without(self, part: LP, x: Array) -> Iterator[LP]:
         """Integers inside their bounds take a branch each way. One row moves any of the others."""
-        x, lower, upper = x.round(), part.lower.copy(), part.upper.copy()
-        at_lower, at_upper = (self._whole & (room < 1) for room in (x - lower, upper - x))
-        for column in np.flatnonzero(self._whole & ~at_lower & ~at_upper):
-            for ends in ((lower[column], x[column] - 1), (x[column] + 1, upper[column])):
+        x = x.round()
+        at_lower = self._whole & (x - part.lower < 1)
+        at_upper = self._whole & (part.upper - x < 1)
+        is_inside = self._whole & ~at_lower & ~at_upper
+        lower = np.where(is_inside, x, part.lower)
+        upper = np.where(is_inside, x, part.upper)
+        if (row := at_lower * 1.0 - at_upper).any():
+            held = replace(part, lower=lower.copy(), upper=upper.copy())
+            yield held.with_rows(row[None], inner(row, x) + 1)
+        # Each part is made only when its turn comes, as there are two for each integer.
+        for column in np.flatnonzero(is_inside)[::-1]:
+            lower[column] = part.lower[column]
+            upper[column] = part.upper[column]
+            for ends in ((x[column] + 1, upper[column]), (lower[column], x[column] - 1)):
                 branch = replace(part, lower=lower.copy(), upper=upper.copy())
                 branch.lower[column], branch.upper[column] = ends
                 yield branch
-            lower[column] = upper[column] = x[column]
-        if (row := at_lower * 1.0 - at_upper).any():
-            yield replace(part, lower=lower, upper=upper).with_rows(row[None], inner(row, x) + 1)
 
     def _at_corners(self, lp: LP, x: Array) -> Iterator[Array]:
         """If a random direction and its opposite both lead to the plan, there is no other."""
         columns, known, failures = self._decisions & ~self._whole, [x], 0
-        sizes = np.maximum(self._plans.sizes, np.abs(x) * np.isinf(lp.upper - lp.lower))
+        # A corner at a bound that stands for no limit has lost the digits that make it a plan.
+        unlimited = without_infinite_bounds(lp, presolve(lp).factors)
+        is_open = np.isinf(unlimited.upper - unlimited.lower)
+        sizes = np.maximum(self._plans.sizes, np.abs(x) * is_open)
         for attempt in itertools.count():
             if not attempt % 2:
                 direction = self._random.choice([-1, 1], len(x)) * self._random.uniform(
@@ -98,8 +113,9 @@ class AlternativeSearch:
             cost = (
                 columns * (direction + 4 * lean * (span > 0) * (not failures)) / self._plans.sizes
             )
-            outcome = self._solve(lp, cost)
-            if outcome.status == Status.UNBOUNDED:  # then one step of the way is enough
+            outcome = self._solve(unlimited, cost)
+            is_outside = outcome.is_feasible and not certify(lp, outcome.point, None).is_feasible
+            if outcome.status == Status.UNBOUNDED or is_outside:  # one step of the way is enough
                 row = cost * self._plans.sizes / sizes
                 outcome = self._solve(lp.with_rows(row[None], inner(row, x) - 1), row)
             if outcome.is_feasible and self._is_new(outcome.point, self._decisions):
