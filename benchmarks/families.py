@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
+from scipy.optimize import linprog
 
 import pyomo_gp as gp
 
@@ -210,3 +211,39 @@ def savings(periods, rate):
     m.cap = pyo.Constraint(times, rule=lambda m, t: m.balance[t] <= 500)
     m.saved = pyo.Objective(expr=m.balance[periods - 1], sense=pyo.maximize)
     return m
+
+
+def knocked_out_network(width, seed):
+    """A network like a cell's metabolism: its matrix and bounds, and the flows before an arc shut.
+
+    Each arc turns one of 2/3 as many compounds into a near one, and many also use a cofactor. The
+    last takes tiny and large amounts of some, and was maximised. Many arcs are dead ends.
+    """
+    random = np.random.default_rng(seed)
+    height = 2 * width // 3
+    exchanges = width // 10
+    inner = np.arange(width - exchanges)
+    sources = random.integers(6, height, len(inner))
+    matrix = sparse.lil_array((height, width))
+    matrix[sources, inner] = -1
+    products = 6 + (sources + random.integers(1, 10, len(inner)) - 6) % (height - 6)
+    matrix[products, inner] = random.choice([0.5, 1, 1, 2], len(inner))
+    driven = inner[random.random(len(inner)) < 0.35]
+    cofactors = random.integers(6, size=len(driven))
+    matrix[cofactors, driven] = -1
+    matrix[cofactors ^ 1, driven] = 1
+    outer = np.arange(len(inner), width - 1)
+    fed = random.choice(np.arange(6, height), len(outer), replace=False)
+    matrix[fed, outer] = -1
+    low = np.where(random.random(width) < 0.4, -1000.0, 0.0)
+    low[outer] = -10.0
+    low[-1] = 0.0
+    high = np.full(width, 1000.0)
+    matrix[fed[::2], width - 1] = -(10 ** random.uniform(-6, 1, len(fed[::2])))
+    matrix = sparse.csr_array(matrix)
+    matrix = matrix[np.diff(matrix.indptr) > 0]
+    growth = -1.0 * (np.arange(width) == width - 1)
+    before = linprog(growth, None, None, matrix, np.zeros(matrix.shape[0]), np.c_[low, high]).x
+    shut = random.choice(inner[np.abs(before[inner]) > 0.01])
+    low[shut] = high[shut] = 0.0
+    return matrix, low, high, before

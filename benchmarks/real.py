@@ -1,7 +1,7 @@
 """Time pyomo_gp on the applications against the same models by hand, and print a Markdown table.
 
     APPLICATIONS_DIR=... python benchmarks/real.py [energy] [squared] [diet] [roster] [selection]
-        [fits] [tails] [ranges] [--repeats 3]
+        [fits] [network] [tails] [ranges] [--repeats 3]
 
 Each run has a process of its own, so that its memory is its own. The sides alternate, and their
 answers must agree. Times are CPU seconds, without the imports and the reading of data.
@@ -115,6 +115,7 @@ PARTS = {
         ("table of 3,785 cells, chi-square", "CVXPY", of_fit, "table", "summary", True),
         ("index tracking, squares", "CVXPY", of_fit, "tracking"),
     ],
+    "network": [("five degenerate networks of 2,600 flows", "CVXPY", of_fit, "network", 2600)],
     "roster": [("roster 1", "highspy by hand", of_roster)],
     "selection": [
         (f"knapsack {name}, `gp.pareto`", "a loop over `gp.solve`", of_selection, name)

@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from families import knocked_out_network
 from scipy import sparse
 
 import pyomo_gp as gp
@@ -57,6 +58,30 @@ def table(size, is_squared):
         return least(prior.to_numpy() @ cp.square(change) if is_squared else cp.norm1(change), rows)
 
     return ours, theirs
+
+
+def network(width):
+    """The flows that are nearest to the old ones, once an arc of a seeded network is shut."""
+    cases = [knocked_out_network(width, seed) for seed in range(5)]
+
+    def ours(matrix, low, high, before):
+        m = pyo.ConcreteModel()
+        m.v = pyo.Var(range(width), bounds=lambda m, j: (low[j], high[j]))
+
+        @m.Constraint(range(matrix.shape[0]))
+        def balance(m, i):
+            span = slice(*matrix.indptr[i : i + 2])
+            pairs = zip(matrix.data[span].tolist(), matrix.indices[span].tolist(), strict=True)
+            return sum(amount * m.v[j] for amount, j in pairs) == 0
+
+        m.near = gp.Goal.from_matrix(sparse.eye_array(width), m.v, "==", before, scale="none")
+        return minimised(m, gp.Squared, [m.near])
+
+    def theirs(matrix, low, high, before):
+        v = cp.Variable(width)
+        return least(cp.sum_squares(v - before), [matrix @ v == 0, v >= low, v <= high])
+
+    return lambda: [ours(*case) for case in cases], lambda: [theirs(*case) for case in cases]
 
 
 def tracking():

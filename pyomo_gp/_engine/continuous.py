@@ -17,7 +17,7 @@ from pyomo_gp._lp.presolve import Presolved, Scaling, presolve, without_noise
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._lp.proofs import is_infeasible, is_unbounded
 from pyomo_gp._lp.refine import PrimalDual
-from pyomo_gp._lp.scaling import ScaleFactors, has_plain_units
+from pyomo_gp._lp.scaling import ScaleFactors, by_curvature, has_plain_units
 from pyomo_gp._solvers.highs import HUGE
 from pyomo_gp._status import STOPPED, Status
 from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS, SOLVER_NOISE
@@ -149,7 +149,11 @@ class ContinuousSearch:
         return None
 
     def _least_squares(self, run: Run) -> Outcome | None:
-        problem, rewrite = self._first, LeastSquares(self._first.apply())
+        problem = self._first
+        factors = by_curvature(problem.lp, problem.factors, problem.labels)
+        if factors is not problem.factors:
+            problem = presolve(self._lp, factors=factors)
+        rewrite = LeastSquares(problem.apply())
         scaled = rewrite.undo(self._routes.through_primal(rewrite.apply(), run))
         is_nearly_0 = scaled.is_primal_dual and problem.scaled.value(scaled.point) < SOLVER_NOISE
         if is_nearly_0 and self._may_miss_nothing() and not _is_usually_met(problem.scaled):

@@ -1,6 +1,7 @@
 """Choose the interior-point solver: for convex QPs, and as a start for HiGHS on large LPs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,7 @@ from pyomo_gp._lp.problem import LP, Answer, entry_rows
 from pyomo_gp._solvers.clarabel import by_clarabel
 from pyomo_gp._solvers.piqp import by_piqp
 from pyomo_gp._status import Status
-from pyomo_gp._tolerances import INTERIOR_ACCURACY, SOLVER_NOISE
+from pyomo_gp._tolerances import FAR, INTERIOR_ACCURACY, SOLVER_NOISE
 
 _WORK_PER_SECOND = 1e8  # operations in one factorisation, of the thirty that a solve takes
 _WORK_PER_ENTRY = 50
@@ -31,6 +32,8 @@ def near_optimum(lp: LP, run: Run, longest: float = math.inf, strict: bool = Fal
     ``longest`` is the limit on one call that the user's options set. A large dense LP gets no
     point: HiGHS's own interior method, which makes no such factorisation, is quicker there.
     """
+    if lp.hessian is not None and not strict:
+        lp = _without_far_bounds(lp)
     accuracy = SOLVER_NOISE if lp.hessian is None else INTERIOR_ACCURACY
     # PIQP is the faster, but nothing can stop it, so it gets only what it is sure to finish soon.
     seconds = max(_PATIENCE_SECONDS, _SECONDS_PER_ENTRY * lp.matrix.nnz)
@@ -45,6 +48,16 @@ def near_optimum(lp: LP, run: Run, longest: float = math.inf, strict: bool = Fal
     if suits_highs:
         return Answer(Status.FAILED)
     return run.call("clarabel", lambda seconds: by_clarabel(lp, min(seconds, longest), run.tee))
+
+
+def _without_far_bounds(lp: LP) -> LP:
+    """Where the objective is flat, an interior point ends midway between the bounds, however far.
+
+    If one of these binds after all, the answer fails its check, and a strict attempt keeps it.
+    """
+    lower = np.where(lp.lower < -FAR, -np.inf, lp.lower)
+    upper = np.where(lp.upper > FAR, np.inf, lp.upper)
+    return replace(lp, lower=lower, upper=upper)
 
 
 def _factorisation_work(lp: LP) -> float:

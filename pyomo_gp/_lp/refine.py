@@ -16,9 +16,11 @@ from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.presolve import Presolved, scaled_matrix
 from pyomo_gp._lp.problem import AT_LOWER, AT_UPPER, BASIC, LP, Answer, Array, GoesOn, entry_rows
 from pyomo_gp._lp.reduction import Slacks, part_of
+from pyomo_gp._lp.relative_polish import polish_step
 from pyomo_gp._lp.saddle import SymmetricFactors
 from pyomo_gp._tolerances import (
     EXACT,
+    NEARBY,
     REGULARISATION,
     ROUND_OFF,
     ROUND_OFF_IN_SUMS,
@@ -32,6 +34,7 @@ _STEPS = 3  # each gains as many digits as the factorisation has
 _REGULARISED_STEPS = 6
 _LONGEST_CHAIN = 10  # rounds of putting back tiny values, as each may need another
 _GUESSES = 4
+_PATIENCE = 3  # steps of polishing that mend nothing
 
 
 def residual(matrix: sparse.csr_array, vector: Array, target: Array) -> Array:
@@ -128,8 +131,28 @@ def refined(
         yield _with_needed_values(problem, problem.completed(x), priced)
         if answer.basis is not None:
             return
+        if problem.lp.hessian is not None and not keep_plan:
+            yield from _polished(problem, *without_round_off(problem, x, priced), goes_on)
         places, before = _next_guess(problem, places, *system.drifted(x, y)), places
         if np.array_equal(places, before):
+            return
+
+
+def _polished(problem: Presolved, x: Array, y: Array, goes_on: GoesOn) -> Iterator[PrimalDual]:
+    """If the guess was right, and only round-off is left."""
+    lp = problem.lp
+    check = DualCheck(PrimalCheck(lp, x), y)
+    if check.gap_to(check.objective) > NEARBY:
+        return
+    counts: list[int] = []  # of the conditions that fail after each step
+    while goes_on():
+        try:
+            x, y = polish_step(lp, x, y)
+        except RuntimeError:  # it is singular
+            return
+        yield x, y
+        counts.append(sum(mask.sum() for mask in _failing(DualCheck(PrimalCheck(lp, x), y))))
+        if len(counts) - np.argmin(counts) > _PATIENCE:
             return
 
 

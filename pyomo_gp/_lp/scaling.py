@@ -28,6 +28,7 @@ _LIKELY_BIG_M = 10_240  # an integer's coefficient from which it is seldom a rea
 _MODERATE = 1e-8, 1e7  # sizes that HiGHS handles without our scaling
 
 # Sizes after scaling, as powers of two.
+_EVEN_ENOUGH = 3  # a column this near to the usual curvature is not worth scaling again
 _LARGEST_ENTRY = 12  # times a solver's tolerance, this is still far below a whole unit
 _CLEARLY_SEEN = -4  # a row or a cost that no tolerance hides
 _STILL_ACCEPTED = 40  # HiGHS refuses 1e15
@@ -323,3 +324,38 @@ def with_objective(lp: LP, factors: ScaleFactors, labels: Array, ignored: Array)
     weight = factor[part] * counted if lp.is_mip else factor[part]
     price = factors.row / factor[labels[:height]]
     return replace(factors, weight=weight, price=price, objective=float(factor[0]))
+
+
+def by_curvature(lp: LP, factors: ScaleFactors, labels: Array) -> ScaleFactors:
+    """Factors with which the objective curves alike in every column, and each row's top is 1.
+
+    The fit to the coefficients takes no account of curvature. A few tiny coefficients then spread
+    it over ten digits, and the system that refines a QP's answer no longer converges.
+    """
+    assert lp.hessian is not None
+    matrix = lp.matrix
+    rows = entry_rows(matrix)
+    is_live = lp.lower < lp.upper
+    curvature = lp.hessian.diagonal() * is_live
+    # A squared deviation d of the row a x + s d = b lends each x the curvature H_dd (a / s)^2.
+    is_deviation = (np.bincount(matrix.indices, minlength=len(is_live)) == 1) & (curvature > 0)
+    entries = np.flatnonzero(is_deviation[matrix.indices] & (matrix.data != 0))
+    of_rows = np.zeros(lp.shape[0])
+    np.maximum.at(
+        of_rows, rows[entries], curvature[matrix.indices[entries]] / matrix.data[entries] ** 2
+    )
+    lent = np.bincount(matrix.indices, of_rows[rows] * matrix.data**2, len(is_live))
+    curvature = np.where(is_deviation, curvature, curvature + lent)
+
+    # Each part keeps the mean size of its columns, and so the sizes of its values.
+    is_curved = is_live & (curvature > 0)
+    part = labels[lp.shape[0] :][is_curved]
+    shifts = -np.log2(curvature[is_curved]) / 2 - np.log2(factors.column[is_curved])
+    shifts -= np.bincount(part, shifts)[part] / np.bincount(part)[part]
+    if np.abs(shifts).max(initial=0.0) <= _EVEN_ENOUGH:
+        return factors
+    column = factors.column.copy()
+    column[is_curved] *= np.exp2(np.round(shifts))
+    largest = row_maxima(matrix, lp.sizes.data * (column * is_live)[matrix.indices])
+    row = np.exp2(-np.round(np.log2(np.where(largest > 0, largest, 1 / factors.row))))
+    return ScaleFactors.of(row, column)
