@@ -15,6 +15,7 @@ from pyomo.repn import generate_standard_repn
 from pyomo_gp._blocks.convexity import PeakFinder
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.routes import MANY_GOALS
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Hold, Solution
 from pyomo_gp._engine.stages import ArrayStages, NoPlan
@@ -173,6 +174,7 @@ def stage_solver(
     try:
         reading = ModelReading(model, ranking, claims=claims)
         started = replace(run.started(), indices=cache(partial(indices_of, reading)))
+        started = replace(started, is_interior=_is_mostly_peaks(reading, run))
         stages = LinearStages(reading, reading.numeric(started), Optimiser(started), warm)
     except NotLinearError as error:
         why = str(error)
@@ -181,6 +183,12 @@ def stage_solver(
         return
     with undone(model, all_variables(model)):
         yield NonlinearStages(model, ranking, run, warm, why)
+
+
+def _is_mostly_peaks(reading: ModelReading, run: Run) -> bool:
+    """The simplex method takes a pivot for each member of a peak, as it does for each goal."""
+    members = sum(len(peak.rows) for peak in reading.peaks if peak.tail is None)
+    return run.route == "auto" and members >= max(MANY_GOALS, len(reading.constraints) / 2)
 
 
 def _pyomo_solver(run: Run) -> "PyomoSolver":
