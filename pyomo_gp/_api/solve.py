@@ -95,8 +95,8 @@ def solve(
     progress
         Whether a solve of more than a few seconds shows a bar, on a terminal or in a notebook.
     neighbourhoods
-        With integers and a time limit on HiGHS, a second thread improves the plan by solving a few
-        members of the model's index sets at a time. False leaves it to the solver's own search.
+        With integers, a time limit on HiGHS and a core to spare, a second thread improves the plan
+        by solving a few members of the model's index sets at a time. False turns that off.
 
     Returns
     -------

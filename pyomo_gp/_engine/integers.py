@@ -13,11 +13,13 @@ import numpy as np
 
 from pyomo_gp._engine import attempts
 from pyomo_gp._engine.attempts import Attempt
+from pyomo_gp._engine.cores import usable_cores
 from pyomo_gp._engine.held_integers import tightened
 from pyomo_gp._engine.local_search import LocalSearch
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
+from pyomo_gp._engine.set_ups import with_first_plan
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import big_m
 from pyomo_gp._lp.certificate import PrimalCheck
@@ -165,17 +167,14 @@ class IntegerSearch:
 
         seconds = self._routes.settings.seconds(Request(run.seconds_left()))
         is_timed = run.searches_nearby and self._routes.is_direct and math.isfinite(seconds)
-        nearby = (
-            LocalSearch(problem, run, seconds)
-            if is_timed and scaled.is_mip and not strict
-            else None
-        )
+        nearby = None
+        if is_timed and scaled.is_mip and not strict and self._has_a_spare_core():
+            nearby = LocalSearch(problem, run, seconds)
         try:
             with nearby.running() if nearby else nullcontext():
                 answer = self._routes.through_primal(
                     scaled, run, strict, None, run.show and tell, nearby
                 )
-                answer = nearby.carry_on(answer, tell) if nearby else answer
         except KeyboardInterrupt as interrupt:
             answer = self._routes.incumbent(scaled)
             if answer.x is None and (nearby is None or nearby.best is None):
@@ -183,6 +182,8 @@ class IntegerSearch:
             run.keep_best_after(interrupt)
         if nearby is not None:
             answer = nearby.merged(answer)
+        elif answer.status == Status.TIME_LIMIT and scaled.is_mip and not strict:
+            answer = with_first_plan(problem, answer, run)
         if answer.status in STOPPED and answer.x is not None and scaled.is_mip:
             answer = replace(answer, x=tightened(problem, answer.x, run))
         if not scaled.is_mip and answer.status == Status.OPTIMAL:  # all the integers are fixed
@@ -196,6 +197,10 @@ class IntegerSearch:
             search = Routes(proving).through_primal(scaled.without_costs(), proving)
             status = search.status if search.status != Status.OPTIMAL else status
         return Answer(Status.FAILED if status == Status.OPTIMAL else status, message=answer.message)
+
+    def _has_a_spare_core(self) -> bool:
+        threads = self._routes.settings.options(Request()).get("threads")
+        return usable_cores() > 1 and str(threads) != "1"
 
     def _priced(self, is_searched: Array, answer: Answer) -> _Proposal:
         """``is_searched`` marks the columns whose costs the answer's bound covers."""

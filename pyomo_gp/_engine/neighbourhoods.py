@@ -22,7 +22,7 @@ class Indices(NamedTuple):
     """What the model's own indices say of its columns; -1 where they say nothing."""
 
     family: Array  # the Var of each integer
-    sets: list[Array]  # for each index set, the member that each integer belongs to
+    sets: list[Array]  # for each index set, the member that each column belongs to
 
     def of_columns(self, kept: Array) -> Indices:
         """For the masked columns of a problem that may have more than the model."""
@@ -37,12 +37,15 @@ class Indices(NamedTuple):
 class Neighbourhood:
     """A way to choose. Its size follows what can be solved in time, and its chance its success."""
 
-    choose: Callable[[Array, Array, int], Array]  # from the plan, each column's blame, and the size
+    choose: Callable[
+        [Array, Array, int], Array
+    ]  # the free columns, from the plan, the blame and a size
     size: float
     largest: int
     gain: float = 0.0  # of late
     seconds: float = 0.0  # of late
     pace: float = 0.0  # the seconds of one round
+    timeouts: int = 0  # in a row
 
 
 def neighbourhoods_of(lp: LP, indices: Indices, random: np.random.Generator) -> list[Neighbourhood]:
@@ -51,7 +54,7 @@ def neighbourhoods_of(lp: LP, indices: Indices, random: np.random.Generator) -> 
     def by_rows(x: Array, blame: Array, size: int) -> Array:
         seeds = np.zeros(len(x), dtype=bool)
         seeds[random.choice(len(x), 2, p=_chances(blame * lp.integer, lp.integer))] = True
-        return around(lp, x, seeds, size, random.random(len(x)))
+        return around(lp, x, seeds, size, random.random(len(x))) | ~lp.integer
 
     for codes in indices.sets:
         if 2 * (codes[lp.integer] >= 0).sum() > count:
@@ -61,6 +64,8 @@ def neighbourhoods_of(lp: LP, indices: Indices, random: np.random.Generator) -> 
             found += [
                 Neighbourhood(way, min(size, members.count / 2), members.count) for way in ways
             ]
+            if (codes[~lp.integer] >= 0).any():
+                found.insert(0, Neighbourhood(members.by_themselves, 1, members.count))
     return [*found, Neighbourhood(by_rows, min(_FIRST_INTEGERS, count / 2), count)]
 
 
@@ -71,12 +76,14 @@ class _Members:
         self._lp, self._random, self._has = lp, random, lp.integer & (codes >= 0)
         present, self._codes = np.unique(codes[self._has], return_inverse=True)
         self.count = len(present)
+        self._present = present
+        self._of_columns = codes
 
     def _total(self, of_columns: Array) -> Array:
         return np.bincount(self._codes, of_columns[self._has], self.count)
 
     def _mask(self, chosen: Array) -> Array:
-        free = self._lp.integer.copy()
+        free = np.ones(len(self._has), dtype=bool)
         free[self._has] = np.isin(self._codes, chosen)
         return free
 
@@ -85,6 +92,15 @@ class _Members:
 
     def blamed(self, x: Array, blame: Array, size: int) -> Array:
         return self._mask(self._draw(self._total(blame), size))
+
+    def by_themselves(self, x: Array, blame: Array, size: int) -> Array:
+        """The continuous variables of the other members stay too, such as other items' stock.
+
+        That leaves a small problem, where the LP of the whole takes longer than a round may.
+        """
+        has = self._of_columns >= 0
+        weights = np.bincount(self._of_columns[has], blame[has])[self._present]
+        return ~has | np.isin(self._of_columns, self._present[self._draw(weights, size)])
 
     def in_a_row(self, x: Array, blame: Array, size: int) -> Array:
         """Such as a week of days."""

@@ -25,6 +25,7 @@ _LONGEST = 4  # usual rounds, after which one is stopped
 _SETTLING = 3  # how much longer the rounds on the real costs are,
 _PATIENCE = 0.05  # or this share of the time since the last record
 _RESIZING = 0.1  # a neighbourhood grows by this power of how much too quick it was
+_SHRINKING = 0.7  # what is left of one that ran out of time
 
 _GRUDGE = 0.1  # the most that a round adds to the weight of a miss, as a share of its cost
 _FORGIVING = 0.97  # what is left of that after each round
@@ -77,8 +78,8 @@ class Walk:
         lp, x, started = self._lp, self.x, time.monotonic()
         way = _next_way(self._ways, self._random)
         size = max(round(way.size), 1)
-        free = way.choose(x, _blame(self._pattern, lp, cost, x), size) | ~lp.integer
-        run = run.share(min(_LONGEST * seconds / run.seconds_left(), 1.0))
+        free = way.choose(x, _blame(self._pattern, lp, cost, x), size)
+        run = run.within(_LONGEST * seconds)
         answer = self._part.solve(x, free, cost, run, method)
         found, taken = answer.x, time.monotonic() - started
         gain = -np.inf if found is None else inner(cost, x - found)
@@ -94,8 +95,13 @@ class Walk:
         way.gain += max(gain, 0.0) ** 0.5  # one lucky round should not decide all the next
         way.seconds += taken
         way.pace = taken if not way.pace else (way.pace + taken) / 2
-        ease = seconds / max(taken, seconds / 2)
-        way.size = float(np.clip(way.size * ease**_RESIZING, 1, way.largest))
+        growth = (seconds / max(taken, seconds / 2)) ** _RESIZING
+        if answer.status == Status.TIME_LIMIT:
+            growth = _SHRINKING
+            way.timeouts += 1
+        else:
+            way.timeouts = 0
+        way.size = float(np.clip(way.size * growth, 1, way.largest))
 
 
 def is_below(cost: float, other: float) -> bool:
@@ -110,6 +116,9 @@ def _next_way(ways: list[Neighbourhood], random: np.random.Generator) -> Neighbo
     quickness = np.array([1 / way.pace for way in ways])
     chances = _CURIOSITY * quickness / quickness.sum()
     chances += (1 - _CURIOSITY) * rates / (rates.sum() or 1)
+    # One that keeps running out of time gives way to those that finish.
+    timeouts = np.array([way.timeouts for way in ways])
+    chances *= 0.25 ** (timeouts - timeouts.min())
     return ways[random.choice(len(ways), p=chances / chances.sum())]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyomo_gp._engine.cores import usable_cores
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.stages import per_stage
 from pyomo_gp._errors import ModelError, SolverError, listing, logger, warn_about_solution
@@ -234,7 +234,7 @@ def _settle_each(search: RangeSearch, executor: Any, progress: bool, run: Run) -
         if executor is None:
             search.settle_each(ends.tolist(), bar.update)
             return
-        parts = [p for p in np.array_split(ends, _PARTS_PER_CORE * (os.cpu_count() or 1)) if len(p)]
+        parts = [p for p in np.array_split(ends, _PARTS_PER_CORE * usable_cores()) if len(p)]
         futures = {
             executor.submit(search.copy().settle_each, part.tolist()): len(part) for part in parts
         }

@@ -1,8 +1,8 @@
 """The search beside HiGHS. No test here depends on how far either gets in its time."""
 
 import itertools
+import os
 import threading
-from contextlib import nullcontext
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,9 +10,9 @@ import pytest
 from scipy import sparse
 
 import pyomo_gp as gp
-from pyomo_gp._engine import local_search, walk
+from pyomo_gp._engine import cores, integers, local_search, walk
 from pyomo_gp._engine.held_integers import Part
-from pyomo_gp._engine.neighbourhoods import Neighbourhood
+from pyomo_gp._engine.neighbourhoods import Neighbourhood, neighbourhoods_of
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.presolve import Presolved
 from pyomo_gp._lp.problem import LP
@@ -22,6 +22,11 @@ from pyomo_gp._solvers.highs import Highs, Method
 
 CLERKS, JOBS = "ABCD", range(7)
 HOURS = np.random.default_rng(3).integers(3, 20, (4, 7))
+
+
+@pytest.fixture(autouse=True)
+def two_cores(monkeypatch):
+    monkeypatch.setattr(integers, "usable_cores", lambda: 2)
 
 
 def office():
@@ -115,48 +120,68 @@ def test_ctrl_c_keeps_their_plan_and_ends_their_thread(stalled):
 
 
 @pytest.mark.parametrize(
-    ("behind", "bounds", "nodes", "is_gaining", "is_dismissed"),
-    [
-        (np.inf, (-2, -1), 0, True, True),
-        (100, (-2, -1), 0, True, True),
-        (0, (-2, -1), 0, True, False),  # its plan is as good
-        (np.inf, (-2, -1), 1, True, False),  # it has begun to branch
-        (np.inf, (-2, -2), 0, True, False),  # it has no bound of its own yet
-        (np.inf, (-2, -1), 0, False, False),
-    ],
+    ("cores", "options", "searches"),
+    [(2, {}, True), (1, {}, False), (8, {"threads": 1}, False), (2, {"threads": 2}, True)],
 )
-def test_only_a_solver_that_is_stuck_far_behind_gives_up_its_core(
-    monkeypatch, behind, bounds, nodes, is_gaining, is_dismissed
-):
-    solve, roam, has_plan, walkers = Highs.solve, walk.Walk.roam, threading.Event(), []
+def test_it_takes_only_a_spare_core(monkeypatch, cores, options, searches):
+    partners, solve = [], Highs.solve
 
-    def counted(self, *arguments):
-        has_plan.set()
-        walkers.append(threading.current_thread())
-        if walkers.count(threading.main_thread()) > 40:
-            raise KeyboardInterrupt
-        roam(self, *arguments)
+    def noted(self, lp, seconds, method):
+        partners.append(method.partner)
+        return solve(self, lp, seconds, method)
 
-    def stuck(self, lp, seconds, method):
-        if method.partner is None:
-            return solve(self, lp, seconds, method)
-        assert has_plan.wait(100)
-        best = method.partner.cost + behind
-        assert [method.partner.dismisses(best, b, nodes) for b in bounds] == [False, is_dismissed]
-        return local_search.Answer(gp.Status.FEASIBLE, bound=bounds[-1])
-
-    for name in ("_HEAD_START", "_TRIAL", "_TRIAL_SECONDS"):
-        monkeypatch.setattr(local_search, name, 0.0)
-    monkeypatch.setattr(local_search, "_OF_LATE", 0.0 if is_gaining else 1.0)
-    monkeypatch.setattr(walk.Walk, "roam", counted)
-    monkeypatch.setattr(Highs, "solve", stuck)
+    monkeypatch.setattr(Highs, "solve", noted)
+    monkeypatch.setattr(integers, "usable_cores", lambda: cores)
     m = office()
-    m.plan = gp.Weighted(goals=[m.load_])
-    with pytest.raises(KeyboardInterrupt) if is_dismissed else nullcontext() as caught:
-        gp.solve(m, priorities=[m.plan], time_limit=200)
-    assert (threading.main_thread() in walkers) == is_dismissed
-    if is_dismissed:
-        assert caught.value.result.objective == every_miss().sum(1).min()
+    gp.solve(m, priorities=[m.load_], options={"time_limit": 200, **options})
+    assert (partners[0] is not None) == searches
+    if searches:
+        assert 0 < partners[0]._run.seconds_left() <= 200
+
+
+def test_a_container_has_no_more_cores_than_its_quota(monkeypatch, tmp_path):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
+    monkeypatch.setattr(cores, "_QUOTAS", [[tmp_path / "cpu.max"]])
+    for text, count in (("max 100000", 16), ("150000 100000", 1), ("400000 100000", 4)):
+        (tmp_path / "cpu.max").write_text(text)
+        assert cores.usable_cores() == count
+
+
+def lots():
+    """A set-up costs 10 and a week in stock 1 a unit. Best: make 11 in week 0 and 41 in week 2."""
+    m = pyo.ConcreteModel()
+    m.run = pyo.Var(list("abcd"), range(4), within=pyo.Binary)
+    m.make = pyo.Var(list("abcd"), range(4), bounds=(0, None))
+    m.lot = pyo.Constraint(m.run.index_set(), rule=lambda m, *k: m.make[k] <= 100 * m.run[k])
+    needed = np.cumsum([10, 1, 40, 1]).tolist()
+    stocks = [sum(m.make[i, s] for s in range(t + 1)) - needed[t] for i, t in m.run]
+    m.enough = pyo.Constraint(range(16), rule=lambda m, k: stocks[k] >= 0)
+    m.cost = pyo.Objective(expr=10 * sum(m.run.values()) + sum(stocks))
+    return m
+
+
+def test_a_stopped_model_with_set_ups_gets_a_first_plan(monkeypatch):
+    solve = Highs.solve
+
+    def stopped(self, lp, seconds, method):
+        if lp.is_mip:
+            return local_search.Answer(gp.Status.TIME_LIMIT)
+        return solve(self, lp, seconds, method)
+
+    monkeypatch.setattr(Highs, "solve", stopped)
+    result = gp.solve(lots(), time_limit=200, neighbourhoods=False)
+    assert (result.status, result.objective) == ("time_limit", pytest.approx(4 * (20 + 2)))
+
+
+def test_one_member_can_be_freed_with_its_own_continuous_variables():
+    reading = ModelReading(lots())
+    lp = reading.numeric().lp()
+    ways = neighbourhoods_of(lp, indices_of(reading), np.random.default_rng(0))
+    narrow = [way for way in ways if way.choose.__name__ == "by_themselves"]
+    assert len(narrow) == 2
+    for way, part in zip(narrow, (1, 0), strict=True):
+        free = np.flatnonzero(way.choose(np.zeros(32), np.ones(32), 1))
+        assert len(free) == 8 and len({reading.variables[k].index()[part] for k in free}) == 1
 
 
 def test_a_walk_leaves_a_plan_that_no_neighbourhood_improves(monkeypatch):
@@ -170,7 +195,7 @@ def test_a_walk_leaves_a_plan_that_no_neighbourhood_improves(monkeypatch):
         np.arange(5) < 2,
     )
     draws = itertools.cycle(np.eye(5, dtype=bool)[:2])
-    one_at_a_time = Neighbourhood(lambda *_: next(draws), 1, 1)
+    one_at_a_time = Neighbourhood(lambda *_: next(draws) | ~lp.integer, 1, 1)
     monkeypatch.setattr(walk, "neighbourhoods_of", lambda *_: [one_at_a_time])
     monkeypatch.setattr(walk, "_ROUND_SECONDS", 100.0)
     records = []
