@@ -2,7 +2,10 @@
 
 from enum import Enum
 
+from pyomo_gp._stored import stored
 
+
+@stored("Status")
 class Status(str, Enum):
     """How a solve ended. Each member equals its own lower-case name, such as ``"optimal"``.
 

@@ -34,6 +34,7 @@ from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._results.tables import labelled
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import EXACT, SOLVER_TOLERANCE
 
 IDENTICAL, ALTERNATIVE, MISMATCH, NO_SUFFIX = "identical", "alternative", "mismatch", "no suffix"
@@ -49,6 +50,7 @@ _MEANINGS = {
 }
 
 
+@stored("Comparison")
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Printable):
     """What ``compare_duals`` found.

@@ -24,6 +24,7 @@ from pyomo_gp._results.plans import OF_A_ROW
 from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._results.trials import PlanTables, split_plans
 from pyomo_gp._solvers.records import SolverSpec
+from pyomo_gp._stored import stored
 from pyomo_gp._studies.envelope import Segment, trace
 
 _OF_THE_PLAN = ("target", "value", "under", "over", "met", "scale")
@@ -34,6 +35,7 @@ _SUPPORTED = (
 )
 
 
+@stored("Frontier")
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier(ByComponent, Printable):
     """What ``frontier`` found. ``frontier[component]`` gives one component's rows.

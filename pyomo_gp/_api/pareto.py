@@ -30,6 +30,7 @@ from pyomo_gp._results.progress import Bar, as_finished, checked_executor, count
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 from pyomo_gp._studies.corners import corners, is_beyond
 from pyomo_gp._studies.criteria import Criteria, Found, FrontSearch, Question, distinct, extremes
 from pyomo_gp._studies.every_point import every_point
@@ -40,6 +41,7 @@ _USUAL_POINTS = 11
 _SPARE_SHARES = 2
 
 
+@stored("Pareto")
 @dataclass(frozen=True, eq=False, repr=False)
 class Pareto(Plans):
     """What ``pareto`` found. ``pareto[component]`` gives one component's rows, under its own index.

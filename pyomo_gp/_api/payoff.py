@@ -26,8 +26,10 @@ from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._results.display import Printable
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 
 
+@stored("Payoff")
 @dataclass(frozen=True, eq=False, repr=False)
 class Payoff(Printable):
     """What ``payoff`` found.

@@ -37,6 +37,7 @@ from pyomo_gp._results.result import Result
 from pyomo_gp._results.wording import given, rounded_towards
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 from pyomo_gp._studies.relaxation import Limits, least_changes, with_room_for
 from pyomo_gp._tolerances import EXACT
 
@@ -45,6 +46,7 @@ _SHOWN_DIGITS, _EQUATION_DIGITS = 6, 12
 _UNBOUNDED = "Once the model has a plan, its objective is unbounded. The result is just some plan."
 
 
+@stored("Relaxation")
 @dataclass(frozen=True, eq=False, repr=False)
 class Relaxation:
     """The least change to the hard limits that gives the model a plan.

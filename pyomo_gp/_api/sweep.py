@@ -33,6 +33,7 @@ from pyomo_gp._results.summary import INTEGER_POLICY
 from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 from pyomo_gp._studies.sweep import Point, solve_points
 
 _LARGEST_BATCH, _BATCHES_PER_CORE = 64, 4
@@ -48,6 +49,7 @@ Grid = Sequence[tuple[float, ...]]
 Points = Generator[tuple[int, Point], None, None]
 
 
+@stored("Sweep")
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(ByComponent, Printable):
     """What ``sweep`` found. ``sweep[component]`` gives one component's rows, under its own index.

@@ -30,6 +30,7 @@ from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.inspection import is_number
 from pyomo_gp._pyomo_tools.names import names_of
 from pyomo_gp._pyomo_tools.types import ByIndex, Datum, Expr, Index, ParamData, Row
+from pyomo_gp._stored import stored
 
 Parts = PlanBlock | Member | Iterable[object] | ByIndex
 """Blocks, members or slices, in any nesting of lists; or a rule that returns such."""
@@ -238,6 +239,7 @@ def tier_of(block: PlanBlock) -> int:
     return -1 if isinstance(block, Goal) else block._TIER
 
 
+@stored("_ShareCheck")
 class _ShareCheck:
     """Refuses a share outside [0, 1] when it is set, so that plain solvers never see one."""
 

@@ -31,6 +31,7 @@ from pyomo_gp._pyomo_tools.types import (
     Row,
     Variable,
 )
+from pyomo_gp._stored import stored
 
 UPGRADES: list[Callable[[PlanBlock], bool]] = []
 """Each may give a state to a block that was pickled without; at first use, when all is loaded."""
@@ -41,6 +42,7 @@ _SLICE_PROTOCOL = {*vars(IndexedComponent_slice), *vars(IndexedComponent_slice(N
 _SLICE_PROTOCOL = {name for name in _SLICE_PROTOCOL if not name.startswith("__")}
 
 
+@stored("Requirement")
 class Requirement(NamedTuple):
     """A condition on data that can still change."""
 
@@ -50,6 +52,7 @@ class Requirement(NamedTuple):
     member: Index
 
 
+@stored("BlockState")
 @dataclass(eq=False)
 class BlockState:
     """Kept apart from the block, whose attributes are public and adopt components."""
@@ -216,6 +219,7 @@ BlockStretch: TypeAlias = tuple[PlanBlock, list[Index]]
 """Some members of one block."""
 
 
+@stored("Member")
 class Member:
     """One member of an indexed block, or a slice of them, as in ``m.goal["north", :]``."""
 
@@ -405,9 +409,14 @@ def check_again(block: PlanBlock, requirements: Iterable[Requirement]) -> None:
             raise block_error(block, problem, index)
 
 
-def no_member(block: BlockData, *index: Index) -> type:
-    """The rule of an Expression whose members are assigned."""
-    return Expression.Skip
+@stored("_NoMembers")
+class _NoMembers:
+    def __call__(self, block: BlockData, *index: Index) -> type:
+        return Expression.Skip
+
+
+no_member = _NoMembers()
+"""The rule of an Expression whose members are assigned."""
 
 
 def positive_part(item: Datum) -> Datum:

@@ -8,6 +8,7 @@ from pyomo.core.base.indexed_component import IndexedComponent
 
 from pyomo_gp._blocks.base import PlanBlock, grow, state_of
 from pyomo_gp._pyomo_tools.types import Members
+from pyomo_gp._stored import stored
 
 _WATCH = "_watch_"
 
@@ -50,6 +51,7 @@ def _sets_around(component: IndexedComponent | Members[object]) -> list[Any]:
     return own if parent is None else own + _sets_around(parent.parent_component())
 
 
+@stored("_Watcher")
 class _Watcher:
     def __init__(self, points: Set) -> None:
         self._points, self._seen = points, len(points)

@@ -12,6 +12,7 @@ from pyomo_gp._goal_arrays.kind_arrays import Array
 from pyomo_gp._goal_arrays.peaks import tail_mean
 from pyomo_gp._pyomo_tools.inspection import cannot_vary
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index
+from pyomo_gp._stored import stored
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -26,6 +27,7 @@ class Source(Protocol):
     def read(self) -> tuple[list[Expr], Members]: ...
 
 
+@stored("Members")
 class Members(NamedTuple):
     """What an Extreme knows beside its arguments."""
 
@@ -45,6 +47,7 @@ class Members(NamedTuple):
         return self.probabilities is not None or self.weight_count > 0
 
 
+@stored("Extreme")
 class Extreme(NumericExpression):
     """Its arguments are the operands, any weights, and last the tail's share or else 0."""
 
@@ -118,6 +121,7 @@ class Extreme(NumericExpression):
         return members.sign * tail_mean(values, probabilities / result[-1])[0]
 
 
+@stored("ExtremeOfParams")
 class ExtremeOfParams(Numeric_NPV_Mixin, Extreme):
     """One without variables, which every solver interface takes for a number."""
 

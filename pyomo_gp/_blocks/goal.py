@@ -35,10 +35,12 @@ from pyomo_gp._pyomo_tools.types import (
     Variable,
 )
 from pyomo_gp._pyomo_tools.units import common_unit
+from pyomo_gp._stored import stored
 
 _DATA = ("weight", "under_weight", "over_weight", "scale")
 
 
+@stored("Goal")
 @ModelComponentFactory.register("A target that the plan may miss, at a penalty.")
 class Goal(PlanBlock):
     """A target that the plan may miss, at a penalty. Declared like a Constraint.

@@ -9,6 +9,7 @@ from pyomo_gp._blocks.base import PlanBlock, is_infinite, positive_part
 from pyomo_gp._blocks.reach import reach
 from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody, expression_of
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Row, Variable
+from pyomo_gp._stored import stored
 
 PERCENTAGE = "percentage"
 PEAKS = "peaks"
@@ -17,6 +18,7 @@ SCALE_FIXED, SCALE_WITH_SIZE, SCALE_WITH_DISTANCE = "fixed", "size", "distance"
 """How a scale follows its target: not at all, as its size, or as its distance from a point."""
 
 
+@stored("Side")
 @dataclass(slots=True)
 class Side:
     """An unwanted deviation, penalised by ``weight / scale`` a unit."""
@@ -25,6 +27,7 @@ class Side:
     scale: Datum
 
 
+@stored("GoalDefinition")
 @dataclass(slots=True)
 class GoalDefinition:
     """What one member of a goal asks for. ``low`` and ``high`` are equal unless it is ranged."""
@@ -76,6 +79,7 @@ class GoalDefinition:
         return {"under": _distance(top, lowest), "over": _distance(highest, bottom)}
 
 
+@stored("GoalColumns")
 class GoalColumns(NamedTuple):
     """What the arrays need of many members. The scale of a side that is not unwanted is None."""
 
@@ -88,6 +92,7 @@ class GoalColumns(NamedTuple):
     scale_motion: Sequence[str]
 
 
+@stored("AchievementDefinition")
 @dataclass(slots=True)
 class AchievementDefinition:
     """One member of an achievement: its terms as (block, index), and its components."""

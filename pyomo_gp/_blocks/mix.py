@@ -15,6 +15,7 @@ from pyomo_gp._blocks.reach import reach
 from pyomo_gp._pyomo_tools.inspection import is_number
 from pyomo_gp._pyomo_tools.lazy_rows import add_lazy_rows
 from pyomo_gp._pyomo_tools.types import ByIndex, Datum, Expr, Index, Members, Row, Variable
+from pyomo_gp._stored import stored
 
 
 class Mix(Achievement):
@@ -43,6 +44,7 @@ class Mix(Achievement):
         return reach(SumExpression([output_of(block)[key] for block, key in terms]))[1]
 
 
+@stored("Weighted")
 @ModelComponentFactory.register("The sum of some goals' penalties.")
 class Weighted(Mix):
     """The sum of some goals' penalties: a gain on one makes up for a loss on another.
@@ -69,6 +71,7 @@ class Weighted(Mix):
         super().__init__(sets, goals, {}, index, keywords)
 
 
+@stored("Chebyshev")
 @ModelComponentFactory.register("The worst of some goals' penalties.")
 class Chebyshev(Mix):
     """The largest of some goals' penalties: only the worst-off goal counts.
@@ -101,6 +104,7 @@ class Chebyshev(Mix):
         return super()._combine(index, member)
 
 
+@stored("Extended")
 @ModelComponentFactory.register("A mix of the worst and the sum of some goals' penalties.")
 class Extended(Mix):
     """``alpha`` times the largest of some goals' penalties, plus ``1 - alpha`` times their sum.
@@ -135,6 +139,7 @@ class Extended(Mix):
         super().__init__(sets, goals, {"alpha": alpha}, index, keywords)
 
 
+@stored("Level")
 @ModelComponentFactory.register("A mix of the worst and the sum of some nodes' scores.")
 class Level(Mix):
     """``beta`` times the largest of some nodes' scores, plus ``1 - beta`` times their sum.
@@ -172,6 +177,7 @@ class Level(Mix):
         super().__init__(sets, nodes, {"beta": beta, "weight": weight}, index, keywords)
 
 
+@stored("Network")
 @ModelComponentFactory.register("The weighted sum of some levels.")
 class Network(Achievement):
     """The sum over some levels of each one's weight times its achievement.

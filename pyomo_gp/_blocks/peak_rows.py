@@ -28,8 +28,10 @@ from pyomo_gp._pyomo_tools.inspection import is_number
 from pyomo_gp._pyomo_tools.lazy_rows import GoalRows, MatrixSource, add_lazy_rows, expression_of
 from pyomo_gp._pyomo_tools.names import index_parts
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Row, Variable
+from pyomo_gp._stored import stored
 
 
+@stored("Tail")
 class Tail(NamedTuple):
     threshold: Variable
     below: list[Variable]
@@ -37,6 +39,7 @@ class Tail(NamedTuple):
     row: Row
 
 
+@stored("Lifted")
 @dataclass(eq=False)
 class Lifted:
     """The peaks for which some expressions now have variables, and what that rests on."""
@@ -62,6 +65,7 @@ class Lifted:
         return known
 
 
+@stored("Epigraph")
 @dataclass(eq=False)
 class Epigraph:
     """A variable that rows keep above the members of a peak, or above the mean of their tail."""
@@ -107,6 +111,7 @@ def hold(lifted: Lifted, is_on: bool) -> None:
                     row.deactivate()
 
 
+@stored("Criterion")
 class Criterion(PlanBlock):
     """Holds the peaks of a criterion while it is solved. It is no part of the user's model."""
 

@@ -20,8 +20,10 @@ from pyomo_gp._blocks.member import (
 )
 from pyomo_gp._blocks.relation import Relations
 from pyomo_gp._pyomo_tools.types import Expr, Index, Variable
+from pyomo_gp._stored import stored
 
 
+@stored("PlainMembers")
 @dataclass(eq=False)
 class PlainMembers(Mapping[Index, GoalDefinition]):
     """A member's definition is made when it is asked for."""

@@ -25,6 +25,7 @@ from pyomo_gp._pyomo_tools.inspection import (
     is_number,
 )
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Relational
+from pyomo_gp._stored import stored
 
 _FORMS = "Write f >= b, f <= b, f == b or (low, f, high)"
 
@@ -59,6 +60,7 @@ Relation: TypeAlias = tuple[Datum | None, Expr, Datum | None]
 """``low <= body <= high``; an end that is None is not wanted."""
 
 
+@stored("Relations")
 class Relations(NamedTuple):
     """Those of many members. ``bodies`` is a list, or a MatrixSource."""
 

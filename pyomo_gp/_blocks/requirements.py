@@ -5,8 +5,10 @@ from enum import Enum
 
 from pyomo_gp._pyomo_tools.inspection import current_value
 from pyomo_gp._pyomo_tools.types import Datum
+from pyomo_gp._stored import stored
 
 
+@stored("Must")
 class Must(Enum):
     """A condition on a finite number; the value is the remedy."""
 

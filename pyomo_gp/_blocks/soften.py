@@ -19,10 +19,12 @@ from pyomo_gp._pyomo_tools.types import (
     Row,
     Variable,
 )
+from pyomo_gp._stored import stored
 
 _GOALS = "_gp_softened_by"
 
 
+@stored("SoftBounds")
 class SoftBounds:
     """The bounds of a variable, which can be switched off and on like a row."""
 

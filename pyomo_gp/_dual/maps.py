@@ -6,10 +6,12 @@ from pyomo.common.collections import ComponentMap
 
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.types import BlockData, Row, Variable
+from pyomo_gp._stored import stored
 
 _MAPS = "_pyomo_gp_maps"
 
 
+@stored("DualMaps")
 class DualMaps:
     """Parallel lists: (multipliers, what they price, on which side) and (rows, variables)."""
 

@@ -8,8 +8,10 @@ from pyomo_gp._lp.certificate import Certificate
 from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._lp.scaling import ScaleFactors
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 
 
+@stored("Outcome")
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """A refined plan and prices, and what the check found of them.

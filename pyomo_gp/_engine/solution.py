@@ -20,9 +20,11 @@ from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._lp.scaling import ScaleFactors
 from pyomo_gp._status import STOPPED, Status
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import CANCELLATION, GAP, NEARBY, VISIBLE
 
 
+@stored("Hold")
 class Hold(NamedTuple):
     """How an earlier stage is kept optimal: by its face, or by ``rows``, its lock first."""
 
@@ -31,6 +33,7 @@ class Hold(NamedTuple):
     is_open: bool = False  # whether the rows are a box, which each later stage places anew
 
 
+@stored("Solution")
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A plan for one objective. ``lp`` holds the earlier stages, and ``y`` are its duals."""

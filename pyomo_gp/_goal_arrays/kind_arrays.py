@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyomo_gp._stored import stored
+
 Array = NDArray[Any]
 NO_COLUMNS = np.zeros(0, dtype=np.intp)
 
 
+@stored("KindArrays")
 class KindArrays:
     """What one kind of goal contributes to a model's arrays.
 

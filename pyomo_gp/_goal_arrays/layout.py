@@ -8,10 +8,12 @@ from pyomo_gp._goal_arrays.kind_arrays import KindArrays
 from pyomo_gp._goal_arrays.peaks import PeakLayout
 from pyomo_gp._lp.parametric import Forms, Numbers, ParametricLP
 from pyomo_gp._lp.problem import Array, Elastic
+from pyomo_gp._stored import stored
 
 NODE, LEVEL, NETWORK = 0, 1, 2
 
 
+@stored("GoalLayout")
 @dataclass(frozen=True, eq=False)
 class GoalLayout:
     """One entry per goal. The scale of a side that is not unwanted is NaN."""
@@ -37,6 +39,7 @@ class GoalLayout:
         return len(self.row)
 
 
+@stored("MixLayout")
 @dataclass(frozen=True, eq=False)
 class MixLayout:
     """One entry per achievement, and one per term of an achievement.
@@ -56,6 +59,7 @@ class MixLayout:
         return len(self.tier)
 
 
+@stored("ParametricModel")
 @dataclass(frozen=True, eq=False)
 class ParametricModel:
     """A model as arrays alone."""

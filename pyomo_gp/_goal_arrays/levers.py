@@ -12,12 +12,14 @@ from pyomo_gp._goal_arrays.moves import STEP, Edit, move_target
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.whole_values import goal_steps, row_steps
 from pyomo_gp._lp.problem import LP, Array, entry_rows, finite_or_zero, row_maxima, with_data
+from pyomo_gp._stored import stored
 
 TARGET, CONSTRAINT, BOUND = range(3)
 KINDS = "target", "constraint", "bound"
 LOWER, BOTH, UPPER = -1, 0, 1
 
 
+@stored("Declared")
 class Declared(NamedTuple):
     """What the arrays do not tell of the variables."""
 

@@ -12,6 +12,7 @@ from pyomo_gp._goal_arrays.layout import NETWORK, NODE, ParametricModel
 from pyomo_gp._goal_arrays.peaks import Peaks
 from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
 from pyomo_gp._lp.quadratic import is_convex
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import EXACT, ROUND_OFF, SOLVER_TOLERANCE
 
 _LEAST_SIZE = 1e-3  # of a goal's scale; without it, a value of 0 would have no round-off
@@ -38,6 +39,7 @@ class Scores(NamedTuple):
     total: Array
 
 
+@stored("NumericModel")
 class NumericModel:
     """A model's arrays at given Param values."""
 

@@ -6,11 +6,13 @@ A solver only has to keep each above its members, and leaves it higher where tha
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pyomo_gp._goal_arrays.kind_arrays import NO_COLUMNS, Array
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import EXACT
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ def tail_mean(values: Array, rates: Array) -> tuple[float, float]:
     return float(threshold + (rates * np.maximum(values - threshold, 0.0)).sum()), threshold
 
 
+@stored("TailLayout")
 class TailLayout(NamedTuple):
     position: int  # among the peaks
     threshold: int
@@ -33,6 +36,7 @@ class TailLayout(NamedTuple):
     row: int  # that makes the peak their mean
 
 
+@stored("PeakLayout")
 @dataclass(frozen=True, eq=False)
 class PeakLayout:
     """One entry for each peak, those within another before it."""
@@ -76,6 +80,7 @@ class _Layer(NamedTuple):
         return np.bincount(self.member, terms, len(self.constants))
 
 
+@stored("Peaks")
 class Peaks:
     """``members`` and ``constants`` give each member's value, negated under ``smallest``."""
 
@@ -90,11 +95,24 @@ class Peaks:
             self.owner[self.members.indices] == np.arange(len(counts)).repeat(counts)
         ] = 0.0
         self.members.eliminate_zeros()
-        self._layers = [self._layer(peaks) for peaks in layout.layers]
-        self._tails: dict[int, list[tuple[TailLayout, Array]]] = {}
-        for tail in layout.tails:
-            rates = lp.matrix[[tail.row]].toarray()[0, tail.above]
-            self._tails.setdefault(layout.depths[tail.position], []).append((tail, rates))
+        self._rates = [lp.matrix[[t.row]].toarray()[0, t.above] for t in layout.tails]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {
+            name: item for name, item in vars(self).items() if name not in ("_layers", "_tails")
+        }
+
+    @cached_property
+    def _layers(self) -> list[_Layer]:
+        return [self._layer(peaks) for peaks in self.layout.layers]
+
+    @cached_property
+    def _tails(self) -> dict[int, list[tuple[TailLayout, Array]]]:
+        """By their depth, each with its members' probabilities over its share."""
+        found: dict[int, list[tuple[TailLayout, Array]]] = {}
+        for tail, rates in zip(self.layout.tails, self._rates, strict=True):
+            found.setdefault(self.layout.depths[tail.position], []).append((tail, rates))
+        return found
 
     def _layer(self, peaks: slice) -> _Layer:
         starts = self.layout.start[peaks.start : peaks.stop + 1]

@@ -13,8 +13,10 @@ from pyomo_gp._blocks.relation import FlexibleTarget
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
 from pyomo_gp._pyomo_tools.types import Datum
+from pyomo_gp._stored import stored
 
 
+@stored("Between")
 class Between(FlexibleTarget):
     """A revised multi-choice target: ``Goal(expr=f >= Between(100, 200, weight=0.5))``.
 
@@ -68,6 +70,7 @@ class Concession(Kind):
         return _ConcessionArrays({use.slot for use in uses})
 
 
+@stored("_ConcessionArrays")
 @dataclass
 class _ConcessionArrays(KindArrays):
     goals: set[int]

@@ -11,6 +11,7 @@ from pyomo_gp._blocks.reach import exceeds
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
 from pyomo_gp._pyomo_tools.types import BlockData, BuiltBlock, Row, Variable
 from pyomo_gp._pyomo_tools.units import has_params
+from pyomo_gp._stored import stored
 
 
 class InDisjunct(Kind):
@@ -64,6 +65,7 @@ class InDisjunct(Kind):
         return _Gates(slots, lookup.columns(indicator for _, indicator in pairs), rows)
 
 
+@stored("_Gates")
 @dataclass
 class _Gates(KindArrays):
     slot: Array

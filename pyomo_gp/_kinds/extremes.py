@@ -22,6 +22,7 @@ from pyomo_gp._goal_arrays.kind_arrays import Array
 from pyomo_gp._pyomo_tools.inspection import has_variables, is_number
 from pyomo_gp._pyomo_tools.lazy_rows import MatrixSource
 from pyomo_gp._pyomo_tools.types import ByIndex, Datum, Expr, Index
+from pyomo_gp._stored import stored
 
 
 def largest(values: Any, share: Datum | None = None, weights: ByIndex = None) -> Expr:
@@ -76,6 +77,7 @@ def _extreme(sign: int, values: Any, share: Datum | None, weights: ByIndex) -> E
     return node() if all(map(is_number, args)) and members.source is None else node
 
 
+@stored("_Source")
 @dataclass(eq=False)
 class _Source:
     """The arguments of ``largest``. They are kept only if a discretisation can add members."""

@@ -19,8 +19,10 @@ from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
 from pyomo_gp._pyomo_tools.types import Datum
 from pyomo_gp._pyomo_tools.units import has_params
+from pyomo_gp._stored import stored
 
 
+@stored("OneOf")
 class OneOf(FlexibleTarget):
     """A multi-choice target: ``Goal(expr=f == OneOf(100, 150, 200))``.
 
@@ -76,6 +78,7 @@ class Choice(Kind):
         return _ChoiceArrays({use.slot for use in uses})
 
 
+@stored("_ChoiceArrays")
 @dataclass
 class _ChoiceArrays(KindArrays):
     goals: set[int]

@@ -37,6 +37,7 @@ from pyomo_gp._blocks.requirements import Must, complaint
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.lazy_rows import GoalRows
 from pyomo_gp._pyomo_tools.types import BlockData, Expr, Index, Row
+from pyomo_gp._stored import stored
 
 _OF_TAILS = (Must.BE_A_TAIL, Must.NOT_BE_NEGATIVE, Must.BE_POSITIVE)
 _WRITTEN: WeakKeyDictionary[BlockData, WeakValueDictionary[int, Epigraph]] = WeakKeyDictionary()
@@ -111,6 +112,7 @@ class Peaks(Kind):
         return [block.guard] if block.component("guard") is not None else []
 
 
+@stored("UpToDate")
 class UpToDate(ScalarParam):
     """A Param that is 0, but refuses to be evaluated while its goal's peaks are out of date.
 

@@ -14,8 +14,10 @@ from pyomo_gp._blocks.kind import Kind, Lookup, Use
 from pyomo_gp._blocks.member import AchievementDefinition
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
 from pyomo_gp._pyomo_tools.types import ByIndex, Expr, Index
+from pyomo_gp._stored import stored
 
 
+@stored("Squared")
 @ModelComponentFactory.register("The sum of the squares of some goals' penalties.")
 class Squared(Achievement):
     """The sum of the squares of some goals' penalties: a miss costs more the larger it is.
@@ -54,6 +56,7 @@ class Squares(Kind):
         return _SquareArrays(np.array([use.slot for use in uses]))
 
 
+@stored("_SquareArrays")
 @dataclass
 class _SquareArrays(KindArrays):
     slots: Array

@@ -13,6 +13,7 @@ from pyomo_gp._blocks.kind import Draft, Kind, Lookup, Use
 from pyomo_gp._blocks.requirements import Must
 from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
 from pyomo_gp._pyomo_tools.types import Datum, Variable
+from pyomo_gp._stored import stored
 
 if TYPE_CHECKING:
     from pyomo_gp._lp.parametric import Numbers
@@ -54,6 +55,7 @@ class Steps(Kind):
         return _StepArrays(lookup.columns(excess), lookup.columns(deviation), lookup.numbers(start))
 
 
+@stored("_StepArrays")
 @dataclass
 class _StepArrays(KindArrays):
     excess: Array

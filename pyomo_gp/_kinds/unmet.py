@@ -20,8 +20,10 @@ from pyomo_gp._goal_arrays.kind_arrays import Array, KindArrays
 from pyomo_gp._pyomo_tools.names import names_of
 from pyomo_gp._pyomo_tools.types import ByIndex, Expr, Index, Members, Row, Variable
 from pyomo_gp._pyomo_tools.units import in_unit
+from pyomo_gp._stored import stored
 
 
+@stored("Unmet")
 @ModelComponentFactory.register("The number of some goals that are not met.")
 class Unmet(Achievement):
     """The number of some goals that are missed, by however much.
@@ -122,6 +124,7 @@ class Count(Kind):
         return _CountArrays(np.array([use.slot for use in uses]), goals, binaries, rows, of_rows)
 
 
+@stored("_CountArrays")
 @dataclass
 class _CountArrays(KindArrays):
     slots: Array

@@ -18,9 +18,11 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero, inner
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import EXACT, GAP
 
 
+@stored("Certificate")
 @dataclass(frozen=True)
 class Certificate:
     """The largest relative violation of each condition of optimality; NaN if not checked.

@@ -8,12 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_gp._lp.problem import LP, Array, entry_rows, with_data, without_cancellation
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import NEARLY_WHOLE
 
 POSITION = np.int32
 """The type of a row's, column's or factor's number, as in HiGHS."""
 
 
+@stored("Factors")
 @dataclass(frozen=True, eq=False)
 class Factors:
     """Each factor is its parent factor times a leaf; factor 0 and leaf 0 are 1."""
@@ -36,6 +38,7 @@ class Factors:
         return totals
 
 
+@stored("Numbers")
 @dataclass(eq=False)
 class Numbers:
     number: Array
@@ -57,6 +60,7 @@ class Numbers:
         return Numbers(self.number[chosen], self.factor[chosen])
 
 
+@stored("Forms")
 @dataclass(eq=False)
 class Forms:
     """Affine functions of the columns. Repeated entries add up; column -1 is the constant."""
@@ -117,6 +121,7 @@ class Forms:
         return np.bincount(row, np.abs(values.at(factors)), self.shape[0]).astype(float)
 
 
+@stored("Products")
 @dataclass(frozen=True, eq=False)
 class Products:
     """The objectives' quadratic terms: each a weight times two of the ``sides``."""
@@ -137,6 +142,7 @@ class Products:
         return by_left + np.bincount(self.right, weights * values[self.left], count)
 
 
+@stored("ParametricLP")
 @dataclass(frozen=True, eq=False)
 class ParametricLP:
     """The rows, bounds and objectives of a model. ``signs`` is -1 for those that are maximised."""

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import CANCELLATION
 
 _DERIVED = "_pyomo_gp_derived"
@@ -26,6 +27,7 @@ BASIC, AT_LOWER, AT_UPPER = 0, 1, 2
 """Where a row or a column sits in a basis."""
 
 
+@stored("Elastic")
 class Elastic(NamedTuple):
     """The goals' rows, each with the column that adds to it and the one that takes from it."""
 
@@ -37,6 +39,7 @@ class Elastic(NamedTuple):
 NO_ELASTIC_ROWS = Elastic(*np.zeros((3, 0), dtype=int))
 
 
+@stored("LP")
 @dataclass(frozen=True, eq=False)
 class LP:
     """Minimise ``cost @ x + offset`` with ``matrix @ x`` and ``x`` within their bounds.
@@ -212,6 +215,7 @@ class LP:
         return cone.relaxed().with_cost(self.cost).pinned(self.hessian, np.zeros(self.shape[1]))
 
 
+@stored("Answer")
 @dataclass(frozen=True, eq=False)
 class Answer:
     """What a solver claims: a status, values, row duals, and for a MIP its bound."""

@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_gp._lp.problem import LP, Array, entry_rows, finite_or_zero, inner, row_maxima
 from pyomo_gp._lp.reduction import Slacks
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import NO_LIMIT, ROUND_OFF, SOLVER_NOISE, TINY
 
 # A bound says less about a size than a coefficient does, and a variable's is often never reached.
@@ -36,6 +37,7 @@ _LEAST_COST, _LARGEST_COST = -10, 20  # between its tolerance and the end of its
 _WIDEST_SPREAD = _LARGEST_COST - _LEAST_COST  # costs further apart cannot both be resolved
 
 
+@stored("ScaleFactors")
 @dataclass(frozen=True, eq=False)
 class ScaleFactors:
     """Rows are multiplied by ``row``, and x is ``column`` times the scaled x.

@@ -18,11 +18,13 @@ from pyomo.core.expr import (
 
 from pyomo_gp._pyomo_tools.inspection import cannot_vary
 from pyomo_gp._pyomo_tools.types import Datum, Expr, Index, Relational, Row, Variable
+from pyomo_gp._stored import stored
 
 if TYPE_CHECKING:
     from scipy import sparse
 
 
+@stored("MatrixSource")
 @dataclass(eq=False)
 class MatrixSource:
     matrix: sparse.csr_array
@@ -32,6 +34,7 @@ class MatrixSource:
         return MatrixBody(self, position)
 
 
+@stored("MatrixBody")
 class MatrixBody(NamedTuple):
     source: MatrixSource
     position: int
@@ -46,6 +49,7 @@ def expression_of(body: Expr | MatrixBody) -> Expr:
     return LinearExpression([number * variables[column] for number, column in pairs])
 
 
+@stored("GoalRows")
 @dataclass(eq=False)
 class GoalRows:
     """Rows ``low <= body + under - over <= high``. ``bodies`` is a list, or a MatrixSource.
@@ -76,6 +80,7 @@ class GoalRows:
         return RangedExpression((low, row, high), (False, False))
 
 
+@stored("LazyRow")
 class LazyRow(ConstraintData):
     """It shares ``parts`` with other rows, and ``own`` says which of them it is.
 

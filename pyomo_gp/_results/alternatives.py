@@ -8,11 +8,13 @@ import pandas as pd
 from pyomo_gp._errors import listing
 from pyomo_gp._results.display import MOST_ROWS, isolated, number
 from pyomo_gp._results.plans import Plans, scores_of
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import SAME_VALUE
 
 _MOST_CHANGES = 4
 
 
+@stored("Alternatives")
 @dataclass(frozen=True, eq=False, repr=False)
 class Alternatives(Plans):
     """Plans that are as good as a result's own, or nearly. It has the members of a ``Pareto``.

@@ -15,8 +15,10 @@ from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of, output
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.names import Stretch, index_parts, set_names
 from pyomo_gp._pyomo_tools.types import BlockData, Component, Index
+from pyomo_gp._stored import stored
 
 
+@stored("Family")
 class Family(NamedTuple):
     table: str
     indices: list[Index]
@@ -24,6 +26,7 @@ class Family(NamedTuple):
     sets: Sequence[str | None] = ()  # the name of each part of the index
 
 
+@stored("Catalogue")
 class Catalogue:
     """Components are known by name, so it serves a clone or a pickle of the model too."""
 

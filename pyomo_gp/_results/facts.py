@@ -19,12 +19,14 @@ from pyomo_gp._results.inputs import COLUMNS, Context
 from pyomo_gp._results.later import on_demand
 from pyomo_gp._results.plans import Names
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 from pyomo_gp._studies.moves import Adviser
 from pyomo_gp._studies.optima import Optima
 
 _ADOPTED = "The first optimum was dominated; this"
 
 
+@stored("Efficiency")
 @dataclass(frozen=True, eq=False, repr=False)
 class Efficiency(Printable):
     """Whether another plan is as good on every goal and better on one.

@@ -15,11 +15,13 @@ from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody
 from pyomo_gp._pyomo_tools.names import details_of
 from pyomo_gp._results.peaks import peak_lines
 from pyomo_gp._results.sides import Side, sides_of
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import LAST_DIGITS
 
 COLUMNS = ("sense", "low", "high", "under_weight", "over_weight", "priority", "unit", "note")
 
 
+@stored("Context")
 class Context(NamedTuple):
     """What the reports need to know of a model, beyond the tables."""
 

@@ -20,12 +20,14 @@ from pyomo_gp._results import tables
 from pyomo_gp._results.catalogue import ByComponent, Catalogue
 from pyomo_gp._results.display import MOST_COLUMNS, Printable
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 
 # The columns that describe a plan, without its prices.
 OF_A_GOAL = ["target", "value", "under", "over", "penalty", "met", "scale"]
 OF_A_ROW = ["value", "lower", "upper", "slack"]
 
 
+@stored("Names")
 class Names(NamedTuple):
     """Of the rows and columns of a model's tables."""
 

@@ -18,6 +18,7 @@ from pyomo_gp._results.summary import findings
 from pyomo_gp._results.ties import Ties
 from pyomo_gp._results.wording import priority_labels
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 
 __all__ = ["Efficiency", "Result"]
 
@@ -25,6 +26,7 @@ _KINDS = {"goals": TARGET, "constraints": CONSTRAINT, "variables": BOUND}
 _SHOWN = ["target", "value", "penalty", "met", "target_price", "balance_price", "sensitivity"]
 
 
+@stored("Result")
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Ties, Printable):
     """A plan with its prices. The reference describes every table.

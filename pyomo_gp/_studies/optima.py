@@ -20,6 +20,7 @@ from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._lp.quadratic import as_squares
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 from pyomo_gp._studies.trials import Aims
 from pyomo_gp._tolerances import FAR, ROUND_OFF_IN_SUMS, SAME_VALUE, VISIBLE
 
@@ -84,6 +85,7 @@ class GoodPlans:
         return outcome
 
 
+@stored("Optima")
 @dataclass(frozen=True, eq=False)
 class Optima:
     """Arrays alone, so that a pickled result keeps them."""

@@ -17,6 +17,7 @@ from pyomo_gp._errors import SolverError
 from pyomo_gp._goal_arrays.levers import BOUND, TARGET, Levers
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
 from pyomo_gp._studies.ceilings import noise
 from pyomo_gp._studies.leximin import Leximin
 from pyomo_gp._tolerances import GAP
@@ -26,6 +27,7 @@ NO_PLAN_NEARBY = "untried, and no longer promising"
 _LOCAL_SHARE = 1 / 3  # of the budget, so that one hard neighbourhood leaves some for the others
 
 
+@stored("Aims")
 @dataclass(frozen=True)
 class Aims:
     """What was asked of the solve, beyond its objectives."""
