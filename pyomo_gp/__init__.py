@@ -20,29 +20,29 @@ from pyomo_gp._errors import (
     UnboundedError,
 )
 from pyomo_gp._kinds.between import Between
-from pyomo_gp._kinds.extremes import largest, smallest
 from pyomo_gp._kinds.one_of import OneOf
 from pyomo_gp._kinds.squared import Squared
 from pyomo_gp._kinds.unmet import Unmet
+from pyomo_gp._peaks.api import largest, smallest
 from pyomo_gp._status import Status
 
 if TYPE_CHECKING:
     from pyomo_gp import plot
-    from pyomo_gp._api.compare import Comparison, compare_duals
-    from pyomo_gp._api.frontier import Frontier, frontier
-    from pyomo_gp._api.pareto import Pareto, pareto
-    from pyomo_gp._api.payoff import Payoff, payoff
-    from pyomo_gp._api.ranges import price_ranges
-    from pyomo_gp._api.relax import Relaxation, relax
-    from pyomo_gp._api.report import report
-    from pyomo_gp._api.solve import check_efficiency, solve
-    from pyomo_gp._api.sweep import Sweep, sweep
-    from pyomo_gp._export.data import write_json, write_xlsx
-    from pyomo_gp._export.page import write_html
+    from pyomo_gp._dual.compare import Comparison, compare_duals
+    from pyomo_gp._dual.price_ranges import price_ranges
     from pyomo_gp._lp.certificate import Certificate
-    from pyomo_gp._results.alternatives import Alternatives
-    from pyomo_gp._results.result import Efficiency, Result
+    from pyomo_gp._relax.api import Relaxation, relax
+    from pyomo_gp._report.data import write_json, write_xlsx
+    from pyomo_gp._report.page import write_html
+    from pyomo_gp._solve.api import check_efficiency, solve
+    from pyomo_gp._solve.report import report
+    from pyomo_gp._solve.result import Efficiency, Result
     from pyomo_gp._spreadsheet.read import read_table
+    from pyomo_gp._studies.optimal_set.result import Alternatives
+    from pyomo_gp._studies.parametric.frontier import Frontier, frontier
+    from pyomo_gp._studies.parametric.sweep import Sweep, sweep
+    from pyomo_gp._studies.pareto.api import Pareto, pareto
+    from pyomo_gp._studies.pareto.payoff import Payoff, payoff
 
 __all__ = [
     "Alternatives",
@@ -95,20 +95,20 @@ __all__ = [
 
 # Loaded on first use: SciPy and pandas take a second, which the blocks and --help do not need.
 _LAZY = {
-    "_api.compare": ("Comparison", "compare_duals"),
-    "_api.frontier": ("Frontier", "frontier"),
-    "_api.pareto": ("Pareto", "pareto"),
-    "_api.payoff": ("Payoff", "payoff"),
-    "_api.ranges": ("price_ranges",),
-    "_api.relax": ("Relaxation", "relax"),
-    "_api.report": ("report",),
-    "_api.solve": ("check_efficiency", "solve"),
-    "_api.sweep": ("Sweep", "sweep"),
-    "_export.data": ("write_json", "write_xlsx"),
-    "_export.page": ("write_html",),
+    "_dual.compare": ("Comparison", "compare_duals"),
+    "_studies.parametric.frontier": ("Frontier", "frontier"),
+    "_studies.pareto.api": ("Pareto", "pareto"),
+    "_studies.pareto.payoff": ("Payoff", "payoff"),
+    "_dual.price_ranges": ("price_ranges",),
+    "_relax.api": ("Relaxation", "relax"),
+    "_solve.report": ("report",),
+    "_solve.api": ("check_efficiency", "solve"),
+    "_studies.parametric.sweep": ("Sweep", "sweep"),
+    "_report.data": ("write_json", "write_xlsx"),
+    "_report.page": ("write_html",),
     "_lp.certificate": ("Certificate",),
-    "_results.alternatives": ("Alternatives",),
-    "_results.result": ("Efficiency", "Result"),
+    "_studies.optimal_set.result": ("Alternatives",),
+    "_solve.result": ("Efficiency", "Result"),
     "_spreadsheet.read": ("read_table",),
 }
 

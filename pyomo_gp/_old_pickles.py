@@ -1,6 +1,5 @@
 """Load the models and results that version 0.1.0 pickled."""
 
-import importlib
 import sys
 from types import ModuleType
 from typing import Any
@@ -8,31 +7,36 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint
 
-from pyomo_gp._blocks import base, definition, member, peak_rows
+from pyomo_gp._blocks import base, definition, member
 from pyomo_gp._blocks.base import BlockState, PlanBlock
 from pyomo_gp._blocks.mix import Chebyshev
 from pyomo_gp._goal_arrays.peaks import PeakLayout
+from pyomo_gp._peaks.epigraph import Epigraph
 from pyomo_gp._pyomo_tools.types import Index
+from pyomo_gp._stored import class_named
 
-_MOVED = (
-    "_blocks.targets",
-    "_blocks.unmet",
-    "_analysis",
-    "_analysis.compare",
-    "_analysis.frontier",
-    "_analysis.sweep",
-)
+_GONE = """
+    _analysis _analysis.compare _analysis.frontier _analysis.sweep
+    _api _api.compare _api.frontier _api.pareto _api.payoff _api.relax _api.sweep
+    _blocks.extreme _blocks.peak_rows _blocks.targets _blocks.unmet _kinds.extremes
+    _results _results.alternatives _results.catalogue _results.facts _results.inputs
+    _results.plans _results.result _studies.optima
+""".split()  # noqa: SIM905
+"""The modules that old pickles name, and that no longer exist."""
 _SIDES = ("under", "over")
 _MOTIONS = {"percentage": "size", "summation": "size", "zero-one": "distance"}
 
 
-class _Moved(ModuleType):
-    """An old module, whose classes are all public."""
-
+class _GoneModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
-        if name[0] == "_":
-            raise AttributeError(name)
-        return getattr(importlib.import_module("pyomo_gp"), name)
+        if name == "Peak":
+            return _OldPeak
+        try:
+            if name.startswith("__"):
+                raise KeyError(name)
+            return class_named(name)
+        except KeyError:
+            raise AttributeError(name) from None
 
 
 class _Record:
@@ -98,7 +102,7 @@ def _upgrade(block: PlanBlock) -> bool:
 
 class _OldPeak:
     def __new__(cls, *fields: Any) -> Any:
-        return peak_rows.Epigraph(*fields, holders=1)
+        return Epigraph(*fields, holders=1)
 
 
 def _upgrade_peak_layout(layout: PeakLayout, state: dict[str, Any]) -> None:
@@ -108,8 +112,7 @@ def _upgrade_peak_layout(layout: PeakLayout, state: dict[str, Any]) -> None:
 
 
 PeakLayout.__setstate__ = _upgrade_peak_layout  # type: ignore[attr-defined]
-vars(peak_rows).update(Peak=_OldPeak)
-sys.modules.update((f"pyomo_gp.{name}", _Moved(f"pyomo_gp.{name}")) for name in _MOVED)
+sys.modules.update((f"pyomo_gp.{name}", _GoneModule(f"pyomo_gp.{name}")) for name in _GONE)
 vars(member).update(Definition=_Record, GoalMember=base.Member)
 vars(base).update(Prebuilt=_Record)
 vars(definition).update(Choice=_Record)

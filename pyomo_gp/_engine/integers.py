@@ -14,12 +14,12 @@ import numpy as np
 from pyomo_gp._engine import attempts
 from pyomo_gp._engine.attempts import Attempt
 from pyomo_gp._engine.cores import usable_cores
-from pyomo_gp._engine.held_integers import tightened
-from pyomo_gp._engine.local_search import LocalSearch
+from pyomo_gp._engine.lns.set_ups import with_first_plan
+from pyomo_gp._engine.lns.subproblem import tightened
+from pyomo_gp._engine.lns.thread import LocalSearch
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
-from pyomo_gp._engine.set_ups import with_first_plan
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp import big_m
 from pyomo_gp._lp.certificate import PrimalCheck

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
-from pyomo_gp._engine.neighbourhoods import Indices
+from pyomo_gp._engine.lns.neighbourhoods import Indices
 from pyomo_gp._errors import ModelError
 from pyomo_gp._lp.problem import Answer, quiet_underflow
 from pyomo_gp._solvers.choice import Adapter, adapter_for

@@ -12,8 +12,8 @@ import numpy as np
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run
+from pyomo_gp._goal_arrays.auxiliaries import settle
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.certificate import Certificate, DualCheck, PrimalCheck, certify
 from pyomo_gp._lp.gaps import integer_gap_size
 from pyomo_gp._lp.presolve import presolve

@@ -14,9 +14,9 @@ from pyomo_gp._engine.boxes import boxed
 from pyomo_gp._engine.holds import held
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.outer_approximation import Tangents
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution, settle_outcome
-from pyomo_gp._engine.tangents import Tangents
 from pyomo_gp._errors import ModelError, logger
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import certify

@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_gp._blocks.base import block_error
-from pyomo_gp._blocks.convexity import (
+from pyomo_gp._blocks.kind import Use
+from pyomo_gp._goal_arrays.peaks import NO_PEAKS, PeakLayout, TailLayout
+from pyomo_gp._model_reader.components import Ranked
+from pyomo_gp._model_reader.positions import Positions
+from pyomo_gp._peaks.curvature import (
     MemberSplits,
     NotConvex,
     PeakFinder,
     split_members,
     split_peaks,
 )
-from pyomo_gp._blocks.extreme import Extreme, Members
-from pyomo_gp._blocks.kind import Use
-from pyomo_gp._blocks.peak_rows import Criterion, Epigraph, EpigraphWriter, Lifted
-from pyomo_gp._goal_arrays.peaks import NO_PEAKS, PeakLayout, TailLayout
-from pyomo_gp._model_reader.components import Ranked
-from pyomo_gp._model_reader.positions import Positions
+from pyomo_gp._peaks.epigraph import Criterion, Epigraph, EpigraphWriter, Lifted
+from pyomo_gp._peaks.expression import Extreme, Members
 from pyomo_gp._pyomo_tools.types import Expr, Variable
 
 

@@ -13,14 +13,13 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo_gp._blocks.base import block_error
 from pyomo_gp._blocks.kind import KINDS
 from pyomo_gp._blocks.member import PEAKS
-from pyomo_gp._blocks.peak_rows import nested_peaks
 from pyomo_gp._blocks.soften import refuse_stranded_rows
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError, NotLinearError, listing
+from pyomo_gp._goal_arrays.auxiliaries import settle
 from pyomo_gp._goal_arrays.layout import ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._goal_arrays.settle import settle
 from pyomo_gp._lp.problem import Array, finite_or_zero
 from pyomo_gp._model_reader import components
 from pyomo_gp._model_reader.components import Criterion, in_our_blocks, price_suffixes
@@ -30,6 +29,7 @@ from pyomo_gp._model_reader.inventory import EDITED, Inventory
 from pyomo_gp._model_reader.peaks import lift_criteria, peak_layout
 from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._model_reader.snapshot import restoring, undone
+from pyomo_gp._peaks.epigraph import nested_peaks
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import (
     Stretch,

@@ -4,9 +4,9 @@ from pyomo.core.expr import DivisionExpression
 from pyomo.core.expr.numeric_expr import AbsExpression
 
 from pyomo_gp._blocks.base import state_of
-from pyomo_gp._blocks.convexity import PeakFinder, linear_form, wrong_way
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._errors import ModelError, NotLinearError
+from pyomo_gp._peaks.curvature import PeakFinder, linear_form, wrong_way
 from pyomo_gp._pyomo_tools.inspection import is_named
 from pyomo_gp._pyomo_tools.types import Expr, Row
 

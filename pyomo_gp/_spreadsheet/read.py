@@ -12,7 +12,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._errors import ModelError, TableError, TableWarning, listing, logger, suggestion, warn
 from pyomo_gp._model_reader.components import check_is_model
-from pyomo_gp._model_reader.stage_block import DEFAULT_PRIORITIES
+from pyomo_gp._problem.stage_block import DEFAULT_PRIORITIES
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import member_names, name_by_index, set_details
 from pyomo_gp._pyomo_tools.types import (

@@ -10,9 +10,11 @@ import pytest
 from scipy import sparse
 
 import pyomo_gp as gp
-from pyomo_gp._engine import cores, integers, local_search, walk
-from pyomo_gp._engine.held_integers import Part
-from pyomo_gp._engine.neighbourhoods import Neighbourhood, neighbourhoods_of
+from pyomo_gp._engine import cores, integers
+from pyomo_gp._engine.lns import search as walk
+from pyomo_gp._engine.lns import thread as local_search
+from pyomo_gp._engine.lns.neighbourhoods import Neighbourhood, neighbourhoods_of
+from pyomo_gp._engine.lns.subproblem import Part
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.presolve import Presolved
 from pyomo_gp._lp.problem import LP

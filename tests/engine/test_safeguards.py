@@ -8,7 +8,7 @@ import pytest
 from models import array_lp, close, host, minimise
 
 import pyomo_gp as gp
-from pyomo_gp._engine import tangents
+from pyomo_gp._engine import outer_approximation as tangents
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.presolve import presolve
@@ -110,7 +110,7 @@ def test_a_front_with_a_failed_solve_is_not_complete(monkeypatch):
     m = host(upper=4, domain=pyo.NonNegativeIntegers)
     m.need = pyo.Constraint(expr=m.x + m.y >= 4)
     assert gp.pareto(m, [m.x, m.y]).complete
-    from pyomo_gp._api import pareto
+    from pyomo_gp._studies.pareto import api as pareto
 
     solve = pareto.Criteria.solve
 

@@ -1,0 +1,1 @@
+"""``largest``, ``smallest`` and ``abs``: the expressions, their curvature and their rows."""

@@ -1,0 +1,118 @@
+"""Progress bars, and waiting for an executor's work."""
+
+import math
+import sys
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from pyomo_gp._engine.run import Run
+from pyomo_gp._errors import ModelError
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
+from pyomo_gp._solvers.records import SolverSpec
+from pyomo_gp._tables.display import number
+from pyomo_gp._tables.wording import percent
+
+_STUDY_DELAY, _SOLVE_DELAY = 1.0, 3.0  # seconds before a bar appears
+_GLANCE_SECONDS = 0.2
+
+
+class Bar(AbstractContextManager["Bar"]):
+    """A progress bar that is made only once it is due, as in a notebook it is a dozen widgets."""
+
+    def __init__(self, is_wanted: bool, delay: float, **style: Any) -> None:
+        self.is_wanted = is_wanted and sys.stderr is not None  # a windowed program has none
+        self._started, self._delay, self._style = time.time(), delay, style
+        self._drawn: Any = None
+        self.count = 0
+
+    def update(self, steps: int = 1, text: str | None = None, total: int | None = None) -> None:
+        self.count += steps
+        if self._drawn is None and self.is_wanted and time.time() >= self._started + self._delay:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # without ipywidgets it falls back on text
+                from tqdm.auto import tqdm
+            self._drawn = tqdm(desc=text, initial=self.count, **self._style)
+            self._drawn.start_t, self._drawn.initial = self._started, 0
+        if self._drawn is not None:
+            if text is not None:
+                self._drawn.total = total
+                self._drawn.set_description_str(text, refresh=False)
+            self._drawn.update(self.count - self._drawn.n)
+
+    def __exit__(self, *_: object) -> None:
+        if self._drawn is not None:
+            self._drawn.close()
+
+
+def counter(unit: str, total: int | None, is_wanted: bool) -> Bar:
+    return Bar(is_wanted, _STUDY_DELAY, total=total, unit=unit)
+
+
+class SolveBar:
+    """Shows the stage, the best plan's value, the bound and the gap; not in a log file."""
+
+    numeric: NumericModel | None = None
+
+    def __init__(self, bar: Bar) -> None:
+        self._bar = bar
+
+    def show(self, stage: int, best: float, bound: float) -> None:
+        if not self._bar.is_wanted or (numeric := self.numeric) is None:
+            return
+        best, bound = (
+            float(numeric.signs[stage] * (c + numeric.offsets[stage])) for c in (best, bound)
+        )
+        parts = [
+            f"priority {stage + 1} of {len(numeric.signs)}" if len(numeric.signs) > 1 else "solving"
+        ]
+        if math.isfinite(best):
+            parts.append(f"best {number(best)}")
+        if math.isfinite(bound):
+            parts.append(f"bound {number(bound)}")
+        if math.isfinite(best - bound) and best:
+            parts.append(f"gap {percent(abs((best - bound) / best))} of the best")
+        self._bar.update(stage - self._bar.count, ", ".join(parts), len(numeric.signs))
+
+
+@contextmanager
+def solve_bar(is_wanted: bool) -> Iterator[SolveBar]:
+    is_notebook = "ipykernel" in sys.modules
+    is_seen = sys.stderr is not None and (is_notebook or sys.stderr.isatty())
+    style: dict[str, Any] = {
+        "bar_format": "{desc} |{bar}| {elapsed}",
+        "miniters": 0,
+        "leave": False,
+    }
+    with Bar(is_wanted and is_seen, _SOLVE_DELAY, total=1, **style) as bar:
+        yield SolveBar(bar)
+
+
+def checked_executor(executor: Any, solver: SolverSpec) -> Any:
+    """One with ``submit``, from an executor or a Dask client; None stays None."""
+    if executor is None:
+        return None
+    if not isinstance(solver, str):
+        raise ModelError("A solver object cannot go to an executor. Give the solver's name.")
+    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+    if not hasattr(executor, "submit"):
+        raise ModelError(
+            f"executor={executor!r} has no submit(). Give a concurrent.futures executor."
+        )
+    return executor
+
+
+def as_finished(futures: Iterable[Future[Any]], run: Run) -> Iterator[Future[Any]]:
+    """Unlike ``as_completed``, this notices futures that a pool has cancelled.
+
+    It does not wait for workers that are still busy, or lost, after the run's overtime.
+    """
+    waiting, run = set(futures), run.in_overtime()
+    while waiting and run.goes_on():
+        wait(waiting, _GLANCE_SECONDS, FIRST_COMPLETED)
+        finished = {future for future in waiting if future.done()}
+        waiting -= finished
+        yield from finished

@@ -1,0 +1,1 @@
+"""``gp.relax``: the least change to the hard limits that gives a plan."""

@@ -1,0 +1,272 @@
+"""``gp.relax``: which hard limits must give way, and by how much."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.core import Constraint, Var
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.core.expr import LinearExpression
+
+from pyomo_gp._blocks.base import addresses, block_of, state_of
+from pyomo_gp._blocks.goal import Goal
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run, public_call
+from pyomo_gp._engine.solution import worst_status
+from pyomo_gp._engine.stages import NoPlan
+from pyomo_gp._errors import InfeasibleError, ModelError, UnboundedError
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
+from pyomo_gp._lp.parametric import Numbers
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._model_reader.components import Criterion, Ranked, active_objectives
+from pyomo_gp._model_reader.positions import Positions
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._problem.backends import LinearStages
+from pyomo_gp._problem.criteria import ranking_of
+from pyomo_gp._problem.failures import explain, solve_or_explain
+from pyomo_gp._pyomo_tools.gc_pause import paused_collection
+from pyomo_gp._pyomo_tools.types import BlockData, Component
+from pyomo_gp._relax.elastic import Limits, least_changes, with_room_for
+from pyomo_gp._solve.assemble import assemble
+from pyomo_gp._solve.result import Result
+from pyomo_gp._solvers.records import SolverSpec
+from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
+from pyomo_gp._tables.display import MOST_ROWS, table_text
+from pyomo_gp._tables.wording import given, rounded_towards
+from pyomo_gp._tolerances import EXACT
+
+_SHARE_OF_TIME = 0.9  # the rest is for the prices of the plan
+_SHOWN_DIGITS, _EQUATION_DIGITS = 6, 12
+_UNBOUNDED = "Once the model has a plan, its objective is unbounded. The result is just some plan."
+
+
+@stored("Relaxation")
+@dataclass(frozen=True, eq=False, repr=False)
+class Relaxation:
+    """The least change to the hard limits that gives the model a plan.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each constraint or variable whose bound must give way: the ``side`` ("lower" or
+        "upper"), the ``bound`` as it is, and the one that is ``needed``.
+    result : Result
+        The best plan within the needed bounds; if the objective is unbounded there, any plan.
+    status : Status
+        "optimal" if it is proved that no smaller change will do.
+    """
+
+    table: pd.DataFrame
+    result: Result
+    status: Status
+
+    def __repr__(self) -> str:
+        if self.table.empty:
+            said = "The model has a plan as it is. No limit needs to give way."
+            return f"{_UNBOUNDED}\n{said}" if _UNBOUNDED in self.result.notes else said
+        which = "this limit gives" if len(self.table) == 1 else "these limits give"
+        doubt = "" if self.status == Status.OPTIMAL else " (a smaller change may exist)"
+        shown = self.table.assign(
+            bound=self.table["bound"].map(given), needed=needed_texts(self.table)
+        )
+        endless = f"{_UNBOUNDED}\n" if _UNBOUNDED in self.result.notes else ""
+        return f"{endless}There is a plan if {which} way{doubt}:\n\n{table_text(shown, MOST_ROWS)}"
+
+
+def needed_texts(table: pd.DataFrame) -> list[str]:
+    """Each needed bound so that it works when it is typed in: rounded away from the plan."""
+    exact, texts = table.attrs.get("equations", ()), []
+    for name, (side, bound, needed) in table[["side", "bound", "needed"]].iterrows():
+        # An equation has no safe side, but twelve digits stand for their rounding interval.
+        digits = _EQUATION_DIGITS if name in exact else _SHOWN_DIGITS
+        if needed and name not in exact:  # a small change needs more digits
+            digits += min(max(int(math.log10(abs(needed / (needed - bound)))), 0), _SHOWN_DIGITS)
+            needed = rounded_towards(needed, 1 if side == "upper" else -1, digits)
+        texts.append(f"{needed + 0.0:,.{max(digits, _EQUATION_DIGITS)}g}")
+    return texts
+
+
+@paused_collection()
+@public_call()
+def relax(
+    m: BlockData,
+    among: Component | Iterable[Component] | None = None,
+    solver: SolverSpec = "highs",
+    *,
+    fewest: bool = False,
+    time_limit: float | None = None,
+    priorities: Iterable[Criterion] | None = None,
+) -> Relaxation:
+    """Find which hard limits must give way for the model to have a plan. It changes nothing.
+
+    The sum of the changes, each as a share of its bound, is minimised first, and then the model's
+    objective. A bound of 0 gives way only if nothing else will do, or if ``among`` names it; its
+    change counts as it is.
+
+    Parameters
+    ----------
+    m
+        A linear model, with or without integers. Its objective may be a convex quadratic.
+    among
+        The Constraints and Vars, or members or slices of them, that may give way; a Goal stands
+        for its ``max_miss``. By default all may, but for fixed variables and binaries.
+    solver
+        A Pyomo solver name or object.
+    fewest
+        Change as few limits as possible, and only then by as little as possible. This is an
+        integer programme, in which no change exceeds 1,000 times the size of its row's terms.
+    time_limit
+        Seconds for all the searches together.
+    priorities
+        As for ``solve``, in place of the model's objective.
+
+    Returns
+    -------
+    Relaxation
+
+    Raises
+    ------
+    InfeasibleError
+        If no change to the limits that may give way is enough.
+    """
+    ranking = ranking_of(m, priorities)
+    if ranking is None and not active_objectives(m):
+        ranking = [_no_objective()]
+    reading = ModelReading(m, ranking)
+    run = Run(solver, time_limit=time_limit).started()
+    named = None if among is None else list(_members(m, among))
+    try:
+        return _relaxation(reading, named, run, fewest, [])
+    except UnboundedError:
+        return _relaxation(ModelReading(m, [_no_objective()]), named, run, fewest, [_UNBOUNDED])
+
+
+def _no_objective() -> Ranked:
+    return Ranked("no objective", LinearExpression([]), 1)
+
+
+def _relaxation(
+    reading: ModelReading, among: list[Component] | None, run: Run, fewest: bool, notes: list[str]
+) -> Relaxation:
+    numeric, optimiser = (
+        reading.numeric(run),
+        Optimiser(run.for_("the least change").share(_SHARE_OF_TIME)),
+    )
+    try:
+        limits, stages = least_changes(numeric, _limits(reading, numeric, among), optimiser, fewest)
+    except NoPlan as failure:
+        if failure.outcome.status == Status.INFEASIBLE:
+            raise InfeasibleError(
+                "The model has no plan however far these limits give way. Name more in among=, "
+                "or look at its fixed variables and its domains."
+            ) from None
+        failure.stage = 0
+        raise explain(reading, failure, optimiser.routes.solver_name, run) from None
+    x = stages[-1].x[: len(reading.variables)]
+    limits, needed = _needed(numeric, limits, x)
+    _move_bounds(reading, limits, needed)
+    moved = with_room_for(reading.numeric(), limits, np.abs(needed - limits.bound))
+    relaxed = LinearStages(reading, moved, Optimiser(run))
+    relaxed.start = x
+    solutions = solve_or_explain(relaxed)
+    notes = ["This is the plan with the limits relaxed."] * bool(len(limits)) + notes
+    result, _ = assemble(reading, solutions, run, solutions[-1].outcome.route, notes)
+    height = len(reading.constraints)
+    is_row = limits.position < height
+    names = reading.names(limits.position[is_row], limits.position[~is_row] - height)
+    side = np.where(limits.direction > 0, "upper", "lower").tolist()
+    columns = {"side": side, "bound": limits.bound, "needed": needed}
+    table = pd.DataFrame(columns, index=pd.Index(names, name="limit"))
+    is_equation = np.equal(*numeric.constraints.all_bounds)[limits.position]
+    table.attrs["equations"] = table.index[is_equation].tolist()
+    return Relaxation(table, result, worst_status(stages))
+
+
+def _limits(reading: ModelReading, numeric: NumericModel, among: list[Component] | None) -> Limits:
+    symbolic, lp, variables = reading.symbolic.lp, numeric.constraints, reading.variables
+    height = len(reading.constraints)
+    if among is None:
+        columns = reading.host_columns & ~np.array([v.fixed for v in variables], dtype=bool)
+        capped = [use.slot for use in reading.inventory.uses.get("max_miss", ())]
+        is_capped = np.zeros(height + len(variables), dtype=bool)
+        is_capped[height + np.r_[numeric.goals.under[capped], numeric.goals.over[capped]]] = True
+        may_fall = np.r_[reading.host_rows, columns]
+        may_move = np.r_[may_fall, may_fall | is_capped]
+    else:
+        named = Positions(among)
+        is_named = named.find([*reading.constraints, *variables]) >= 0
+        is_deviation = np.zeros(len(is_named), dtype=bool)
+        is_deviation[height + np.r_[numeric.goals.under, numeric.goals.over]] = True
+        may_move = np.r_[is_named & ~is_deviation, is_named]
+    rows = symbolic.row_lower.at(numeric.factors), symbolic.row_upper.at(numeric.factors)
+    bound = np.r_[rows[0], lp.lower, rows[1], lp.upper]
+    direction = np.repeat([-1.0, 1.0], len(bound) // 2)
+    domains = {id(v.domain): v.domain for v in variables}
+    ends = {key: np.array(domain.bounds(), dtype=float) for key, domain in domains.items()}
+    low, high = np.array([ends[id(v.domain)] for v in variables]).reshape(-1, 2).T
+    no_domain = np.full(height, np.nan)
+    # The 0 of NonNegativeReals may give way; the ends of a domain such as Binary may not.
+    is_sign = (low == 0) & np.isnan(high) & (lp.lower == 0)
+    domain = np.r_[no_domain, np.where(is_sign, np.nan, low), no_domain, high]
+    domain = np.where(np.isnan(domain), direction * np.inf, domain)
+    is_binary = np.tile(np.r_[np.zeros(height), lp.integer & (lp.lower == 0) & (lp.upper == 1)], 2)
+    may_move &= np.isfinite(bound) & (bound != domain) & ((is_binary == 0) | (among is not None))
+    position = np.tile(np.arange(len(bound) // 2), 2)
+    limits = Limits(position, direction, bound, domain, (bound == 0) & (among is None))[may_move]
+    return limits[np.argsort(limits.position, kind="stable")]
+
+
+def _members(model: BlockData, item: Any) -> Iterator[Component]:
+    if isinstance(item, IndexedComponent_slice | list | tuple | Iterator):
+        for part in item:
+            yield from _members(model, part)
+    elif isinstance(goal := block_of(item), Goal) and goal.model() is model.model():
+        members = state_of(goal).members
+        capped = [i for _, i in addresses(item) if "max_miss" in (members[i].data or ())]
+        if not capped:
+            raise ModelError(
+                f"The goal '{item.name}' in among= has no max_miss, so it is no hard limit. Leave "
+                "it out."
+            )
+        for index in capped:
+            yield from members[index].deviations
+    elif getattr(item, "ctype", None) in (Constraint, Var) and item.model() is model.model():
+        yield from item.values() if item.is_indexed() else [item]
+    else:
+        raise ModelError(
+            f"'{getattr(item, 'name', item)}' in among= is no Constraint, Var or Goal of this "
+            "model. Give a list of those, or of their members or slices."
+        )
+
+
+def _needed(numeric: NumericModel, limits: Limits, x: Array) -> tuple[Limits, Array]:
+    """The limits that a plan breaks, and its values there."""
+    lp, constants = numeric.constraints, numeric.symbolic.lp.rows.constants(numeric.factors)
+    values = np.r_[lp.matrix @ x + constants, x][limits.position]
+    sizes = np.r_[lp.sizes @ np.abs(x) + np.abs(constants), np.abs(x)][limits.position]
+    is_broken = limits.direction * (values - limits.bound) > EXACT * (sizes + np.abs(limits.bound))
+    return limits[is_broken], values[is_broken]
+
+
+def _move_bounds(reading: ModelReading, limits: Limits, needed: Array) -> None:
+    """Move the limits in the arrays that were read. The user's model is not changed."""
+    lp, height = reading.symbolic.lp, len(reading.constraints)
+    moved: dict[str, Any] = {}
+    for name, direction, is_row in (
+        ("row_lower", -1, True),
+        ("row_upper", 1, True),
+        ("lower", -1, False),
+        ("upper", 1, False),
+    ):
+        chosen = (limits.direction == direction) & ((limits.position < height) == is_row)
+        places, old = limits.position[chosen] - (0 if is_row else height), getattr(lp, name)
+        number, factor = old.number.copy(), old.factor.copy()
+        number[places], factor[places] = needed[chosen], 0
+        moved[name] = Numbers(number, factor)
+    reading.symbolic = replace(reading.symbolic, lp=replace(lp, **moved))

@@ -1,0 +1,1 @@
+"""A result as an HTML page, JSON or a workbook."""

@@ -1,1 +1,0 @@
-"""Results as pandas tables and as words."""

@@ -1,0 +1,1 @@
+"""``gp.solve``, ``gp.report``, and the ``Result`` with its summary."""

@@ -1,0 +1,222 @@
+"""``gp.solve`` and ``gp.check_efficiency``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_gp._engine.run import Run, public_call
+from pyomo_gp._engine.solution import Solution
+from pyomo_gp._engine.stages import each_stage, per_stage
+from pyomo_gp._errors import ModelError, NotLinearError, warn_about_solution
+from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._kinds.unmet import Count, refuse_relaxed_counts
+from pyomo_gp._lp.certificate import PrimalCheck
+from pyomo_gp._lp.gaps import hides_the_goals
+from pyomo_gp._lp.polish import feasible_twin
+from pyomo_gp._lp.presolve import presolve
+from pyomo_gp._model_reader.components import Criterion, active_objectives
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._problem.backends import LinearStages, stage_solver
+from pyomo_gp._problem.criteria import Claimants, Claims, ranking_of, wants_leximin
+from pyomo_gp._problem.failures import doubts, explaining
+from pyomo_gp._problem.progress import solve_bar
+from pyomo_gp._pyomo_tools.gc_pause import paused_collection
+from pyomo_gp._pyomo_tools.types import BlockData
+from pyomo_gp._solve.assemble import assemble, describe_efficiency
+from pyomo_gp._solve.result import Efficiency, Result
+from pyomo_gp._solvers.records import Options, SolverSpec
+from pyomo_gp._status import Status
+from pyomo_gp._studies.advice.resolve import Aims
+from pyomo_gp._studies.tie_breaks.apply import make_efficient, make_fair
+from pyomo_gp._studies.tie_breaks.efficiency import find_dominating_plan, objectives_kept
+from pyomo_gp._tables.tables import reduced_costs
+from pyomo_gp._tolerances import SOLVER_TOLERANCE
+
+_BEFORE_TIE_BREAKS = 0.8  # the share of the time that the priorities may take
+_INFLATED = (
+    "The model holds only because some deviations are larger than the true misses: an objective "
+    "or constraint rewards a penalty, which a goal programme cannot express. The goal table shows "
+    "the true misses. Minimise achievements, and bound them only from above."
+)
+
+
+@paused_collection()
+@public_call()
+def solve(
+    m: BlockData,
+    solver: SolverSpec = "highs",
+    *,
+    priorities: Iterable[Criterion] | None = None,
+    efficient: bool = False,
+    leximin: Claimants = False,
+    route: str = "auto",
+    time_limit: float | Sequence[float] | None = None,
+    warmstart: bool = False,
+    options: Options | None = None,
+    tee: bool = False,
+    abs_tolerance: float | Sequence[float] = 0.0,
+    rel_tolerance: float | Sequence[float] = 0.0,
+    progress: bool = True,
+    neighbourhoods: bool = True,
+) -> Result:
+    """Solve a model, load the plan into it (and the prices into ``m.dual``), and explain it.
+
+    Parameters
+    ----------
+    m
+        A ConcreteModel, with or without goals.
+    solver
+        A Pyomo solver name or object.
+    priorities
+        Achievements, Objectives or expressions to optimise in order, instead of the model's
+        objective. A Goal stands for the sum of its penalties.
+    efficient
+        Go on to an optimum that no plan dominates.
+    leximin
+        Before that, go on to the optimum with the least worst penalty, then the least second
+        worst, and so on. A list of goals, achievements or expressions ranks just their
+        penalties, scores or values; the model then needs no objective.
+    route
+        "primal", "dual" (the compact dual, where the model has one) or "auto".
+    time_limit
+        Seconds for all the solver's searches together, shared out among the priorities; or a list
+        with the seconds for each.
+    warmstart
+        Start a model with integers from its variables' values.
+    options, tee
+        The solver's own options, in the model's units, and whether to show its log.
+    abs_tolerance, rel_tolerance
+        How much of a priority's optimum later ones may give up: one number, or one for each.
+        The larger of the two applies.
+    progress
+        Whether a solve of more than a few seconds shows a bar, on a terminal or in a notebook.
+    neighbourhoods
+        With integers, a time limit on HiGHS and a core to spare, a second thread improves the plan
+        by solving a few members of the model's index sets at a time. False turns that off.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ModelError, InfeasibleError, UnboundedError, SolverError
+        The model is then as it was.
+    KeyboardInterrupt
+        So it is after Ctrl-C. The exception's ``result`` is the best plan so far, or None.
+    """
+    claims = Claims.of(m, leximin)
+    ranking, is_fair = claims.ranking(m, priorities), wants_leximin(leximin)
+    run = Run(solver, route, time_limit, options, tee, needs_face=efficient or is_fair).checked()
+    run.journal.keeps_best = True
+    count = len(ranking) if ranking else 1
+    absolute = per_stage(abs_tolerance, count, "abs_tolerance")
+    relative = per_stage(rel_tolerance, count, "rel_tolerance")
+    with (
+        _with_result(),
+        solve_bar(progress) as bar,
+        stage_solver(
+            m,
+            ranking,
+            replace(run, show=bar.show, searches_nearby=bool(neighbourhoods)),
+            warmstart,
+            claims.expressions,
+        ) as stages,
+    ):
+        if isinstance(stages, LinearStages):
+            bar.numeric = stages.numeric
+        elif efficient or is_fair:
+            option = "leximin" if is_fair else "efficient"
+            raise NotLinearError(f"{option}=True cannot be used: {stages.why}")
+        claimants = claims.slots(stages.reading) if is_fair else None
+        if (is_fair or efficient) and not isinstance(time_limit, Iterable):
+            stages.run = stages.run.share(_BEFORE_TIE_BREAKS)
+        with explaining(stages):
+            solutions = list(each_stage(stages, absolute, relative))
+        reading, efficiency = stages.reading, None
+        if is_fair and isinstance(stages, LinearStages):
+            solutions[-1] = make_fair(solutions[-1], stages.optimiser, claimants)
+        if efficient and isinstance(stages, LinearStages):
+            before = solutions[-1].x
+            solutions[-1], found = make_efficient(solutions[-1], stages.optimiser)
+            efficiency = describe_efficiency(reading, stages.numeric, before, found, adopted=True)
+        notes = [*stages.notes, *_warn(reading, solutions, stages.solver_name)]
+        aims, route = Aims((absolute, relative), is_fair, claimants), solutions[-1].outcome.route
+        result, figures = assemble(reading, solutions, run, route, notes, efficiency, aims)
+        if (interrupt := run.journal.interrupt) is not None:
+            vars(interrupt)["result"] = result
+            raise interrupt
+        reading.load(solutions[-1].x, figures.prices.rows, reduced_costs(reading, figures))
+    return result
+
+
+@contextmanager
+def _with_result() -> Iterator[None]:
+    """Every KeyboardInterrupt has a ``result``, even if that is None."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt).setdefault("result", None)
+        raise
+
+
+def _warn(reading: ModelReading, solutions: list[Solution], solver: str) -> list[str]:
+    """Warn of what is not as it seems; return the notes for the result."""
+    if any(s.inflated or s.status == Status.UNCERTIFIED for s in solutions):
+        refuse_relaxed_counts(reading.inventory.uses.get(Count.name, ()))
+    notes = [warn_about_solution(_INFLATED)] if solutions[-1].inflated else []
+    for solution in solutions:
+        notes += (found := doubts(reading, solution))
+        if solution.outcome.unproved or (found and hides_the_goals(solution.lp, solution.x)):
+            warn_about_solution(" ".join(found))
+        if solution.status == Status.UNCERTIFIED and solution.certificate is not None:
+            warn_about_solution(
+                f"The plan from '{solver}' is feasible, but its certificate has "
+                f"{solution.certificate} on every attempt. Try another solver."
+            )
+    return list(dict.fromkeys(notes))
+
+
+@public_call()
+def check_efficiency(
+    m: BlockData, solver: SolverSpec = "highs", *, time_limit: float | None = None
+) -> Efficiency:
+    """Say whether a plan dominates the one that the model's variables hold; change nothing.
+
+    A dominating plan is better on some goal, and no worse on any goal or active objective. In a
+    model without goals, it is better on some objective.
+
+    Parameters
+    ----------
+    m
+        A linear model whose variables hold a feasible plan.
+    solver
+        A Pyomo solver name or object.
+    time_limit
+        Seconds for the search. If they run out, ``complete`` is False.
+
+    Returns
+    -------
+    Efficiency
+    """
+    reading = ModelReading(m, ranking_of(m, None) or active_objectives(m))
+    run = Run(solver, time_limit=time_limit).started()
+    numeric = reading.numeric(run)
+    lp = numeric.constraints
+    x = settle(numeric, reading.current_point(numeric, needed=reading.host_columns))
+    problem = presolve(lp.with_integers_fixed(x))
+    if (twin := feasible_twin(problem, x, run.in_overtime().goes_on)) is not None:
+        x = settle(numeric, twin)
+    check = PrimalCheck(replace(problem.lp, lower=lp.lower, upper=lp.upper, integer=lp.integer), x)
+    if check.violation > SOLVER_TOLERANCE:
+        violations = check.row_violations, check.column_violations
+        rows, columns = (sizes > SOLVER_TOLERANCE for sizes in violations)
+        name = reading.names(np.flatnonzero(rows)[:1], np.flatnonzero(columns)[:1])[0]
+        raise ModelError(f"The model's values are no feasible plan: see '{name}'. Solve it first.")
+    plans = objectives_kept(numeric, lp, x, range(len(numeric.signs)))
+    found = find_dominating_plan(numeric, plans, x, run)
+    return describe_efficiency(reading, numeric, x, found, adopted=False)

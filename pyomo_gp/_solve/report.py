@@ -1,0 +1,172 @@
+"""``gp.report``: explain and check a solution that the user obtained."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.run import Run, public_call
+from pyomo_gp._engine.solution import Solution
+from pyomo_gp._errors import NotLinearError, SolverError, listing, warn_about_solution
+from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
+from pyomo_gp._lp.certificate import Certificate, PrimalCheck, certify
+from pyomo_gp._lp.polish import hidden_violation, twins
+from pyomo_gp._lp.presolve import Presolved, presolve
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._problem.backends import NOT_LINEAR, tangent_solution
+from pyomo_gp._pyomo_tools.types import BlockData
+from pyomo_gp._solve.assemble import assemble
+from pyomo_gp._solve.result import Result
+from pyomo_gp._status import Status
+from pyomo_gp._tolerances import NEARBY, PRINTED_DIGITS, SOLVER_TOLERANCE, VISIBLE
+
+_STALE = (
+    "The hard constraints have changed since the {} scales were measured. "
+    "gp.solve measures them again."
+)
+_NO_SUFFIX = (
+    "For prices, add m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT) before solving, "
+    "or use gp.solve."
+)
+
+
+@public_call()
+def report(m: BlockData, *, time_limit: float | None = None) -> Result:
+    """The ``Result`` of a model that the user solved, with the prices in ``m.dual``.
+
+    The solution is checked; if it fails, the status is "uncertified" and a ``SolutionWarning``
+    says why. The model is not changed.
+
+    Parameters
+    ----------
+    m
+        A model whose variables hold a plan. If only your own have values, as when you type a
+        plan in, the goals' deviations are worked out.
+    time_limit
+        Seconds for the check, which may take a solve. If they run out, the plan is "feasible".
+
+    Returns
+    -------
+    Result
+    """
+    run = Run(time_limit=time_limit, purpose="the check").checked()
+    try:
+        reading = ModelReading(m)
+        numeric = reading.numeric()
+    except NotLinearError:
+        reading = ModelReading(m, linearise=True)
+        numeric = reading.numeric()
+        duals = reading.suffix_duals(numeric, run)
+        solution = tangent_solution(reading, numeric, 0, numeric.lp(), duals, Status.FEASIBLE)
+        return assemble(reading, [solution], run, None, [NOT_LINEAR])[0]
+
+    run = run.started()
+    x, is_typed = reading.plan(numeric)
+    solution, notes = _checked(reading, numeric, x, run)
+    if is_typed and solution.status == Status.UNCERTIFIED:
+        solution, notes = _typed(reading, solution)
+    if solution.status == Status.UNCERTIFIED:
+        warn_about_solution(notes[0])
+    try:
+        notes += [warn_about_solution(_STALE.format(kind)) for kind in reading.stale_kinds(run)]
+    except SolverError:
+        notes.append("The time limit ended the check that the measured scales still hold.")
+    return assemble(reading, [solution], run, None, notes)[0]
+
+
+def _typed(reading: ModelReading, solution: Solution) -> tuple[Solution, list[str]]:
+    """A plan that no solver gave does not claim to be the best. It need only keep the limits."""
+    check = PrimalCheck(solution.lp, solution.x)
+    is_fraction = solution.lp.integer & (np.abs(solution.x - solution.x.round()) > NEARBY)
+    rows = np.flatnonzero(check.row_violations > SOLVER_TOLERANCE)
+    columns = np.flatnonzero((check.column_violations > SOLVER_TOLERANCE) | is_fraction)
+    if broken := reading.names(rows, columns):
+        return solution, [f"The plan on the model breaks {listing(broken)}. Mend its values."]
+    scored = solution.with_outcome(status=Status.FEASIBLE, y=None, certificate=None)
+    return scored, ["The plan keeps every hard limit, but is not the best. gp.solve finds that."]
+
+
+def _checked(
+    reading: ModelReading, numeric: NumericModel, x: Array, run: Run
+) -> tuple[Solution, list[str]]:
+    lp, notes = numeric.lp(), []
+    duals = None if lp.is_mip else reading.suffix_duals(numeric, run)
+    y = None if duals is None else numeric.signs[0] * duals
+    missing = [] if duals is None else reading.row_names(np.flatnonzero(np.isnan(duals)))
+    x, proof, certificate = _proved(numeric, x, None if missing else y, run)
+    y = proof if lp.is_mip or (y is not None and not missing) else None
+    if not (certificate.passed or run.goes_on()) and certificate.is_feasible:
+        status, certificate = Status.FEASIBLE, Certificate(certificate.primal_feasibility)
+        notes.append("The time limit ended the check before the plan was proved or refuted.")
+    elif not certificate.passed:
+        status = Status.UNCERTIFIED
+        notes.append(
+            "The solution on the model is not certified: it fails "
+            f"{', '.join(certificate.failures) or 'to be optimal, as the model is unbounded'}. "
+            "It may be stale, or the solver was misled by large or small numbers. "
+            "gp.solve scales the model and checks its answer."
+        )
+        y = None if lp.is_mip else y
+    elif lp.is_mip:
+        # Only the solver's bound could prove the integers the best.
+        status, certificate = Status.FEASIBLE, replace(certificate, gap=math.nan)
+    else:
+        status = Status.OPTIMAL
+    if missing:
+        notes.append(f"m.dual has no entry for {listing(missing)}, so its prices are not used.")
+        if status != Status.UNCERTIFIED:
+            warn_about_solution(notes[-1])
+    elif duals is None and not lp.is_mip:
+        notes.append(_NO_SUFFIX)
+    return Solution(numeric, 0, Outcome(status, x, y, certificate, lp), settled=False), notes
+
+
+def _twin(
+    numeric: NumericModel, problem: Presolved, x: Array, y: Array, run: Run
+) -> tuple[Array, Array, Certificate] | None:
+    """The exact optimum that differs from the user's plan by noise alone, if there is one."""
+    lp, values = problem.lp, numeric.attainment(x).value
+    noise = VISIBLE * numeric.scale + PRINTED_DIGITS * numeric.value_size(x)
+    is_inside = (numeric.constraints.lower <= lp.lower) & (lp.upper <= numeric.constraints.upper)
+    is_whole = np.abs(x - np.round(x)) <= NEARBY
+    if not (is_inside & is_whole)[numeric.constraints.integer].all():
+        return None
+    for start in (x, settle(numeric, x, choose_targets=False)):
+        for plan, prices in twins(problem, start, y, run.goes_on):
+            is_same = (np.abs(numeric.attainment(plan).value - values) <= noise).all()
+            if is_same and hidden_violation(problem, plan) <= SOLVER_TOLERANCE:
+                return plan, prices, certify(lp, plan, prices)
+    return None
+
+
+def _refutation(
+    numeric: NumericModel, problem: Presolved, x: Array, y: Array | None
+) -> Certificate:
+    """For a plan that is near no exact optimum, the conditions that it fails by more than noise."""
+    violation = max(PrimalCheck(numeric.constraints, x).violation, hidden_violation(problem, x))
+    exact = replace(certify(problem.lp, x, y), primal_feasibility=violation)
+    lenient = replace(exact, tolerance=SOLVER_TOLERANCE)
+    return lenient if lenient.failures else exact
+
+
+def _proved(
+    numeric: NumericModel, x: Array, y: Array | None, run: Run
+) -> tuple[Array, Array | None, Certificate]:
+    """The exact plan, the prices that prove or refute it, and their verdict."""
+    lp, proof = numeric.lp(), y
+    problem = presolve(lp.with_integers_fixed(x))
+    found = None if y is None else _twin(numeric, problem, x, y, run)
+    if found is None:
+        # Any optimal dual proves or refutes the plan, so our own will do. That solve also tells
+        # which of the model's numbers are noise.
+        own = Optimiser(run).solve(lp.with_integers_fixed(x))
+        proof = own.y if y is None else y
+        if proof is not None and own.lp is not None:
+            found = _twin(numeric, presolve(own.lp), x, proof, run)
+    return found or (x, proof, _refutation(numeric, problem, x, proof))

@@ -1,0 +1,1 @@
+"""Which target or limit holds a plan back: candidate moves, tried by solving again."""

@@ -1,0 +1,155 @@
+"""Make a move on the arrays, solve again, and compare like with like."""
+
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_gp._engine.holds import held
+from pyomo_gp._engine.lns.neighbourhoods import fixed_outside
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
+from pyomo_gp._engine.solution import Solution, worst_status
+from pyomo_gp._engine.stages import BareStages, NoPlan, each_stage
+from pyomo_gp._errors import SolverError
+from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
+from pyomo_gp._studies.advice.candidates import BOUND, TARGET, Levers
+from pyomo_gp._studies.advice.dual_bounds import noise
+from pyomo_gp._studies.tie_breaks.leximin import Leximin
+from pyomo_gp._tolerances import GAP
+
+EXACT_GAIN, AT_LEAST, INFEASIBLE, UNTRIED = "exact", "at least", "infeasible", "untried"
+NO_PLAN_NEARBY = "untried, and no longer promising"
+_LOCAL_SHARE = 1 / 3  # of the budget, so that one hard neighbourhood leaves some for the others
+
+
+@stored("Aims")
+@dataclass(frozen=True)
+class Aims:
+    """What was asked of the solve, beyond its objectives."""
+
+    tolerances: tuple[Sequence[float], Sequence[float]] = ((), ())
+    is_fair: bool = False
+    claimants: Array | None = None
+
+
+class Gain(NamedTuple):
+    """At the first stage whose optimum changes. Leximin counts as a stage after the last."""
+
+    status: str
+    stage: int = 0
+    amount: float = np.nan
+
+
+class _Unproved(Exception):
+    pass
+
+
+class Trials:
+    def __init__(self, solutions: Sequence[Solution], aims: Aims, levers: Levers, run: Run) -> None:
+        self._solutions, self._aims, self._levers = solutions, aims, levers
+        self._numeric, self._x = solutions[0].numeric, solutions[-1].x
+        self._run = replace(run, is_study=self._numeric.constraints.is_mip)
+        self._optimiser = Optimiser(self._run)
+        self._optimiser.start_from(solutions[0].outcome)
+        self.is_proved = worst_status(solutions) == Status.OPTIMAL
+        self._optima = self._scores_of(solutions) if self.is_proved else None
+
+    def gain(self, lever: int, free: Array | None = None) -> Gain:
+        """With only the ``free`` integers allowed to change, if those are given."""
+        numeric, levers = self._numeric, self._levers
+        if (edit := levers.edit(numeric, lever)) is None:
+            return Gain(UNTRIED)
+        lp = numeric.constraints
+        if free is not None:
+            lp = fixed_outside(lp, self._x, free)
+        moved = numeric.with_room(edit.added_to(lp), self._growth(lever))
+        is_exact = free is None
+        most = self._run.work_left() * (1 if is_exact else _LOCAL_SHARE)
+        self._optimiser.run = self._run.with_budget(most)
+        try:
+            if not self.is_proved and is_exact and self._optima is None:
+                self._optima = list(self._scores(lp))
+            if (before := self._optima if self.is_proved or is_exact else None) is None:
+                found = self._against(
+                    self._scores_of(self._solutions), after := list(self._scores(moved))
+                )
+                # The plan in hand may not be the best even without the move.
+                found = self._against(list(self._scores(lp)), after) if found.amount > 0 else found
+            else:
+                found = self._against(before, self._scores(moved))
+        except NoPlan as failure:
+            if failure.outcome.status == Status.UNBOUNDED:
+                return Gain(EXACT_GAIN, failure.stage, np.inf)
+            is_refuted = (
+                failure.outcome.status == Status.INFEASIBLE and not failure.outcome.unproved
+            )
+            return Gain((INFEASIBLE if is_exact else NO_PLAN_NEARBY) if is_refuted else UNTRIED)
+        except (SolverError, _Unproved):
+            return Gain(UNTRIED)
+        # A Disjunct's transformation has fixed what it allows, by the bounds as they were.
+        is_exact &= not (levers.kind[lever] == BOUND and numeric.goals.is_replaced.any())
+        if is_exact:
+            return found
+        return found._replace(status=AT_LEAST) if found.amount > 0 else Gain(UNTRIED)
+
+    def _growth(self, lever: int) -> Array:
+        """By how much each goal's miss may grow with a move."""
+        numeric, levers = self._numeric, self._levers
+        size, place = abs(levers.step[lever]), levers.place[lever]
+        if not len(numeric.big_ms[0]) or levers.kind[lever] not in (TARGET, BOUND):
+            return np.zeros(len(numeric.goals))
+        if levers.kind[lever] == BOUND:
+            return size * numeric.value_sizes[:, [place]].toarray()[:, 0]
+        # A deviation is measured in the moved scale, and a flexible target moves all its values.
+        largest = np.abs(numeric.constraints.matrix[numeric.big_ms[0]].data).max()
+        return (np.arange(len(numeric.goals)) == place) * (size + largest)
+
+    def _against(self, before: list[Array], after: Iterable[Array]) -> Gain:
+        count = len(self._solutions)
+        for stage, (old, new) in enumerate(zip(before, after, strict=True)):
+            if stage < count:
+                own = self._solutions[stage]
+                changes, least = np.array([own.lp.change(new, old)]), noise(own)
+            else:
+                changes, least = old - new, 2 * GAP * np.abs(old).max(initial=0.0)
+            if (differs := np.abs(changes) > least).any():
+                return Gain(EXACT_GAIN, stage, float(changes[differs.argmax()]))
+        return Gain(EXACT_GAIN, 0, 0.0)
+
+    def _scores_of(self, solutions: Sequence[Solution]) -> list[Array]:
+        """Each stage's plan; and then, under leximin, the penalties from the worst down."""
+        fairness = [self._penalties(solutions[-1].x)] if self._aims.is_fair else []
+        return [*(solution.x for solution in solutions), *fairness]
+
+    def _scores(self, lp: LP) -> Iterator[Array]:
+        """The same for other rows and bounds. Later stages are solved only if they are needed."""
+        numeric = copy.copy(self._numeric)
+        numeric.constraints = lp
+        stages = BareStages(numeric, self._optimiser)
+        stages.start = np.where(lp.integer, self._x, np.nan) if lp.is_mip else None
+        for last in each_stage(stages, *self._aims.tolerances):
+            yield last.x
+        if self._aims.is_fair:
+            own, rows = self._numeric.constraints, lp.elastic.row
+            can_settle = np.array_equal(
+                np.array(lp.all_bounds)[:, rows], np.array(own.all_bounds)[:, rows]
+            )
+            can_settle &= (
+                not (lp.matrix[rows] != own.matrix[rows]).nnz
+                and not numeric.goals.is_replaced.any()
+            )
+            fair = Leximin(
+                last, held(last)[0], self._optimiser.run, self._aims.claimants, can_settle
+            )
+            if fair.status != Status.OPTIMAL:
+                raise _Unproved
+            yield -np.sort(-fair.penalties())
+
+    def _penalties(self, x: Array) -> Array:
+        forms = self._numeric.ranked_forms(self._aims.claimants)
+        return -np.sort(-(forms @ x))

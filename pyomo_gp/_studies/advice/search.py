@@ -1,0 +1,377 @@
+"""Find which target and which hard limit hold a plan back, by moving each and solving again."""
+
+import copy
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_gp._engine.lns.neighbourhoods import around
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
+from pyomo_gp._engine.solution import Solution
+from pyomo_gp._engine.stages import BareStages, NoPlan, each_stage
+from pyomo_gp._errors import SolverError
+from pyomo_gp._goal_arrays.perturbation import STEP
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._solvers.work import SECOND
+from pyomo_gp._status import Status
+from pyomo_gp._studies.advice import dual_bounds as ceilings
+from pyomo_gp._studies.advice.candidates import (
+    BOTH,
+    CONSTRAINT,
+    KINDS,
+    TARGET,
+    Declared,
+    Levers,
+    levers_of,
+)
+from pyomo_gp._studies.advice.resolve import (
+    AT_LEAST,
+    EXACT_GAIN,
+    INFEASIBLE,
+    NO_PLAN_NEARBY,
+    UNTRIED,
+    Aims,
+    Gain,
+    Trials,
+)
+from pyomo_gp._studies.tie_breaks.efficiency import dominating_optimum
+from pyomo_gp._tables.columns import Columns, Figures
+from pyomo_gp._tolerances import SAME_VALUE
+
+_LEAST_BUDGET = 1.5 * SECOND  # enough for every move of a small model
+_LARGEST_BUDGET = 10 * SECOND  # with integers, where a longer search seldom proves more
+_FIRST_SIZE, _GROWTH = 120, 3  # of a neighbourhood, in integers
+_WIDENED = 3  # of the targets, and of the hard limits
+_ALL_LISTED = 200  # limits; of more, the table has only those of which something is known
+
+
+class Moves(NamedTuple):
+    """A lever for each target or limit that is worth a row, best first, with its columns."""
+
+    levers: Levers
+    columns: Columns
+    proved: dict[
+        str, bool
+    ]  # for "targets", "limits" and "all": whether none gains more than the best
+
+
+@dataclass(eq=False)
+class Adviser:
+    """``work`` is what the solve took. Without ``moves_limits``, a scale would move with them."""
+
+    solutions: Sequence[Solution]
+    find_figures: Callable[[], Sequence[Figures]]
+    find_declared: Callable[[], Declared]
+    aims: Aims
+    work: float
+    moves_limits: bool
+
+    @cached_property
+    def levers(self) -> Levers:
+        last, targets = self.solutions[-1], self.find_figures()[-1].goals["target"]
+        return levers_of(last.numeric, last.x, targets, self.find_declared())
+
+    @property
+    def budget(self) -> float:
+        """The work that printing a result may take."""
+        is_mip = self.solutions[-1].lp.is_mip
+        return max(_LEAST_BUDGET, min(self.work / 2, _LARGEST_BUDGET) if is_mip else self.work)
+
+    @property
+    def has_tight_ties(self) -> bool:
+        """Whether an inequality that only ties variables together is tight, and so may matter."""
+        levers, last = self.levers, self.solutions[-1]
+        ties = levers[~levers.is_limit & (levers.kind == CONSTRAINT) & (levers.side != BOTH)]
+        return bool(ceilings.is_tight(last.numeric, last.x, ties).any())
+
+    def moves(self, chosen: Array, families: Array, run: Run, tries_all: bool) -> Moves:
+        """Try the ``chosen`` levers, as far as the run allows, with the families taking turns."""
+        search = _Search(self, self.levers[chosen], families[chosen], run)
+        if self.solutions[-1].certificate is not None:
+            search.try_moves(tries_all)
+        return search.moves(tries_all)
+
+    @cached_property
+    def needless_misses(self) -> Array:
+        """The goals that another optimal plan misses by less, while missing none by more."""
+        last, goals = self.solutions[-1], self.find_figures()[-1].goals
+        is_free = ~goals["met"] & ~(np.abs(goals["effective_weight"]) > SAME_VALUE)
+        may_be_less = is_free.any() or (last.lp.is_mip and not goals["met"].all())
+        if (
+            all(s.status == Status.OPTIMAL and s.certificate for s in self.solutions)
+            and may_be_less
+        ):
+            with suppress(SolverError):
+                run = Run().with_budget(self.budget / 4)
+                return np.flatnonzero(dominating_optimum(last, run, of_misses=True).gains)
+        return np.zeros(0, dtype=int)
+
+
+class _Search:
+    def __init__(self, adviser: Adviser, levers: Levers, families: Array, run: Run) -> None:
+        self._adviser, self._levers, self._run = adviser, levers, run
+        self._solutions = solutions = adviser.solutions
+        self._numeric, self._x = solutions[0].numeric, solutions[-1].x
+        self._is_mip, self._is_target = self._numeric.constraints.is_mip, levers.kind == TARGET
+        self._relaxed = self._relaxation()
+        self._is_tight = ceilings.is_tight(self._numeric, self._x, levers)
+        self._is_missed = self._is_target & self._is_tight
+        self._is_missed[self._is_target] &= ~adviser.find_figures()[-1].goals["met"][
+            levers.place[self._is_target]
+        ]
+        self._estimate = self._estimates()
+        self._ceiling = self._ceilings()
+        self._gains: dict[int, Gain] = {}
+        self._queues = self._in_order(families)
+
+    # What is known beforehand
+
+    def _relaxation(self) -> list[Solution]:
+        """The stages without their integers. With those fixed, most rows would have no price."""
+        numeric, found = copy.copy(self._numeric), list[Solution]()
+        if self._is_mip and self._solutions[0].certificate is not None:
+            numeric.constraints = numeric.constraints.relaxed()
+            run = self._run.share(1 / 3).with_budget(self._run.work_left() / 3)
+            with suppress(NoPlan, SolverError):
+                for solution in each_stage(
+                    BareStages(numeric, Optimiser(run)), *self._adviser.aims.tolerances
+                ):
+                    found.append(solution)
+        return found
+
+    def _estimates(self) -> Array:
+        """By stage and lever: the gain that the prices promise, with scales that move too."""
+        levers, is_target, found = self._levers, self._is_target, []
+        for solution, figures in zip(self._solutions, self._adviser.find_figures(), strict=True):
+            gain, goal = ceilings.promises(solution, levers), levers.place[is_target]
+            one_percent = STEP * np.abs(figures.goals["target"][goal])
+            rise = self._numeric.signs[solution.stage] * figures.goals["sensitivity"][goal]
+            gain[is_target] = np.divide(
+                -rise * levers.step[is_target], one_percent, gain[is_target], where=one_percent > 0
+            )
+            if solution.stage < len(self._relaxed):
+                relaxed = ceilings.promises(self._relaxed[solution.stage], levers)
+                gain = np.where(np.abs(gain) > 0, gain, relaxed)
+            found.append(np.where(np.abs(gain) <= ceilings.noise(solution), 0.0, gain))
+        return np.array(found)
+
+    def _ceilings(self) -> Array:
+        adviser, levers, last = self._adviser, self._levers, self._solutions[-1]
+        most = ceilings.ceilings(self._solutions, next(iter(self._relaxed), None), levers)
+        if adviser.aims.is_fair:
+            has_tolerance = any(map(any, adviser.aims.tolerances))
+            may = ceilings.may_make_fairer(last, levers, has_tolerance)
+            may &= not adviser.find_figures()[-1].goals["met"].all()
+            most = np.r_[most, np.where(may, np.inf, 0.0)[None]]
+        if last.certificate is None:  # a nonlinear model, of which the arrays are only tangents
+            most[:] = np.inf
+        most[:, ~self._is_target & (not adviser.moves_limits)] = np.inf
+        return most
+
+    def _in_order(self, families: Array) -> list[list[int]]:
+        """The targets, and the hard limits: those with a price first, then those that are tight."""
+        lp, levers, goals = self._numeric.constraints, self._levers, self._numeric.goals
+        stage, promise = _first_change(np.nan_to_num(self._estimate))
+        # Without a price, a limit is suspect by the misses that its variables take part in.
+        penalties = self._adviser.find_figures()[-1].goals["penalty"]
+        of_columns = (self._numeric.value_sizes > 0).T @ penalties
+        blame = np.r_[(lp.sizes > 0) @ of_columns, of_columns]
+        blame[goals.row] = penalties
+        blame = blame[ceilings.positions(self._numeric, levers)]
+        is_suspect = self._is_tight & (blame > 0)
+        tier = np.select([promise > 0, is_suspect, self._is_tight], [0, 1, 2], 3)
+        if self._is_mip:  # prices say little there, but a missed goal is sure to gain
+            tier = np.where(self._is_missed, 0, np.maximum(tier, 1))
+        order = np.lexsort((-blame, -_rounded(promise), stage * (promise > 0), tier))
+        # Among those, the families take turns, so that a large one does not crowd out the rest.
+        turn = np.zeros(len(levers), dtype=int)
+        for family in np.unique(families):
+            members = order[(families[order] == family) & (self._is_mip | (tier[order] > 0))]
+            turn[members] = np.arange(len(members))
+        order = order[np.lexsort((turn[order], tier[order]))]
+        order = order[self._is_target[order] | self._adviser.moves_limits]
+        return [order[self._is_target[order]].tolist(), order[~self._is_target[order]].tolist()]
+
+    @cached_property
+    def _gains_nothing(self) -> Array:
+        """A mask of the moves that leave the plan as it is, while no plan can become better."""
+        levers, goal = self._levers, self._levers.place[self._is_target]
+        keeps_plan = (levers.side != BOTH) & (levers.switch < 0)
+        under, over = self._numeric.unwanted
+        loosens = np.where(levers.step[self._is_target] > 0, ~under[goal], ~over[goal])
+        keeps_plan[self._is_target] = loosens & self._adviser.find_figures()[-1].goals["met"][goal]
+        return keeps_plan & (self._ceiling == 0).all(axis=0)
+
+    # The search
+
+    def try_moves(self, tries_all: bool) -> None:
+        trials = Trials(self._solutions, self._adviser.aims, self._levers, self._run)
+        queues = [[k for k in queue if not self._gains_nothing[k]] for queue in self._queues]
+        cost = self._adviser.work * sum(map(len, queues))
+        is_affordable = cost <= self._run.work_left() and self._run.deadline == np.inf
+        may_solve = trials.is_proved or tries_all
+        is_large = self._numeric.constraints.integer.sum() > _FIRST_SIZE
+        if (
+            self._is_mip
+            and not (is_affordable and may_solve)
+            and (is_large or not trials.is_proved)
+        ):
+            self._try_nearby(trials, queues, tries_all)
+            queues = [sorted(queue, key=self._rank) for queue in queues]
+        if not may_solve:
+            return
+        # First those that could beat the best of their kind, and then the rest if they come cheap.
+        for is_thorough in (False, True):
+            best = [self._best(queue) for queue in queues]
+            for group, k in _in_turns(queues):
+                if not self._run.goes_on() or (
+                    is_thorough and not tries_all and self._run.journal.work > _LEAST_BUDGET
+                ):
+                    return
+                if self._gain(k).status in (UNTRIED, AT_LEAST) and (
+                    is_thorough or self._could_beat(k, best[group])
+                ):
+                    self._keep(k, trials.gain(k))
+                    best[group] = min(best[group], self._gain(k), key=_rank)
+
+    def _try_nearby(self, trials: Trials, queues: list[list[int]], tries_all: bool) -> None:
+        """Any better plan proves a gain, so try each move on a few integers; widen the best."""
+        lp, relaxed = self._numeric.constraints, next(iter(self._relaxed), None)
+        reluctance = (
+            np.zeros(lp.shape[1])
+            if relaxed is None
+            else np.abs(relaxed.dual_check.reduced) - relaxed.x
+        )
+        places = ceilings.positions(self._numeric, self._levers)
+
+        def try_within(k: int, size: int) -> None:
+            own = np.arange(lp.shape[1]) == places[k] - lp.shape[0]
+            seeds = own.copy()
+            if places[k] < lp.shape[0]:
+                seeds[lp.matrix[[places[k]]].indices] = True
+            elif self._numeric.symbolic.ours[self._levers.place[k]]:  # a max_miss
+                seeds = lp.by_column[1] @ (lp.sizes @ seeds) > 0
+            self._keep(
+                k,
+                trials.gain(k, around(lp, self._x, seeds, size, reluctance) | (own & lp.integer)),
+            )
+
+        first_pass = self._run.with_budget(self._run.work_left() / 2).share(1 / 2)
+        for _, k in _in_turns(queues):
+            if not first_pass.goes_on():
+                break
+            if self._could_beat(k, Gain(EXACT_GAIN, 0, 0.0)):
+                try_within(k, 0 if self._is_missed[k] else _FIRST_SIZE)
+        size = _GROWTH * _FIRST_SIZE
+        is_exact_next = trials.is_proved and self._adviser.work <= self._run.work_left() / _WIDENED
+        while size < lp.integer.sum() and self._run.goes_on() and not (is_exact_next or tries_all):
+            for _, k in _in_turns([sorted(queue, key=self._rank)[:_WIDENED] for queue in queues]):
+                try_within(k, size)
+            size *= _GROWTH
+
+    def _keep(self, k: int, found: Gain) -> None:
+        if found.status == NO_PLAN_NEARBY:
+            self._estimate[:, k] = np.nan
+        is_better = _rank(found) < _rank(self._gain(k))
+        if found.status in (EXACT_GAIN, INFEASIBLE) or (found.status == AT_LEAST and is_better):
+            self._gains[k] = found
+
+    def _gain(self, k: int) -> Gain:
+        known = Gain(EXACT_GAIN, 0, 0.0) if self._gains_nothing[k] else Gain(UNTRIED)
+        return self._gains.get(k, known)
+
+    def _rank(self, k: int) -> tuple[int, int, float]:
+        return _rank(self._gain(k))
+
+    def _best(self, among: Sequence[int] | Array) -> Gain:
+        tried = (self._gains[k] for k in np.intersect1d(among, list(self._gains)).tolist())
+        return min(chain([Gain(EXACT_GAIN, 0, 0.0)], (g for g in tried if g.amount > 0)), key=_rank)
+
+    @cached_property
+    def _first_ceiling(self) -> tuple[Array, Array]:
+        return _first_change(self._ceiling)
+
+    def _could_beat(self, k: int | Array, best: Gain) -> Array:
+        stage, most = (column[k] for column in self._first_ceiling)
+        if not best.amount > 0:
+            return most > 0
+        return (most > 0) & (
+            (stage < best.stage) | (stage == best.stage) & (most > best.amount * (1 + SAME_VALUE))
+        )
+
+    # The table
+
+    def moves(self, lists_all: bool) -> Moves:
+        levers, every = self._levers, np.arange(len(self._levers))
+        status = np.where(self._gains_nothing, EXACT_GAIN, UNTRIED).astype(object)
+        gain = np.where(self._gains_nothing, 0.0, np.nan)
+        stage, _ = _first_change(np.nan_to_num(self._estimate))
+        estimate = self._estimate[stage, every]
+        for k, found in self._gains.items():
+            status[k], stage[k], gain[k] = found
+            estimate[k] = (
+                self._estimate[found.stage, k] if found.stage < len(self._solutions) else np.nan
+            )
+        is_open = np.isin(status, (UNTRIED, AT_LEAST))
+        groups = {"targets": self._is_target, "limits": ~self._is_target, "all": every >= 0}
+        proved = {
+            name: not self._could_beat(every[group & is_open], self._best(every[group])).any()
+            for name, group in groups.items()
+        }
+        # Gains first; then what may gain; then what gains nothing, loses, or cannot be done.
+        may_gain = (status == UNTRIED) & (self._first_ceiling[1] > 0)
+        tier = np.select([gain > 0, may_gain, gain == 0, status == UNTRIED, gain < 0], range(5), 5)
+        size = np.nan_to_num(_rounded(np.where(status == UNTRIED, estimate, gain)), posinf=np.inf)
+        order = np.lexsort((~self._is_tight, -size, stage * np.sign(size), size <= 0, tier))
+        owners = (levers.place * len(KINDS) + levers.kind)[order]
+        order = order[np.sort(np.unique(owners, return_index=True)[1])]
+        if not lists_all and len(order) > _ALL_LISTED:
+            order = order[np.isin(order, list(self._gains)) | (estimate[order] > 0)]
+        columns = {"gain": gain, "estimate": estimate + 0.0, "priority": stage + 1}
+        columns = _described(levers, columns) | {
+            "kind": np.array(KINDS, object)[levers.kind],
+            "status": status,
+        }
+        return Moves(
+            levers[order], {name: column[order] for name, column in columns.items()}, proved
+        )
+
+
+def _in_turns(queues: list[list[int]]) -> list[tuple[int, int]]:
+    rounds = zip_longest(*queues)
+    return [(group, k) for own in rounds for group, k in enumerate(own) if k is not None]
+
+
+def _first_change(by_stage: Array) -> tuple[Array, Array]:
+    """For each lever, the first stage whose entry is not 0, and that entry."""
+    stage = (by_stage != 0).argmax(axis=0)
+    return stage, by_stage[stage, np.arange(by_stage.shape[1])]
+
+
+def _rounded(values: Array) -> Array:
+    """To single precision, so that equal gains keep the order in which they were declared."""
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32)
+
+
+def _rank(gain: Gain) -> tuple[int, int, float]:
+    """Gains first, by priority and size."""
+    if gain.amount > 0:
+        return 0, gain.stage, -float(_rounded(np.array(gain.amount)))
+    return 1 + (gain.status != UNTRIED), 0, 0.0
+
+
+def _described(levers: Levers, columns: Columns) -> Columns:
+    """Express each move as a share, and by the user's own number."""
+    sizes, step = np.abs(levers.written), levers.step
+    change = np.divide(step, sizes, np.full(len(step), np.nan), where=sizes > 0)
+    change = np.where(np.abs(step) == STEP * sizes, np.sign(step) * STEP, change)
+    side = np.where(levers.is_mirrored, -1, 1)
+    ends = {"from": side * levers.written + 0.0, "to": side * (levers.written + step) + 0.0}
+    return {"change": change, **columns, "step": step, **ends}

@@ -1,0 +1,71 @@
+"""What ``Result.find_alternatives`` returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyomo_gp._errors import listing
+from pyomo_gp._stored import stored
+from pyomo_gp._tables.display import MOST_ROWS, isolated, number
+from pyomo_gp._tables.plans import Plans, scores_of
+from pyomo_gp._tolerances import SAME_VALUE
+
+_MOST_CHANGES = 4
+
+
+@stored("Alternatives")
+@dataclass(frozen=True, eq=False, repr=False)
+class Alternatives(Plans):
+    """Plans that are as good as a result's own, or nearly. It has the members of a ``Pareto``.
+
+    Attributes
+    ----------
+    points : DataFrame
+        A row for each plan, the result's own first, and a column for each priority.
+    variables, goals, constraints : DataFrame
+    complete : bool
+        Whether it is proved that there is no other.
+    """
+
+    _decisions: tuple[str, ...] = ()
+    _parties: tuple[str, ...] = ()
+    _is_stopped: bool = False
+
+    def _paragraphs(self) -> list[str]:
+        count = len(self.points)
+        lead = "The result's own plan" if count == 1 else f"{count:,} plans, the result's own first"
+        end = "no other is as good" if self.complete else "there may be others"
+        lines = [f"{lead}; {end}{', as the search was stopped' * self._is_stopped}."]
+        lines += [
+            f"  Plan {point} {self._changes(point)}" for point in range(1, min(count, MOST_ROWS))
+        ]
+        return ["\n".join(lines)]
+
+    def _changes(self, point: int) -> str:
+        own, other = (self.variables.loc[k, list(self._decisions)] for k in (0, point))
+        names = own.index[~np.isclose(own, other, SAME_VALUE, 0.0)]
+        changes = (f"{isolated(n)} from {number(own[n])} to {number(other[n])}" for n in names)
+        said = [f"changes {listing(changes, _MOST_CHANGES)}."]
+        if len(self.goals):
+            scores, parties = scores_of(self), list(self._parties)
+            if scores is not None and parties:
+                said += who_gains(scores.loc[0, parties], scores.loc[point, parties], "")
+            else:
+                said += who_gains(misses(self.goals.loc[0]), misses(self.goals.loc[point]), "")
+        return " ".join(said)
+
+
+def misses(goals: pd.DataFrame) -> pd.Series:
+    return (goals["under"] + goals["over"]).where(~goals["met"], 0) / goals["scale"]
+
+
+def who_gains(before: pd.Series, after: pd.Series, than: str) -> list[str]:
+    before, after = before.align(after, fill_value=0.0)
+    change = (after - before)[~np.isclose(after, before)].sort_values()
+    sides = {"Better off": change.index[change < 0], "Worse off": change.index[change > 0][::-1]}
+    return [
+        f"{side}{than}: {listing(map(isolated, names), 4)}."
+        for side, names in sides.items()
+        if len(names)
+    ]

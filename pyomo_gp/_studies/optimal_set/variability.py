@@ -1,0 +1,147 @@
+"""The least and the greatest value of some linear forms over all good plans.
+
+This is flux variability analysis (Gudmundsson and Thiele, 2010): each solve starts from the last,
+and every plan that is found counts for all the forms.
+"""
+
+import copy
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_gp._engine.calls import call
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
+from pyomo_gp._lp.certificate import certify
+from pyomo_gp._lp.parallel_rows import MergedRows
+from pyomo_gp._lp.presolve import presolve
+from pyomo_gp._lp.problem import LP, Array, magnitudes, with_data
+from pyomo_gp._lp.quadratic import free_direction
+from pyomo_gp._lp.reduction import spread
+from pyomo_gp._solvers.highs import Highs, Method
+from pyomo_gp._status import Status
+from pyomo_gp._studies.optimal_set.problem import GoodPlans
+from pyomo_gp._tolerances import FAR, ROUND_OFF_IN_SUMS, SAME_VALUE, SOLVER_NOISE
+
+_WARM = Method(warm_simplex="primal", gives_basis=False, presolve=False)
+
+
+class RangeSearch:
+    """An end is the least of a form: the given ones come first, and then their negatives.
+
+    ``least`` is what some plan has shown, and ``is_proved`` says that no plan goes further.
+    """
+
+    def __init__(self, plans: GoodPlans, forms: sparse.csr_array, run: Run) -> None:
+        self._plans, self._run, lp = plans, run.for_("a range"), plans.lp
+        self._forms = sparse.csr_array(sparse.vstack([forms, -forms], format="csr"))
+        self._forms.resize(2 * forms.shape[0], lp.shape[1])
+        self._forms.eliminate_zeros()
+        data, columns = self._forms.data, self._forms.indices
+        self._small: LP | None = None
+        lower, upper = self._shrink()
+        ends = np.where(data > 0, lower[columns], upper[columns])
+        self._floor = with_data(self._forms, data * ends).sum(axis=1)
+        self._size = magnitudes(self._forms) @ plans.sizes
+        self._noise = ROUND_OFF_IN_SUMS * self._size
+        self.least = self._forms @ plans.x
+        self.is_proved = self.least <= self._floor + self._noise
+
+    def copy(self) -> "RangeSearch":
+        """For a worker, which makes its own solver."""
+        twin = copy.copy(self)
+        twin.least, twin.is_proved = self.least.copy(), self.is_proved.copy()
+        for name in ("_optimiser", "_highs"):
+            vars(twin).pop(name, None)
+        return twin
+
+    def settle_together(self) -> None:
+        """Those that the equations decide, and those that no plan moves off the other bound."""
+        lp, forms = self._plans.lp, self._forms
+        direction = free_direction(lp, presolve(lp).factors, self._run.goes_on)
+        self.is_proved |= np.abs(forms @ direction) <= self._noise
+        ceiling, half = -np.roll(self._floor, len(self.least) // 2), np.arange(len(self.least))
+        for side in np.array_split(half, 2):
+            while (
+                len(
+                    group := side[
+                        ~self.is_proved[side] & (self.least >= ceiling - self._noise)[side]
+                    ]
+                )
+                > 1
+            ):
+                before = self.least[group]
+                if self._push((1 / self._size[group]) @ forms[group]) != Status.OPTIMAL:
+                    break
+                self.is_proved[group] |= (self.least[group] >= before - self._noise[group]).all()
+
+    def settle_each(
+        self, ends: Iterable[int], tell: Callable[[], object] = bool
+    ) -> tuple[Array, Array]:
+        forms = self._forms
+        for end in ends:
+            if not self.is_proved[end] and self._run.goes_on():
+                span = slice(*forms.indptr[end : end + 2])
+                status = self._push(
+                    np.bincount(forms.indices[span], forms.data[span], forms.shape[1])
+                )
+                self.least[end] = -np.inf if status == Status.UNBOUNDED else self.least[end]
+                self.is_proved[end] |= status in (Status.OPTIMAL, Status.UNBOUNDED)
+            tell()
+        return self.least, self.is_proved
+
+    def _push(self, cost: Array) -> Status:
+        plans, status = self._plans, Status.OPTIMAL
+        if (x := self._from_the_last(cost)) is None:
+            lp = replace(plans.lp.with_cost(cost), start=plans.x if plans.lp.is_mip else None)
+            outcome = plans.solve(lp, self._optimiser, self._run)
+            if not outcome.is_feasible:
+                return outcome.status
+            x, status = outcome.point, outcome.status
+        self.least = np.minimum(self.least, self._forms @ x)
+        self.is_proved |= self.least <= self._floor + self._noise
+        return status
+
+    @cached_property
+    def _optimiser(self) -> Optimiser:
+        return Optimiser(replace(self._run, is_study=True))
+
+    @cached_property
+    def _highs(self) -> Highs:
+        return Highs()
+
+    def _from_the_last(self, cost: Array) -> Array | None:
+        """A few pivots, without the refinement to twelve digits. None if they fail the check."""
+        if self._small is None or not (scaled := (cost * self._factors)[self._kept]).any():
+            return None
+        lp, own = self._small.with_cost(scaled / np.abs(scaled).max()), self._plans.lp
+        answer = call(self._highs, lp, self._run, _WARM)
+        if not answer.is_primal_dual or np.abs(answer.point).max() > FAR:
+            return None
+        x, y = (np.where(np.abs(v) > SAME_VALUE, v, 0.0) for v in (answer.point, answer.prices))
+        if not replace(certify(lp, x, y), tolerance=SOLVER_NOISE, gap_tolerance=SOLVER_NOISE):
+            return None
+        return np.clip(
+            spread(x, self._kept) * self._factors + own.fixed_values, own.lower, own.upper
+        )
+
+    def _shrink(self) -> tuple[Array, Array]:
+        """Scale an LP once for all ends. Return its columns' bounds, with those that rows imply."""
+        lp, is_used = (
+            self._plans.lp,
+            np.bincount(self._forms.indices, None, self._forms.shape[1]) > 0,
+        )
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        if not (lp.is_mip or self._plans.squares):
+            # With a cost, no column of a form is left out.
+            problem = presolve(lp.with_cost(is_used / self._plans.sizes))
+            merged, self._factors = MergedRows(problem.scaled), problem.factors.column
+            self._small, self._kept = merged.apply(), problem.reduction.columns.copy()
+            self._kept[self._kept] = merged.columns
+            kept, factors = self._kept, self._factors[self._kept]
+            lower[kept] = np.maximum(lower[kept], self._small.lower * factors)
+            upper[kept] = np.minimum(upper[kept], self._small.upper * factors)
+        return lower, upper

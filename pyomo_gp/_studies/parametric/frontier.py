@@ -1,0 +1,228 @@
+"""``gp.frontier``: the exact plans and prices over a Param of the objective."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import pandas as pd
+
+from pyomo_gp._engine.run import Run, public_call
+from pyomo_gp._errors import ModelError, NotLinearError, SolverError
+from pyomo_gp._goal_arrays.layout import LEVEL
+from pyomo_gp._model_reader.components import check_is_model
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.types import BlockData, ParamData
+from pyomo_gp._report.other_plans import PlanTables, split_plans
+from pyomo_gp._solve.summary import INTEGER_POLICY
+from pyomo_gp._solvers.records import SolverSpec
+from pyomo_gp._stored import stored
+from pyomo_gp._studies.parametric.envelope import Segment, trace
+from pyomo_gp._studies.parametric.evaluate import USE_SWEEP, Tracer
+from pyomo_gp._studies.parametric.params import check_param
+from pyomo_gp._tables import tables
+from pyomo_gp._tables.catalogue import ByComponent, Catalogue
+from pyomo_gp._tables.columns import figures_of
+from pyomo_gp._tables.display import MOST_COLUMNS, Printable, number, slopes
+from pyomo_gp._tables.plans import OF_A_ROW
+
+_OF_THE_PLAN = ("target", "value", "under", "over", "met", "scale")
+_AT_THE_ENDS = ("target_price", "balance_price", "effective_weight", "sensitivity")
+_SUPPORTED = (
+    "These are only the plans that some value of the Param makes optimal; with integers, other "
+    "efficient plans may lie between them."
+)
+
+
+@stored("Frontier")
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(ByComponent, Printable):
+    """What ``frontier`` found. ``frontier[component]`` gives one component's rows.
+
+    Attributes
+    ----------
+    segments : DataFrame
+        A row for each plan, or for each ``price`` of a Param in a bound.
+    goals, constraints, variables : DataFrame
+        Each segment's plan and prices. Over a bound, that is the plan at the segment's start,
+        from which it moves in a line to ``variables_end``.
+    parameter : str
+    error_bound : float
+        No plan is worse than the optimum by more than this, anywhere in its segment.
+    solves : int
+    complete : bool
+        False if the time limit ended it before the end of the range.
+    """
+
+    segments: pd.DataFrame
+    goals: pd.DataFrame
+    variables: pd.DataFrame
+    parameter: str
+    error_bound: float
+    solves: int
+    constraints: pd.DataFrame | None = None
+    _catalogue: Catalogue | None = None
+    variables_end: pd.DataFrame | None = None
+    _notes: tuple[str, ...] = ()
+    _setting: tuple[float, str, str] | None = None
+    _scores: pd.DataFrame | None = None  # of each achievement, in each segment and at the very end
+    _last_goals: pd.DataFrame | None = None  # at the end of the last segment
+    _last_constraints: pd.DataFrame | None = None
+    complete: bool = True
+
+    def _paragraphs(self) -> list[str]:
+        count = len(self.segments)
+        accuracy = (
+            f"within {number(self.error_bound)} of the optimum" if self.error_bound else "exact"
+        )
+        policy = [_SUPPORTED, INTEGER_POLICY] if self.segments.attrs["integers_fixed"] else []
+        noun = "price" if "price" in self.segments else "plan"
+        plans = f"{count:,} {noun}{'' if count == 1 else 's'}"
+        opening = f"{plans} over {self.parameter}, {accuracy}, from {self.solves:,} solves."
+        return [opening, *self._notes, *policy]
+
+    def _shown_tables(self) -> list[pd.DataFrame]:
+        plans = [self.variables] if self.variables.shape[1] <= MOST_COLUMNS else []
+        return [self.segments.dropna(axis="columns", how="all"), *plans]
+
+
+def setting_of(traced: Frontier) -> tuple[float, str, str] | None:
+    """The Param's own value; and if it is an "alpha" or a "beta", which of the two, and whose."""
+    return traced._setting  # noqa: SLF001
+
+
+def plans_of(traced: Frontier) -> list[PlanTables]:
+    """The plan of each segment; over a bound, that at its start, and then that at the very end."""
+    scores, last, rows = traced._scores, traced._last_goals, traced._last_constraints  # noqa: SLF001
+    is_over_a_bound = "price" in traced.segments
+    if is_over_a_bound and rows is None:
+        scores = None  # an earlier release stored those of the segments' middles
+    plans = split_plans(traced.variables, traced.goals, traced.constraints, scores)
+    if is_over_a_bound and last is not None and traced.variables_end is not None:
+        final = None if scores is None else scores.iloc[-1]
+        plans.append(PlanTables(traced.variables_end.iloc[-1], last, rows, final))
+    return plans
+
+
+@public_call()
+def frontier(
+    m: BlockData,
+    param: ParamData,
+    *,
+    solver: SolverSpec = "highs",
+    tolerance: float = 0.0,
+    bounds: tuple[float, float] = (0.0, 1.0),
+    time_limit: float | None = None,
+) -> Frontier:
+    """Every optimal plan as a Param runs through a range, with the exact breakpoints.
+
+    Parameters
+    ----------
+    m
+        A linear model. It is not changed.
+    param
+        A mutable Param that enters linearly: either the objective alone, such as an alpha; or,
+        without integers, bounds alone, such as a limit or a target with a fixed scale.
+    solver
+        A Pyomo solver name or object.
+    tolerance
+        In the objective's units; it gives fewer segments.
+    bounds
+        The range. Where the model is infeasible at one end, it is cut short.
+    time_limit
+        Seconds for all the solves. If they run out, the frontier ends where it had got to.
+
+    Returns
+    -------
+    Frontier
+    """
+    check_is_model(m)
+    check_param(m, param)
+    if not (isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
+        raise ModelError(
+            f"tolerance={tolerance!r} is not valid. Give a number that is not negative."
+        )
+    if len(bounds) != 2 or not -math.inf < bounds[0] < bounds[1] < math.inf:
+        raise ModelError(f"bounds={bounds!r} is not valid. Give (low, high), finite and in order.")
+    try:
+        reading = ModelReading(m)
+        reading.refuse_quadratic("a frontier")
+    except NotLinearError as error:
+        raise NotLinearError(f"{error} {USE_SWEEP}") from None
+    tracer = Tracer(reading, param, Run(solver, time_limit=time_limit), *map(float, bounds))
+    segments = trace(tracer.probe, tracer.low, tracer.high, tolerance)
+    if not segments:
+        raise SolverError(
+            f"The time limit ended the frontier over '{param.name}' before its first segment was "
+            "proved. Raise time_limit, or give a tolerance."
+        )
+    if (end := segments[-1].end.at) < tracer.high:
+        tracer.notes.append(
+            f"The time limit ended the frontier at {end:.9g}, short of {tracer.high:.9g}."
+        )
+    return _assemble(reading, param, tracer, segments)
+
+
+def _owner(reading: ModelReading, param: ParamData) -> int | None:
+    """The one achievement whose alpha, beta or weight the Param is."""
+    members = enumerate(reading.inventory.achievements)
+    owners = [k for k, member in members if member.share is param or member.weight is param]
+    return owners[0] if len(owners) == 1 else None
+
+
+def _assemble(
+    reading: ModelReading, param: ParamData, tracer: Tracer, segments: list[Segment]
+) -> Frontier:
+    owner, rows, goals, limits, plans = _owner(reading, param), [], {}, {}, []
+    scores = []
+    for position, segment in enumerate(segments):
+        ends = [tracer.solution(segment.plan, end) for end in (segment.start, segment.end)]
+        first, last = map(figures_of, ends)
+        penalty, score = first.goals["penalty"], first.mixes["score"]
+        if not tracer.moves_bounds:
+            penalty = (penalty + last.goals["penalty"]) / 2
+            score = (score + last.mixes["score"]) / 2
+        if owner is not None:
+            worst, total = first.mixes["worst"][owner], first.mixes["total"][owner]
+        elif reading.inventory.mixes:
+            worst, total = penalty.max(initial=0.0), penalty.sum()
+        else:
+            worst = total = math.nan
+        rows.append((segment.start.at, segment.end.at, worst, total, *(e.objective for e in ends)))
+        columns = {**{name: first.goals[name] for name in _OF_THE_PLAN}, "penalty": penalty}
+        for name in _AT_THE_ENDS:
+            columns[f"{name}_start"], columns[f"{name}_end"] = first.goals[name], last.goals[name]
+        goals[position] = columns, first.attainment.present
+        prices = {"price_start": first.constraints["price"], "price_end": last.constraints["price"]}
+        limits[position] = {"value": first.constraints["value"], **prices}
+        limits[position] |= {name: first.constraints[name] for name in OF_A_ROW}
+        scores.append(score)
+        plans.append([end.x for end in ends])
+    index = pd.RangeIndex(len(segments), name="segment")
+    headings = ["start", "end", "worst", "total", "objective_start", "objective_end"]
+    table, is_mip = pd.DataFrame(rows, index, headings), bool(reading.symbolic.lp.integer.any())
+    if tracer.moves_bounds:
+        table["price"] = slopes(table)
+    at_start, at_end = (tables.plan_table(reading, xs, index) for xs in zip(*plans, strict=True))
+    kind = whose = ""
+    if owner is not None and reading.inventory.achievements[owner].share is param:
+        kind = "beta" if reading.symbolic.mixes.tier[owner] == LEVEL else "alpha"
+        whose = reading.mix_names[owner]
+    return Frontier(
+        tables.labelled(table, is_mip),
+        tables.labelled(tables.stacked_tables(reading.goal_names, "segment", goals), is_mip),
+        at_start,
+        param.name,
+        max(tracer.unresolved, *(segment.error for segment in segments)),
+        tracer.solves,
+        tables.labelled(tables.stacked_constraints(reading, "segment", limits), is_mip),
+        tables.catalogue_of(reading),
+        at_end,
+        tuple(tracer.notes),
+        (float(param.value), kind, whose),
+        pd.DataFrame([*scores, last.mixes["score"]], columns=reading.mix_names),
+        tables.goal_table(reading, last),
+        tables.constraint_table(reading, last),
+        segments[-1].end.at >= tracer.high,
+    )

@@ -1,0 +1,272 @@
+"""``gp.pareto``: the efficient plans of several criteria."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pyomo_gp._engine.outcome import Outcome
+from pyomo_gp._engine.run import Run, public_call
+from pyomo_gp._engine.stages import NoPlan
+from pyomo_gp._errors import GoalProgrammingError, ModelError, listing, logger
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
+from pyomo_gp._goal_arrays.whole_values import form_steps
+from pyomo_gp._lp.gaps import integer_gap_size
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._model_reader.components import Criterion
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._problem.progress import Bar, as_finished, checked_executor, counter
+from pyomo_gp._pyomo_tools.types import BlockData
+from pyomo_gp._solvers.records import SolverSpec
+from pyomo_gp._solvers.signals import raise_if_signalled
+from pyomo_gp._status import Status
+from pyomo_gp._stored import stored
+from pyomo_gp._studies.pareto.dichotomic import corners, is_beyond
+from pyomo_gp._studies.pareto.epsilon_constraint import every_point
+from pyomo_gp._studies.pareto.pascoletti_serafini import along_a_curve, most_even, spread_points
+from pyomo_gp._studies.pareto.payoff import named_criteria, no_best
+from pyomo_gp._studies.pareto.scalarisation import (
+    Criteria,
+    Found,
+    FrontSearch,
+    Question,
+    distinct,
+    extremes,
+)
+from pyomo_gp._tables import tables
+from pyomo_gp._tables.plans import Names, Plans, plan_tables
+from pyomo_gp._tolerances import GAP, SAME_VALUE
+
+_USUAL_POINTS = 11
+_SPARE_SHARES = 2
+
+
+@stored("Pareto")
+@dataclass(frozen=True, eq=False, repr=False)
+class Pareto(Plans):
+    """What ``pareto`` found. ``pareto[component]`` gives one component's rows, under its own index.
+
+    Attributes
+    ----------
+    points : DataFrame
+        A row for each efficient plan, and a column for each criterion.
+    variables : DataFrame
+        A row for each plan.
+    goals, constraints : DataFrame
+        What each plan gives them, indexed by point and name.
+    complete : bool
+        Whether it is proved that no efficient point is missing. Between the corners of an LP's
+        front, every mix of two neighbours is efficient too.
+    proved : Series
+        For each point, whether its search came to an end. If not, it is only the best found.
+    """
+
+    def _paragraphs(self) -> list[str]:
+        count = f"{len(self.points):,} efficient plan{'' if len(self.points) == 1 else 's'}"
+        if unproved := listing(map(str, self._unproved)):
+            return [
+                f"{count.replace(' efficient', '')}, none of which beats another. There may be "
+                f"others, and better ones than those not proved: {unproved}."
+            ]
+        if not self.complete:
+            return [f"{count}; there may be others."]
+        if self.points.attrs["is_joined"]:
+            return [f"{count}: the corners of the front. Mixes of neighbours are efficient too."]
+        return [f"{count}, and no other outcome is efficient."]
+
+
+@public_call()
+def pareto(
+    m: BlockData,
+    criteria: Iterable[Criterion] | Mapping[Any, Criterion],
+    solver: SolverSpec = "highs",
+    *,
+    points: int | None = None,
+    time_limit: float | None = None,
+    executor: Any = None,
+    progress: bool = True,
+) -> Pareto:
+    """The plans that no other beats on every criterion. The model is not changed.
+
+    With integers and criteria of whole values, it finds a plan for every efficient outcome. For two
+    criteria of an LP it finds the corners of the front. Otherwise it finds evenly spread plans.
+
+    Parameters
+    ----------
+    m
+        A linear or convex quadratic model. Its own objective plays no part.
+    criteria
+        Two or more, as for ``payoff``; or an ObjectiveList.
+    solver
+        A Pyomo solver name or object.
+    points
+        At most this many evenly spread plans, in place of all; 11 where all cannot be found.
+    time_limit
+        Seconds for the whole search, shared out among its solves. It, or Ctrl-C, returns the
+        plans found so far.
+    executor, progress
+        As for ``sweep``.
+
+    Returns
+    -------
+    Pareto
+    """
+    ranked, executor = named_criteria(criteria), checked_executor(executor, solver)
+    if len(ranked) < 2:
+        raise ModelError("criteria= has only one. Give two or more, or use gp.solve.")
+    if points is not None and not (isinstance(points, Integral) and points >= len(ranked)):
+        raise ModelError(f"points={points!r} is not valid. Give {len(ranked)} or more.")
+    reading = ModelReading(m, ranked)
+    run = Run(solver, time_limit=time_limit, is_study=True).started()
+    numeric = reading.numeric(run)
+    with counter(" solves", None, progress) as bar:
+        search = _Search(Criteria(numeric, run), executor, bar)
+        ends = _extremes(reading, numeric, search, run)
+        steps = _steps(numeric, search.plans)
+        is_squared = np.array([hessian is not None for hessian in numeric.hessians])
+        is_pair, is_mip = len(ends) == 2, numeric.constraints.is_mip
+        is_joined = points is None and is_pair and not (is_mip or is_squared.any())
+        is_whole = points is None and np.isnan(steps).sum() <= 1
+        count = points or _USUAL_POINTS
+        if not all(end.has_plan for end in ends):
+            complete = False
+        elif is_whole:
+            at_once = 1 if executor is None else os.cpu_count() or 1
+            complete = search.follow(every_point(ends, steps, at_once))
+        elif is_joined:
+            complete = search.follow(corners(ends))
+        else:
+            method = along_a_curve if is_pair and is_squared.any() else spread_points
+            complete = search.follow(method(ends, count, is_squared))
+    plans = _efficient(search.plans, steps, is_joined)
+    if is_pair and not (is_whole or is_joined):
+        plans = [plans[k] for k in most_even(np.array([plan.values for plan in plans]), count)]
+    complete &= all(end.status == Status.OPTIMAL for end in ends)
+    return _assemble(reading, numeric, plans, complete, is_joined and complete)
+
+
+class _Search:
+    """Asks questions, here or on an executor, and keeps the plans that they find."""
+
+    def __init__(self, criteria: Criteria, executor: Any, bar: Bar) -> None:
+        self._criteria, self._executor, self._bar = criteria, executor, bar
+        self.plans: list[Found] = []
+
+    def ask(self, questions: list[Question], spare: int = _SPARE_SHARES) -> list[Found]:
+        """Each gets an equal share of the time left, with ``spare`` more kept for later ones."""
+        criteria, count = self._criteria, len(questions)
+        if self._executor is None:
+            shares = (1 / (count - k + spare) for k in range(count))
+            return [self._keep(found) for found in map(criteria.solve, questions, shares)]
+        futures: list[Future[Found]] = []
+        try:
+            with suppress(RuntimeError):  # the pool was shut down, or is broken
+                for question in questions:
+                    futures.append(self._executor.submit(criteria.solve, question, 1 / (1 + spare)))
+            done = {f: self._keep(_answer_of(f)) for f in as_finished(futures, criteria.run)}
+        finally:
+            for future in futures:
+                future.cancel()
+        found = [done.get(future, Found(Status.TIME_LIMIT)) for future in futures]
+        return found + [Found(Status.FAILED)] * (count - len(found))
+
+    def _keep(self, found: Found) -> Found:
+        self._bar.update()
+        if found.has_plan:
+            self.plans.append(found)
+        return found
+
+    def follow(self, method: FrontSearch) -> bool:
+        """Whether the method came to its end, and found the whole front."""
+        try:
+            questions = next(method)
+            while True:
+                found = self.ask(questions)
+                if not self._criteria.run.goes_on():
+                    return False
+                questions = method.send(found)
+        except StopIteration as end:
+            return bool(end.value)
+        except KeyboardInterrupt:
+            return False
+
+
+def _answer_of(future: Future[Found]) -> Found:
+    """A worker that is lost takes only its own question with it."""
+    try:
+        return future.result()
+    except GoalProgrammingError:
+        raise
+    except (Exception, CancelledError) as error:
+        raise_if_signalled()
+        logger.warning("A worker gave no answer: %r", error)
+        return Found(Status.FAILED)
+
+
+def _extremes(reading: ModelReading, numeric: NumericModel, search: _Search, run: Run) -> list[Any]:
+    """The best plan for each criterion. Raise an error if one has none, unless time ran out."""
+    count = len(numeric.signs)
+    ends = search.ask(extremes(count))
+    if not search.plans and run.goes_on() and ends[0].status == Status.TIME_LIMIT:
+        ends = search.ask(extremes(count)[:1], spare=0) + ends[1:]  # any plan is worth the rest
+    for first, end in enumerate(ends):
+        if not end.has_plan and (
+            end.status in (Status.INFEASIBLE, Status.UNBOUNDED) or not search.plans
+        ):
+            order = [first, *(k for k in range(count) if k != first)]
+            failure = NoPlan(Outcome(end.status), order[end.stage], numeric.constraints)
+            raise no_best(reading, failure, run.adapter().name, run)
+    return ends
+
+
+def _steps(numeric: NumericModel, plans: list[Found]) -> Array:
+    """Each criterion's step; NaN if it has none that the solver's gap could tell from 0."""
+    steps = form_steps(numeric, numeric.costs)
+    steps[[hessian is not None for hessian in numeric.hessians]] = np.nan
+    sizes = np.max(
+        [[integer_gap_size(numeric.lp(k), p.x) for k in range(len(steps))] for p in plans], 0
+    )
+    return np.where(
+        (steps == 0) | (steps > 2 * GAP * sizes), np.where(steps == 0, 1, steps), np.nan
+    )
+
+
+def _efficient(plans: list[Found], steps: Array, is_joined: bool) -> list[Found]:
+    plans = sorted(plans, key=lambda plan: plan.status != Status.OPTIMAL)  # of equals, a proved one
+    values = np.array([plan.values for plan in plans])
+    noise = np.where(steps > 0, steps / 2, SAME_VALUE * np.array([plan.sizes for plan in plans]))
+    kept: list[int] = []
+    for position in distinct(values, noise).tolist():
+        # A solver may stop in the middle of an edge.
+        while (
+            is_joined and len(kept) > 1 and not is_beyond(*values[[kept[-1], kept[-2], position]])
+        ):
+            kept.pop()
+        kept.append(position)
+    return [plans[position] for position in kept]
+
+
+def _assemble(
+    reading: ModelReading,
+    numeric: NumericModel,
+    plans: list[Found],
+    complete: bool,
+    is_joined: bool,
+) -> Pareto:
+    xs = [plan.x for plan in plans]
+    fields = plan_tables(Names.of(reading), numeric, xs)
+    fields["points"].attrs["is_joined"] = is_joined
+    return Pareto(
+        complete=complete,
+        _catalogue=tables.catalogue_of(reading),
+        _loader=lambda row: reading.load(xs[row], np.zeros(0), np.zeros(0)),
+        _unproved=tuple(k for k, plan in enumerate(plans) if plan.status != Status.OPTIMAL),
+        **fields,
+    )

@@ -1,0 +1,121 @@
+"""Find the efficient plans of several criteria. Only arrays go in and out, so any process can help.
+
+Each search is a generator. It yields a list of questions, is sent what they found, and returns
+whether its front is complete.
+"""
+
+from __future__ import annotations
+
+import copy
+import itertools
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.run import Run
+from pyomo_gp._engine.solution import worst_status
+from pyomo_gp._engine.stages import BestFoundStages, NoPlan, each_stage
+from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
+from pyomo_gp._lp.problem import Array, inner
+from pyomo_gp._status import Status
+from pyomo_gp._tolerances import GAP
+
+
+class Question(NamedTuple):
+    """Minimise each row of ``weights`` on the criteria in turn, with each at most its limit.
+
+    With a ``direction``, the limits first move along it as far as they can.
+    """
+
+    weights: Array
+    limits: Array | None = None
+    direction: Array | None = None
+    start: Array | None = None
+
+
+class Found(NamedTuple):
+    status: Status
+    x: Array = np.zeros(0)
+    values: Array = np.zeros(0)  # of the criteria as minimised, without their constants
+    sizes: Array = np.zeros(0)  # of their terms
+    stage: int = 0  # the one that found no plan
+
+    @property
+    def has_plan(self) -> bool:
+        return bool(len(self.values))
+
+
+FrontSearch: TypeAlias = Generator[list[Question], list[Found], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Criteria:
+    """A model whose objectives are the criteria."""
+
+    numeric: NumericModel
+    run: Run
+
+    def solve(self, question: Question, share: float = 1.0) -> Found:
+        numeric, width = self.numeric, self.numeric.constraints.shape[1]
+        lp, costs = numeric.constraints, question.weights @ numeric.costs
+        hessians = [_combined(numeric, weights) for weights in question.weights]
+        if question.limits is not None and question.direction is not None:
+            rows = np.c_[numeric.costs.toarray(), -question.direction]
+            lp = lp.with_columns(1, -np.inf).with_rows(rows, upper=question.limits)
+            costs = np.r_[np.eye(1, width + 1, width), np.c_[costs, np.zeros(len(costs))]]
+            hessians = [None, *hessians]
+        elif question.limits is not None:
+            lp = lp.with_rows(numeric.costs, upper=question.limits)
+        asked = copy.copy(numeric)
+        asked.constraints, asked.costs, asked.hessians = lp, sparse.csr_array(costs), hessians
+        asked.signs, asked.offsets = np.ones(len(costs)), np.zeros(len(costs))
+        stages = BestFoundStages(asked, Optimiser(self.run.share(share)))
+        stages.start = question.start if lp.is_mip else None
+        try:
+            solutions = list(each_stage(stages))
+        except NoPlan as failure:
+            return Found(failure.outcome.status, stage=failure.stage)
+        # A criterion may reward a deviation, and then needs it as the solver left it.
+        raw, objectives = (
+            solutions[-1].x[:width],
+            [numeric.lp(k) for k in range(len(numeric.signs))],
+        )
+        x, sizes = (
+            settle(numeric, raw),
+            np.array([inner(lp.cost_terms(raw), np.abs(raw)) for lp in objectives]),
+        )
+        if (np.array([lp.change(raw, x) for lp in objectives]) > GAP * sizes).any():
+            x = raw
+        return Found(
+            worst_status(solutions), x, np.array([lp.value(x) for lp in objectives]), sizes
+        )
+
+
+def _combined(numeric: NumericModel, weights: Array) -> sparse.csr_array | None:
+    parts = [w * h for w, h in zip(weights, numeric.hessians, strict=True) if w and h is not None]
+    return sum(parts[1:], parts[0]) if parts else None
+
+
+def extremes(count: int) -> list[Question]:
+    """Each criterion first, and then the others in order."""
+    unit = np.eye(count)
+    return [Question(unit[[k, *(j for j in range(count) if j != k)]]) for k in range(count)]
+
+
+def distinct(values: Array, noise: Array) -> Array:
+    """The positions of the points that none dominates, each once, in ascending order.
+
+    ``noise`` is what each criterion may differ by and still be the same: in all points, or in each.
+    """
+    noise, kept = np.broadcast_to(noise, values.shape), list[int]()
+    for position in np.lexsort(values.T[::-1]).tolist():
+        slack = np.maximum(noise[kept], noise[position])
+        if not (values[kept] <= values[position] + slack).all(axis=1).any():
+            is_beaten = (values[position] <= values[kept] + slack).all(axis=1)
+            kept = [*itertools.compress(kept, ~is_beaten), position]
+    return np.array(kept, dtype=int)

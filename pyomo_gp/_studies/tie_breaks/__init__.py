@@ -1,0 +1,1 @@
+"""Choose among optimal plans: leximin and efficiency."""

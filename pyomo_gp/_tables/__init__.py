@@ -1,0 +1,1 @@
+"""Arrays to DataFrames, and numbers to text. It never solves and never draws."""

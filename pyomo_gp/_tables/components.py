@@ -1,0 +1,104 @@
+"""A result by component: which ones are the plan, and their rows under their own index."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from pyomo.core import Component as PyomoComponent
+
+from pyomo_gp._blocks.base import Member
+from pyomo_gp._pyomo_tools.types import Component
+from pyomo_gp._tables.catalogue import Catalogue, Family
+from pyomo_gp._tables.inputs import Context
+from pyomo_gp._tables.result_data import Facts
+
+_BLOCK_INDEX = re.compile(r"\[.*?\](?=\.)")
+
+
+def context(result: Facts) -> Context:
+    return result._context
+
+
+def families(result: Facts, table: str) -> dict[str, Family]:
+    known = (result._catalogue or Catalogue()).families
+    return {name: family for name, family in known.items() if family.table == table}
+
+
+def plan_components(result: Facts) -> dict[str, pd.Series]:
+    """The values of each Var that goals are written on; of all Vars, if there are no goals."""
+    values, in_goals = result.variables["value"], context(result).in_goals
+    found = {}
+    for name, family in families(result, "variables").items():
+        span = values.index.get_indexer(family.labels)
+        if in_goals is None or not in_goals.any() or in_goals[span].any():
+            found[name] = values.iloc[span]
+    return found or {"variables": values}
+
+
+def across_blocks(names: Iterable[str]) -> dict[str, str]:
+    """One name, such as scenario[:].serve, for components that differ only in their block."""
+    patterns = {name: _BLOCK_INDEX.sub("[:]", name) for name in names}
+    counts = Counter(patterns.values())
+    return {name: pattern if counts[pattern] > 1 else name for name, pattern in patterns.items()}
+
+
+def first_stage(result: Facts) -> list[str]:
+    """If goals repeat in several blocks, as in scenarios, the Vars that stand in no such block."""
+    goals = across_blocks(families(result, "goals"))
+    if all(name == merged for name, merged in goals.items()):
+        return []
+    return [name for name in families(result, "variables") if not _BLOCK_INDEX.search(name)]
+
+
+def is_inner(result: Facts) -> pd.Series:
+    """Whether each goal only defines another."""
+    known = context(result).is_inner
+    return pd.Series(False if known is None else known, result.goals.index)
+
+
+def not_zero(values: pd.Series) -> pd.Series:
+    """The values that are not 0, the largest first."""
+    kept = values[values != 0]
+    return kept.iloc[np.argsort(-kept.abs().to_numpy(), kind="stable")]
+
+
+def rows_of(result: Facts, item: Component | Member | str) -> tuple[str, str, pd.Series]:
+    """The name and the table of a component, or of one so named; and its labels by index."""
+    catalogue = result._catalogue or Catalogue()
+    if not (isinstance(item, str) and item in catalogue.families):
+        table, labels = catalogue.find(item)
+        is_component = isinstance(item, PyomoComponent)
+        name = str(item) if is_component else labels.iloc[0].partition("[")[0]
+        return name, table, labels
+    family = catalogue.families[item]
+    index = pd.Index(family.indices)
+    index = index.set_names(family.sets) if len(family.sets) == index.nlevels else index
+    return item, family.table, pd.Series(family.labels, index, dtype=object)
+
+
+def goals_on(result: Facts, labels: pd.Series) -> dict[str, pd.DataFrame]:
+    """By family, the goals that are on one of these variables alone, under that one's index."""
+    sole = context(result).sole_variable
+    if sole is None:
+        return {}
+    variables = np.append(result.variables.index.to_numpy(), "")[sole]
+    goals = result.goals.assign(at=pd.Index(labels).get_indexer(variables)).query("at >= 0")
+    found = {}
+    for name, family in families(result, "goals").items():
+        if len(own := goals[goals.index.isin(family.labels)]):
+            found[name] = own.set_axis(labels.index[own["at"]])
+    return found
+
+
+def missed_within(result: Facts, labels: pd.Series, cells: np.ndarray) -> np.ndarray:
+    """A mask of the variables whose cell holds all the variables of some missed goal."""
+    spans = context(result).spans
+    if spans is None:
+        return np.zeros(len(labels), dtype=bool)
+    cell_of = np.full(len(result.variables) + 1, -1)  # the spare one is for position -1
+    cell_of[result.variables.index.get_indexer(labels)] = cells
+    run = np.cumsum(np.diff(cell_of, prepend=-1) != 0)
+    first, last = spans[:, ~result.goals["met"].to_numpy()]
+    return np.isin(cells, cell_of[first[run[first] == run[last]]])

@@ -1,0 +1,119 @@
+"""Turn a solution's arrays into labelled tables."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyomo_gp._blocks.achievement import tier_of
+from pyomo_gp._engine.solution import Solution
+from pyomo_gp._goal_arrays import layout
+from pyomo_gp._lp.problem import Array
+from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._pyomo_tools.names import member_names
+from pyomo_gp._tables.catalogue import Catalogue
+from pyomo_gp._tables.columns import Columns, Figures
+
+INTEGERS_FIXED = "prices with the integers fixed"
+
+
+def labelled(table: pd.DataFrame, integers_fixed: bool) -> pd.DataFrame:
+    """Say on the table itself, where it prints, what its prices are."""
+    table.attrs["integers_fixed"] = integers_fixed
+    if integers_fixed:
+        table.columns = table.columns.rename(INTEGERS_FIXED)
+    return table
+
+
+def _table(
+    columns: Columns, names: Sequence[str], kind: str, keep: Array | None = None
+) -> pd.DataFrame:
+    index = pd.Index(names, name=kind, dtype=object)
+    if keep is None or keep.all():
+        return pd.DataFrame(columns, index)
+    return pd.DataFrame({name: column[keep] for name, column in columns.items()}, index[keep])
+
+
+def stacked_tables(
+    names: Sequence[str],
+    key: str,
+    parts: Mapping[int, tuple[Columns, Array | None]],
+    kind: str = "goal",
+) -> pd.DataFrame:
+    """Tables one under the other, indexed by (key, name); each comes with its rows' mask."""
+    levels = [pd.Index(list(parts), dtype=int), pd.Index(names, dtype=object)]
+    index = pd.MultiIndex.from_product(levels, names=[key, kind])
+    if not parts:
+        return pd.DataFrame(index=index)
+    tables = [columns for columns, _ in parts.values()]
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    keep = np.concatenate(
+        [np.ones(len(names), bool) if present is None else present for _, present in parts.values()]
+    )
+    table = pd.DataFrame(columns, index=index, copy=False)
+    return table if keep.all() else table[keep]
+
+
+def stacked_constraints(
+    reading: ModelReading, key: str, parts: Mapping[int, Columns]
+) -> pd.DataFrame:
+    whole = {number: (columns, None) for number, columns in parts.items()}
+    return stacked_tables(reading.host_row_names, key, whole, "constraint")
+
+
+def plan_table(
+    reading: ModelReading, plans: Sequence[Array | None], index: pd.Index
+) -> pd.DataFrame:
+    """A row of the host's variables for each plan."""
+    host = np.flatnonzero(reading.host_columns)
+    rows = [np.full(len(host), np.nan) if x is None else x[host] for x in plans]
+    values = np.array(rows).reshape(len(plans), len(host))
+    return pd.DataFrame(values, index=index, columns=reading.host_variable_names)
+
+
+def goal_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
+    return _table(figures.goals, reading.goal_names, "goal", figures.attainment.present)
+
+
+def constraint_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
+    return _table(figures.constraints, reading.host_row_names, "constraint")
+
+
+def variable_table(reading: ModelReading, solution: Solution, figures: Figures) -> pd.DataFrame:
+    lp, host = solution.numeric.constraints, np.flatnonzero(reading.host_columns)
+    columns = {"value": solution.x, "lower": lp.lower, "upper": lp.upper}
+    columns["reduced_cost"] = reduced_costs(reading, figures)
+    variables = {name: column[host] for name, column in columns.items()}
+    return _table(variables, reading.host_variable_names, "variable")
+
+
+def achievement_table(reading: ModelReading, figures: Figures, tier: int) -> pd.DataFrame:
+    """Of the nodes, or of the levels."""
+    mixes, is_node = figures.mixes, tier == layout.NODE
+    columns = {name: mixes[name] for name in ("score", "worst", "total")}
+    columns["alpha" if is_node else "beta"] = mixes["share"]
+    for name in ("balance_price", "effective_weight") if is_node else ("weight",):
+        columns[name] = mixes[name]
+    keep = figures.mix_present & (reading.symbolic.mixes.tier == tier)
+    return _table(columns, reading.mix_names, "node" if is_node else "level", keep)
+
+
+def catalogue_of(reading: ModelReading) -> Catalogue:
+    catalogue, stretches = Catalogue(), reading.stretches
+    catalogue.add("goals", stretches["goals"], reading.goal_names)
+    catalogue.add("variables", stretches["variables"], reading.host_variable_names)
+    catalogue.add("constraints", stretches["constraints"], reading.host_row_names)
+    for (block, _), own in zip(reading.inventory.mixes, stretches["mixes"], strict=True):
+        if table := {layout.NODE: "nodes", layout.LEVEL: "levels"}.get(tier_of(block)):
+            catalogue.add(table, [own], member_names(*own))
+    return catalogue
+
+
+def reduced_costs(reading: ModelReading, figures: Figures) -> Array:
+    """The reduced costs.
+
+    A fixed variable that multiplies another has NaN, as the LP sees only a part of its effect.
+    """
+    reduced, reader = figures.prices.reduced.copy(), reading.reader
+    reduced[reader.columns.among(reader.terms.without_slope)] = np.nan
+    return reduced

@@ -1,0 +1,28 @@
+"""Pictures of results. Each function draws on an Axes, a new one by default, and returns it.
+
+The colours are Okabe and Ito's, and hatching, markers or text repeat whatever they tell.
+"""
+
+from pyomo_gp.plot._figures import (
+    attainment,
+    component,
+    frontier,
+    heatmap,
+    network,
+    pareto,
+    price_paths,
+    prices,
+    ranges,
+)
+
+__all__ = [
+    "attainment",
+    "component",
+    "frontier",
+    "heatmap",
+    "network",
+    "pareto",
+    "price_paths",
+    "prices",
+    "ranges",
+]
