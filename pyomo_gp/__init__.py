@@ -34,15 +34,16 @@ if TYPE_CHECKING:
     from pyomo_gp._relax.api import Relaxation, relax
     from pyomo_gp._report.data import write_json, write_xlsx
     from pyomo_gp._report.page import write_html
-    from pyomo_gp._solve.api import check_efficiency, solve
+    from pyomo_gp._solve.api import solve
     from pyomo_gp._solve.report import report
-    from pyomo_gp._solve.result import Efficiency, Result
+    from pyomo_gp._solve.result import Result
     from pyomo_gp._spreadsheet.read import read_table
     from pyomo_gp._studies.optimal_set.result import Alternatives
     from pyomo_gp._studies.parametric.frontier import Frontier, frontier
     from pyomo_gp._studies.parametric.sweep import Sweep, sweep
     from pyomo_gp._studies.pareto.api import Pareto, pareto
     from pyomo_gp._studies.pareto.payoff import Payoff, payoff
+    from pyomo_gp._studies.tie_breaks.api import Efficiency, check_efficiency
 
 __all__ = [
     "Alternatives",
@@ -102,13 +103,14 @@ _LAZY = {
     "_dual.price_ranges": ("price_ranges",),
     "_relax.api": ("Relaxation", "relax"),
     "_solve.report": ("report",),
-    "_solve.api": ("check_efficiency", "solve"),
+    "_solve.api": ("solve",),
     "_studies.parametric.sweep": ("Sweep", "sweep"),
     "_report.data": ("write_json", "write_xlsx"),
     "_report.page": ("write_html",),
     "_lp.certificate": ("Certificate",),
     "_studies.optimal_set.result": ("Alternatives",),
-    "_solve.result": ("Efficiency", "Result"),
+    "_solve.result": ("Result",),
+    "_studies.tie_breaks.api": ("Efficiency", "check_efficiency"),
     "_spreadsheet.read": ("read_table",),
 }
 

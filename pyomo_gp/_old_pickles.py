@@ -1,4 +1,7 @@
-"""Load the models and results that version 0.1.0 pickled."""
+"""Upgrade what earlier releases pickled, so that no other module needs to know of them.
+
+Formats 1 to 4 named each class by its module. Format 1 also kept a block's state as attributes.
+"""
 
 import sys
 from types import ModuleType
@@ -10,10 +13,9 @@ from pyomo.core import Constraint
 from pyomo_gp._blocks import base, definition, member
 from pyomo_gp._blocks.base import BlockState, PlanBlock
 from pyomo_gp._blocks.mix import Chebyshev
-from pyomo_gp._goal_arrays.peaks import PeakLayout
 from pyomo_gp._peaks.epigraph import Epigraph
 from pyomo_gp._pyomo_tools.types import Index
-from pyomo_gp._stored import class_named
+from pyomo_gp._stored import UPGRADES, class_named
 
 _GONE = """
     _analysis _analysis.compare _analysis.frontier _analysis.sweep
@@ -102,16 +104,67 @@ def _upgrade(block: PlanBlock) -> bool:
 
 class _OldPeak:
     def __new__(cls, *fields: Any) -> Any:
-        return Epigraph(*fields, holders=1)
+        peak = Epigraph(*fields)
+        peak.holders = 1
+        return peak
 
 
-def _upgrade_peak_layout(layout: PeakLayout, state: dict[str, Any]) -> None:
-    if "depths" not in state:  # the peaks were only in order, so each is a layer of its own
-        state["depths"] = np.arange(len(state["column"])) + 1
-    vars(layout).update(state)
+def _upgrade_state(state: BlockState) -> None:
+    fields = vars(state)
+    if "has_peaks" in fields:
+        return
+    fields.update({**vars(BlockState()), **fields})
+    members = state.members.values() if isinstance(state.members, dict) else ()
+    for own in members:
+        if lifted := (own.data or {}).get(member.PEAKS):
+            state.has_peaks = True
+            if not lifted.peaks:  # otherwise the expression as it was declared is lost
+                lifted.stated = own.body
 
 
-PeakLayout.__setstate__ = _upgrade_peak_layout  # type: ignore[attr-defined]
+def _upgrade_peak_layout(layout: Any) -> None:
+    # The peaks were only in order, so each becomes a layer of its own.
+    vars(layout).setdefault("depths", np.arange(len(layout.column)) + 1)
+
+
+def _upgrade_result(result: Any) -> None:
+    """It was stored with all that takes a solver worked out, and without the means to do more."""
+    fields = vars(result)
+    if "_solved" in fields:
+        return
+    import pandas as pd  # late, as importing the package does not load it
+
+    fields.update({"_optima": None, "_tie": [], "_needless_misses": [], **fields, "_solved": None})
+    if fields.get("_catalogue") is None:
+        fields.pop("_catalogue", None)
+    columns = ["change", "gain", "estimate", "priority"]
+    empty = pd.DataFrame(columns=columns, index=pd.Index([], name="name"), dtype=float)
+    moves = fields.setdefault("moves", empty)
+    if "kind" not in moves:
+        moves["kind"] = np.where(moves.index.isin(result.goals.index), "target", "constraint")
+        moves["status"] = np.where(moves["gain"].isna(), "untried", "exact")
+    if "from" not in moves:
+        rows = result.constraints
+        is_upper = (rows["upper"] - rows["value"]).abs() <= (rows["value"] - rows["lower"]).abs()
+        limits = {**rows["upper"].where(is_upper, rows["lower"]), **result.goals["target"]}
+        moves["from"] = np.array([limits.get(name) for name in moves.index], dtype=float)
+        moves["step"] = moves["change"] * moves["from"].abs()
+        moves["to"] = moves["from"] + moves["step"]
+    # Variables' bounds were not tried, so nothing is proved of all limits.
+    moves.attrs.setdefault("established_among", dict.fromkeys(("all", "targets", "limits"), False))
+
+
+def _upgrade_frontier(frontier: Any) -> None:
+    if "price" in frontier.segments and vars(frontier).get("_last_constraints") is None:
+        vars(frontier)["_scores"] = None  # those were of the segments' middles
+
+
+UPGRADES.update(
+    BlockState=_upgrade_state,
+    PeakLayout=_upgrade_peak_layout,
+    Result=_upgrade_result,
+    Frontier=_upgrade_frontier,
+)
 sys.modules.update((f"pyomo_gp.{name}", _GoneModule(f"pyomo_gp.{name}")) for name in _GONE)
 vars(member).update(Definition=_Record, GoalMember=base.Member)
 vars(base).update(Prebuilt=_Record)

@@ -63,7 +63,7 @@ def _reduce(self: Any, protocol: int) -> Any:
     name = vars(type(self)).get("_stored_as")
     if isinstance(self, Enum):
         return load, (FORMAT, name, self.name)
-    parts = object.__reduce_ex__(self, 2)
+    parts: Any = object.__reduce_ex__(self, 2)
     if name is None:  # a user's subclass
         return parts
     _, (_, *arguments), *state = parts

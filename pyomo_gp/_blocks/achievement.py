@@ -105,7 +105,7 @@ class Achievement(PlanBlock):
             member.terms = self._gather(terms)
             achievement = self._combine(index, member) if member.terms else 0
             if not is_number(achievement):
-                vars(state).setdefault("formulas", {})[index] = achievement
+                state.formulas[index] = achievement
             if index in state.parked:
                 state.parked[index] = achievement
             else:

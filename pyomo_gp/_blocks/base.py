@@ -68,8 +68,8 @@ class BlockState:
     may_grow: bool = False
     has_peaks: bool = False
     shares_peaks: bool = False  # with another goal of the same block
-    formulas: dict[Index, Expr] = field(default_factory=dict)  # old pickles have none
-    sides: dict[Index, tuple[Expr, Expr]] = field(default_factory=dict)  # nor these: of f == g
+    formulas: dict[Index, Expr] = field(default_factory=dict)
+    sides: dict[Index, tuple[Expr, Expr]] = field(default_factory=dict)  # of f == g
 
 
 class PlanBlock(ScalarBlock):
@@ -189,7 +189,7 @@ class PlanBlock(ScalarBlock):
         if _is_slice(index) or not self._state.is_built:
             return Member(self, index)
         # As with Pyomo's own, a member is the same object each time.
-        handles = vars(self._state).setdefault("handles", {})
+        handles = self._state.handles
         if index not in handles:
             handles[index] = Member(self, index)
         return handles[index]

@@ -52,7 +52,7 @@ def split_all(
         if flaw := find_flaw(body, fit):
             raise block_error(goal, flaw, index)
         if _is_zero(high if low is None else low) and (sides := two_sides(relation, high)):
-            vars(state_of(goal)).setdefault("sides", {})[index] = sides
+            state_of(goal).sides[index] = sides
         lows.append(low)
         bodies.append(body)
         highs.append(high)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, cast
 
 from pyomo.core import Constraint, Reference, Set, Var
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
@@ -103,7 +103,7 @@ def soften_new_rows(goal: PlanBlock, given: Component, scale: ByIndex) -> None:
         if row.active:
             if index not in indices:
                 indices.add(index)
-            softened[index] = row
+            softened[index] = cast(Row, row)
             row.deactivate()
     sign_rows(goal, True)
 
@@ -118,10 +118,10 @@ def _named(goal: PlanBlock, given: Component) -> tuple[Any, dict[Index, Any]]:
     if len({id(row.parent_component()) for row in rows}) > 1:
         component = Reference(given)
         return component, dict(component.items())
-    component = rows[0].parent_component() if rows else Constraint()
-    if component is given:
-        return component, dict(component.items())
-    return component, {row.index(): row for row in rows}
+    owner: Any = rows[0].parent_component() if rows else Constraint()
+    if owner is given:
+        return owner, dict(owner.items())
+    return owner, {row.index(): row for row in rows}
 
 
 def _bounds(variables: dict[Index, Variable], scale: ByIndex) -> dict[Index, SoftBounds]:

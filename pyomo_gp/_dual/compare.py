@@ -29,12 +29,11 @@ from pyomo_gp._problem.backends import LinearStages
 from pyomo_gp._problem.failures import explain, solve_or_explain
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.types import BlockData
-from pyomo_gp._solve.summary import INTEGER_POLICY
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
 from pyomo_gp._tables.display import Printable, number
-from pyomo_gp._tables.tables import labelled
+from pyomo_gp._tables.tables import INTEGER_POLICY, labelled
 from pyomo_gp._tolerances import EXACT, SOLVER_TOLERANCE
 
 IDENTICAL, ALTERNATIVE, MISMATCH, NO_SUFFIX = "identical", "alternative", "mismatch", "no suffix"

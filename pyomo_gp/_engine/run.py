@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
-from pyomo_gp._engine.lns.neighbourhoods import Indices
+from pyomo_gp._engine.indices import Indices
 from pyomo_gp._errors import ModelError
 from pyomo_gp._lp.problem import Answer, quiet_underflow
 from pyomo_gp._solvers.choice import Adapter, adapter_for
@@ -86,6 +86,10 @@ class Run:
     def _limits(self) -> list[float]:
         limit = math.inf if self.time_limit is None else self.time_limit
         return list(limit) if isinstance(limit, Iterable) else [limit]
+
+    @property
+    def total_limit(self) -> float | None:
+        return None if self.time_limit is None else sum(self._limits)
 
     # The clock
 

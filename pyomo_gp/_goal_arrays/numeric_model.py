@@ -19,6 +19,7 @@ _LEAST_SIZE = 1e-3  # of a goal's scale; without it, a value of 0 would have no 
 _NOISE_IN_TERMS = 0.01  # a nonlinear solver gives eight digits of a term, but six of a scaled miss
 
 
+@stored("Attainment")
 class Attainment(NamedTuple):
     """Each goal's state, worked out from its value and target."""
 

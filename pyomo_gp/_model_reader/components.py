@@ -1,7 +1,7 @@
 """Find the components of a model that matter, and refuse those that no LP can hold."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, minimize
@@ -118,7 +118,7 @@ def as_objective(item: Criterion) -> Ranked:
             )
         return Ranked(" + ".join(names), sum(terms, LinearExpression([])), signs[0])
     if isinstance(item, IndexedComponent_slice):
-        return as_objective(list(item))._replace(name=str(item))
+        return as_objective(cast(Any, list(item)))._replace(name=str(item))
     if isinstance(item, PlanBlock | Member) and state_of(block_of(item)).is_built:
         parts = [output_of(block)[index] for block, index in addresses(item)]
         return Ranked(

@@ -22,7 +22,7 @@ def rewritten_bounds(mixes: Iterable[BlockStretch]) -> dict[int, Expr]:
     declared = {}
     for block, index in ((block, index) for block, indices in mixes for index in indices):
         state = state_of(block)
-        member, formula = state.members[index], vars(state).get("formulas", {}).get(index)
+        member, formula = state.members[index], state.formulas.get(index)
         if formula is not None and block.achievement[index].expr is not formula:
             raise block_error(block, f"its achievement was edited. {EDITED}", index)
         for row, (owner, key) in zip(member.bounds, member.terms, strict=False):

@@ -140,13 +140,16 @@ class ExpressionReader:
 
     def domain_ends(self) -> Array:
         """Each variable's least value that its domain allows, and its greatest; NaN if fixed."""
-        ends = {id(None): (math.nan, math.nan)}
-        for key, domain in {
-            id(domain): domain for domain in self.domains if domain is not None
-        }.items():
-            low, high = domain.bounds()
-            ends[key] = -math.inf if low is None else low, math.inf if high is None else high
-        return np.array([ends[id(domain)] for domain in self.domains], dtype=float).reshape(-1, 2).T
+        domains = {id(domain): domain for domain in self.domains}
+        ends = np.full((len(domains), 2), math.nan)
+        for position, domain in enumerate(domains.values()):
+            if domain is not None:
+                low, high = domain.bounds()
+                ends[position] = (
+                    -math.inf if low is None else low,
+                    math.inf if high is None else high,
+                )
+        return ends[Positions(domains.values()).find(self.domains)].T
 
     def _assemble(self, blocks: list[Entries], columns: Array) -> Forms:
         """``columns`` are those of the terms' variables, and then of each block's."""

@@ -4,7 +4,7 @@ from itertools import groupby
 
 import numpy as np
 
-from pyomo_gp._engine.lns.neighbourhoods import Indices
+from pyomo_gp._engine.indices import Indices
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import index_parts
 

@@ -235,7 +235,7 @@ class ModelReading:
         return x
 
     def plan(self, numeric: NumericModel) -> tuple[Array, bool]:
-        """The variables' values, and whether no solver has given any. The host's decide the rest."""
+        """The variables' values, and whether no solver gave any. The host's decide the rest."""
         x = self.current_point(numeric, needed=self.host_columns)
         goals = numeric.goals
         deviations = [self.variables[k] for k in np.r_[goals.under, goals.over].tolist()]

@@ -199,7 +199,7 @@ class EpigraphWriter:
         depth = 1 + max((peak.depth for peak in inner.peaks), default=0)
         return Epigraph(node, variable, rows, bodies, tail, depth, inner)
 
-    def _add_tail(self, node: Extreme, key: Index, keys: list[Index], inner: Lifted) -> Tail:
+    def _add_tail(self, node: Extreme, key: Index, keys: Sequence[Index], inner: Lifted) -> Tail:
         """threshold + sum(probability * above) / share <= peak (Rockafellar and Uryasev)."""
         block = self.block
         share = self._require(node.share, Must.BE_A_TAIL, "the share", inner)

@@ -60,7 +60,7 @@ class Extreme(NumericExpression):
         self.members = members
 
     @property
-    def args(self) -> list[Any]:  # type: ignore[override]
+    def args(self) -> list[Any]:
         source = self.members.source
         if source is not None and source.has_grown():
             self._args_[:], self.members = source.read()

@@ -272,7 +272,7 @@ def _rewrite(goals: list[PlanBlock]) -> None:
 def _checked_split(
     goal: PlanBlock, splitter: _Splitter, index: Index, member: GoalDefinition, kept: Lifted
 ) -> Split | None:
-    if kept.stated is None:  # as an earlier release stored it
+    if kept.stated is None:
         raise block_error(goal, f"{_what_changed(goal)}. Declare the goal again.", index)
     return splitter.split(goal, index, member, kept.stated)
 

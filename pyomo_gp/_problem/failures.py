@@ -12,8 +12,9 @@ from pyomo_gp._errors import InfeasibleError, SolverError, UnboundedError, listi
 from pyomo_gp._lp.gaps import unresolved_cost
 from pyomo_gp._lp.quadratic import is_convex
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._problem.backends import LinearStages, NonlinearStages
+from pyomo_gp._problem.backends import LinearStages
 from pyomo_gp._problem.infeasible import RELAX, infeasible
+from pyomo_gp._problem.nonlinear import NonlinearStages
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS
 

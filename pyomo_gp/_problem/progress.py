@@ -1,23 +1,18 @@
-"""Progress bars, and waiting for an executor's work."""
+"""Progress bars."""
 
 import math
 import sys
 import time
 import warnings
-from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from pyomo_gp._engine.run import Run
-from pyomo_gp._errors import ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._tables.display import number
 from pyomo_gp._tables.wording import percent
 
 _STUDY_DELAY, _SOLVE_DELAY = 1.0, 3.0  # seconds before a bar appears
-_GLANCE_SECONDS = 0.2
 
 
 class Bar(AbstractContextManager["Bar"]):
@@ -89,30 +84,3 @@ def solve_bar(is_wanted: bool) -> Iterator[SolveBar]:
     }
     with Bar(is_wanted and is_seen, _SOLVE_DELAY, total=1, **style) as bar:
         yield SolveBar(bar)
-
-
-def checked_executor(executor: Any, solver: SolverSpec) -> Any:
-    """One with ``submit``, from an executor or a Dask client; None stays None."""
-    if executor is None:
-        return None
-    if not isinstance(solver, str):
-        raise ModelError("A solver object cannot go to an executor. Give the solver's name.")
-    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
-    if not hasattr(executor, "submit"):
-        raise ModelError(
-            f"executor={executor!r} has no submit(). Give a concurrent.futures executor."
-        )
-    return executor
-
-
-def as_finished(futures: Iterable[Future[Any]], run: Run) -> Iterator[Future[Any]]:
-    """Unlike ``as_completed``, this notices futures that a pool has cancelled.
-
-    It does not wait for workers that are still busy, or lost, after the run's overtime.
-    """
-    waiting, run = set(futures), run.in_overtime()
-    while waiting and run.goes_on():
-        wait(waiting, _GLANCE_SECONDS, FIRST_COMPLETED)
-        finished = {future for future in waiting if future.done()}
-        waiting -= finished
-        yield from finished

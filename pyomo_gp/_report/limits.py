@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from pyomo_gp._solve.result import Result
-from pyomo_gp._studies.advice.text import gain_in_words, with_kinds
+from pyomo_gp._studies.advice.text import gain_in_words
 from pyomo_gp._tables.components import context
 from pyomo_gp._tables.display import number
 from pyomo_gp._tables.wording import given
@@ -28,7 +28,7 @@ def telling_limits(result: Result) -> pd.DataFrame:
 
     A limit costs something if a step in it gains, or if it has a price and was not tried.
     """
-    moves = with_kinds(result)
+    moves = result.moves
     moves = moves[moves["kind"] != "target"]
     is_priced = (
         (moves["status"] == "untried") & (moves["estimate"] > 0) & (not result.integers_fixed)

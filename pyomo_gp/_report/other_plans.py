@@ -1,45 +1,10 @@
 """Show another plan of the same model, from a frontier or a front, as if it were the result."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
 from pyomo_gp._solve.result import Result
-from pyomo_gp._tables.plans import OF_A_GOAL, OF_A_ROW, Plans, scores_of
-
-
-class PlanTables(NamedTuple):
-    """A study that an earlier release stored may lack the last two."""
-
-    values: pd.Series
-    goals: pd.DataFrame
-    constraints: pd.DataFrame | None
-    scores: pd.Series | None
-
-
-def split_plans(
-    variables: pd.DataFrame,
-    goals: pd.DataFrame,
-    constraints: pd.DataFrame | None,
-    scores: pd.DataFrame | None,
-) -> list[PlanTables]:
-    def part(table: pd.DataFrame, plan: int) -> pd.DataFrame:
-        return table.droplevel(0) if table.empty else table.loc[plan]
-
-    return [
-        PlanTables(
-            variables.loc[plan],
-            part(goals, plan),
-            None if constraints is None else part(constraints, plan),
-            None if scores is None else scores.loc[plan],
-        )
-        for plan in variables.index
-    ]
-
-
-def plans_of(plans: Plans) -> list[PlanTables]:
-    return split_plans(plans.variables, plans.goals, plans.constraints, scores_of(plans))
+from pyomo_gp._tables.plans import OF_A_GOAL, OF_A_ROW, PlanTables
 
 
 def trial(result: Result, plan: PlanTables) -> Result:

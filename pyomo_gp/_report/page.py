@@ -18,7 +18,7 @@ from pyomo_gp._report.data import result_tables
 from pyomo_gp._report.files import replacing
 from pyomo_gp._report.pictures import own_display, price_pictures, telling_components
 from pyomo_gp._solve.result import Result, by_own_priorities, reading_of
-from pyomo_gp._solve.summary import INTEGER_POLICY, small_print
+from pyomo_gp._solve.summary import small_print
 from pyomo_gp._studies.optimal_set.result import Alternatives
 from pyomo_gp._studies.parametric.frontier import Frontier
 from pyomo_gp._studies.pareto.api import Pareto
@@ -31,6 +31,7 @@ from pyomo_gp._tables.display import (
     tidy,
 )
 from pyomo_gp._tables.plans import Plans
+from pyomo_gp._tables.tables import INTEGER_POLICY
 
 _MOST_ROWS = 500
 _MOST_COLUMNS = 11  # that fit across A4

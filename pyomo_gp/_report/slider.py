@@ -6,14 +6,14 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from pyomo_gp._report.other_plans import PlanTables, plans_of, trial
+from pyomo_gp._report.other_plans import trial
 from pyomo_gp._report.pictures import places_of, trade_off
 from pyomo_gp._solve.result import Result
 from pyomo_gp._studies.optimal_set.result import Alternatives
 from pyomo_gp._studies.parametric import frontier as frontiers
 from pyomo_gp._studies.parametric.frontier import Frontier, setting_of
 from pyomo_gp._tables.display import number
-from pyomo_gp._tables.plans import Plans
+from pyomo_gp._tables.plans import Plans, PlanTables, plans_of
 from pyomo_gp._tolerances import SAME_VALUE
 
 
@@ -114,7 +114,7 @@ def _over_a_share(result: Result, frontier: Frontier, plans: list[Result]) -> Sl
 
 def _over_a_bound(frontier: Frontier, plans: list[Result]) -> Slider | None:
     segments, name = frontier.segments, frontier.parameter
-    if len(plans) == len(segments):  # an earlier release stored it, without the last plan
+    if len(plans) == len(segments):  # the last plan is not known
         return None
     corners = [*segments[["start", "objective_start"]].to_numpy()]
     corners.append(segments[["end", "objective_end"]].to_numpy()[-1])

@@ -1,4 +1,4 @@
-"""``gp.solve`` and ``gp.check_efficiency``."""
+"""``gp.solve``."""
 
 from __future__ import annotations
 
@@ -6,35 +6,28 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import each_stage, per_stage
-from pyomo_gp._errors import ModelError, NotLinearError, warn_about_solution
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._errors import NotLinearError, warn_about_solution
 from pyomo_gp._kinds.unmet import Count, refuse_relaxed_counts
-from pyomo_gp._lp.certificate import PrimalCheck
 from pyomo_gp._lp.gaps import hides_the_goals
-from pyomo_gp._lp.polish import feasible_twin
-from pyomo_gp._lp.presolve import presolve
-from pyomo_gp._model_reader.components import Criterion, active_objectives
+from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._problem.backends import LinearStages, stage_solver
-from pyomo_gp._problem.criteria import Claimants, Claims, ranking_of, wants_leximin
+from pyomo_gp._problem.criteria import Claimants, Claims, wants_leximin
 from pyomo_gp._problem.failures import doubts, explaining
 from pyomo_gp._problem.progress import solve_bar
+from pyomo_gp._problem.solved import Aims
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.types import BlockData
-from pyomo_gp._solve.assemble import assemble, describe_efficiency
-from pyomo_gp._solve.result import Efficiency, Result
+from pyomo_gp._solve.assemble import assemble
+from pyomo_gp._solve.result import Result
 from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._status import Status
-from pyomo_gp._studies.advice.resolve import Aims
+from pyomo_gp._studies.tie_breaks.api import describe_efficiency
 from pyomo_gp._studies.tie_breaks.apply import make_efficient, make_fair
-from pyomo_gp._studies.tie_breaks.efficiency import find_dominating_plan, objectives_kept
 from pyomo_gp._tables.tables import reduced_costs
-from pyomo_gp._tolerances import SOLVER_TOLERANCE
 
 _BEFORE_TIE_BREAKS = 0.8  # the share of the time that the priorities may take
 _INFLATED = (
@@ -179,44 +172,3 @@ def _warn(reading: ModelReading, solutions: list[Solution], solver: str) -> list
                 f"{solution.certificate} on every attempt. Try another solver."
             )
     return list(dict.fromkeys(notes))
-
-
-@public_call()
-def check_efficiency(
-    m: BlockData, solver: SolverSpec = "highs", *, time_limit: float | None = None
-) -> Efficiency:
-    """Say whether a plan dominates the one that the model's variables hold; change nothing.
-
-    A dominating plan is better on some goal, and no worse on any goal or active objective. In a
-    model without goals, it is better on some objective.
-
-    Parameters
-    ----------
-    m
-        A linear model whose variables hold a feasible plan.
-    solver
-        A Pyomo solver name or object.
-    time_limit
-        Seconds for the search. If they run out, ``complete`` is False.
-
-    Returns
-    -------
-    Efficiency
-    """
-    reading = ModelReading(m, ranking_of(m, None) or active_objectives(m))
-    run = Run(solver, time_limit=time_limit).started()
-    numeric = reading.numeric(run)
-    lp = numeric.constraints
-    x = settle(numeric, reading.current_point(numeric, needed=reading.host_columns))
-    problem = presolve(lp.with_integers_fixed(x))
-    if (twin := feasible_twin(problem, x, run.in_overtime().goes_on)) is not None:
-        x = settle(numeric, twin)
-    check = PrimalCheck(replace(problem.lp, lower=lp.lower, upper=lp.upper, integer=lp.integer), x)
-    if check.violation > SOLVER_TOLERANCE:
-        violations = check.row_violations, check.column_violations
-        rows, columns = (sizes > SOLVER_TOLERANCE for sizes in violations)
-        name = reading.names(np.flatnonzero(rows)[:1], np.flatnonzero(columns)[:1])[0]
-        raise ModelError(f"The model's values are no feasible plan: see '{name}'. Solve it first.")
-    plans = objectives_kept(numeric, lp, x, range(len(numeric.signs)))
-    found = find_dominating_plan(numeric, plans, x, run)
-    return describe_efficiency(reading, numeric, x, found, adopted=False)

@@ -1,8 +1,8 @@
 """Put a Result together from the solutions of its stages."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,13 @@ from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution, worst_status
 from pyomo_gp._goal_arrays import layout
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._solve.result import Efficiency, Result
+from pyomo_gp._problem.solved import Aims, Declared, Solved
+from pyomo_gp._solve.result import Result
 from pyomo_gp._solve.stage_model import StageModels, limits_of
 from pyomo_gp._status import Status
-from pyomo_gp._studies.advice.candidates import BOUND, CONSTRAINT, TARGET, Declared, Levers
-from pyomo_gp._studies.advice.resolve import Aims
-from pyomo_gp._studies.advice.search import Adviser
-from pyomo_gp._studies.optimal_set.problem import Optima
-from pyomo_gp._studies.tie_breaks.efficiency import Dominance
+from pyomo_gp._stored import stored
+from pyomo_gp._studies.tie_breaks.api import Efficiency
 from pyomo_gp._tables import inputs, tables
 from pyomo_gp._tables.columns import Figures, figures_of
 from pyomo_gp._tables.lazy import Later
@@ -39,7 +36,16 @@ def assemble(
 ) -> tuple[Result, Figures]:
     """The result, and the figures of its last stage. Its tables are made when first asked for."""
     last, figures = solutions[-1], figures_of(solutions[-1])
-    by_stage = cache(lambda: [*map(figures_of, solutions[:-1]), figures])
+    declared = _declared(reading, last.numeric)
+    solved = Solved(
+        solutions,
+        figures,
+        declared,
+        aims or Aims(),
+        run.journal.work,
+        run.total_limit,
+        not reading.measured,
+    )
     _, labels = reading.stretches, inputs.stage_labels(reading)  # now, as the model may change
     frames: dict[str, Callable[[], pd.DataFrame]] = {
         "goals": lambda: tables.goal_table(reading, figures),
@@ -48,9 +54,8 @@ def assemble(
         "constraints": lambda: tables.constraint_table(reading, figures),
         "variables": lambda: tables.variable_table(reading, last, figures),
         "stages": lambda: _stage_table(reading, solutions, labels),
-        "stage_goals": lambda: _stage_goals(reading, by_stage()),
-        "stage_constraints": lambda: _stage_constraints(reading, by_stage()),
-        "locks": lambda: _lock_table(solutions, by_stage()),
+        "stage_goals": lambda: _stage_goals(reading, solved.figures),
+        "stage_constraints": lambda: _stage_constraints(reading, solved.figures),
     }
 
     def later(make: Callable[[], pd.DataFrame]) -> Later[pd.DataFrame]:
@@ -60,17 +65,6 @@ def assemble(
     lazy: dict[str, Any] = {name: later(make) for name, make in frames.items()}
     lazy["_catalogue"] = Later(lambda: tables.catalogue_of(reading))
     lazy["_names"] = Later(lambda: Names.of(reading))
-    if not reading.is_tangent:
-        lazy["_optima"] = Later(lambda: Optima.of(solutions, aims or Aims()))
-    capped = np.array([use.slot for use in reading.inventory.uses.get("max_miss", ())], dtype=int)
-    adviser = Adviser(
-        solutions,
-        by_stage,
-        lambda: Declared(reading.reader.domain_ends(), capped),
-        aims or Aims(),
-        run.journal.work,
-        not reading.measured,
-    )
     result = Result(
         objective=last.objective,
         status=_status(solutions, run),
@@ -82,8 +76,8 @@ def assemble(
         notes=[*notes, *dict.fromkeys(run.journal.unfinished)],
         _calls=tuple(map(tuple, run.journal.calls)),
         _counting_nodes=frozenset(name for name, member in mixes if member.data),
-        _adviser=adviser,
-        _lever_names=partial(_lever_names, reading),
+        locks=cast(pd.DataFrame, Later(_LockTable(solved))),
+        _solved=solved,
         _inputs=inputs.input_columns(reading, last.numeric, figures.attainment),
         _loader=reading.load,
         _as_read=tuple(inputs.as_read(reading)),
@@ -94,22 +88,11 @@ def assemble(
     return result, figures
 
 
-def _lever_names(reading: ModelReading, levers: Levers) -> list[str]:
-    names, place = np.empty(len(levers), dtype=object), levers.place
-    is_bound = levers.kind == BOUND
-    is_deviation = (
-        is_bound & ~reading.host_columns[place * is_bound] if is_bound.any() else is_bound
-    )
-    for chosen, is_listed, listed in (
-        (levers.kind == TARGET, np.ones(len(reading.goal_names), dtype=bool), "goal_names"),
-        (levers.kind == CONSTRAINT, reading.host_rows, "host_row_names"),
-        (is_bound & ~is_deviation, reading.host_columns, "host_variable_names"),
-    ):
-        if chosen.any():
-            every = np.array(getattr(reading, listed), dtype=object)
-            names[chosen] = every[np.cumsum(is_listed)[place[chosen]] - 1]
-    names[is_deviation] = reading.variable_names(place[is_deviation])
-    return names.tolist()
+def _declared(reading: ModelReading, numeric: NumericModel) -> Declared:
+    capped = np.array([use.slot for use in reading.inventory.uses.get("max_miss", ())], dtype=int)
+    columns = np.r_[numeric.goals.under[capped], numeric.goals.over[capped]].tolist()
+    names = dict(zip(columns, reading.variable_names(columns), strict=True))
+    return Declared(reading.reader.domain_ends(), capped, names)
 
 
 def _status(solutions: Sequence[Solution], run: Run) -> Status:
@@ -150,13 +133,27 @@ def _stage_constraints(reading: ModelReading, figures: Sequence[Figures]) -> pd.
     return tables.stacked_constraints(reading, "priority", parts)
 
 
-def _lock_table(solutions: Sequence[Solution], figures: Sequence[Figures]) -> pd.DataFrame:
+@stored("_LockTable")
+@dataclass
+class _LockTable:
+    """Makes the table when it is first read, also after a pickle, as its rates take solves."""
+
+    solved: Solved
+
+    def __call__(self) -> pd.DataFrame:
+        table = _lock_table(self.solved.solutions, self.solved.figures, self.solved.run())
+        return tables.labelled(table, self.solved.solutions[-1].lp.is_mip)
+
+
+def _lock_table(
+    solutions: Sequence[Solution], figures: Sequence[Figures], run: Run
+) -> pd.DataFrame:
     rows = []
     for solution, own in zip(solutions[1:], figures[1:], strict=True):
         stage, signs = solution.stage, solution.numeric.signs
         is_linear = all(hessian is None for hessian in solution.numeric.hessians[:stage])
         duals = own.prices.locks if is_linear else np.full(stage, np.nan)
-        rates = duals if solution.certificate is None else lock_rates(solution, duals, Run())
+        rates = duals if solution.certificate is None else lock_rates(solution, duals, run)
         for lock, limit in enumerate(limits_of(solution)):
             sign = signs[stage] * signs[lock]
             prices = sign * duals[lock] + 0.0, sign * rates[lock] + 0.0
@@ -166,26 +163,3 @@ def _lock_table(solutions: Sequence[Solution], figures: Sequence[Figures]) -> pd
         [stages[1:], stages[:-1]], table[:, :2].T.astype(int), names=["priority", "locked"]
     )
     return pd.DataFrame(table[:, 2:], index, ["limit", "price", "rate"])
-
-
-def describe_efficiency(
-    reading: ModelReading, numeric: NumericModel, before: Array, found: Dominance, adopted: bool
-) -> Efficiency:
-    names = pd.Index(reading.goal_names, name="goal")
-    start = numeric.attainment(before)
-    after, present = numeric.attainment(found.x).value, start.present
-    columns = {"before": start.value, "after": after, "gain": found.gains}
-    if not len(names):
-        names = pd.Index([name for name, _, _ in reading.objectives], name="goal")
-        present = np.ones(len(names), dtype=bool)
-        for column, x in (("before", before), ("after", found.x)):
-            columns[column] = np.array([numeric.objective(x, k) for k in range(len(names))])
-    return Efficiency(
-        dominated=bool(found.gains.any() or found.unbounded.any()),
-        gain=float(found.gains[~found.unbounded].sum()),
-        unbounded=names[found.unbounded].tolist(),
-        goals=pd.DataFrame(columns, index=names)[present],
-        variables=tables.plan_table(reading, [found.x], pd.Index(["value"])).iloc[0],
-        complete=found.complete,
-        _adopted=adopted,
-    )

@@ -19,7 +19,7 @@ from pyomo_gp._lp.polish import hidden_violation, twins
 from pyomo_gp._lp.presolve import Presolved, presolve
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._problem.backends import NOT_LINEAR, tangent_solution
+from pyomo_gp._problem.nonlinear import NOT_LINEAR, tangent_solution
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._solve.assemble import assemble
 from pyomo_gp._solve.result import Result

@@ -2,33 +2,36 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyomo_gp._engine.run import Run
+from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._errors import ModelError
-from pyomo_gp._pyomo_tools.types import BlockData, Component
+from pyomo_gp._problem.solved import Solved
+from pyomo_gp._pyomo_tools.types import BlockData, Component, Expr
 from pyomo_gp._solve.summary import findings
 from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
-from pyomo_gp._studies.advice.candidates import BOUND, CONSTRAINT, TARGET
-from pyomo_gp._studies.optimal_set.api import Ties
-from pyomo_gp._tables.catalogue import Catalogue, as_list
+from pyomo_gp._studies.advice import api as advice
+from pyomo_gp._studies.optimal_set.api import OptimalSet, Tolerance
+from pyomo_gp._studies.optimal_set.problem import Optima
+from pyomo_gp._studies.optimal_set.result import Alternatives
+from pyomo_gp._studies.optimal_set.text import tie_in_words
 from pyomo_gp._tables.components import is_inner, not_zero, plan_components
 from pyomo_gp._tables.display import MOST_ROWS, Printable, tidy
-from pyomo_gp._tables.result_data import Efficiency
+from pyomo_gp._tables.plans import Names
+from pyomo_gp._tables.result_data import Facts
 from pyomo_gp._tables.wording import priority_labels
 
-__all__ = ["Efficiency", "Result"]
-
-_KINDS = {"goals": TARGET, "constraints": CONSTRAINT, "variables": BOUND}
 _SHOWN = ["target", "value", "penalty", "met", "target_price", "balance_price", "sensitivity"]
 
 
 @stored("Result")
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Ties, Printable):
+class Result(Facts, Printable):
     """A plan with its prices. The reference describes every table.
 
     With priorities, ``objective``, ``certificate`` and the prices in ``goals`` are those of the
@@ -52,6 +55,7 @@ class Result(Ties, Printable):
     notes : list of str
     """
 
+    _solved: Solved | None = None
     _counting_nodes: frozenset[str] = frozenset()
     _stage_builder: Callable[[int], BlockData] | None = field(default=None)
 
@@ -63,6 +67,13 @@ class Result(Ties, Printable):
             raise ModelError("A pickled Result does not carry its model. Solve the model again.")
         return self._stage_builder(priority - 1)
 
+    @cached_property
+    @public_call()
+    def moves(self) -> pd.DataFrame:
+        """What one step in each target or bound gains, best first; found when first asked for."""
+        return advice.usual_moves(*self._arrays())
+
+    @public_call()
     def find_moves(
         self, among: Iterable[Component] | None = None, *, time_limit: float | None = None
     ) -> pd.DataFrame:
@@ -81,42 +92,121 @@ class Result(Ties, Printable):
         DataFrame
             As ``moves``, best first.
         """
-        if self._adviser is None:
-            raise ModelError("A pickled Result does not carry its model. Solve the model again.")
         run = Run(time_limit=time_limit).started()
-        if among is None:
-            return self._moves(None, run, tries_all=True)
-        named = []
-        for item in as_list(among):
-            table, own = (self._catalogue or Catalogue()).find(item)
-            if table not in _KINDS:
-                raise ModelError(
-                    f"'{item}' has no target or bound. Give Goals, Constraints and Vars."
-                )
-            named += [(_KINDS[table], label) for label in own]
-            if table == "goals":  # and their max_miss
-                named += [(BOUND, name) for label in own for name in _deviations_of(label)]
-        found = self._moves(named, run, tries_all=True)
-        if named and found.empty:
+        return advice.find_moves(*self._arrays(), advice.limits_named(self._catalogue, among), run)
+
+    @cached_property
+    @public_call()
+    def is_unique(self) -> bool:
+        """Whether no other values of the host's variables are as good; found when asked for."""
+        return self._optimal_set().is_one_plan(self._solved.run() if self._solved else Run())
+
+    @public_call()
+    def find_ranges(
+        self,
+        among: Iterable[Component | Expr] | None = None,
+        *,
+        abs_tolerance: Tolerance = 0,
+        rel_tolerance: Tolerance = 0,
+        time_limit: float | None = None,
+        executor: Any = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """What is forced, and what is free to choose, among the plans that are as good.
+
+        Parameters
+        ----------
+        among
+            Vars, linear Expressions and Goals, or members or slices of them. By default, every
+            variable.
+        abs_tolerance, rel_tolerance
+            By how much a plan may be worse on each priority: one number, or one for each. The
+            larger of the two applies.
+        time_limit
+            Seconds for all the solves. An end that was not proved by then, or by Ctrl-C, is NaN.
+        executor, progress
+            As for ``sweep``.
+
+        Returns
+        -------
+        DataFrame
+            ``value``, ``min`` and ``max``. Each end holds alone: two may not be reached together.
+        """
+        run = Run(time_limit=time_limit).started()
+        tolerances = abs_tolerance, rel_tolerance
+        return self._optimal_set().ranges(among, tolerances, run, executor, progress)
+
+    @public_call()
+    def find_alternatives(
+        self,
+        count: int = 5,
+        among: Iterable[Component] | None = None,
+        *,
+        abs_tolerance: Tolerance = 0,
+        rel_tolerance: Tolerance = 0,
+        time_limit: float | None = None,
+        progress: bool = True,
+    ) -> Alternatives:
+        """A few plans that are as good, each as unlike those before it as is quick to find.
+
+        Parameters
+        ----------
+        count
+            The most plans, with the result's own. With integers, a large one lists them all.
+        among
+            The Vars, or members or slices of them, in which the plans must differ. By default all
+            but those that only follow others, such as whether a room is used.
+        abs_tolerance, rel_tolerance, progress
+            As for ``find_ranges``.
+        time_limit
+            Seconds for all the solves. It, or Ctrl-C, returns the plans found so far.
+
+        Returns
+        -------
+        Alternatives
+        """
+        run = Run(time_limit=time_limit).started()
+        tolerances = abs_tolerance, rel_tolerance
+        return self._optimal_set().alternatives(count, among, tolerances, run, progress)
+
+    def _arrays(self) -> tuple[Solved, Names]:
+        if self._solved is None or self._names is None:
             raise ModelError(
-                f"'{named[0][1]}' has no target or bound that could move: its domain, or nothing, "
-                "limits it. Give Goals, Constraints, or Vars with bounds of their own."
+                "This result was stored without what it takes to solve again; its table moves has "
+                "what was tried then. Solve the model again."
             )
-        return found
+        return self._solved, self._names
+
+    @cached_property
+    def _optima(self) -> Optima | None:
+        solved, _ = self._arrays()
+        return None if self.certificate is None else Optima.of(solved.solutions, solved.aims)
+
+    def _optimal_set(self) -> OptimalSet:
+        if self._optima is None or self._names is None or self.status == Status.UNCERTIFIED:
+            raise ModelError(
+                "Other plans can be sought only from a checked plan of a linear or convex "
+                "quadratic model, and not from a result that version 0.2 stored. Use gp.solve."
+            )
+        return OptimalSet(self, self._optima, self._names)
+
+    @cached_property
+    @public_call()
+    def _tie(self) -> list[str]:
+        return tie_in_words(self, self._arrays()[0])
+
+    @cached_property
+    @public_call()
+    def _needless_misses(self) -> list[str]:
+        return [] if self.efficiency is not None else advice.needless_misses(*self._arrays())
 
     def __getstate__(self) -> dict[str, object]:
-        for name in (*vars(self), "moves", "_needless_misses", "_tie"):
-            getattr(self, name)  # while the arrays are at hand
-        return {
-            **self.__dict__,
-            "_stage_builder": None,
-            "_adviser": None,
-            "_lever_names": None,
-            "_loader": None,
-        }
+        """The tables are made now, as they need the model. What needs a solver can wait."""
+        fields = {name: getattr(self, name) for name in list(vars(self)) if name != "locks"}
+        return {"locks": vars(self)["locks"], **fields, "_stage_builder": None, "_loader": None}
 
     def _paragraphs(self) -> list[str]:
-        return findings(self, self._counting_nodes, self._needless_misses, self._tie)
+        return findings(self, self.moves, self._counting_nodes, self._needless_misses, self._tie)
 
     def _shown_tables(self) -> list[pd.DataFrame]:
         goals = tidy(self.goals)[_SHOWN].dropna(axis="columns", how="all")
@@ -132,12 +222,6 @@ class Result(Ties, Printable):
             return [variables, goals, *several]
         used = not_zero(pd.concat(plan_components(self).values()))
         return [goals, *several, variables.loc[used.index]]
-
-
-def _deviations_of(goal: str) -> list[str]:
-    """The names of a goal's deviations, such as stock.under[A] for stock[A]."""
-    name, bracket, index = goal.rpartition("[") if goal.endswith("]") else (goal, "", "")
-    return [f"{name}.{side}{bracket}{index}" for side in ("under", "over")]
 
 
 def reading_of(result: Result) -> list[str]:

@@ -21,6 +21,7 @@ from pyomo_gp._tables.components import (
 )
 from pyomo_gp._tables.display import MOST_ROWS, isolated, number, paragraphs_of
 from pyomo_gp._tables.result_data import Facts
+from pyomo_gp._tables.tables import INTEGER_POLICY
 from pyomo_gp._tables.wording import percent, priority_labels, priority_name
 from pyomo_gp._tolerances import GAP
 
@@ -32,11 +33,14 @@ _OPENINGS = {
     Status.TIME_LIMIT: "Best plan found within the time limit",
     Status.UNCERTIFIED: "Warning: this plan fails its checks and may be wrong",
 }
-INTEGER_POLICY = "The model has integers: prices are those of the LP with the integers fixed."
 
 
 def findings(
-    result: Facts, unsplit: Collection[str], needless: list[str], tie: list[str]
+    result: Facts,
+    moves: pd.DataFrame,
+    unsplit: Collection[str],
+    needless: list[str],
+    tie: list[str],
 ) -> list[str]:
     """The paragraphs of the summary.
 
@@ -56,7 +60,7 @@ def findings(
                 f"This plan is not unique: another optimal plan misses {listing(needless, 4)} by "
                 "less, and no goal by more. efficient=True (--efficient) finds one."
             )
-        paragraphs += tie if is_perfect else advice(result) + _balance(result, unsplit) + tie
+        paragraphs += tie if is_perfect else advice(result, moves) + _balance(result, unsplit) + tie
     if len(result.variables) > _MOST_VARIABLES:
         paragraphs.append(_plan_by_component(result))
     if result.efficiency is not None:

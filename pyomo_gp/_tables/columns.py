@@ -10,6 +10,7 @@ from pyomo_gp._goal_arrays.auxiliaries import settle
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._goal_arrays.perturbation import STEP, move_target
 from pyomo_gp._lp.problem import Array
+from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import EXACT, SAME_VALUE
 
 Columns = dict[str, Array]
@@ -17,6 +18,7 @@ _SLIGHT_MOVE = 1e-6  # the share of a target over which its rate is taken
 _OF_ROWS = ("value", "lower", "upper", "slack", "price")
 
 
+@stored("Prices")
 class Prices(NamedTuple):
     """Derivatives of the objective, in the user's sense; NaN where there are none."""
 
@@ -28,6 +30,7 @@ class Prices(NamedTuple):
     through_locks: Array  # of the rows, if the earlier optima and so the locks move with them
 
 
+@stored("Figures")
 class Figures(NamedTuple):
     goals: Columns
     attainment: Attainment

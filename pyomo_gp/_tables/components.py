@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 from pyomo.core import Component as PyomoComponent
 
 from pyomo_gp._blocks.base import Member
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._pyomo_tools.types import Component
 from pyomo_gp._tables.catalogue import Catalogue, Family
 from pyomo_gp._tables.inputs import Context
@@ -21,8 +22,16 @@ def context(result: Facts) -> Context:
     return result._context
 
 
+def catalogue(result: Facts) -> Catalogue:
+    return result._catalogue
+
+
+def loader(result: Facts) -> Callable[[Array, Array, Array], None] | None:
+    return result._loader
+
+
 def families(result: Facts, table: str) -> dict[str, Family]:
-    known = (result._catalogue or Catalogue()).families
+    known = result._catalogue.families
     return {name: family for name, family in known.items() if family.table == table}
 
 
@@ -66,7 +75,7 @@ def not_zero(values: pd.Series) -> pd.Series:
 
 def rows_of(result: Facts, item: Component | Member | str) -> tuple[str, str, pd.Series]:
     """The name and the table of a component, or of one so named; and its labels by index."""
-    catalogue = result._catalogue or Catalogue()
+    catalogue = result._catalogue
     if not (isinstance(item, str) and item in catalogue.families):
         table, labels = catalogue.find(item)
         is_component = isinstance(item, PyomoComponent)

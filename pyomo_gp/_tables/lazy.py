@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from pyomo_gp._engine.run import public_call
+from pyomo_gp._stored import stored
 
 T = TypeVar("T")
 
 
+@stored("Later")
 @dataclass(frozen=True)
 class Later(Generic[T]):
     """Stands for what a function will return."""

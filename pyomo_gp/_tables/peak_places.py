@@ -1,7 +1,10 @@
 """Where the peaks of a plan lie, in words."""
 
+from typing import cast
+
 import numpy as np
 
+from pyomo_gp._blocks.kind import Use
 from pyomo_gp._errors import listing
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
@@ -25,7 +28,7 @@ def peak_lines(reading: ModelReading, numeric: NumericModel, x: Array) -> tuple[
     x = numeric.peaks.implied(x)
     penalties = np.append(numeric.penalty_matrix @ x, np.inf)
     positions = {id(peak): k for k, peak in enumerate(reading.peaks)}
-    found = []
+    found: list[tuple[Use, list[tuple[int, Epigraph]]]] = []
     for use in sorted(reading.peak_uses, key=lambda use: -penalties[use.slot]):
         if len(found) == _MOST_GOALS:
             break
@@ -33,7 +36,7 @@ def peak_lines(reading: ModelReading, numeric: NumericModel, x: Array) -> tuple[
             continue
         own = (peak for peak in nested_peaks([use.data]) if isinstance(peak.node, Extreme))
         shown = [(positions[id(peak)], peak) for peak in own if len(peak.rows) > 1]
-        if 0 < len(shown) == len({p.node.getname() for _, p in shown}):
+        if 0 < len(shown) == len({cast(Extreme, p.node).members.sign for _, p in shown}):
             found.append((use, shown))
     values, layout, lines = numeric.peaks.values(x), numeric.peaks.layout, []
     for use, shown in found:

@@ -106,3 +106,36 @@ def plan_tables(names: Names, numeric: NumericModel, xs: Sequence[Array]) -> dic
         "constraints": tables.stacked_tables(names.constraints, "point", rows, "constraint"),
         "_scores": pd.DataFrame(scores, index, names.mixes),
     }
+
+
+class PlanTables(NamedTuple):
+    """One plan of a study. What the study does not hold is None."""
+
+    values: pd.Series
+    goals: pd.DataFrame
+    constraints: pd.DataFrame | None
+    scores: pd.Series | None
+
+
+def split_plans(
+    variables: pd.DataFrame,
+    goals: pd.DataFrame,
+    constraints: pd.DataFrame | None,
+    scores: pd.DataFrame | None,
+) -> list[PlanTables]:
+    def part(table: pd.DataFrame, plan: int) -> pd.DataFrame:
+        return table.droplevel(0) if table.empty else table.loc[plan]
+
+    return [
+        PlanTables(
+            variables.loc[plan],
+            part(goals, plan),
+            None if constraints is None else part(constraints, plan),
+            None if scores is None else scores.loc[plan],
+        )
+        for plan in variables.index
+    ]
+
+
+def plans_of(plans: Plans) -> list[PlanTables]:
+    return split_plans(plans.variables, plans.goals, plans.constraints, plans._scores)  # noqa: SLF001

@@ -32,7 +32,7 @@ def sides_of(reading: ModelReading, x: Array, penalties: Array) -> dict[str, tup
     found, first = {}, 0
     for goal, indices in reading.inventory.goals:
         own = penalties[first : first + len(indices)].round(9)
-        if sides := vars(state_of(goal)).get("sides"):
+        if sides := state_of(goal).sides:
             for k in np.argsort(-own, kind="stable")[:_MOST_OF_A_FAMILY].tolist():
                 if own[k] > 0 and (pair := sides.get(indices[k])):
                     with suppress(NoValue):  # a variable that cancels out has none

@@ -14,6 +14,7 @@ from pyomo_gp._pyomo_tools.names import member_names
 from pyomo_gp._tables.catalogue import Catalogue
 from pyomo_gp._tables.columns import Columns, Figures
 
+INTEGER_POLICY = "The model has integers: prices are those of the LP with the integers fixed."
 INTEGERS_FIXED = "prices with the integers fixed"
 
 

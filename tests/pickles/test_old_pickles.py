@@ -1,16 +1,23 @@
 """What a released version pickled still loads, and solves as it did then."""
 
 import gzip
+import io
 import json
+import os
 import pickle
 import re
+import subprocess
+import sys
 from pathlib import Path
 
+import make
 import pyomo.environ as pyo
 import pytest
 from models import DUAL, close
 
 import pyomo_gp as gp
+from pyomo_gp import _stored
+from pyomo_gp._engine.run import Run
 
 NAMES = ["extended", "steps", "zero-one", "network", "targets", "disjuncts", "table"]
 
@@ -107,3 +114,43 @@ def test_a_result_of_the_fourth_layout_still_searches():
         close(result.moves["gain"]["room"], 0.1 / 20)
         assert not result.is_unique and "x could be anywhere from 2 to 6" in str(result)
     close(alternatives.variables.sum(axis="columns"), 10)
+
+
+class NamesOnlyTheLoader(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert not module.startswith("pyomo_gp") or (module, name) == ("pyomo_gp._stored", "load")
+        return super().find_class(module, name)
+
+
+def test_a_new_pickle_names_only_the_loader_and_calls_no_solver(monkeypatch):
+    monkeypatch.chdir(Path(__file__).parents[2])
+    stored = {name: (m, gp.solve(m)) for name, m in make.models()}
+    m = make.tied()
+    stored["ranked"] = m, gp.solve(m, priorities=[m.plan, m.x - m.y], abs_tolerance=0.05)
+    studies = load("a4dccc5")
+    with monkeypatch.context() as patch:
+        patch.setattr(Run, "call", None)
+        data = pickle.dumps((stored, studies))
+    again, _ = NamesOnlyTheLoader(io.BytesIO(data)).load()
+    assert str(again["peaks"][1]) == str(stored["peaks"][1])
+    m, result = again["ranked"]
+    close(result.find_moves([m.x])["gain"], 2 * 0.02)
+    assert result.locks.equals(stored["ranked"][1].locks) and len(result.locks) == 1
+
+
+def test_a_pickle_of_a_later_format_is_refused(monkeypatch):
+    monkeypatch.setattr(_stored, "FORMAT", _stored.FORMAT + 1)
+    data = pickle.dumps(gp.Status.OPTIMAL)
+    monkeypatch.undo()
+    with pytest.raises(gp.ModelError, match="Upgrade pyomo-gp"):
+        pickle.loads(data)
+
+
+def test_a_pickle_loads_in_a_process_that_has_imported_nothing(tmp_path):
+    (tmp_path / "result").write_bytes(pickle.dumps(gp.solve(make.tied())))
+    script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')))"
+    environment = {**os.environ, "PYTHONPATH": str(Path(gp.__file__).parents[1])}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script, tmp_path / "result"], env=environment
+    )
+    assert b"x could be anywhere from 2 to 6" in printed

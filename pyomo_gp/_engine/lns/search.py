@@ -11,7 +11,8 @@ import time
 import numpy as np
 from scipy import sparse
 
-from pyomo_gp._engine.lns.neighbourhoods import Indices, Neighbourhood, neighbourhoods_of
+from pyomo_gp._engine.indices import Indices
+from pyomo_gp._engine.lns.neighbourhoods import Neighbourhood, neighbourhoods_of
 from pyomo_gp._engine.lns.subproblem import Part
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.problem import LP, Array, entry_rows, inner, with_data

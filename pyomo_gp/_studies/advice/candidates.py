@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,19 +11,11 @@ from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.perturbation import STEP, Edit, move_target
 from pyomo_gp._goal_arrays.whole_values import goal_steps, row_steps
 from pyomo_gp._lp.problem import LP, Array, entry_rows, finite_or_zero, row_maxima, with_data
-from pyomo_gp._stored import stored
+from pyomo_gp._problem.solved import Declared
 
 TARGET, CONSTRAINT, BOUND = range(3)
 KINDS = "target", "constraint", "bound"
 LOWER, BOTH, UPPER = -1, 0, 1
-
-
-@stored("Declared")
-class Declared(NamedTuple):
-    """What the arrays do not tell of the variables."""
-
-    domains: Array  # each one's least and greatest value; NaN if it is fixed
-    capped: Array  # the goals that have a ``max_miss``
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,8 @@ from pyomo_gp._engine.solution import Solution, worst_status
 from pyomo_gp._engine.stages import BareStages, NoPlan, each_stage
 from pyomo_gp._errors import SolverError
 from pyomo_gp._lp.problem import LP, Array
+from pyomo_gp._problem.solved import Aims
 from pyomo_gp._status import Status
-from pyomo_gp._stored import stored
 from pyomo_gp._studies.advice.candidates import BOUND, TARGET, Levers
 from pyomo_gp._studies.advice.dual_bounds import noise
 from pyomo_gp._studies.tie_breaks.leximin import Leximin
@@ -25,16 +25,6 @@ from pyomo_gp._tolerances import GAP
 EXACT_GAIN, AT_LEAST, INFEASIBLE, UNTRIED = "exact", "at least", "infeasible", "untried"
 NO_PLAN_NEARBY = "untried, and no longer promising"
 _LOCAL_SHARE = 1 / 3  # of the budget, so that one hard neighbourhood leaves some for the others
-
-
-@stored("Aims")
-@dataclass(frozen=True)
-class Aims:
-    """What was asked of the solve, beyond its objectives."""
-
-    tolerances: tuple[Sequence[float], Sequence[float]] = ((), ())
-    is_fair: bool = False
-    claimants: Array | None = None
 
 
 class Gain(NamedTuple):

@@ -1,9 +1,8 @@
 """Find which target and which hard limit hold a plan back, by moving each and solving again."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, zip_longest
 from typing import NamedTuple
@@ -18,7 +17,7 @@ from pyomo_gp._engine.stages import BareStages, NoPlan, each_stage
 from pyomo_gp._errors import SolverError
 from pyomo_gp._goal_arrays.perturbation import STEP
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._solvers.work import SECOND
+from pyomo_gp._problem.solved import LEAST_BUDGET, Solved
 from pyomo_gp._status import Status
 from pyomo_gp._studies.advice import dual_bounds as ceilings
 from pyomo_gp._studies.advice.candidates import (
@@ -26,7 +25,6 @@ from pyomo_gp._studies.advice.candidates import (
     CONSTRAINT,
     KINDS,
     TARGET,
-    Declared,
     Levers,
     levers_of,
 )
@@ -36,16 +34,13 @@ from pyomo_gp._studies.advice.resolve import (
     INFEASIBLE,
     NO_PLAN_NEARBY,
     UNTRIED,
-    Aims,
     Gain,
     Trials,
 )
 from pyomo_gp._studies.tie_breaks.efficiency import dominating_optimum
-from pyomo_gp._tables.columns import Columns, Figures
+from pyomo_gp._tables.columns import Columns
 from pyomo_gp._tolerances import SAME_VALUE
 
-_LEAST_BUDGET = 1.5 * SECOND  # enough for every move of a small model
-_LARGEST_BUDGET = 10 * SECOND  # with integers, where a longer search seldom proves more
 _FIRST_SIZE, _GROWTH = 120, 3  # of a neighbourhood, in integers
 _WIDENED = 3  # of the targets, and of the hard limits
 _ALL_LISTED = 200  # limits; of more, the table has only those of which something is known
@@ -61,68 +56,50 @@ class Moves(NamedTuple):
     ]  # for "targets", "limits" and "all": whether none gains more than the best
 
 
-@dataclass(eq=False)
-class Adviser:
-    """``work`` is what the solve took. Without ``moves_limits``, a scale would move with them."""
+def candidates_of(solved: Solved) -> Levers:
+    last = solved.solutions[-1]
+    return levers_of(last.numeric, last.x, solved.last_figures.goals["target"], solved.declared)
 
-    solutions: Sequence[Solution]
-    find_figures: Callable[[], Sequence[Figures]]
-    find_declared: Callable[[], Declared]
-    aims: Aims
-    work: float
-    moves_limits: bool
 
-    @cached_property
-    def levers(self) -> Levers:
-        last, targets = self.solutions[-1], self.find_figures()[-1].goals["target"]
-        return levers_of(last.numeric, last.x, targets, self.find_declared())
+def has_tight_ties(solved: Solved, levers: Levers) -> bool:
+    """Whether an inequality that only ties variables together is tight, and so may matter."""
+    last = solved.solutions[-1]
+    ties = levers[~levers.is_limit & (levers.kind == CONSTRAINT) & (levers.side != BOTH)]
+    return bool(ceilings.is_tight(last.numeric, last.x, ties).any())
 
-    @property
-    def budget(self) -> float:
-        """The work that printing a result may take."""
-        is_mip = self.solutions[-1].lp.is_mip
-        return max(_LEAST_BUDGET, min(self.work / 2, _LARGEST_BUDGET) if is_mip else self.work)
 
-    @property
-    def has_tight_ties(self) -> bool:
-        """Whether an inequality that only ties variables together is tight, and so may matter."""
-        levers, last = self.levers, self.solutions[-1]
-        ties = levers[~levers.is_limit & (levers.kind == CONSTRAINT) & (levers.side != BOTH)]
-        return bool(ceilings.is_tight(last.numeric, last.x, ties).any())
+def best_moves(solved: Solved, levers: Levers, families: Array, run: Run, tries_all: bool) -> Moves:
+    """Try some moves, as far as the run allows, with the families taking turns."""
+    search = _Search(solved, levers, families, run)
+    if solved.solutions[-1].certificate is not None:
+        search.try_moves(tries_all)
+    return search.moves(tries_all)
 
-    def moves(self, chosen: Array, families: Array, run: Run, tries_all: bool) -> Moves:
-        """Try the ``chosen`` levers, as far as the run allows, with the families taking turns."""
-        search = _Search(self, self.levers[chosen], families[chosen], run)
-        if self.solutions[-1].certificate is not None:
-            search.try_moves(tries_all)
-        return search.moves(tries_all)
 
-    @cached_property
-    def needless_misses(self) -> Array:
-        """The goals that another optimal plan misses by less, while missing none by more."""
-        last, goals = self.solutions[-1], self.find_figures()[-1].goals
-        is_free = ~goals["met"] & ~(np.abs(goals["effective_weight"]) > SAME_VALUE)
-        may_be_less = is_free.any() or (last.lp.is_mip and not goals["met"].all())
-        if (
-            all(s.status == Status.OPTIMAL and s.certificate for s in self.solutions)
-            and may_be_less
-        ):
-            with suppress(SolverError):
-                run = Run().with_budget(self.budget / 4)
-                return np.flatnonzero(dominating_optimum(last, run, of_misses=True).gains)
-        return np.zeros(0, dtype=int)
+def needless_misses(solved: Solved) -> Array:
+    """The goals that another optimal plan misses by less, while missing none by more."""
+    last = solved.solutions[-1]
+    goals = solved.last_figures.goals
+    is_free = ~goals["met"] & ~(np.abs(goals["effective_weight"]) > SAME_VALUE)
+    may_be_less = is_free.any() or (last.lp.is_mip and not goals["met"].all())
+    is_proved = all(s.status == Status.OPTIMAL and s.certificate for s in solved.solutions)
+    if is_proved and may_be_less:
+        with suppress(SolverError):
+            run = Run().with_budget(solved.budget / 4)
+            return np.flatnonzero(dominating_optimum(last, run, of_misses=True).gains)
+    return np.zeros(0, dtype=int)
 
 
 class _Search:
-    def __init__(self, adviser: Adviser, levers: Levers, families: Array, run: Run) -> None:
-        self._adviser, self._levers, self._run = adviser, levers, run
-        self._solutions = solutions = adviser.solutions
+    def __init__(self, solved: Solved, levers: Levers, families: Array, run: Run) -> None:
+        self._solved, self._levers, self._run = solved, levers, run
+        self._solutions = solutions = solved.solutions
         self._numeric, self._x = solutions[0].numeric, solutions[-1].x
         self._is_mip, self._is_target = self._numeric.constraints.is_mip, levers.kind == TARGET
         self._relaxed = self._relaxation()
         self._is_tight = ceilings.is_tight(self._numeric, self._x, levers)
         self._is_missed = self._is_target & self._is_tight
-        self._is_missed[self._is_target] &= ~adviser.find_figures()[-1].goals["met"][
+        self._is_missed[self._is_target] &= ~solved.last_figures.goals["met"][
             levers.place[self._is_target]
         ]
         self._estimate = self._estimates()
@@ -140,7 +117,7 @@ class _Search:
             run = self._run.share(1 / 3).with_budget(self._run.work_left() / 3)
             with suppress(NoPlan, SolverError):
                 for solution in each_stage(
-                    BareStages(numeric, Optimiser(run)), *self._adviser.aims.tolerances
+                    BareStages(numeric, Optimiser(run)), *self._solved.aims.tolerances
                 ):
                     found.append(solution)
         return found
@@ -148,7 +125,7 @@ class _Search:
     def _estimates(self) -> Array:
         """By stage and lever: the gain that the prices promise, with scales that move too."""
         levers, is_target, found = self._levers, self._is_target, []
-        for solution, figures in zip(self._solutions, self._adviser.find_figures(), strict=True):
+        for solution, figures in zip(self._solutions, self._solved.figures, strict=True):
             gain, goal = ceilings.promises(solution, levers), levers.place[is_target]
             one_percent = STEP * np.abs(figures.goals["target"][goal])
             rise = self._numeric.signs[solution.stage] * figures.goals["sensitivity"][goal]
@@ -162,16 +139,16 @@ class _Search:
         return np.array(found)
 
     def _ceilings(self) -> Array:
-        adviser, levers, last = self._adviser, self._levers, self._solutions[-1]
+        solved, levers, last = self._solved, self._levers, self._solutions[-1]
         most = ceilings.ceilings(self._solutions, next(iter(self._relaxed), None), levers)
-        if adviser.aims.is_fair:
-            has_tolerance = any(map(any, adviser.aims.tolerances))
+        if solved.aims.is_fair:
+            has_tolerance = any(map(any, solved.aims.tolerances))
             may = ceilings.may_make_fairer(last, levers, has_tolerance)
-            may &= not adviser.find_figures()[-1].goals["met"].all()
+            may &= not solved.last_figures.goals["met"].all()
             most = np.r_[most, np.where(may, np.inf, 0.0)[None]]
         if last.certificate is None:  # a nonlinear model, of which the arrays are only tangents
             most[:] = np.inf
-        most[:, ~self._is_target & (not adviser.moves_limits)] = np.inf
+        most[:, ~self._is_target & (not solved.moves_limits)] = np.inf
         return most
 
     def _in_order(self, families: Array) -> list[list[int]]:
@@ -179,7 +156,7 @@ class _Search:
         lp, levers, goals = self._numeric.constraints, self._levers, self._numeric.goals
         stage, promise = _first_change(np.nan_to_num(self._estimate))
         # Without a price, a limit is suspect by the misses that its variables take part in.
-        penalties = self._adviser.find_figures()[-1].goals["penalty"]
+        penalties = self._solved.last_figures.goals["penalty"]
         of_columns = (self._numeric.value_sizes > 0).T @ penalties
         blame = np.r_[(lp.sizes > 0) @ of_columns, of_columns]
         blame[goals.row] = penalties
@@ -195,7 +172,7 @@ class _Search:
             members = order[(families[order] == family) & (self._is_mip | (tier[order] > 0))]
             turn[members] = np.arange(len(members))
         order = order[np.lexsort((turn[order], tier[order]))]
-        order = order[self._is_target[order] | self._adviser.moves_limits]
+        order = order[self._is_target[order] | self._solved.moves_limits]
         return [order[self._is_target[order]].tolist(), order[~self._is_target[order]].tolist()]
 
     @cached_property
@@ -205,15 +182,15 @@ class _Search:
         keeps_plan = (levers.side != BOTH) & (levers.switch < 0)
         under, over = self._numeric.unwanted
         loosens = np.where(levers.step[self._is_target] > 0, ~under[goal], ~over[goal])
-        keeps_plan[self._is_target] = loosens & self._adviser.find_figures()[-1].goals["met"][goal]
+        keeps_plan[self._is_target] = loosens & self._solved.last_figures.goals["met"][goal]
         return keeps_plan & (self._ceiling == 0).all(axis=0)
 
     # The search
 
     def try_moves(self, tries_all: bool) -> None:
-        trials = Trials(self._solutions, self._adviser.aims, self._levers, self._run)
+        trials = Trials(self._solutions, self._solved.aims, self._levers, self._run)
         queues = [[k for k in queue if not self._gains_nothing[k]] for queue in self._queues]
-        cost = self._adviser.work * sum(map(len, queues))
+        cost = self._solved.work * sum(map(len, queues))
         is_affordable = cost <= self._run.work_left() and self._run.deadline == np.inf
         may_solve = trials.is_proved or tries_all
         is_large = self._numeric.constraints.integer.sum() > _FIRST_SIZE
@@ -231,7 +208,7 @@ class _Search:
             best = [self._best(queue) for queue in queues]
             for group, k in _in_turns(queues):
                 if not self._run.goes_on() or (
-                    is_thorough and not tries_all and self._run.journal.work > _LEAST_BUDGET
+                    is_thorough and not tries_all and self._run.journal.work > LEAST_BUDGET
                 ):
                     return
                 if self._gain(k).status in (UNTRIED, AT_LEAST) and (
@@ -269,7 +246,7 @@ class _Search:
             if self._could_beat(k, Gain(EXACT_GAIN, 0, 0.0)):
                 try_within(k, 0 if self._is_missed[k] else _FIRST_SIZE)
         size = _GROWTH * _FIRST_SIZE
-        is_exact_next = trials.is_proved and self._adviser.work <= self._run.work_left() / _WIDENED
+        is_exact_next = trials.is_proved and self._solved.work <= self._run.work_left() / _WIDENED
         while size < lp.integer.sum() and self._run.goes_on() and not (is_exact_next or tries_all):
             for _, k in _in_turns([sorted(queue, key=self._rank)[:_WIDENED] for queue in queues]):
                 try_within(k, size)

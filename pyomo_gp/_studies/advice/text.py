@@ -13,22 +13,8 @@ _MOST = 3
 _GROUPS = {"targets": "target", "limits": "hard limit"}
 
 
-def with_kinds(result: Facts) -> pd.DataFrame:
-    """The moves, also of a result that was stored before they had a kind and a status."""
-    moves = result.moves
-    if "kind" in moves:
-        return moves
-    is_target = pd.Series(moves.index.isin(result.goals.index), moves.index)
-    kind = is_target.map({True: "target", False: "constraint"})
-    return moves.assign(
-        kind=kind, status=moves["gain"].isna().map({True: "untried", False: "exact"})
-    )
-
-
-def advice(result: Facts) -> list[str]:
-    moves = with_kinds(result)
-    # An earlier release did not try variables' bounds, so it proved nothing of all limits.
-    proved = moves.attrs.get("established_among", dict.fromkeys(("all", *_GROUPS), False))
+def advice(result: Facts, moves: pd.DataFrame) -> list[str]:
+    proved = moves.attrs["established_among"]
     groups = {
         "targets": moves[moves["kind"] == "target"],
         "limits": moves[moves["kind"] != "target"],
@@ -142,8 +128,6 @@ def _effect(result: Facts, move: pd.Series) -> str:
 
 def _action(move: pd.Series, name: str, says_share: bool = True) -> str:
     """Such as "raise it from 1 to 2"."""
-    if "from" not in move:  # a result that an earlier version stored
-        return f"{'raise' if move.change > 0 else 'lower'} {name} by 1%"
     start, end = move["from"], move["to"]
     verb = "raise" if end > start else "lower"
     ends = f"from {given(start, end)} to {given(end, start)}"

@@ -19,9 +19,9 @@ from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._lp.quadratic import as_squares
+from pyomo_gp._problem.solved import Aims
 from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
-from pyomo_gp._studies.advice.resolve import Aims
 from pyomo_gp._tolerances import FAR, ROUND_OFF_IN_SUMS, SAME_VALUE, VISIBLE
 
 

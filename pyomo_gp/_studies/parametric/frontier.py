@@ -14,8 +14,6 @@ from pyomo_gp._goal_arrays.layout import LEVEL
 from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
-from pyomo_gp._report.other_plans import PlanTables, split_plans
-from pyomo_gp._solve.summary import INTEGER_POLICY
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._stored import stored
 from pyomo_gp._studies.parametric.envelope import Segment, trace
@@ -25,7 +23,8 @@ from pyomo_gp._tables import tables
 from pyomo_gp._tables.catalogue import ByComponent, Catalogue
 from pyomo_gp._tables.columns import figures_of
 from pyomo_gp._tables.display import MOST_COLUMNS, Printable, number, slopes
-from pyomo_gp._tables.plans import OF_A_ROW
+from pyomo_gp._tables.plans import OF_A_ROW, PlanTables, split_plans
+from pyomo_gp._tables.tables import INTEGER_POLICY
 
 _OF_THE_PLAN = ("target", "value", "under", "over", "met", "scale")
 _AT_THE_ENDS = ("target_price", "balance_price", "effective_weight", "sensitivity")
@@ -96,8 +95,6 @@ def plans_of(traced: Frontier) -> list[PlanTables]:
     """The plan of each segment; over a bound, that at its start, and then that at the very end."""
     scores, last, rows = traced._scores, traced._last_goals, traced._last_constraints  # noqa: SLF001
     is_over_a_bound = "price" in traced.segments
-    if is_over_a_bound and rows is None:
-        scores = None  # an earlier release stored those of the segments' middles
     plans = split_plans(traced.variables, traced.goals, traced.constraints, scores)
     if is_over_a_bound and last is not None and traced.variables_end is not None:
         final = None if scores is None else scores.iloc[-1]

@@ -6,8 +6,8 @@ import itertools
 import math
 import os
 from collections.abc import Generator, Iterable, Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -18,14 +18,15 @@ from pyomo_gp import _errors
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.stages import NoPlan, each_stage
 from pyomo_gp._errors import InfeasibleError, ModelError, NotLinearError, logger
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import all_variables, restoring, undone
 from pyomo_gp._problem.backends import stage_solver
 from pyomo_gp._problem.criteria import Claimants, Claims, wants_leximin
-from pyomo_gp._problem.progress import as_finished, checked_executor, counter
+from pyomo_gp._problem.executors import answers_of, checked_executor
+from pyomo_gp._problem.progress import counter
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
-from pyomo_gp._solve.summary import INTEGER_POLICY
 from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._status import Status
@@ -35,6 +36,7 @@ from pyomo_gp._studies.parametric.worker import Point, solve_points
 from pyomo_gp._tables import tables
 from pyomo_gp._tables.catalogue import ByComponent, Catalogue
 from pyomo_gp._tables.display import Printable
+from pyomo_gp._tables.tables import INTEGER_POLICY
 
 _LARGEST_BATCH, _BATCHES_PER_CORE = 64, 4
 _FAILURES: dict[type[Exception], Status] = {
@@ -185,31 +187,19 @@ def _in_turn(swept: SweptParams, grid: Grid) -> Points:
 def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Points:
     # Batches are long enough to gain from warm starts, and short enough to share out.
     size = min(math.ceil(len(grid) / (_BATCHES_PER_CORE * (os.cpu_count() or 1))), _LARGEST_BATCH)
-    futures = {}
-    try:
-        for start in range(0, len(grid), size):
-            batch = {}
-            for number, values in enumerate(grid[start : start + size], start):
-                try:
-                    batch[number] = swept.at(values, swept.study.run.started())
-                except tuple(_FAILURES) as error:
-                    yield number, _failure(error)
-            if batch:
-                try:
-                    future = executor.submit(solve_points, swept.study, list(batch.values()))
-                except RuntimeError as error:  # the pool was shut down
-                    (future := Future()).set_exception(error)
-                futures[future] = list(batch)
-        for future in as_finished(futures, swept.study.run):
-            try:
-                points = future.result()
-            except Exception as error:
-                raise_if_signalled()
-                points = [Point(Status.FAILED, repr(error))] * len(futures[future])
-            yield from zip(futures[future], points, strict=True)
-    finally:
-        for future in futures:
-            future.cancel()
+    batches: list[dict[int, Array]] = [{}]
+    for number, values in enumerate(grid):
+        if len(batches[-1]) == size:
+            batches.append({})
+        try:
+            batches[-1][number] = swept.at(values, swept.study.run.started())
+        except tuple(_FAILURES) as error:
+            yield number, _failure(error)
+    calls = (partial(solve_points, swept.study, list(batch.values())) for batch in batches)
+    for position, points in answers_of(executor, calls, swept.study.run):
+        if isinstance(points, BaseException):
+            points = [Point(Status.FAILED, repr(points))] * len(batches[position])
+        yield from zip(batches[position], points, strict=True)
 
 
 def _collect(points: Points, total: int, progress: bool) -> tuple[dict[int, Point], bool]:

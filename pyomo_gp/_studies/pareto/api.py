@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from concurrent.futures import CancelledError, Future
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -22,10 +21,10 @@ from pyomo_gp._lp.gaps import integer_gap_size
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._problem.progress import Bar, as_finished, checked_executor, counter
+from pyomo_gp._problem.executors import answers_of, checked_executor
+from pyomo_gp._problem.progress import Bar, counter
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._solvers.records import SolverSpec
-from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
 from pyomo_gp._studies.pareto.dichotomic import corners, is_beyond
@@ -165,17 +164,16 @@ class _Search:
         if self._executor is None:
             shares = (1 / (count - k + spare) for k in range(count))
             return [self._keep(found) for found in map(criteria.solve, questions, shares)]
-        futures: list[Future[Found]] = []
-        try:
-            with suppress(RuntimeError):  # the pool was shut down, or is broken
-                for question in questions:
-                    futures.append(self._executor.submit(criteria.solve, question, 1 / (1 + spare)))
-            done = {f: self._keep(_answer_of(f)) for f in as_finished(futures, criteria.run)}
-        finally:
-            for future in futures:
-                future.cancel()
-        found = [done.get(future, Found(Status.TIME_LIMIT)) for future in futures]
-        return found + [Found(Status.FAILED)] * (count - len(found))
+        found = [Found(Status.TIME_LIMIT)] * count
+        calls = (partial(criteria.solve, question, 1 / (1 + spare)) for question in questions)
+        for position, answer in answers_of(self._executor, calls, criteria.run):
+            if isinstance(answer, GoalProgrammingError):
+                raise answer
+            if isinstance(answer, BaseException):  # it takes only its own question with it
+                logger.warning("A worker gave no answer: %r", answer)
+                answer = Found(Status.FAILED)
+            found[position] = self._keep(answer)
+        return found
 
     def _keep(self, found: Found) -> Found:
         self._bar.update()
@@ -196,18 +194,6 @@ class _Search:
             return bool(end.value)
         except KeyboardInterrupt:
             return False
-
-
-def _answer_of(future: Future[Found]) -> Found:
-    """A worker that is lost takes only its own question with it."""
-    try:
-        return future.result()
-    except GoalProgrammingError:
-        raise
-    except (Exception, CancelledError) as error:
-        raise_if_signalled()
-        logger.warning("A worker gave no answer: %r", error)
-        return Found(Status.FAILED)
 
 
 def _extremes(reading: ModelReading, numeric: NumericModel, search: _Search, run: Run) -> list[Any]:
