@@ -8,7 +8,6 @@ import numpy as np
 from pyomo_gp._engine import attempts
 from pyomo_gp._engine.attempts import Attempt
 from pyomo_gp._engine.checking import Checker
-from pyomo_gp._engine.interior import is_dense
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
@@ -29,13 +28,6 @@ class WarmStart:
 
     last: Presolved | None = None
     outcome: Outcome | None = None  # to start from instead, once
-
-
-def _is_usually_met(lp: LP) -> bool:
-    """One-sided goals on a sparse model often are, and its LP is quick. A fit seldom is exact."""
-    assert lp.hessian is not None
-    is_squared = lp.hessian.diagonal() > 0
-    return not (is_dense(lp) or (is_squared[lp.elastic.under] & is_squared[lp.elastic.over]).any())
 
 
 class _ProofStopped(Exception):
@@ -64,7 +56,6 @@ class ContinuousSearch:
         factors = self._known_factors() or (ScaleFactors.none(lp) if is_plain else None)
         like = warm.last if warm.last and warm.last.factors is factors else None
         self._first = warm.last = presolve(lp, Scaling(drops_bounds=not is_plain), factors, like)
-        self._is_borrowed = factors is not None
         self._basis = self._known_basis()
         warm.outcome = None
         self._settled: Outcome | None = None
@@ -94,12 +85,8 @@ class ContinuousSearch:
         scaled = self._first.scaled
         if attempt is attempts.THROUGH_DUAL:
             return self._basis is None and self._routes.prefers_dual(scaled, self._run)
-        if attempt is attempts.WITHOUT_MISSES:
-            return self._may_miss_nothing() and _is_usually_met(scaled)
         if attempt is attempts.LEAST_SQUARES:
             return scaled.hessian is not None and self._routes.is_direct
-        if attempt is attempts.RESCALED:
-            return self._is_borrowed
         if attempt is attempts.WITHOUT_NOISE:
             return without_noise(self._lp) is not None
         return attempt is attempts.USUAL or attempt in attempts.OTHER_SCALINGS
@@ -108,16 +95,11 @@ class ContinuousSearch:
         if attempt is attempts.THROUGH_DUAL:
             self._settled = self._through_dual(run)
             return
-        if attempt is attempts.WITHOUT_MISSES:
-            self._settled = self._without_misses(run)
-            return
         if attempt is attempts.LEAST_SQUARES:
             self._settled = self._least_squares(run)
             return
         is_usual = attempt is attempts.USUAL
         problem = self._first if is_usual else presolve(self._lp, attempt.scaling)
-        if attempt is attempts.RESCALED:
-            self._warm.last = problem
         basis = self._basis if is_usual else None
         answer = self._routes.through_primal(problem.apply(), run, not is_usual, basis)
         outcome = Checker(problem, self._routes, run).corrected(problem.undo(answer))
@@ -156,8 +138,10 @@ class ContinuousSearch:
         rewrite = LeastSquares(problem.apply())
         scaled = rewrite.undo(self._routes.through_primal(rewrite.apply(), run))
         is_nearly_0 = scaled.is_primal_dual and problem.scaled.value(scaled.point) < SOLVER_NOISE
-        if is_nearly_0 and self._may_miss_nothing() and not _is_usually_met(problem.scaled):
-            exact = self._without_misses(replace(run, attempt=attempts.WITHOUT_MISSES.name))
+        if is_nearly_0 and self._may_miss_nothing():
+            exact = self._without_misses(
+                replace(run, attempt="as an LP in which no goal is missed")
+            )
             if exact is not None:
                 return exact
         checker = Checker(problem, self._routes, run, is_symmetric=True)
@@ -170,7 +154,7 @@ class ContinuousSearch:
         return not (hessian is None or scaled.cost.any() or scaled.lower[hessian.indices].any())
 
     def _without_misses(self, run: Run) -> Outcome | None:
-        """A sum of squares is often 0, which an LP finds sooner and more exactly than a QP."""
+        """A sum of squares is often 0, which an LP finds more exactly than a QP."""
         problem, scaled = self._first, self._first.apply()
         assert scaled.hessian is not None
         misses = np.sqrt(scaled.hessian.diagonal())

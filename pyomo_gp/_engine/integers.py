@@ -73,7 +73,6 @@ class IntegerSearch:
         self._is_readable = ratios.max(initial=0.0) * NEGLIGIBLE < 1  # or terms would be dropped
         self._root = _Proposal(Answer(Status.OPTIMAL))
         self._bounds: list[_Proposal] = []  # those whose bounds hold for the whole problem
-        self._reserve = self._root  # its bound counts only if branching gives none
         self._branched = math.inf  # the gap that branching leaves
         self._awaits_small_big_ms = bool(self._leaking.any())
         self._best: _Proposal | None = None
@@ -98,7 +97,7 @@ class IntegerSearch:
             # A solver's "infeasible" is believed only if it says the same of the unscaled problem.
             return attempt in (attempts.WITHOUT_NOISE, attempts.UNSCALED)
         if self._wide is not None and self._root.plan is None:
-            return attempt in (attempts.USUAL, attempts.EXACT_ROWS, attempts.BRANCHING)
+            return attempt in (attempts.USUAL, attempts.BRANCHING)
         return attempt in (attempts.USUAL, *attempts.OTHER_SCALINGS, attempts.BRANCHING)
 
     def make(self, attempt: Attempt, run: Run) -> None:
@@ -115,8 +114,6 @@ class IntegerSearch:
             self._awaits_small_big_ms = False
         elif attempt is attempts.BELOW_THE_BEST:
             self._below_the_best(run)
-        elif attempt is attempts.EXACT_ROWS:
-            self._reserve = self._try(problem, run)
         elif attempt is attempts.BRANCHING:
             is_wide = self._leaking.any() or self._root.plan is None
             self._branched = self._branch(wide if wide and is_wide else lp, run)
@@ -298,8 +295,6 @@ class IntegerSearch:
     def outcome(self) -> Outcome:
         best, root, big_ms = self._best, self._root, np.flatnonzero(self._leaking)
         claim, gap = root.answer, self._gap()
-        if math.isinf(gap):
-            gap = self._gap_to(self._reserve)
         if self._stop == Status.UNBOUNDED:
             return Outcome(Status.UNBOUNDED)
         if best is None or best.plan is None or best.plan.certificate is None:

@@ -37,7 +37,6 @@ class Scaling:
     scales: bool = True
     doubts: bool = True  # whether extreme numbers may be round-off or infinite
     drops_bounds: bool = True  # whether those doubts extend to large bounds
-    magnification: float = 1.0
     drops_noise: bool = False  # whether a variable that is fixed at a solver's noise is 0
 
 
@@ -285,7 +284,4 @@ def _with_objective_factors(
         factors = replace(factors, weight=1.0 * ((lp.lower < lp.upper) | (not lp.is_mip)))
     else:
         factors = with_objective(folded, factors, labels, prohibitive)
-    if scaling.magnification != 1:
-        size = scaling.magnification
-        factors = factors.magnified(size, 1 / size if lp.sense else size, lp)
     return factors
