@@ -92,11 +92,11 @@ class ArrayStages:
         exact = Optimiser(fixing.to_the_end())
 
         def evaluate(x: Array | None) -> list[Solution]:
-            fixed, lp = copy.copy(numeric), numeric.constraints
-            fixed.constraints = lp.relaxed() if x is None else lp.with_integers_fixed(x)
-            stages, found, room = copy.copy(self), list[Solution](), 0.0
-            ArrayStages.__init__(stages, fixed, exact)
-            stages.start = None
+            lp = numeric.constraints
+            lp = lp.relaxed() if x is None else lp.with_integers_fixed(x)
+            stages = self._for(numeric.with_constraints(lp), exact)
+            found: list[Solution] = []
+            room = 0.0
             own = fixing.for_("the squares, without integers") if x is None else exact.run
             with suppress(NoPlan):
                 for k, limit in enumerate([*limits, np.inf]):
@@ -117,6 +117,13 @@ class ArrayStages:
         certificate = best.certificate if search.certificate is None else search.certificate
         outcome = replace(search, status=status, x=best.x, y=best.y, certificate=certificate, lp=lp)
         return replace(best, numeric=numeric, outcome=outcome, holds=holds)
+
+    def _for(self, numeric: NumericModel, optimiser: Optimiser) -> "ArrayStages":
+        """Stages of the same class, for other arrays."""
+        other = copy.copy(self)
+        ArrayStages.__init__(other, numeric, optimiser)
+        other.start = None
+        return other
 
     def _as_stated(self, lp: LP, stage: int) -> LP:
         """With the objective as the user wrote it, if their options speak of its value."""

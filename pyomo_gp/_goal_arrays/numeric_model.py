@@ -1,5 +1,9 @@
 """A model at given Param values, and what a point means for its goals."""
 
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +14,7 @@ from scipy import sparse
 from pyomo_gp._goal_arrays.kind_arrays import KindArrays
 from pyomo_gp._goal_arrays.layout import NETWORK, NODE, ParametricModel
 from pyomo_gp._goal_arrays.peaks import Peaks
-from pyomo_gp._lp.problem import LP, Array, entry_rows, magnitudes
+from pyomo_gp._lp.problem import LP, Array, Matrix, entry_rows, magnitudes
 from pyomo_gp._lp.quadratic import is_convex
 from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import EXACT, ROUND_OFF, SOLVER_TOLERANCE
@@ -87,6 +91,32 @@ class NumericModel:
         return np.r_[
             np.flatnonzero(edited), len(goals) + owner[differs(rows, mixes.worst[owner], -1)]
         ]
+
+    def with_constraints(self, lp: LP) -> NumericModel:
+        """The same goals and objectives, within other rows and bounds."""
+        other = copy.copy(self)
+        other.constraints = lp
+        return other
+
+    def with_objectives(self, order: Sequence[int]) -> NumericModel:
+        """With some of its objectives, in another order."""
+        hessians = [self.hessians[k] for k in order]
+        return self.with_costs(self.costs[order], hessians, self.signs[order], self.offsets[order])
+
+    def with_costs(
+        self,
+        costs: Matrix,
+        hessians: list[sparse.csr_array | None],
+        signs: Array | None = None,
+        offsets: Array | None = None,
+    ) -> NumericModel:
+        """With other objectives. By default they are minimised, and have no constants."""
+        other = copy.copy(self)
+        other.costs = sparse.csr_array(costs)
+        other.hessians = hessians
+        other.signs = np.ones(len(hessians)) if signs is None else signs
+        other.offsets = np.zeros(len(hessians)) if offsets is None else offsets
+        return other
 
     def cost(self, stage: int) -> Array:
         costs, span = self.costs, slice(*self.costs.indptr[stage : stage + 2])

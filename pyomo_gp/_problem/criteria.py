@@ -8,8 +8,6 @@ from itertools import starmap
 from typing import Any, TypeAlias
 
 import numpy as np
-from pyomo.core import Expression, Objective, Var
-from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of, in_use, output_of
@@ -28,7 +26,7 @@ from pyomo_gp._peaks.expression import Extreme, Members
 from pyomo_gp._problem.stage_block import DEFAULT_PRIORITIES
 from pyomo_gp._pyomo_tools.inspection import has_variables
 from pyomo_gp._pyomo_tools.types import BlockData, Expr, Index
-from pyomo_gp._tables.catalogue import as_list
+from pyomo_gp._tables.catalogue import as_list, each_named
 
 _FLAGS = int, np.bool_, type(None)
 Claimants: TypeAlias = bool | Iterable[PlanBlock | Member | NumericValue]
@@ -64,7 +62,8 @@ class Claims:
         check_is_model(model)
         claims = cls()
         if not isinstance(leximin, _FLAGS):
-            claims._add(model, as_list(leximin))
+            for item in each_named(as_list(leximin)):
+                claims._add(model, item)
             if not (claims.expressions or any(in_use(*member) for member in claims.members)):
                 raise ModelError(_NO_CLAIMS)
         return claims
@@ -73,11 +72,6 @@ class Claims:
         block = block_of(item)
         if isinstance(block, PlanBlock) and block.model() is model.model():
             self.members += addresses(item)
-        elif isinstance(item, IndexedComponent_slice | list | tuple):
-            for part in item:
-                self._add(model, part)
-        elif isinstance(item, Var | Expression | Objective) and item.is_indexed():
-            self._add(model, list(item.values()))
         elif isinstance(item, NumericValue) and has_variables(item):
             _, expression, sign = as_objective(item)
             self.expressions.append(sign * expression)

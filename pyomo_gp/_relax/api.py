@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pyomo.core import Constraint, Var
-from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr import LinearExpression
 
 from pyomo_gp._blocks.base import addresses, block_of, state_of
@@ -37,6 +36,7 @@ from pyomo_gp._solve.result import Result
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
+from pyomo_gp._tables.catalogue import each_named
 from pyomo_gp._tables.display import MOST_ROWS, table_text
 from pyomo_gp._tables.wording import given, rounded_towards
 from pyomo_gp._tolerances import EXACT
@@ -140,7 +140,9 @@ def relax(
         ranking = [_no_objective()]
     reading = ModelReading(m, ranking)
     run = Run(solver, time_limit=time_limit).started()
-    named = None if among is None else list(_members(m, among))
+    named = None
+    if among is not None:
+        named = [member for item in each_named(among) for member in _members(m, item)]
     try:
         return _relaxation(reading, named, run, fewest, [])
     except UnboundedError:
@@ -223,10 +225,7 @@ def _limits(reading: ModelReading, numeric: NumericModel, among: list[Component]
 
 
 def _members(model: BlockData, item: Any) -> Iterator[Component]:
-    if isinstance(item, IndexedComponent_slice | list | tuple | Iterator):
-        for part in item:
-            yield from _members(model, part)
-    elif isinstance(goal := block_of(item), Goal) and goal.model() is model.model():
+    if isinstance(goal := block_of(item), Goal) and goal.model() is model.model():
         members = state_of(goal).members
         capped = [i for _, i in addresses(item) if "max_miss" in (members[i].data or ())]
         if not capped:
@@ -237,7 +236,7 @@ def _members(model: BlockData, item: Any) -> Iterator[Component]:
         for index in capped:
             yield from members[index].deviations
     elif getattr(item, "ctype", None) in (Constraint, Var) and item.model() is model.model():
-        yield from item.values() if item.is_indexed() else [item]
+        yield item
     else:
         raise ModelError(
             f"'{getattr(item, 'name', item)}' in among= is no Constraint, Var or Goal of this "

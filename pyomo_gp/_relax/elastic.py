@@ -1,6 +1,5 @@
 """The elastic programme: let some bounds give way, as little as possible, and then optimise."""
 
-import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,11 +55,10 @@ def least_changes(
 
 def with_room_for(numeric: NumericModel, limits: Limits, changes: Array) -> NumericModel:
     """Enlarge the big-Ms that came from variables' bounds, which may now move so far."""
-    lp, roomy = numeric.constraints, copy.copy(numeric)
+    lp = numeric.constraints
     is_column = limits.position >= lp.shape[0]
     reach = np.bincount(limits.position[is_column] - lp.shape[0], changes[is_column], lp.shape[1])
-    roomy.constraints = numeric.with_room(lp, numeric.value_sizes @ reach)
-    return roomy
+    return numeric.with_constraints(numeric.with_room(lp, numeric.value_sizes @ reach))
 
 
 def _least_among(
@@ -69,9 +67,9 @@ def _least_among(
     lp, (links, binaries, _) = numeric.constraints, numeric.big_ms
     if len(links):
         # Without the rows that count misses, the least change shows how far any bound will move.
-        uncounted, upper = copy.copy(numeric), lp.row_upper.copy()
+        upper = lp.row_upper.copy()
         upper[links] = np.inf
-        uncounted.constraints = replace(lp, row_upper=upper)
+        uncounted = numeric.with_constraints(replace(lp, row_upper=upper))
         x = _solve(uncounted, limits, optimiser, None, then_optimise=False)[-1].x
         is_limited = np.isin(lp.matrix.indices, binaries).sum() > len(links)  # the count itself
         shares = x[lp.shape[1] :].sum() + 1
@@ -100,16 +98,19 @@ def _solve(
         lp, start = _with_counters(lp, numeric.constraints, limits, plan)
         costs = [np.r_[np.zeros(len(plan)), tier] for tier in tiers] + costs
     own = slice(None if then_optimise else 0)
-    wider, first = copy.copy(numeric), len(costs)
-    wider.constraints, costs = lp, [*costs, *numeric.costs.toarray()[own]]
-    wider.costs = sparse.csr_array(np.array([np.pad(c, (0, lp.shape[1] - len(c))) for c in costs]))
-    wider.signs = np.r_[np.ones(first), numeric.signs[own]]
-    wider.offsets = np.r_[np.zeros(first), numeric.offsets[own]]
+    first = len(costs)
+    costs = [*costs, *numeric.costs.toarray()[own]]
     added = lp.shape[1] - width
-    wider.hessians = [None] * first + [
+    hessians = [None] * first + [
         replace(numeric.constraints, hessian=hessian).with_columns(added).hessian
         for hessian in numeric.hessians[own]
     ]
+    wider = numeric.with_constraints(lp).with_costs(
+        np.array([np.pad(cost, (0, lp.shape[1] - len(cost))) for cost in costs]),
+        hessians,
+        np.r_[np.ones(first), numeric.signs[own]],
+        np.r_[np.zeros(first), numeric.offsets[own]],
+    )
     stages = BestFoundStages(wider, optimiser)
     stages.start = start
     return list(each_stage(stages))

@@ -1,6 +1,6 @@
 """Which rows of the tables belong to which component, under what index."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, ValuesView
 from itertools import groupby
 from typing import Any, NamedTuple, cast
 
@@ -151,6 +151,18 @@ class ByComponent:
             index = pd.MultiIndex.from_product([table.index, table.columns.rename(None)])
             return pd.DataFrame({"value": np.ravel(table.to_numpy())}, index)
         return table
+
+
+def each_named(given: Any) -> Iterator[Any]:
+    """What an argument such as ``among=`` names: lists and slices are opened, and so are indexed
+    Vars, Constraints, Expressions and Objectives. Goals and achievements stay whole."""
+    if isinstance(given, IndexedComponent) and given.is_indexed():
+        yield from given.values()
+    elif isinstance(given, IndexedComponent_slice | list | tuple | Iterator | ValuesView):
+        for part in given:
+            yield from each_named(part)
+    else:
+        yield given
 
 
 def as_list(given: Any) -> list[Any]:

@@ -1,6 +1,5 @@
 """Make a move on the arrays, solve again, and compare like with like."""
 
-import copy
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -118,8 +117,7 @@ class Trials:
 
     def _scores(self, lp: LP) -> Iterator[Array]:
         """The same for other rows and bounds. Later stages are solved only if they are needed."""
-        numeric = copy.copy(self._numeric)
-        numeric.constraints = lp
+        numeric = self._numeric.with_constraints(lp)
         stages = BareStages(numeric, self._optimiser)
         stages.start = np.where(lp.integer, self._x, np.nan) if lp.is_mip else None
         for last in each_stage(stages, *self._aims.tolerances):

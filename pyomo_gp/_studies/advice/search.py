@@ -1,6 +1,5 @@
 """Find which target and which hard limit hold a plan back, by moving each and solving again."""
 
-import copy
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -111,9 +110,9 @@ class _Search:
 
     def _relaxation(self) -> list[Solution]:
         """The stages without their integers. With those fixed, most rows would have no price."""
-        numeric, found = copy.copy(self._numeric), list[Solution]()
+        found: list[Solution] = []
         if self._is_mip and self._solutions[0].certificate is not None:
-            numeric.constraints = numeric.constraints.relaxed()
+            numeric = self._numeric.with_constraints(self._numeric.constraints.relaxed())
             run = self._run.share(1 / 3).with_budget(self._run.work_left() / 3)
             with suppress(NoPlan, SolverError):
                 for solution in each_stage(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
@@ -102,9 +101,8 @@ def payoff(
     rows, unproved = [], []
     names = pd.Index([name for name, _, _ in ranked], name="criterion", tupleize_cols=False)
     for first, name in enumerate(names):
-        order, turned = [first, *(k for k in range(len(names)) if k != first)], copy.copy(numeric)
-        turned.costs, turned.offsets = numeric.costs[order], numeric.offsets[order]
-        turned.signs, turned.hessians = numeric.signs[order], [numeric.hessians[k] for k in order]
+        order = [first, *(k for k in range(len(names)) if k != first)]
+        turned = numeric.with_objectives(order)
         optimiser.run = run.share(1 / (len(names) - first))
         try:
             solutions = list(each_stage(stages := ArrayStages(turned, optimiser)))

@@ -6,7 +6,6 @@ whether its front is complete.
 
 from __future__ import annotations
 
-import copy
 import itertools
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -71,9 +70,7 @@ class Criteria:
             hessians = [None, *hessians]
         elif question.limits is not None:
             lp = lp.with_rows(numeric.costs, upper=question.limits)
-        asked = copy.copy(numeric)
-        asked.constraints, asked.costs, asked.hessians = lp, sparse.csr_array(costs), hessians
-        asked.signs, asked.offsets = np.ones(len(costs)), np.zeros(len(costs))
+        asked = numeric.with_constraints(lp).with_costs(costs, hessians)
         stages = BestFoundStages(asked, Optimiser(self.run.share(share)))
         stages.start = question.start if lp.is_mip else None
         try:
