@@ -91,9 +91,11 @@ def warn_about_solution(message: str) -> str:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into the package."""
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] in _ON_THE_WAY:
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
 
 

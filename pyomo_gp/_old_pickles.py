@@ -51,7 +51,8 @@ class _Record:
 def _goal_member(goal: PlanBlock, index: Index, old: Any, bounds: Any) -> member.GoalDefinition:
     new = member.GoalDefinition(old.body, old.low, old.high, old.under, old.over)
     new.deviations = goal.under[index], goal.over[index]
-    new.target_variables, new.extra_rows = old.target_variables, old.extra_rows
+    new.target_variables = old.target_variables
+    new.extra_rows = old.extra_rows
     data: dict[str, Any] = {}
     follows = any(side.scale is old.low for _, side in new.sides) and hasattr(old.low, "value")
     new.scale_motion = _MOTIONS.get(old.scale_kind, "size" if follows else "fixed")
@@ -94,7 +95,8 @@ def _upgrade(block: PlanBlock) -> bool:
             state.members[index] = _goal_member(block, index, record, old["_derived_bounds"])
         state.parked = old["_parked_penalties"]
     elif state.is_built:
-        state.members[None], state.borrowed = _achievement(block, old), old["_borrowed_shares"]
+        state.members[None] = _achievement(block, old)
+        state.borrowed = old["_borrowed_shares"]
         state.parked = dict(zip([None], old["_parked_achievement"], strict=False))
     for name in ("_is_built", "_arguments", "_requirements", "_definitions", "_terms"):
         old.pop(name, None)

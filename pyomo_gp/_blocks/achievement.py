@@ -86,7 +86,8 @@ class Achievement(PlanBlock):
         watch(self, [self.achievement, *map(output_of, blocks.values()), *watched])
 
     def _grow(self) -> None:
-        state, is_indexed = self._state, self.achievement.is_indexed()
+        state = self._state
+        is_indexed = self.achievement.is_indexed()
         given = state.arguments["terms"]
         is_rule = callable(given) and not isinstance(given, IndexedComponent_slice | PlanBlock)
         is_rule = is_rule and not hasattr(given, "is_indexed")
@@ -156,7 +157,8 @@ class Achievement(PlanBlock):
                 self._flatten(part, listed, fit)
         else:
             keyword, wanted = _TIERS[self._TIER]
-            name, kind = getattr(item, "name", item), type(block).__name__
+            name = getattr(item, "name", item)
+            kind = type(block).__name__
             raise block_error(self, f"'{name}' in {keyword}= is a {kind}. List only {wanted}.")
 
     def _check_same_model(self, block: PlanBlock) -> None:
@@ -192,7 +194,8 @@ class Achievement(PlanBlock):
             raise block_error(self, f"{name}= is missing. {Must.BE_A_SHARE.value}")
         if getattr(given, "is_indexed", bool)() and not self._sets():
             raise block_error(self, f"{name} is the indexed '{given}'. Give one member of it.")
-        look_up, is_shared = by_index(self, given, name), hasattr(given, "is_indexed")
+        look_up = by_index(self, given, name)
+        is_shared = hasattr(given, "is_indexed")
 
         def share_of(index: Index) -> Datum:
             share = checked(self, look_up(index), Must.BE_A_SHARE, name, index)

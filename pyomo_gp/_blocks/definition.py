@@ -36,7 +36,9 @@ def split_all(
     under_weights: list[Datum | None],
     over_weights: list[Datum | None],
 ) -> Relations:
-    lows, bodies, highs = [], [], []
+    lows = []
+    bodies = []
+    highs = []
     fit: set[int] = set()
     for (index, relation), under, over in zip(
         relations.items(), under_weights, over_weights, strict=True
@@ -69,24 +71,30 @@ def define(
     scale: Datum | str,
 ) -> bool:
     """Fill a member in, and let its kinds add their components. False if it asks for nothing."""
-    goal, index, member = draft.goal, draft.index, draft.member
+    goal = draft.goal
+    index = draft.index
+    member = draft.member
     if low is not high:
         if is_number(low) and low == -math.inf:
-            low, under_weight = None, None
+            low = None
+            under_weight = None
         if is_number(high) and high == math.inf:
-            high, over_weight = None, None
+            high = None
+            over_weight = None
         if low is None and high is None:
             return False
     for target in (low, high):
         if flaw := find_flaw(target, set()):
             raise block_error(goal, flaw, index)
-    wants_under, wants_over = low is not None, high is not None
+    wants_under = low is not None
+    wants_over = high is not None
     lower, upper = _aim(draft, low, high)
     weight = checked(goal, weight, Must.NOT_BE_NEGATIVE, "the weight", index)
     under_weight = _side_weight(draft, "under_weight", under_weight, weight, wants_under)
     over_weight = _side_weight(draft, "over_weight", over_weight, weight, wants_over)
     if wants_under and wants_over and _is_zero(under_weight) != _is_zero(over_weight):
-        wants_under, wants_over = _is_zero(over_weight), _is_zero(under_weight)
+        wants_under = _is_zero(over_weight)
+        wants_over = _is_zero(under_weight)
 
     if wants_under:
         member.under = Side(under_weight, _scale(draft, scale, lower, "under"))
@@ -102,7 +110,8 @@ def define(
 
 def _charge(draft: Draft) -> None:
     """Give each side its penalty, and let the member's kinds add theirs."""
-    member, unit = draft.member, draft.goal.under.get_units()
+    member = draft.member
+    unit = draft.goal.under.get_units()
     for side, deviation in zip((member.under, member.over), member.deviations, strict=True):
         if side:
             side.scale = in_unit(side.scale, unit)
@@ -122,7 +131,8 @@ def penalty_of(draft: Draft) -> Expr:
 def checked_range(
     draft: Draft, low: Datum, high: Datum, must: Must = Must.BE_FINITE
 ) -> tuple[Datum, Datum]:
-    goal, index = draft.goal, draft.index
+    goal = draft.goal
+    index = draft.index
     low = checked(goal, low, must, "the lower target", index)
     high = checked(goal, high, must, "the upper target", index)
     checked(goal, high - low, Must.BE_ORDERED, "the upper target less the lower", index)
@@ -135,7 +145,8 @@ def _is_zero(item: Datum | None) -> bool:
 
 def _aim(draft: Draft, low: Datum | None, high: Datum | None) -> tuple[Datum, Datum]:
     """Set the member's targets; return those that the scales of its two sides refer to."""
-    member, target = draft.member, high if low is None else low
+    member = draft.member
+    target = high if low is None else low
     if low is not None and high is not None and low is not high:
         if isinstance(low, FlexibleTarget) or isinstance(high, FlexibleTarget):
             problem = "a range cannot end in a flexible target. Use >=, <= or ==."
@@ -165,7 +176,9 @@ def _side_weight(
 
 
 def _scale(draft: Draft, given: Datum | str, target: Datum, side: str) -> Datum:
-    goal, index, member = draft.goal, draft.index, draft.member
+    goal = draft.goal
+    index = draft.index
+    member = draft.member
     if not isinstance(given, str):
         if given is target and not is_number(given):
             member.scale_motion = SCALE_WITH_SIZE

@@ -54,7 +54,8 @@ def _sets_around(component: IndexedComponent | Members[object]) -> list[Any]:
 @stored("_Watcher")
 class _Watcher:
     def __init__(self, points: Set) -> None:
-        self._points, self._seen = points, len(points)
+        self._points = points
+        self._seen = len(points)
 
     def __call__(self, block: PlanBlock, point: float) -> type:
         if len(self._points) != self._seen:

@@ -35,7 +35,8 @@ def matrix_relations(
             _require_labels("row", labels, matrix.index)
             matrix = matrix.loc[labels]
         labels = list(matrix.index)
-    columns, rows = _columns(variables, getattr(matrix, "columns", None)), _numbers(matrix)
+    columns = _columns(variables, getattr(matrix, "columns", None))
+    rows = _numbers(matrix)
     labels = list(range(rows.shape[0])) if labels is None else labels
     if rows.shape != (len(labels), len(columns)) or len(set(labels)) < len(labels):
         raise _error(
@@ -98,7 +99,8 @@ def _targets(
             f"the target {target} may be a range, or one target for each row. Give a list: "
             f"{list(target)}, or [{target}, {target}]."
         )
-    low, high = [], []
+    low = []
+    high = []
     for label, sense, aim in zip(labels, senses, _each(target, labels, "target"), strict=True):
         if sense not in _SENSES:
             known = ", ".join(_SENSES)

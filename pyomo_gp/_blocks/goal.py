@@ -136,14 +136,17 @@ class Goal(PlanBlock):
         from pyomo_gp._blocks.from_matrix import by_label, matrix_relations
 
         relations = matrix_relations(matrix, variables, sense, target, index)
-        labels, whole = relations.indices, [k.keyword for k in KINDS.values() if k.takes_lists]
+        labels = relations.indices
+        whole = [k.keyword for k in KINDS.values() if k.takes_lists]
         keywords = {
             n: v if n in whole else by_label(v, labels, n) for n, v in goal_keywords.items()
         }
         return cls(index if isinstance(index, Set) else labels, rule=relations, **keywords)
 
     def _build(self, **arguments: ByIndex) -> None:
-        sets, expr, rule = arguments["sets"], arguments["expr"], arguments["rule"]
+        sets = arguments["sets"]
+        expr = arguments["expr"]
+        rule = arguments["rule"]
         soften = arguments.get("soften")
         if sum(item is not None for item in (expr, rule, soften)) != 1 or (
             sets and soften is not None
@@ -192,7 +195,8 @@ class Goal(PlanBlock):
         return ready or split_all(self, stated, *data[1:3]), data
 
     def _relations(self) -> dict[Index, Relational]:
-        state, parent = self._state, self.parent_block()
+        state = self._state
+        parent = self.parent_block()
         if state.softened:
             if state.members:
                 soften_new_rows(self, state.arguments["soften"], state.arguments["scale"])
@@ -246,7 +250,8 @@ class Goal(PlanBlock):
             KINDS[name].switch(self, index, data, is_on)
 
     def _largest_needed(self, variable: Variable) -> Datum:
-        side, members = variable.parent_component().local_name, self._state.members
+        side = variable.parent_component().local_name
+        members = self._state.members
         if side in ("under", "over"):
             return members[variable.index()].largest_deviations()[side]
         for member in members.values():

@@ -19,7 +19,8 @@ from pyomo_gp._pyomo_tools.types import Expr, Index
 
 def add_members(goal: PlanBlock, relations: Relations, data: list[list[Any]]) -> None:
     """``data`` has a list each for weight, under_weight, over_weight and scale."""
-    state, (indices, low, bodies, high) = state_of(goal), relations
+    state = state_of(goal)
+    indices, low, bodies, high = relations
     are_all = list(goal.under) == indices
     under, over = (
         list(side.values() if are_all else map(side.__getitem__, indices))
@@ -30,17 +31,21 @@ def add_members(goal: PlanBlock, relations: Relations, data: list[list[Any]]) ->
     kinds = _kinds(goal, indices, bodies)
     is_bare = not (kinds or state.members) and goal.under.get_units() is None
     if is_bare and (plain := plain_members(Relations(keys, low, bodies, high), under, over, data)):
-        state.members, rows = plain, GoalRows(bodies, *plain.columns[:4])
+        state.members = plain
+        rows = GoalRows(bodies, *plain.columns[:4])
         _add_rows(goal, plain.positions, rows, {}, plain.penalty_expressions())
         return
 
-    drafts, positions, state.members = [], {}, dict(state.members)
+    drafts = []
+    positions = {}
+    state.members = dict(state.members)
     for k, (key, *own) in enumerate(zip(keys, low, high, *data, strict=True)):
         wanted = {name: column[k] for name, column in kinds.items() if column[k] is not None}
         member = GoalDefinition(bodies[k], deviations=(under[k], over[k]), data=wanted or None)
         drafts.append(Draft(goal, key, member))
         if define(drafts[k], *own):
-            positions[key], state.members[key] = k, member
+            positions[key] = k
+            state.members[key] = member
         elif key is not None:
             del goal.under[key], goal.over[key]
     _add_drafts(goal, drafts, positions, bodies)
@@ -53,7 +58,8 @@ def _add_drafts(
     bodies: list[Expr] | MatrixSource,
 ) -> None:
     under, over = ([d.member.deviations[side] for d in drafts] for side in (0, 1))
-    low, high = [d.member.low for d in drafts], [d.member.high for d in drafts]
+    low = [d.member.low for d in drafts]
+    high = [d.member.high for d in drafts]
     made = {k: drafts[k] for k in positions.values()}
     shifts = {k: d.shifts for k, d in made.items() if d.shifts or not cannot_vary(low[k])}
     if isinstance(bodies, list):  # a kind may have rewritten them
@@ -74,7 +80,8 @@ def _kinds(
     goal: PlanBlock, indices: list[Index], bodies: list[Expr] | MatrixSource
 ) -> dict[str, list[Any]]:
     """For each kind that some member may take up, every member's data or None."""
-    found, arguments = {}, state_of(goal).arguments
+    found = {}
+    arguments = state_of(goal).arguments
     for name, kind in KINDS.items():
         if kind.keyword and (given := arguments.get(kind.keyword)) is not None:
             found[name] = list(map(by_index(goal, given, kind.keyword, kind.takes_lists), indices))

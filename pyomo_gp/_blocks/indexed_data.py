@@ -39,7 +39,8 @@ def by_index(
 
         return look_up
     if callable(given) and not isinstance(given, NumericValue):
-        rule, parent = Initializer(given), block.parent_block()
+        rule = Initializer(given)
+        parent = block.parent_block()
         return lambda index: rule(parent, index)
     if hasattr(given, "__len__") and not (lists or is_component or isinstance(given, str)):
         raise block_error(

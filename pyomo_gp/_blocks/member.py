@@ -14,7 +14,9 @@ from pyomo_gp._stored import stored
 PERCENTAGE = "percentage"
 PEAKS = "peaks"
 """The kind of a member whose expression holds largest, smallest or abs."""
-SCALE_FIXED, SCALE_WITH_SIZE, SCALE_WITH_DISTANCE = "fixed", "size", "distance"
+SCALE_FIXED = "fixed"
+SCALE_WITH_SIZE = "size"
+SCALE_WITH_DISTANCE = "distance"
 """How a scale follows its target: not at all, as its size, or as its distance from a point."""
 
 

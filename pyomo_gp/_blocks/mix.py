@@ -22,7 +22,8 @@ class Mix(Achievement):
     """The mix operator. A share that is the plain number 0 needs no maximum and no rows."""
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
-        terms, share = [output_of(block)[key] for block, key in member.terms], member.share
+        terms = [output_of(block)[key] for block, key in member.terms]
+        share = member.share
         if is_number(share) and share == 0:
             return SumExpression(terms)
         keys = self._term_keys(index, member)

@@ -36,7 +36,8 @@ class PlainMembers(Mapping[Index, GoalDefinition]):
     def __getitem__(self, index: Index) -> GoalDefinition:
         k = self.positions[index]
         own = self.columns
-        scales, deviations = (own.under_scale[k], own.over_scale[k]), (own.under[k], own.over[k])
+        scales = (own.under_scale[k], own.over_scale[k])
+        deviations = (own.under[k], own.over[k])
         below, above = (None if scale is None else Side(self.weights[k], scale) for scale in scales)
         return GoalDefinition(
             self.bodies[k], own.low[k], own.high[k], below, above, deviations, own.scale_motion[k]
@@ -52,7 +53,8 @@ class PlainMembers(Mapping[Index, GoalDefinition]):
         return len(self.positions)
 
     def penalty_expressions(self) -> list[Expr]:
-        own, terms = self.columns, [list[Expr]() for _ in self]
+        own = self.columns
+        terms = [list[Expr]() for _ in self]
         for side, scales in ((own.under, own.under_scale), (own.over, own.over_scale)):
             for charges, weight, scale, deviation in zip(
                 terms, self.weights, scales, side, strict=True
@@ -66,7 +68,8 @@ def plain_members(
     relations: Relations, under: list[Variable], over: list[Variable], data: list[list[Any]]
 ) -> PlainMembers | None:
     """None if a member has a range, side weights, a Param, another scale or a refused number."""
-    (indices, low, bodies, high), (weights, under_weights, over_weights, scales) = relations, data
+    indices, low, bodies, high = relations
+    weights, under_weights, over_weights, scales = data
     if set(map(type, under_weights + over_weights)) != {NoneType}:
         return None
     targets: list[Any] = [

@@ -25,7 +25,8 @@ def reach(expression: Expr, peaks: Mapping[int, Datum] | None = None) -> tuple[D
 
         low, high = compute_bounds_on_expr(expression)
         return -math.inf if low is None else low, math.inf if high is None else high
-    lows, highs = [constant], [constant]
+    lows = [constant]
+    highs = [constant]
     for coefficient, variable in pairs:
         if peaks and id(variable) in peaks:
             lower = upper = peaks[id(variable)]
@@ -34,7 +35,8 @@ def reach(expression: Expr, peaks: Mapping[int, Datum] | None = None) -> tuple[D
         if not is_number(coefficient) and (is_infinite(lower) or is_infinite(upper)):
             # The Param may change its sign, which turns the missing bound around.
             return -math.inf, math.inf
-        rising, falling = positive_part(coefficient), -positive_part(-coefficient)
+        rising = positive_part(coefficient)
+        falling = -positive_part(-coefficient)
         for slope, at_low, at_high in ((rising, lower, upper), (falling, upper, lower)):
             if not is_number(slope) or slope != 0:
                 lows.append(slope * at_low)
@@ -69,5 +71,6 @@ def unbounded_variables(expression: Expr) -> list[str]:
 
 def exceeds(needed: Datum, assumed: Datum) -> bool:
     """Whether a bound derived now is larger than the one built into the model."""
-    now, then = current_value(needed), current_value(assumed)
+    now = current_value(needed)
+    then = current_value(assumed)
     return now is not None and then is not None and now > then + SAME_VALUE * abs(then)

@@ -90,9 +90,11 @@ def split_relation(relation: Relational, as_shortfall: bool = False) -> Relation
 
 
 def _split_sides(left: Expr, right: Expr, equal: bool, as_shortfall: bool) -> Relation:
-    left_varies, right_varies = not cannot_vary(left), not cannot_vary(right)
+    left_varies = not cannot_vary(left)
+    right_varies = not cannot_vary(right)
     if left_varies and right_varies:
-        left_varies, right_varies = has_variables(left), has_variables(right)
+        left_varies = has_variables(left)
+        right_varies = has_variables(right)
     if left_varies and right_varies:
         if equal:
             return 0, left - right, 0
@@ -140,7 +142,8 @@ def _not_a_relation(found: object) -> str:
 
 def without_objectives(body: Expr) -> Expr:
     """With each Objective's present expression in its place, as it may come to hold the goal."""
-    found, pending = {}, [body]
+    found = {}
+    pending = [body]
     while pending:
         node = pending.pop()
         if type(node) is LinearExpression or not has_args(node) or cannot_vary(node):

@@ -10,7 +10,12 @@ from typing import Any, NoReturn
 
 from pyomo_gp._errors import InfeasibleError, ModelError, SolverError, UnboundedError
 
-BAD_INPUT, INFEASIBLE, UNBOUNDED, SOLVER_FAILED, NOT_PROVED, INTERRUPTED = 2, 3, 4, 5, 6, 130
+BAD_INPUT = 2
+INFEASIBLE = 3
+UNBOUNDED = 4
+SOLVER_FAILED = 5
+NOT_PROVED = 6
+INTERRUPTED = 130
 _EXIT_CODES: dict[type[Exception], int] = {
     InfeasibleError: INFEASIBLE,
     UnboundedError: UNBOUNDED,

@@ -130,7 +130,8 @@ def way_out(options: Namespace, error: InfeasibleError) -> tuple[str, Infeasible
         if getattr(options, "target", None):
             contents = changed(contents, options.target, [])
         m = build_model(contents, options.variant, options.alpha)
-    said, limit = str(error).partition(WAY_OUT)[0], getattr(options, "time_limit", None)
+    said = str(error).partition(WAY_OUT)[0]
+    limit = getattr(options, "time_limit", None)
     said = f"{said} Change a hard row, or give it a weight in place of 'hard'."
     try:
         table = relax(m, solver=options.solver, time_limit=limit).table
@@ -141,7 +142,8 @@ def way_out(options: Namespace, error: InfeasibleError) -> tuple[str, Infeasible
         table.iterrows(), needed_texts(table), strict=True
     ):
         is_row = any(record.name == name for record in contents.hard)
-        what, verb = "target" if is_row else f"{side} bound", "Raise" if needed > bound else "Lower"
+        what = "target" if is_row else f"{side} bound"
+        verb = "Raise" if needed > bound else "Lower"
         lines.append(f"  {verb} the {what} of {name} from {bound:,.10g} to {text}.")
     return _with_its_page(options, "\n".join(lines) + "\n", said)
 
@@ -318,7 +320,8 @@ def pareto(options: Namespace) -> tuple[str, bool]:
     if options.goal:
         criteria = {name: m.goal.penalty[name] for name in options.goal}
     else:
-        m.worst_miss, m.all_misses = Chebyshev(goals=[m.goal]), Weighted(goals=[m.goal])
+        m.worst_miss = Chebyshev(goals=[m.goal])
+        m.all_misses = Weighted(goals=[m.goal])
         criteria = {"worst": m.worst_miss, "total": m.all_misses}
     limit = options.time_limit and options.time_limit * _FOR_THE_PAGE
     own = optimise(m, options.solver, time_limit=limit) if options.html else None

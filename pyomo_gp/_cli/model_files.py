@@ -19,17 +19,20 @@ def printed(model: BlockData) -> str:
 
 def write_model(model: BlockData, path: str | os.PathLike[str], form: str) -> list[str]:
     """Return what the reader of the file must know."""
-    notes, labeler = [], _Labeler()
+    notes = []
+    labeler = _Labeler()
     with replacing(path) as scratch:
         if form == "txt":
             scratch.write_text(printed(model), encoding="utf-8")
             return []
         options: dict[str, object] = {"labeler": labeler}
         if form == "mps":
-            model, options["skip_objective_sense"] = model.clone(), True
+            model = model.clone()
+            options["skip_objective_sense"] = True
             objective = next(model.component_data_objects(Objective, active=True))
             if objective.sense != minimize:
-                objective.expr, objective.sense = -objective.expr, minimize
+                objective.expr = -objective.expr
+                objective.sense = minimize
                 notes = ["Plain MPS cannot maximise, so the file minimises the negated objective."]
         model.write(str(scratch), form, io_options=options)
         mark = "*" if form == "mps" else "\\"

@@ -34,7 +34,8 @@ def _write_workbook(path: Path) -> None:
 
     book = Workbook()
     page = book.active
-    page.title, page.freeze_panes = "goals", "B2"
+    page.title = "goals"
+    page.freeze_panes = "B2"
     for row in _ROWS:
         page.append(row)
     for cell in page[1]:

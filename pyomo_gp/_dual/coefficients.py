@@ -32,7 +32,8 @@ class Coefficients(NamedTuple):
 
 
 def as_numbers(numeric: NumericModel, lp: LP) -> Coefficients:
-    layout, sign = Dual.of(lp), numeric.signs[0]
+    layout = Dual.of(lp)
+    sign = numeric.signs[0]
     dual = layout.as_lp(lp)
     count = len(layout.rows) + len(layout.columns)
     return Coefficients(
@@ -54,7 +55,8 @@ def as_expressions(reading: ModelReading, numeric: NumericModel, lp: LP) -> Coef
                 f"'{part}' is linear only at the present values of its Params, so no dual can "
                 "follow them. Drop live_params."
             )
-    parametric, terms = reading.symbolic.lp, _without_fixed_variables(reading.reader.terms)
+    parametric = reading.symbolic.lp
+    terms = _without_fixed_variables(reading.reader.terms)
     # Integers are fixed by now, whatever their bounds say.
     lower, upper = (
         Numbers(np.where(parametric.integer, now, b.number), b.factor * ~parametric.integer)
@@ -72,7 +74,8 @@ def as_expressions(reading: ModelReading, numeric: NumericModel, lp: LP) -> Coef
     may_part = (low.factor != high.factor) | (low.number != high.number)
     layout = Dual.of(lp, (may_part, (lower.factor > 0) | (upper.factor > 0)))
 
-    rows, objective = _sums(parametric.rows, terms), _sums(parametric.objectives, terms)
+    rows = _sums(parametric.rows, terms)
+    objective = _sums(parametric.objectives, terms)
     # A sparse matrix cannot hold expressions, so it holds their positions in this list.
     places = [place for place in rows if place[1] >= 0]
     known: list[Datum] = [0.0, 1.0, *(rows[place] for place in places)]

@@ -36,7 +36,10 @@ from pyomo_gp._tables.display import Printable, number
 from pyomo_gp._tables.tables import INTEGER_POLICY, labelled
 from pyomo_gp._tolerances import EXACT, SOLVER_TOLERANCE
 
-IDENTICAL, ALTERNATIVE, MISMATCH, NO_SUFFIX = "identical", "alternative", "mismatch", "no suffix"
+IDENTICAL = "identical"
+ALTERNATIVE = "alternative"
+MISMATCH = "mismatch"
+NO_SUFFIX = "no suffix"
 _OUT_OF_TIME = "The time limit ended the comparison of duals. Give it more time."
 _SAME_PRICE = 0.01  # of a typical price: below this, two prices are compared absolutely
 _MEANINGS = {
@@ -118,8 +121,10 @@ def compare_duals(
     reading = ModelReading(m)
     run = Run(solver, time_limit=time_limit).started()
     numeric = reading.numeric(run)
-    lp, sign = numeric.lp(), numeric.signs[0]
-    is_mip, suffix = lp.is_mip, reading.suffix_duals(numeric, run)
+    lp = numeric.lp()
+    sign = numeric.signs[0]
+    is_mip = lp.is_mip
+    suffix = reading.suffix_duals(numeric, run)
     optimiser = Optimiser(run)
     lp, outcome = _solve_primal(reading, numeric, optimiser, keeps_integers=suffix is not None)
     if suffix is None and optimiser.solver_gave_duals:
@@ -130,7 +135,8 @@ def compare_duals(
     run = replace(run, route="primal", is_interior=len(lp.elastic.row) >= MANY_GOALS)
     dual_model = build_dual(reading, numeric, lp, None)
     explicit, dual_objective = _solve_explicit(reading, dual_model, run, problem)
-    primal, factors = PrimalCheck(lp, outcome.point), problem.factors
+    primal = PrimalCheck(lp, outcome.point)
+    factors = problem.factors
 
     checks = {"explicit": _judged(problem, primal, sign * explicit, run)}
     reached = sign * dual_objective - numeric.offsets[0]
@@ -193,9 +199,11 @@ def _solve_primal(
 
 def _judged(problem: Presolved, primal: PrimalCheck, duals: Array, run: Run) -> DualCheck:
     """Check the exact prices that the given ones approximate, or else the best ones nearby."""
-    y, checks = finite_or_zero(duals), []
+    y = finite_or_zero(duals)
+    checks = []
     cleared = y * (np.abs(y) > SOLVER_TOLERANCE * problem.factors.price)
-    answer, run = Answer(Status.OPTIMAL, primal.x, y), run.in_overtime()
+    answer = Answer(Status.OPTIMAL, primal.x, y)
+    run = run.in_overtime()
     refinements = refined(problem, answer, run.goes_on, keep_plan=True)
     for prices in chain([y], (prices for _, prices in refinements), [cleared]):
         if is_near(prices, y, problem.factors.price).all():
@@ -234,7 +242,8 @@ def _solve_explicit(
     rows = Positions(primal.constraints).find(owners)
     places = np.where(rows < 0, seen.lp.shape[0] + primal.reader.columns.find(owners), rows)
     lows, highs = without_infinite_bounds(seen.lp, seen.factors).all_bounds
-    lp, columns = numeric.lp(), reading.reader.columns.find(multipliers)
+    lp = numeric.lp()
+    columns = reading.reader.columns.find(multipliers)
     bounds = np.full(lp.shape[1], math.nan)
     ends = np.where(np.array(sides) > 0, lows[places], highs[places])
     bounds[columns[columns >= 0]] = ends[columns >= 0]

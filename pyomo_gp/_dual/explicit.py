@@ -55,7 +55,8 @@ def build_dual(
     sign = int(numeric.signs[0])
     with paused_collection():
         data = as_expressions(reading, numeric, lp) if live else as_numbers(numeric, lp)
-        mirror, layout = Mirror(reading.model), data.layout
+        mirror = Mirror(reading.model)
+        layout = data.layout
         owners = [reading.constraints[row] for row in layout.rows.owner.tolist()]
         owners += [reading.variables[column] for column in layout.columns.owner.tolist()]
         sides = np.concatenate([layout.rows.side, layout.columns.side])
@@ -116,7 +117,8 @@ def _add_rows(
     for created, positions, indices in mirror.groups(Constraint, variables, repeat("")):
         for column, index in zip(positions, indices, strict=True):
             body = LinearExpression(terms[starts[column] : starts[column + 1]])
-            cost, sense = data.costs[column], senses[column]
+            cost = data.costs[column]
+            sense = senses[column]
             if sense == 0:
                 relation: Relational = EqualityExpression((body, cost))
             else:

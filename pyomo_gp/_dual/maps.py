@@ -22,7 +22,8 @@ class DualMaps:
         rows: tuple[list[Row], list[Variable]],
     ) -> None:
         self.primal = primal  # components hold their model only weakly
-        self.multipliers, self.rows = multipliers, rows
+        self.multipliers = multipliers
+        self.rows = rows
 
     @cached_property
     def multipliers_of(self) -> ComponentMap:

@@ -52,7 +52,8 @@ class Mirror:
         for position, (item, ending) in enumerate(zip(items, endings, strict=False)):
             groups[id(item.parent_component()), ending].append(position)
         for (_, ending), positions in groups.items():
-            original, sets = items[positions[0]].parent_component(), []
+            original = items[positions[0]].parent_component()
+            sets = []
             indices = [items[position].index() for position in positions]
             if original.is_indexed():
                 dimen = original.index_set().dimen

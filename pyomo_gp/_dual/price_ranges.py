@@ -58,15 +58,18 @@ def price_ranges(
     reading.refuse_quadratic("price_ranges")
     chosen = _positions(reading, goals)
     run = Run(time_limit=time_limit).started()
-    numeric, optimiser = reading.numeric(run), Optimiser(replace(run, needs_face=True))
+    numeric = reading.numeric(run)
+    optimiser = Optimiser(replace(run, needs_face=True))
     (solution,) = solve_or_explain(LinearStages(reading, numeric, optimiser))
     if solution.status == Status.TIME_LIMIT:
         raise SolverError("The time limit ended the solve, so there are no prices. Raise it.")
     if solution.status != Status.OPTIMAL or solution.y is None:
         raise SolverError("HiGHS found no certified optimum, so there are no prices to range.")
     figures = figures_of(solution)
-    host, count = figures.constraints, len(reading.goal_names) + len(reading.host_row_names)
-    lp, free = solution.lp.with_integers_fixed(solution.x), np.flatnonzero(reading.host_columns)
+    host = figures.constraints
+    count = len(reading.goal_names) + len(reading.host_row_names)
+    lp = solution.lp.with_integers_fixed(solution.x)
+    free = np.flatnonzero(reading.host_columns)
     of_rows = nearer_bounds(host)
     of_columns = nearer_bounds(
         {"value": solution.x[free], "lower": lp.lower[free], "upper": lp.upper[free]}
@@ -119,7 +122,8 @@ def _positions(reading: ModelReading, goals: Iterable[object] | None) -> Array:
     listed = _names(reading)
     names = {name: position for position, name in reversed(list(enumerate(listed)))}
     variables = {name: position for position, name in enumerate(listed)}
-    catalogue, found = catalogue_of(reading), list[int]()
+    catalogue = catalogue_of(reading)
+    found: list[int] = []
     for item in as_list(goals):
         positions = [names[item]] if isinstance(item, str) and item in names else []
         with suppress(ModelError):

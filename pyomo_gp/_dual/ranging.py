@@ -21,24 +21,26 @@ def with_bounds_as_rows(
     check: DualCheck, factors: ScaleFactors, columns: Array
 ) -> tuple[DualCheck, ScaleFactors]:
     """Give some variables' bounds rows of their own, whose prices are the reduced costs."""
-    lp, x = check.primal.lp, check.primal.x
-    lower, upper = lp.lower.copy(), lp.upper.copy()
-    lower[columns], upper[columns] = -np.inf, np.inf
+    lp = check.primal.lp
+    x = check.primal.x
+    lower = lp.lower.copy()
+    upper = lp.upper.copy()
+    lower[columns] = -np.inf
+    upper[columns] = np.inf
     unit = sparse.eye_array(lp.shape[1], format="csr")[columns]
     rows = replace(lp, lower=lower, upper=upper).with_rows(
         unit, lp.lower[columns], lp.upper[columns]
     )
     y = np.r_[check.y, (check.reduced * (np.abs(check.column_shares) > EXACT))[columns]]
-    row, price = (
-        np.r_[factors.row, 1 / factors.column[columns]],
-        np.r_[factors.price, 1 / factors.cost[columns]],
-    )
+    row = np.r_[factors.row, 1 / factors.column[columns]]
+    price = np.r_[factors.price, 1 / factors.cost[columns]]
     return DualCheck(PrimalCheck(rows, x), y), replace(factors, row=row, price=price)
 
 
 def price_extents(check: DualCheck, factors: ScaleFactors, rows: Array, run: Run) -> Array:
     """The least and the greatest price of each row. One that the equations decide needs no LP."""
-    face, extents = optimal_duals(check.primal), np.repeat(check.y[rows, None], 2, axis=1)
+    face = optimal_duals(check.primal)
+    extents = np.repeat(check.y[rows, None], 2, axis=1)
     direction = free_direction(face, ScaleFactors.of(factors.cost, factors.price), run.goes_on)
     moves = (np.abs(direction) > ROUND_OFF_IN_SUMS * factors.price)[rows]
     extents[moves] = _extents(face, rows[moves], factors.price[rows[moves]], False, run)
@@ -49,10 +51,12 @@ def bound_extents(
     check: DualCheck, factors: ScaleFactors, rows: Array, is_upper: Array, run: Run
 ) -> Array:
     """The least and the greatest shift of one bound of each row that keep the prices optimal."""
-    lp, plans = check.primal.lp, optimal_plans(check)
+    lp = check.primal.lp
+    plans = optimal_plans(check)
     # The other bound of a row that has two stays where it is, in a row of its own.
     has_two = (lp.row_lower < lp.row_upper)[rows] & np.isfinite(lp.row_upper - lp.row_lower)[rows]
-    ranged, upper = rows[has_two], is_upper[has_two]
+    ranged = rows[has_two]
+    upper = is_upper[has_two]
     low = np.where(upper, lp.row_lower[ranged], -np.inf)
     plans = plans.with_rows(lp.matrix[ranged], low, np.where(upper, np.inf, lp.row_upper[ranged]))
     is_slack = check.y[ranged] == 0
@@ -67,15 +71,19 @@ def bound_extents(
 def _extents(lp: LP, columns: Array, sizes: Array, release: bool, run: Run) -> Array:
     """The least and greatest value of each column. With ``release``, the others are 0 meanwhile."""
     kept = Reduction.of(folded := lp.folded())
-    lp, columns = kept.restrict(folded), np.cumsum(kept.columns)[columns] - 1
-    optimiser, extents = Optimiser(run), np.full((len(columns), 2), np.nan)
+    lp = kept.restrict(folded)
+    columns = np.cumsum(kept.columns)[columns] - 1
+    optimiser = Optimiser(run)
+    extents = np.full((len(columns), 2), np.nan)
     for position, (column, size) in enumerate(zip(columns, sizes, strict=True)):
         if not run.goes_on():
             break
-        lower, upper = lp.lower.copy(), lp.upper.copy()
+        lower = lp.lower.copy()
+        upper = lp.upper.copy()
         if release:
             upper[columns] = 0.0
-            lower[column], upper[column] = -np.inf, np.inf
+            lower[column] = -np.inf
+            upper[column] = np.inf
         for end, sign in enumerate((1, -1)):
             cost = np.zeros(lp.shape[1])
             cost[column] = sign / size

@@ -27,9 +27,11 @@ def boxed(lp: LP, earlier: Sequence[Solution], holds: Sequence[Hold], run: Run) 
     opened = [(s, h) for s, h in zip(earlier, holds, strict=True) if h.is_open]
     if not opened:
         return lp, True
-    lower, upper = lp.row_lower.copy(), lp.row_upper.copy()
+    lower = lp.row_lower.copy()
+    upper = lp.row_upper.copy()
     for _, hold in opened:
-        lower[hold.rows], upper[hold.rows] = -np.inf, np.inf
+        lower[hold.rows] = -np.inf
+        upper[hold.rows] = np.inf
     free = replace(lp, row_lower=lower, row_upper=upper)
     centres = (_optimum(free, opened, margin, run) for margin in (GAP, VISIBLE))
     found = next((centre for centre in centres if centre is not None), None)
@@ -42,9 +44,12 @@ def boxed(lp: LP, earlier: Sequence[Solution], holds: Sequence[Hold], run: Run) 
 def _optimum(lp: LP, opened: list[tuple[Solution, Hold]], margin: float, run: Run) -> Array | None:
     # The boxes' rows have no bounds yet, but keep their columns from being taken for slacks.
     problem = presolve(lp)
-    column, kept, rows = problem.factors.column, problem.reduction.columns, []
+    column = problem.factors.column
+    kept = problem.reduction.columns
+    rows = []
     for solution, hold in opened:
-        own, fixed = solution.lp, lp.fixed_values
+        own = solution.lp
+        fixed = lp.fixed_values
         assert own.hessian is not None
         # Aiming a little short leaves room for the box, whatever Clarabel's own error.
         room = hold.limit - own.value(solution.x)
@@ -64,13 +69,16 @@ def _optimum(lp: LP, opened: list[tuple[Solution, Hold]], margin: float, run: Ru
 
 def _box(solution: Solution, limit: float, centre: Array) -> tuple[Array, Array]:
     """Bounds for the objective's linear part, and then for each of its quadratic columns."""
-    lp, hessian = solution.lp, solution.lp.hessian
+    lp = solution.lp
+    hessian = solution.lp.hessian
     assert hessian is not None
-    quadratic, diagonal = np.diff(hessian.indptr) > 0, hessian.diagonal()
+    quadratic = np.diff(hessian.indptr) > 0
+    diagonal = hessian.diagonal()
     steps = np.divide(1.0, np.sqrt(diagonal), np.zeros(len(diagonal)), where=quadratic)
     room = max(limit - lp.value(centre), 0.0) / (2 if lp.cost.any() else 1)
     # The largest t for which a move of t steps in every column adds no more than the room.
-    slope, bend = inner(np.abs(hessian @ centre), steps), inner(magnitudes(hessian) @ steps, steps)
+    slope = inner(np.abs(hessian @ centre), steps)
+    bend = inner(magnitudes(hessian) @ steps, steps)
     reach = steps * (2 * room / (slope + np.sqrt(slope**2 + 2 * bend * room)) if room else 0.0)
     # Penalties only ever add to a sum of squares, so they need no lower bound.
     only_rises = (hessian.data >= 0).all() and (solution.numeric.constraints.lower >= 0)[

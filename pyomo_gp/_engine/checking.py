@@ -28,12 +28,16 @@ class Checker:
     def __init__(
         self, problem: Presolved, routes: Routes, run: Run, is_symmetric: bool = False
     ) -> None:
-        self._problem, self._routes, self._run = problem, routes, run
+        self._problem = problem
+        self._routes = routes
+        self._run = run
         self._is_symmetric = is_symmetric
 
     def checked(self, answer: Answer, may_refine: bool = True) -> Outcome:
         """The first refinement of an answer that passes, or else the one that comes nearest."""
-        problem, status, lp = self._problem, answer.status, self._problem.lp
+        problem = self._problem
+        status = answer.status
+        lp = self._problem.lp
         if answer.x is None or status in WITHOUT_A_PLAN or not np.isfinite(answer.x).all():
             return Outcome(Status.FAILED if status == Status.OPTIMAL else status, answer=answer)
         if lp.hessian is not None and problem.has_diverged(answer.x):
@@ -54,7 +58,8 @@ class Checker:
         return replace(best, status=Status.UNCERTIFIED) if is_refuted else best
 
     def _points(self, answer: Answer, may_refine: bool) -> Iterator[PrimalDual]:
-        problem, run = self._problem, self._run
+        problem = self._problem
+        run = self._run
         if not answer.is_primal_dual:
             answer = replace(answer, y=np.zeros(problem.lp.shape[0]), basis=None)
         raw = without_round_off(problem, answer.point, answer.prices)
@@ -72,7 +77,9 @@ class Checker:
 
     def corrected(self, answer: Answer) -> Outcome:
         """The first outcome that passes, or else the one that comes nearest."""
-        problem, best, tolerated = self._problem, None, None
+        problem = self._problem
+        best = None
+        tolerated = None
         for outcome in self._corrections(answer):
             if outcome.status in STOPPED and best is not None:
                 return tolerated or replace(best, status=outcome.status)
@@ -87,7 +94,8 @@ class Checker:
 
     def _corrections(self, answer: Answer) -> Iterator[Outcome]:
         """Yield the solver's answer, and then correct it repeatedly by solving for its error."""
-        problem, run = self._problem, replace(self._run, attempt="correcting the last answer")
+        problem = self._problem
+        run = replace(self._run, attempt="correcting the last answer")
         yield (outcome := self.checked(answer))
         if outcome.status != Status.UNCERTIFIED:
             return

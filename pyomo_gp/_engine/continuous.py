@@ -49,8 +49,12 @@ class ContinuousSearch:
         judge: Callable[[], Callable[[LP], Outcome]] | None,
         is_feasible: bool,
     ) -> None:
-        self._lp, self._routes, self._run, self._warm = lp, routes, run, warm
-        self._judge, self._is_feasible = judge, is_feasible
+        self._lp = lp
+        self._routes = routes
+        self._run = run
+        self._warm = warm
+        self._judge = judge
+        self._is_feasible = is_feasible
         is_plain = lp.shape[0] >= HUGE and lp.hessian is None and routes.is_direct
         is_plain = is_plain and has_plain_units(lp)
         factors = self._known_factors() or (ScaleFactors.none(lp) if is_plain else None)
@@ -71,7 +75,8 @@ class ContinuousSearch:
         return None
 
     def _known_basis(self) -> Array | None:
-        start, problem = self._warm.outcome, self._first
+        start = self._warm.outcome
+        problem = self._first
         if start is None or start.basis is None or problem.scaled.shape[0] >= HUGE:
             return None
         is_alike = len(start.basis) == sum(problem.lp.shape)
@@ -123,7 +128,8 @@ class ContinuousSearch:
         return min(feasible, key=lambda outcome: self._lp.value(outcome.point), default=None)
 
     def _through_dual(self, run: Run) -> Outcome | None:
-        problem, routes = self._first, self._routes
+        problem = self._first
+        routes = self._routes
         for answer in map(problem.undo, routes.through_dual(problem.apply(), run)):
             outcome = Checker(problem, routes, run).checked(answer, not routes.is_direct)
             if outcome.status in (Status.OPTIMAL, Status.TIME_LIMIT):
@@ -150,12 +156,14 @@ class ContinuousSearch:
         return outcome if outcome.status in (Status.OPTIMAL, *STOPPED) else None
 
     def _may_miss_nothing(self) -> bool:
-        scaled, hessian = self._first.scaled, self._first.scaled.hessian
+        scaled = self._first.scaled
+        hessian = self._first.scaled.hessian
         return not (hessian is None or scaled.cost.any() or scaled.lower[hessian.indices].any())
 
     def _without_misses(self, run: Run) -> Outcome | None:
         """A sum of squares is often 0, which an LP finds more exactly than a QP."""
-        problem, scaled = self._first, self._first.apply()
+        problem = self._first
+        scaled = self._first.apply()
         assert scaled.hessian is not None
         misses = np.sqrt(scaled.hessian.diagonal())
         answer = self._routes.through_primal(scaled.with_cost(misses), run)

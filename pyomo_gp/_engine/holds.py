@@ -22,7 +22,9 @@ from pyomo_gp._tolerances import EXACT
 
 def held(solution: Solution, allowance: float = 0.0) -> tuple[LP, tuple[Hold, ...]]:
     """The feasible set that a stage leaves to the next, and how it holds each stage so far."""
-    lp, x, holds = solution.lp, solution.x, solution.holds
+    lp = solution.lp
+    x = solution.x
+    holds = solution.holds
     hold = Hold(lp.value(x) + allowance)
     if not allowance and solution.has_face:
         # A box with a priced row stays where it is. The next stage may move the other boxes.
@@ -55,18 +57,23 @@ def locked_prices(solution: Solution) -> LockedPrices:
     For each earlier stage, add the least multiple of its duals that makes every sign valid.
     """
     numeric = solution.numeric
-    y, reduced = solution.prices.copy(), _significant(solution.dual_check)
+    y = solution.prices.copy()
+    reduced = _significant(solution.dual_check)
     locks = np.zeros(solution.stage)
     for stage in reversed(range(solution.stage)):
-        earlier, rows = solution.earlier[stage], solution.holds[stage].rows
+        earlier = solution.earlier[stage]
+        rows = solution.holds[stage].rows
         if rows is not None:
             locks[stage] = y[rows.start]
             continue
         check = earlier.dual_check
-        lp, of_rows, of_columns = check.primal.lp, check.y, _significant(check)
+        lp = check.primal.lp
+        of_rows = check.y
+        of_columns = _significant(check)
         is_pinned = _is_pinned(lp)
         can_move = np.less(*lp.all_bounds) & ~np.r_[np.zeros(len(of_rows), bool), is_pinned]
-        theirs, ours = np.r_[of_rows, of_columns], np.r_[y[: len(of_rows)], reduced]
+        theirs = np.r_[of_rows, of_columns]
+        ours = np.r_[y[: len(of_rows)], reduced]
         is_wrong = can_move & (np.sign(theirs) * np.sign(ours) < 0)
         multiple = (-ours[is_wrong] / theirs[is_wrong]).max(initial=0.0)
         y[: len(of_rows)] = _sum(y[: len(of_rows)], multiple * of_rows)
@@ -84,10 +91,13 @@ def moves_a_square(solution: Solution) -> bool:
     squared = [earlier for earlier in solution.earlier if hessians[earlier.stage] is not None]
     if not squared:
         return False
-    reduced, x, bounds = _significant(solution.dual_check), solution.x, solution.numeric.constraints
+    reduced = _significant(solution.dual_check)
+    x = solution.x
+    bounds = solution.numeric.constraints
     is_inside = (x > bounds.lower) & (x < bounds.upper)
     for earlier in squared:
-        lp, following = earlier.lp, (*solution.earlier, solution)[earlier.stage + 1]
+        lp = earlier.lp
+        following = (*solution.earlier, solution)[earlier.stage + 1]
         rows = solution.holds[earlier.stage].rows or slice(lp.shape[0], following.lp.shape[0])
         if solution.prices[rows].any() or reduced[_is_pinned(lp) & is_inside].any():
             return True
@@ -112,13 +122,17 @@ def lock_rates(solution: Solution, prices: Array, run: Run) -> Array:
 
     A lock at its optimum is degenerate, so its price may be any number below that rate.
     """
-    numeric, stage, rates = solution.numeric, solution.stage, prices.copy()
+    numeric = solution.numeric
+    stage = solution.stage
+    rates = prices.copy()
     if np.isnan(rates).any() or not rates.any():
         return rates
-    height, limits = numeric.constraints.shape[0], np.array([h.limit for h in solution.holds])
+    height = numeric.constraints.shape[0]
+    limits = np.array([h.limit for h in solution.holds])
     lp = replace(solution.earlier[0].lp, cost=numeric.cost(stage), hessian=numeric.hessians[stage])
     lp = lp.with_rows(numeric.costs[:stage], upper=limits).with_integers_fixed(solution.x)
-    face, optimiser = optimal_duals(PrimalCheck(lp, solution.x)), Optimiser(run)
+    face = optimal_duals(PrimalCheck(lp, solution.x))
+    optimiser = Optimiser(run)
     for lock in np.flatnonzero(rates):
         cost = np.zeros(face.shape[1])
         cost[height + lock] = 1 / prices[lock]

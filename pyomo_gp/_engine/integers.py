@@ -60,7 +60,10 @@ class IntegerSearch:
         price: Callable[[LP, Array], Outcome],
         judge: Callable[[LP], Outcome],
     ) -> None:
-        self._lp, self._routes, self._price, self._judge = lp, routes, price, judge
+        self._lp = lp
+        self._routes = routes
+        self._price = price
+        self._judge = judge
         problem = presolve(lp)
         ratios = big_m.big_m_ratios(lp, problem.factors)
         if (ratios > LOOSE_BIG_M).any():
@@ -101,7 +104,9 @@ class IntegerSearch:
         return attempt in (attempts.USUAL, *attempts.OTHER_SCALINGS, attempts.BRANCHING)
 
     def make(self, attempt: Attempt, run: Run) -> None:
-        problem, lp, wide = self._problem, self._problem.given, self._wide
+        problem = self._problem
+        lp = self._problem.given
+        wide = self._wide
         if attempt is attempts.USUAL:
             if self._is_readable:
                 usual = presolve(wide, factors=problem.factors) if wide else problem
@@ -109,7 +114,8 @@ class IntegerSearch:
                 self._bounds.append(self._root)
         elif attempt is attempts.SMALL_BIG_MS:  # to find plans that the solver has overlooked
             box = LOOSE_BIG_M * problem.factors.column
-            lower, upper = np.maximum(lp.lower, -box), np.minimum(lp.upper, box)
+            lower = np.maximum(lp.lower, -box)
+            upper = np.minimum(lp.upper, box)
             self._try(presolve(big_m.tightened(lp, lower, upper, self._leaking)), run)
             self._awaits_small_big_ms = False
         elif attempt is attempts.BELOW_THE_BEST:
@@ -144,7 +150,8 @@ class IntegerSearch:
         return _Proposal(Answer(Status.FAILED))
 
     def _propose(self, problem: Presolved, run: Run, strict: bool) -> _Proposal:
-        lp, is_searched = problem.given, problem.factors.weight > 0
+        lp = problem.given
+        is_searched = problem.factors.weight > 0
         found = self._priced(is_searched, self._answer(problem, run, strict))
         if found.plan is not None and found.answer.status == Status.OPTIMAL and not self._stop:
             cost = inner(lp.cost * is_searched, found.plan.point)
@@ -239,18 +246,18 @@ class IntegerSearch:
 
     def _branch(self, lp: LP, run: Run) -> float:
         """Branch on the binaries that have big-Ms, and return the gap that remains."""
-        sizes, big_ms = lp.sizes, self._leaking
-        waiting, leaves = [lp], []
+        sizes = lp.sizes
+        big_ms = self._leaking
+        waiting = [lp]
+        leaves = []
         for _ in range(_MOST_NODES):
             if not waiting or self._stop:
                 break
             node = waiting.pop()
             is_open = node.integer & (node.lower < node.upper)
             off = big_ms & (sizes @ (is_open & (node.upper - node.lower == 1)) > 0)
-            lower, upper = (
-                np.where(off, -np.inf, node.row_lower),
-                np.where(off, np.inf, node.row_upper),
-            )
+            lower = np.where(off, -np.inf, node.row_lower)
+            upper = np.where(off, np.inf, node.row_upper)
             relaxed = presolve(replace(node, row_lower=lower, row_upper=upper))
             is_searched = relaxed.factors.weight > 0
             if not is_open.any():
@@ -275,12 +282,14 @@ class IntegerSearch:
 
     def _prunes(self, node: LP, is_searched: Array, found: _Proposal) -> bool:
         """Whether a node's bound shows that it holds no better plan."""
-        best, answer = self._best, found.answer
+        best = self._best
+        answer = found.answer
         if best is None or best.plan is None or answer.bound is None or answer.x is None:
             return False
         # The bound leaves out the fixed variables, and the parts that hold no integer.
         elsewhere = ~is_searched & (node.lower < node.upper)
-        cost, fixed = node.cost * ~elsewhere, node.lower == node.upper
+        cost = node.cost * ~elsewhere
+        fixed = node.lower == node.upper
         bound = answer.bound + inner(cost * fixed, answer.x)
         in_reach = inner(cost, best.plan.point) - bound > GAP * best.gap_size
         return not in_reach and not (node.cost * elsewhere).any()
@@ -293,8 +302,11 @@ class IntegerSearch:
         return Outcome(claim.status if is_refuted else self._stop or claim.status, answer=claim)
 
     def outcome(self) -> Outcome:
-        best, root, big_ms = self._best, self._root, np.flatnonzero(self._leaking)
-        claim, gap = root.answer, self._gap()
+        best = self._best
+        root = self._root
+        big_ms = np.flatnonzero(self._leaking)
+        claim = root.answer
+        gap = self._gap()
         if self._stop == Status.UNBOUNDED:
             return Outcome(Status.UNBOUNDED)
         if best is None or best.plan is None or best.plan.certificate is None:
@@ -335,10 +347,13 @@ def _culprit(lp: LP, x: Array, is_open: Array, off: Array) -> int:
 
 
 def _children(lp: LP, column: int, x: Array) -> list[LP]:
-    at, children = round(x[column]), []
+    at = round(x[column])
+    children = []
     for low, high in ((lp.lower[column], at - 1), (at + 1, lp.upper[column]), (at, at)):
         if low <= high:
-            lower, upper = lp.lower.copy(), lp.upper.copy()
-            lower[column], upper[column] = low, high
+            lower = lp.lower.copy()
+            upper = lp.upper.copy()
+            lower[column] = low
+            upper[column] = high
             children.append(replace(lp, lower=lower, upper=upper))
     return children

@@ -62,12 +62,15 @@ def _without_far_bounds(lp: LP) -> LP:
 
 def _factorisation_work(lp: LP) -> float:
     """An upper estimate: the least of what three orders of elimination take."""
-    (height, width), rows, columns = lp.shape, entry_rows(lp.matrix), lp.matrix.indices
+    height, width = lp.shape
+    rows = entry_rows(lp.matrix)
+    columns = lp.matrix.indices
     is_coupled = np.zeros(width, bool) if lp.hessian is None else np.diff(lp.hessian.indptr) > 1
     # Deviations, and then the rows that are left with one entry, go at no cost.
     links = (is_coupled | (np.bincount(columns, None, width) > 1))[columns]
     links &= (np.bincount(rows, links, height) > 1)[rows]
-    in_rows, in_columns = np.bincount(rows, links, height), np.bincount(columns, links, width)
+    in_rows = np.bincount(rows, links, height)
+    in_columns = np.bincount(columns, links, width)
     # Rows first leave a dense block of the columns that they share. Columns first leave the rows.
     shared = np.count_nonzero(is_coupled | (in_columns > 1))
     left = np.count_nonzero(in_rows) + is_coupled.sum()
@@ -80,8 +83,10 @@ def _factorisation_work(lp: LP) -> float:
 
 def _banded_work(lp: LP) -> float:
     """From the bandwidth that is left when dense rows and columns go last."""
-    size, matrix = sum(lp.shape), lp.matrix
-    first, second = entry_rows(matrix), lp.shape[0] + matrix.indices
+    size = sum(lp.shape)
+    matrix = lp.matrix
+    first = entry_rows(matrix)
+    second = lp.shape[0] + matrix.indices
     if lp.hessian is not None:
         first = np.r_[first, lp.shape[0] + entry_rows(lp.hessian)]
         second = np.r_[second, lp.shape[0] + lp.hessian.indices]

@@ -28,7 +28,9 @@ class Optimiser:
     """
 
     def __init__(self, run: Run, diagnoses: bool = True) -> None:
-        self.run, self.routes, self._diagnoses = run, Routes(run), diagnoses
+        self.run = run
+        self.routes = Routes(run)
+        self._diagnoses = diagnoses
         self._warm = WarmStart()
         self._pricer: Optimiser | None = None
 

@@ -41,12 +41,15 @@ class Tangents:
     """
 
     def __init__(self, numeric: NumericModel, limits: Sequence[float]) -> None:
-        lp, stage = numeric.constraints, len(limits)
-        self._lp, self._limits = numeric.lp(stage), limits
+        lp = numeric.constraints
+        stage = len(limits)
+        self._lp = numeric.lp(stage)
+        self._limits = limits
         roots, shifts, rests = zip(
             *(as_squares(numeric.lp(k)) for k in range(stage + 1)), strict=True
         )
-        self._roots, self._shifts = sparse.vstack(roots, format="csr"), np.concatenate(shifts)
+        self._roots = sparse.vstack(roots, format="csr")
+        self._shifts = np.concatenate(shifts)
         self._owner = np.repeat(np.arange(stage + 1), [len(own) for own in shifts])
         self._constants = np.array([-inner(own, own) / 2 for own in shifts])
         self._is_pure = np.array([not rest.any() for rest in rests])
@@ -65,7 +68,9 @@ class Tangents:
         self, optimiser: Optimiser, run: Run, evaluate: Evaluate, start: Array | None
     ) -> tuple[Solution | None, Outcome]:
         """The best plan, and the status and bound of the search."""
-        best, seen, constant = None, set(), self._constants[-1]
+        best = None
+        seen = set()
+        constant = self._constants[-1]
         bound = constant if self._is_pure[-1] else -np.inf
         for solution in evaluate(None):
             self._touch(solution.x, _FIRST_TANGENTS)
@@ -123,7 +128,8 @@ class Tangents:
         """The stages of a proposal reach the last only if it keeps every lock."""
         is_plan = len(solutions) > len(self._limits)
         if is_plan and (best is None or self._lp.change(best.x, solutions[-1].x) < 0):
-            best, self._touched = solutions[-1], dict.fromkeys(self._touched, False)
+            best = solutions[-1]
+            self._touched = dict.fromkeys(self._touched, False)
             self._touch(best.x, _NEXT_TANGENTS)
         for solution in solutions:
             self._touch(solution.x)
@@ -131,7 +137,8 @@ class Tangents:
 
     def _touch(self, x: Array, shares: Sequence[float] = (1.0,)) -> bool:
         """Note tangents at multiples of each term's value; say if any was new."""
-        values, before = self._roots @ x + self._shifts, sum(self._touched.values())
+        values = self._roots @ x + self._shifts
+        before = sum(self._touched.values())
         largest = np.zeros(len(self._is_pure))
         np.maximum.at(largest, self._owner, values**2)
         for term in np.flatnonzero(values**2 > SAME_VALUE * largest[self._owner]).tolist():
@@ -141,11 +148,15 @@ class Tangents:
 
     def _with_tangents(self, best: Solution | None) -> LP:
         """The MIP with the tangents t >= v r - v² / 2 of each term r at its values v."""
-        master, width, count = self._master, self._lp.shape[1], len(self._owner)
-        sums, start = np.r_[self._allowed, np.inf], None
+        master = self._master
+        width = self._lp.shape[1]
+        count = len(self._owner)
+        sums = np.r_[self._allowed, np.inf]
+        start = None
         misses = np.r_[self._lp.miss_sizes, (abs(self._roots) @ self._lp.miss_sizes) ** 2]
         if best is not None:
-            squares, is_own = self._squares(best.x), self._owner == len(self._limits)
+            squares = self._squares(best.x)
+            is_own = self._owner == len(self._limits)
             start = np.r_[best.x, squares, np.full(master.shape[1] - width - count, np.nan)]
             if self._is_pure[-1]:  # its gap is a share of the best sum, and not of a whole miss
                 sums[-1] = misses[width:][is_own] = squares[is_own].sum()
@@ -153,7 +164,8 @@ class Tangents:
         terms, values, is_recent = table.reshape(-1, 3).T
         sight = np.where(self._is_pure, _SIGHT * sums, np.inf)[self._owner[terms.astype(int)]]
         kept = (values**2 / 2 <= sight) | ((is_recent > 0) & (sight > 0))
-        terms, values = terms[kept].astype(int), values[kept]
+        terms = terms[kept].astype(int)
+        values = values[kept]
         own = sparse.eye_array(count, master.shape[1] - width, format="csr")[terms]
         rows = sparse.hstack([sparse.diags_array(values) @ self._roots[terms], -own], format="csr")
         master = master.with_rows(rows, upper=values**2 / 2 - values * self._shifts[terms])
@@ -163,13 +175,17 @@ class Tangents:
 
     def _exclude(self, x: Array) -> bool:
         """Forbid integers whose best plan is known. Tangents approach a tight lock only slowly."""
-        lp, master = self._lp, self._master
+        lp = self._lp
+        master = self._master
         columns = np.flatnonzero(lp.integer & (lp.lower < lp.upper))
-        at, lower, upper = np.round(x[columns]), lp.lower[columns], lp.upper[columns]
+        at = np.round(x[columns])
+        lower = lp.lower[columns]
+        upper = lp.upper[columns]
         if not np.isfinite(upper - lower).all():
             return False
         # A binary for each way in which an integer can differ; at least one is 1.
-        count, chosen = len(columns), sparse.eye_array(master.shape[1], format="csr")[columns]
+        count = len(columns)
+        chosen = sparse.eye_array(master.shape[1], format="csr")[columns]
         switches = sparse.diags_array(np.r_[lower - at - 1, at - 1 - upper], format="csr")
         rows = sparse.hstack([sparse.vstack([chosen, -chosen]), switches])
         wide = master.with_columns(2 * count, upper=1.0).with_rows(rows, lower=np.r_[lower, -upper])

@@ -27,7 +27,8 @@ def as_meant(lp: LP, exact: Outcome, solve: Callable[[LP], Outcome]) -> Outcome:
     """The outcome for the numbers as they were meant, or else ``exact``."""
     if (rounding := _if_it_may_decide(lp, exact)) is None:
         return exact
-    factors, width = exact.factors or presolve(lp).factors, lp.shape[1]
+    factors = exact.factors or presolve(lp).factors
+    width = lp.shape[1]
     prices = _PRICE_CAP * factors.price
     found = solve(rounding.elastic(prices))
     if found.status != Status.OPTIMAL:
@@ -65,7 +66,8 @@ def _if_it_may_decide(lp: LP, exact: Outcome) -> Rounding | None:
             allowed = rounding.allowance(NO_LIMIT * presolve(lp).factors.column)
             return rounding if shortfall(lp, exact.y) <= inner(np.abs(exact.y), allowed) else None
         return rounding if len(rounding.rows) else None
-    factors, prices = exact.factors, np.abs(exact.prices)
+    factors = exact.factors
+    prices = np.abs(exact.prices)
     if (prices <= _PRICE_CAP * factors.price).all():
         return None
     rounding = Rounding(lp)

@@ -34,14 +34,16 @@ class Routes:
     def __init__(self, run: Run) -> None:
         self._adapter = run.adapter()
         self._sifter: Sifter | None = None
-        self.resolution, self.settings = self._adapter.record.resolution, self._adapter.settings
+        self.resolution = self._adapter.record.resolution
+        self.settings = self._adapter.settings
         self.is_direct = isinstance(self._adapter, Highs)
         self._compact: CompactDual | None = None
         self.solver_name: str = self._adapter.name
         self.solver_gave_duals = True
 
     def prefers_dual(self, lp: LP, run: Run) -> bool:
-        goals, has_duals = len(lp.elastic.row), self._adapter.record.gives_duals
+        goals = len(lp.elastic.row)
+        has_duals = self._adapter.record.gives_duals
         is_plain = not (lp.is_mip or lp.sense) and lp.hessian is None
         if run.route == "primal" or not (is_plain and goals and has_duals):
             return False
@@ -130,7 +132,9 @@ class Routes:
         is_later_stage = lp.start is not None and not lp.is_mip and basis is None
         if is_later_stage and self.is_direct and lp.shape[0] >= MANY_GOALS:
             # The next stage has another shape, so nothing is gained by keeping this one in memory.
-            self._adapter, self._compact, self._sifter = run.adapter(), None, None
+            self._adapter = run.adapter()
+            self._compact = None
+            self._sifter = None
             if lp.hessian is not None:
                 return self._with_duals(run.adapter(), lp, run, method)
             merged = MergedRows(lp)

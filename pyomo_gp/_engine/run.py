@@ -179,7 +179,8 @@ class Run:
         """Let a solver work for the seconds that are left, and log how it ended."""
         if (ending := self.ending) is not None:
             return Answer(ending)
-        started, status = time.monotonic(), "interrupted"
+        started = time.monotonic()
+        status = "interrupted"
         try:
             answer = solve(self.seconds_left())
             status = str(answer.status)

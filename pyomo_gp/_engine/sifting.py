@@ -75,7 +75,8 @@ class Sifter:
 
     def refined(self, lp: LP, answer: Answer, run: Run) -> Answer:
         """The last answer with more digits, from the basis of the columns that were let in."""
-        small, x = self._restricted(lp), answer.point[self._columns]
+        small = self._restricted(lp)
+        x = answer.point[self._columns]
         near = replace(answer, x=x, basis=self._highs.basis(small, x))
         points = refined(Presolved.as_it_is(small), near, run.in_overtime().goes_on)
         x, y = next(points, (x, answer.prices))

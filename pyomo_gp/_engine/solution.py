@@ -147,7 +147,8 @@ def _with_copies(numeric: NumericModel, lp: LP, x: Array, run: Run) -> Array:
     """Solve for the copies that gdp.hull made, so that they agree with the settled values."""
     is_kept = numeric.symbolic.ours | lp.integer
     is_kept[numeric.costs.indices] = is_kept[numeric.value_matrix.indices] = True
-    lower, upper = np.where(is_kept, x, lp.lower), np.where(is_kept, x, lp.upper)
+    lower = np.where(is_kept, x, lp.lower)
+    upper = np.where(is_kept, x, lp.upper)
     rest = replace(lp.relaxed().without_costs(), lower=lower, upper=upper)
     run = run.on_highs("the copies in a hull").to_the_end()
     found = Optimiser(run, diagnoses=False).solve(rest)
@@ -156,7 +157,8 @@ def _with_copies(numeric: NumericModel, lp: LP, x: Array, run: Run) -> Array:
 
 def with_plan(solution: Solution, x: Array, optimiser: Optimiser) -> Solution | None:
     """The solution with another plan, if that one is feasible and as good."""
-    lp, y = solution.lp, solution.y
+    lp = solution.lp
+    y = solution.y
     if solution.is_feasible and (np.abs(x - solution.x) <= CANCELLATION * np.abs(x)).all():
         return solution.with_outcome(x=x)
     if lp.is_mip and (y is None or not np.array_equal(x[lp.integer], solution.x[lp.integer])):
@@ -168,7 +170,8 @@ def with_plan(solution: Solution, x: Array, optimiser: Optimiser) -> Solution | 
         if not certificate.passed:
             if solution.y is not None:
                 return None
-            y, certificate = None, Certificate(certificate.primal_feasibility)
+            y = None
+            certificate = Certificate(certificate.primal_feasibility)
         gap = math.inf if solution.certificate is None else solution.certificate.gap
         change = lp.change(solution.x, x) / integer_gap_size(lp, x)
         certificate = replace(certificate, gap=abs(gap + change))

@@ -31,7 +31,9 @@ class NoPlan(Exception):
 
     def __init__(self, outcome: Outcome, stage: int, lp: LP | None) -> None:
         super().__init__(outcome.status)
-        self.outcome, self.stage, self.lp = outcome, stage, lp
+        self.outcome = outcome
+        self.stage = stage
+        self.lp = lp
 
 
 class StageSolver(Protocol):
@@ -48,8 +50,11 @@ class ArrayStages:
     start: Array | None = None  # a known plan; for a MIP, NaN where there is no value
 
     def __init__(self, numeric: NumericModel, optimiser: Optimiser) -> None:
-        self.numeric, self.optimiser, self.count = numeric, optimiser, len(numeric.signs)
-        self.run, self.solver_name = optimiser.run, optimiser.routes.solver_name
+        self.numeric = numeric
+        self.optimiser = optimiser
+        self.count = len(numeric.signs)
+        self.run = optimiser.run
+        self.solver_name = optimiser.routes.solver_name
         self._allowances: list[float] = []  # the tolerance of the stage before each
 
     @property
@@ -58,7 +63,8 @@ class ArrayStages:
         return () if self.optimiser.solver_gave_duals else (note,)
 
     def solve(self, last: Solution | None, allowance: float, run: Run) -> Solution:
-        numeric, stage = self.numeric, 0 if last is None else last.stage + 1
+        numeric = self.numeric
+        stage = 0 if last is None else last.stage + 1
         run.tell()
         self._allowances[stage:] = [allowance]
         if numeric.has_integer_squares(stage + 1):
@@ -82,7 +88,8 @@ class ArrayStages:
 
         Its optimal plans may differ in their squared terms, so it is held by a quadratic lock.
         """
-        numeric, stage = self.numeric, 0 if last is None else last.stage + 1
+        numeric = self.numeric
+        stage = 0 if last is None else last.stage + 1
         limits = (
             []
             if last is None
@@ -132,7 +139,8 @@ class ArrayStages:
         return replace(lp, sense=int(self.numeric.signs[stage]), offset=self.numeric.offsets[stage])
 
     def _solution(self, lp: LP, stage: int, start: Array | None, outcome: Outcome) -> Solution:
-        numeric, optimiser = self.numeric, self.optimiser
+        numeric = self.numeric
+        optimiser = self.optimiser
         solution = settle_outcome(numeric, stage, lp, outcome, optimiser)
         if start is not None and outcome.status in STOPPED:
             # A limit never leaves the plan worse than the one that the search began with.

@@ -14,7 +14,9 @@ _DEEPEST_NESTING = 50
 
 
 def settle(numeric: NumericModel, x: Array, choose_targets: bool = True) -> Array:
-    goals, mixes, lp = numeric.goals, numeric.mixes, numeric.constraints
+    goals = numeric.goals
+    mixes = numeric.mixes
+    lp = numeric.constraints
     x = x.copy()
 
     def assign(columns: Array, values: Array) -> None:
@@ -44,10 +46,15 @@ def settle(numeric: NumericModel, x: Array, choose_targets: bool = True) -> Arra
 
 def _best_target(numeric: NumericModel, goal: int, value: float) -> Array:
     """The values of a flexible goal's columns that give it the least penalty."""
-    goals, rates, upper = numeric.goals, numeric.column_rates, numeric.constraints.upper
-    columns, (deviations, starts, charged) = goals.flexible[goal], numeric.bends
+    goals = numeric.goals
+    rates = numeric.column_rates
+    upper = numeric.constraints.upper
+    columns = goals.flexible[goal]
+    deviations, starts, charged = numeric.bends
     shifts = numeric.shift_matrix[[goal]][:, columns].toarray()[0]
-    shortfall, kinks, limits = numeric.low[goal] - value, [], []
+    shortfall = numeric.low[goal] - value
+    kinks = []
+    limits = []
     for column, sign in ((goals.under[goal], 1.0), (goals.over[goal], -1.0)):
         own = deviations == column
         pairs = zip([column, *charged[own]], [0.0, *starts[own]], strict=True)

@@ -10,7 +10,9 @@ from pyomo_gp._lp.parametric import Forms, Numbers, ParametricLP
 from pyomo_gp._lp.problem import Array, Elastic
 from pyomo_gp._stored import stored
 
-NODE, LEVEL, NETWORK = 0, 1, 2
+NODE = 0
+LEVEL = 1
+NETWORK = 2
 
 
 @stored("GoalLayout")
@@ -77,6 +79,7 @@ class ParametricModel:
     @property
     def elastic(self) -> Elastic:
         """A tail's members have rows like goals', which the same shortcuts suit."""
-        goals, peaks = self.goals, self.peaks
+        goals = self.goals
+        peaks = self.peaks
         tails = [(peaks.rows[peaks.span(t.position)], t.below, t.above) for t in peaks.tails]
         return Elastic(*np.hstack([(goals.row, goals.under, goals.over), *tails]))

@@ -51,12 +51,16 @@ class NumericModel:
     noise = 0.0  # a scaled miss that the solver cannot tell from none
 
     def __init__(self, symbolic: ParametricModel, leaves: Array) -> None:
-        self.symbolic, self.goals, self.mixes = symbolic, symbolic.goals, symbolic.mixes
+        self.symbolic = symbolic
+        self.goals = symbolic.goals
+        self.mixes = symbolic.mixes
         self.factors = factors = symbolic.lp.factors.at(leaves)
         self.costs, self.offsets, self.hessians = symbolic.lp.costs(factors)
-        self.signs, self.kinds = symbolic.lp.signs, symbolic.kinds
+        self.signs = symbolic.lp.signs
+        self.kinds = symbolic.kinds
         goals = self.goals
-        self.low, self.high = goals.low.at(factors), goals.high.at(factors)
+        self.low = goals.low.at(factors)
+        self.high = goals.high.at(factors)
         self.under_scale = goals.under_scale.at(factors)
         self.over_scale = goals.over_scale.at(factors)
         self.value_matrix = goals.value.matrix(factors)
@@ -71,7 +75,8 @@ class NumericModel:
         self.constraints = replace(lp, elastic=symbolic.elastic, misses=self._miss_sizes())
 
     def _miss_sizes(self) -> Array:
-        goals, sizes = self.goals, self.symbolic.ours * 1.0
+        goals = self.goals
+        sizes = self.symbolic.ours * 1.0
         sizes[self.penalty_matrix.indices] = self.scale[entry_rows(self.penalty_matrix)]
         sizes[goals.under] = np.where(np.isnan(self.under_scale), self.scale, self.under_scale)
         sizes[goals.over] = np.where(np.isnan(self.over_scale), self.scale, self.over_scale)
@@ -79,8 +84,12 @@ class NumericModel:
 
     def edited_slots(self) -> Array:
         """The goals and achievements whose rows are no longer as they were declared."""
-        goals, mixes, matrix, lp = self.goals, self.mixes, self.constraints.matrix, self.symbolic.lp
-        rows, owner = mixes.term_row[mixes.term_row >= 0], mixes.term_owner[mixes.term_row >= 0]
+        goals = self.goals
+        mixes = self.mixes
+        matrix = self.constraints.matrix
+        lp = self.symbolic.lp
+        rows = mixes.term_row[mixes.term_row >= 0]
+        owner = mixes.term_owner[mixes.term_row >= 0]
 
         def differs(rows: Array, columns: Array, entry: float) -> Array:
             return matrix[rows, columns] != entry if len(rows) else np.zeros(0, dtype=bool)
@@ -119,7 +128,8 @@ class NumericModel:
         return other
 
     def cost(self, stage: int) -> Array:
-        costs, span = self.costs, slice(*self.costs.indptr[stage : stage + 2])
+        costs = self.costs
+        span = slice(*self.costs.indptr[stage : stage + 2])
         return np.bincount(costs.indices[span], costs.data[span], costs.shape[1]).astype(float)
 
     def lp(self, stage: int = 0) -> LP:
@@ -205,11 +215,13 @@ class NumericModel:
         return present
 
     def attainment(self, x: Array) -> Attainment:
-        goals, x = self.goals, self.peaks.implied(x)
+        goals = self.goals
+        x = self.peaks.implied(x)
         present = self.present(x)[: len(goals)]
         value = self.value_matrix @ x + self.value_constants
         shift = self.shift_matrix @ x
-        low, high = self.low - shift, self.high - shift
+        low = self.low - shift
+        high = self.high - shift
         size = self.value_size(x)
         noise = self.noise * (self.scale + _NOISE_IN_TERMS * size)
         under, over = (
@@ -224,13 +236,17 @@ class NumericModel:
 
     def score_forms(self) -> sparse.csr_array:
         """Each slot's penalty or score as a row of coefficients; NaN if it is not linear."""
-        mixes, first, width = self.mixes, len(self.goals), self.constraints.shape[1]
+        mixes = self.mixes
+        first = len(self.goals)
+        width = self.constraints.shape[1]
         unit = sparse.eye_array(width, format="csr")
         forms = sparse.vstack([self.penalty_matrix, sparse.csr_array((len(mixes), width))], "csr")
         for tier in range(NODE, mixes.tier.max(initial=NODE) + 1):
             chosen = mixes.tier[mixes.term_owner] == tier
-            owner, slot = mixes.term_owner[chosen], mixes.term_slot[chosen]
-            weight, source = 1 - self.shares[owner], slot
+            owner = mixes.term_owner[chosen]
+            slot = mixes.term_slot[chosen]
+            weight = 1 - self.shares[owner]
+            source = slot
             if tier == NETWORK:
                 weight = weight * self.weights[slot - first]
             for columns in (k.term_columns(first + owner) for k in self.kinds if tier == NODE):
@@ -248,13 +264,16 @@ class NumericModel:
         return self.penalty_matrix if slots is None else self.score_forms()[slots]
 
     def scores(self, penalties: Array, met: Array) -> Scores:
-        mixes, first = self.mixes, len(self.goals)
+        mixes = self.mixes
+        first = len(self.goals)
         count = len(mixes)
         slots = np.concatenate([penalties, np.zeros(count)])
-        worst, total = np.zeros(count), np.zeros(count)
+        worst = np.zeros(count)
+        total = np.zeros(count)
         for tier in range(NODE, mixes.tier.max(initial=NODE) + 1):
             chosen = mixes.tier[mixes.term_owner] == tier
-            owner, slot = mixes.term_owner[chosen], mixes.term_slot[chosen]
+            owner = mixes.term_owner[chosen]
+            slot = mixes.term_slot[chosen]
             if not len(owner):
                 continue
             terms = slots[slot]

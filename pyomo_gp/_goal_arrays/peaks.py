@@ -85,11 +85,13 @@ class Peaks:
     """``members`` and ``constants`` give each member's value, negated under ``smallest``."""
 
     def __init__(self, layout: PeakLayout, lp: LP) -> None:
-        self.layout, self.owner = layout, np.full(lp.shape[1], -1)
+        self.layout = layout
+        self.owner = np.full(lp.shape[1], -1)
         self.owner[layout.column] = np.arange(len(layout.column))
         for tail in layout.tails:
             self.owner[np.r_[tail.threshold, tail.below, tail.above]] = tail.position
-        self.members, self.constants = lp.matrix[layout.rows], -lp.row_upper[layout.rows]
+        self.members = lp.matrix[layout.rows]
+        self.constants = -lp.row_upper[layout.rows]
         counts = np.diff(self.members.indptr[layout.start])
         self.members.data[
             self.owner[self.members.indices] == np.arange(len(counts)).repeat(counts)

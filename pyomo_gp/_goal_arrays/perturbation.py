@@ -25,13 +25,17 @@ class Edit:
     lowers: list[tuple[int, float]] = field(default_factory=list)
 
     def added_to(self, lp: LP) -> LP:
-        matrix, bottoms, tops = lp.matrix, lp.lower.copy(), lp.upper.copy()
-        lower, upper = lp.row_lower.copy(), lp.row_upper.copy()
+        matrix = lp.matrix
+        bottoms = lp.lower.copy()
+        tops = lp.upper.copy()
+        lower = lp.row_lower.copy()
+        upper = lp.row_upper.copy()
         if self.entries:
             rows, columns, amounts = zip(*self.entries, strict=True)
             matrix = matrix + sparse.csr_array((amounts, (rows, columns)), shape=lp.shape)
         for row, low, high in self.row_bounds:
-            lower[row], upper[row] = lower[row] + low, upper[row] + high
+            lower[row] = lower[row] + low
+            upper[row] = upper[row] + high
         for column, amount in self.uppers:
             tops[column] += amount
         for column, amount in self.lowers:
@@ -53,8 +57,11 @@ def move_target(
     A range moves one of its ends, and a flexible target moves all its values. ``size`` is that of
     the target as it stands.
     """
-    goals, lp = numeric.goals, numeric.constraints
-    row, low, high = goals.row[goal], numeric.low[goal], numeric.high[goal]
+    goals = numeric.goals
+    lp = numeric.constraints
+    row = goals.row[goal]
+    low = numeric.low[goal]
+    high = numeric.high[goal]
     change = step / size if size else 0.0
     shifts = [step * (low == high or not at_high), step * (low == high or at_high)]
     if goal in goals.flexible:
@@ -91,12 +98,15 @@ def _on_replacements(numeric: NumericModel, goal: int, edit: Edit) -> Edit | Non
     _, low, high = edit.row_bounds[0]
     if found is None or goal in numeric.goals.flexible:
         return None
-    (rows, switch), lp, moved = found, numeric.constraints, Edit()
+    rows, switch = found
+    lp = numeric.constraints
+    moved = Edit()
     # A deviation is in those rows itself, or through a copy that an equation ties to it.
     ties = lp.row_lower == lp.row_upper
     ties[rows] = False
     for row in rows:
-        inside, orientation = lp.matrix[[row]].indices, 0.0
+        inside = lp.matrix[[row]].indices
+        orientation = 0.0
         for (_, deviation, amount), sign in zip(edit.entries, (1, -1), strict=True):
             tied = lp.matrix[
                 np.flatnonzero(ties & (lp.matrix[:, [deviation]].toarray()[:, 0] != 0))
@@ -115,7 +125,9 @@ def _scale_ratios(
     numeric: NumericModel, goal: int, ends: Array, shifts: list[float], step: float, size: float
 ) -> list[float]:
     """The new scale over the old one, for the side under the target and the side over it."""
-    goals, low, high = numeric.goals, numeric.low[goal], numeric.high[goal]
+    goals = numeric.goals
+    low = numeric.low[goal]
+    high = numeric.high[goal]
     change = step / size if size else 0.0
     chosen = ends if len(ends) and not low else np.append(ends, low)  # what the solver may pick
     ratios = []

@@ -17,7 +17,8 @@ def row_steps(matrix: sparse.csr_array, lp: LP) -> Array:
     """For rows of integers with whole coefficients, their greatest common divisor; else 0."""
     sizes = np.abs(matrix.data) * (lp.lower < lp.upper)[matrix.indices]
     is_whole = (sizes == 0) | (lp.integer[matrix.indices] & (sizes % 1 == 0) & (sizes < 2.0**53))
-    rows, steps = entry_rows(matrix), np.zeros(matrix.shape[0], dtype=np.int64)
+    rows = entry_rows(matrix)
+    steps = np.zeros(matrix.shape[0], dtype=np.int64)
     np.gcd.at(steps, rows[is_whole], sizes[is_whole].astype(np.int64))
     steps[rows[~is_whole]] = 0
     return steps.astype(float)
@@ -25,7 +26,9 @@ def row_steps(matrix: sparse.csr_array, lp: LP) -> Array:
 
 def goal_steps(numeric: NumericModel) -> Array:
     """The ``row_steps`` of the goals' values. The largest of some whole numbers is whole too."""
-    lp, peaks, layout = numeric.constraints, numeric.peaks, numeric.peaks.layout
+    lp = numeric.constraints
+    peaks = numeric.peaks
+    layout = numeric.peaks.layout
     for _ in layout.layers:
         is_fixed = abs(peaks.members) @ (lp.lower < lp.upper) == 0
         is_whole = (row_steps(peaks.members, lp) > 0) | is_fixed
@@ -55,7 +58,9 @@ def common_step(amounts: Iterable[float]) -> float:
 
 def form_steps(numeric: NumericModel, forms: sparse.csr_array) -> Array:
     """The step of each linear form at a settled plan; NaN if it can take any value."""
-    lp, goals, mixes = numeric.constraints, numeric.goals, numeric.mixes
+    lp = numeric.constraints
+    goals = numeric.goals
+    mixes = numeric.mixes
     if not lp.is_mip:
         return np.full(forms.shape[0], math.nan)
     steps = np.where(lp.lower == lp.upper, np.abs(lp.lower), np.where(lp.integer, 1.0, math.nan))
@@ -70,10 +75,8 @@ def form_steps(numeric: NumericModel, forms: sparse.csr_array) -> Array:
         (lp.row_lower == lp.row_upper) & (abs(lp.matrix.sign()) @ is_open == 1)
     ).tolist():
         entries = lp.matrix[[row]]
-        (column,), (size,) = (
-            entries.indices[is_open[entries.indices]],
-            entries.data[is_open[entries.indices]],
-        )
+        (column,) = entries.indices[is_open[entries.indices]]
+        (size,) = entries.data[is_open[entries.indices]]
         steps[column] = 0.0
         steps[column] = of(lp.matrix, row, lp.row_lower[row]) / abs(size)
     peaks = numeric.peaks.layout

@@ -35,16 +35,22 @@ class Between(FlexibleTarget):
     def __init__(
         self, low: Datum, high: Datum, *, prefer: str | None = None, weight: Datum = 1
     ) -> None:
-        self.low, self.high, self.prefer, self.weight = low, high, prefer, weight
+        self.low = low
+        self.high = high
+        self.prefer = prefer
+        self.weight = weight
 
 
 class Concession(Kind):
     """Keeps the weight, and +1 if a concession lowers the target or -1 if it raises it."""
 
-    name, target_type = "between", Between
+    name = "between"
+    target_type = Between
 
     def aim(self, draft: Draft, target: Between, at_least: bool, at_most: bool) -> Datum:
-        goal, index, member = draft.goal, draft.index, draft.member
+        goal = draft.goal
+        index = draft.index
+        member = draft.member
         member.target_range = low, high = checked_range(draft, target.low, target.high)
         prefer = target.prefer or (None if at_least and at_most else "high" if at_least else "low")
         if prefer not in ("low", "high"):
@@ -55,7 +61,9 @@ class Concession(Kind):
         return member.low
 
     def extend(self, draft: Draft, data: tuple[Datum, int]) -> tuple[Datum, int]:
-        goal, member, (weight, direction) = draft.goal, draft.member, data
+        goal = draft.goal
+        member = draft.member
+        weight, direction = data
         if goal.component("concession") is None:
             goal.concession = draft.deviation_like(*draft.sets)
         assert member.target_range is not None

@@ -82,10 +82,12 @@ class _Gates(KindArrays):
 
 def _has_outgrown_its_transformation(use: Use) -> bool:
     """Whether a Param has moved beyond a bound that a GDP transformation turned into a number."""
-    goal, member = use.block, state_of(use.block).members[use.key]
+    goal = use.block
+    member = state_of(use.block).members[use.key]
     if goal.equation[use.key].active:
         return False
-    limit, scales = member.data.get("max_miss"), {name: s.scale for name, s in member.sides}
+    limit = member.data.get("max_miss")
+    scales = {name: s.scale for name, s in member.sides}
     for side, assumed in use.data:
         kept = goal.component(side)[use.key].ub
         if limit is not None and not is_infinite(limit) and side in scales:

@@ -45,24 +45,30 @@ class OneOf(FlexibleTarget):
 class Choice(Kind):
     """Keeps the options."""
 
-    name, target_type = "one of", OneOf
+    name = "one of"
+    target_type = OneOf
 
     def aim(self, draft: Draft, target: OneOf, at_least: bool, at_most: bool) -> Datum:
-        goal, index, member = draft.goal, draft.index, draft.member
+        goal = draft.goal
+        index = draft.index
+        member = draft.member
         options = tuple(checked(goal, o, Must.BE_FINITE, "a target", index) for o in target.options)
         if not options:
             raise block_error(goal, "OneOf has no options. Give at least one.", index)
         least: Callable[..., Datum]
         most: Callable[..., Datum]
-        least, most = partial(min, key=value), partial(max, key=value)
+        least = partial(min, key=value)
+        most = partial(max, key=value)
         if any(map(has_params, options)):
-            least, most = NPV_MinExpression, NPV_MaxExpression
+            least = NPV_MinExpression
+            most = NPV_MaxExpression
         member.data = {**(member.data or {}), self.name: options}
         member.target_range = least(options), most(options)
         return most(tuple(map(abs, options)))
 
     def extend(self, draft: Draft, data: tuple[Datum, ...]) -> tuple[Datum, ...]:
-        goal, member = draft.goal, draft.member
+        goal = draft.goal
+        member = draft.member
         if goal.component("choice") is None:
             goal.choice_index = Set(dimen=None)
             goal.choice = Var(goal.choice_index, within=Binary, dense=False)

@@ -28,7 +28,10 @@ class Steps(Kind):
     def extend(
         self, draft: Draft, data: Iterable[tuple[Datum, Datum]]
     ) -> list[tuple[Variable, Variable, Datum]]:
-        goal, member, steps, kept = draft.goal, draft.member, _rises(draft, data), []
+        goal = draft.goal
+        member = draft.member
+        steps = _rises(draft, data)
+        kept = []
         if steps and goal.component("step") is None:
             goal.step_index = Set(dimen=None)
             goal.excess = draft.deviation_like(goal.step_index)
@@ -37,7 +40,8 @@ class Steps(Kind):
             deviation = goal.component(name)[draft.index]
             for number, (threshold, rise) in enumerate(steps, start=1):
                 key = draft.new_key(goal.step_index, name, number)
-                excess, start = goal.excess[key], threshold * side.scale
+                excess = goal.excess[key]
+                start = threshold * side.scale
                 goal.step[key] = deviation - excess <= start
                 member.extra_rows += (goal.step[key],)
                 member.extra_deviations += ((name, excess),)
@@ -71,7 +75,8 @@ class _StepArrays(KindArrays):
 
 def _rises(draft: Draft, steps: Iterable[tuple[Datum, Datum]]) -> list[tuple[Datum, Datum]]:
     """Each threshold, with the rise of the slope there."""
-    goal, index = draft.goal, draft.index
+    goal = draft.goal
+    index = draft.index
     try:
         pairs = [(threshold, slope) for threshold, slope in steps]
     except (TypeError, ValueError):
@@ -86,5 +91,6 @@ def _rises(draft: Draft, steps: Iterable[tuple[Datum, Datum]]) -> list[tuple[Dat
         checked(goal, threshold - last_threshold, Must.RISE, "a threshold less the last", index)
         rise = checked(goal, slope - last_slope, Must.RISE, "a slope less the last", index)
         rises.append((threshold, rise))
-        last_threshold, last_slope = threshold, slope
+        last_threshold = threshold
+        last_slope = slope
     return rises

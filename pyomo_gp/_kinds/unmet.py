@@ -53,7 +53,9 @@ class Unmet(Achievement):
         super().__init__(sets, goals, {}, index, keywords)
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
-        keys, limits, rows = self._term_keys(index, member), [], []
+        keys = self._term_keys(index, member)
+        limits = []
+        rows = []
         if self.component("missed") is None:
             self.missed = cast(Members[Variable], Var(self.terms, within=Binary, dense=False))
             self.link = cast(Members[Row], Constraint(self.terms, ("under", "over")))
@@ -75,7 +77,8 @@ class Unmet(Achievement):
                 rows.append(self.link[key, side])
                 limits.append((term, side, big))
         binaries = [self.missed[key] for key in keys]
-        member.extra_rows, member.data = tuple(rows), {Count.name: (binaries, limits)}
+        member.extra_rows = tuple(rows)
+        member.data = {Count.name: (binaries, limits)}
         return sum(binaries)
 
 
@@ -114,7 +117,8 @@ class Count(Kind):
         terms = (term for use in uses for term in state_of(use.block).members[use.key].terms)
         goals = np.array([lookup.slot(*term) for term in terms], dtype=np.intp)
         binaries = lookup.columns(binary for use in uses for binary in use.data[0])
-        links, first = [], 0
+        links = []
+        first = 0
         for use in uses:
             member = state_of(use.block).members[use.key]
             for row, (term, _, _) in zip(member.extra_rows, use.data[1], strict=True):

@@ -28,14 +28,18 @@ _SHARE_OF_TIME = 1 / 2  # the rest is for the plan
 class ZeroOne(Kind):
     """The goal gains the Params ``lowest`` and ``highest``: its extreme feasible values."""
 
-    name, is_scale = "zero-one", True
+    name = "zero-one"
+    is_scale = True
 
     def scale(self, draft: Draft, side: str) -> Datum:
-        goal, member, end = draft.goal, draft.member, _ENDS[side]
+        goal = draft.goal
+        member = draft.member
+        end = _ENDS[side]
         if goal.component(end) is None:
             goal.add_component(end, Param(*draft.sets, mutable=True, units=goal.under.get_units()))
         goal.component(end)[draft.index] = 0.0
-        extreme, member.scale_motion = goal.component(end)[draft.index], SCALE_WITH_DISTANCE
+        extreme = goal.component(end)[draft.index]
+        member.scale_motion = SCALE_WITH_DISTANCE
         bottom, top = member.target_range or (member.high, member.low)
         larger, smaller = (top, extreme) if side == "under" else (extreme, bottom)
         size = abs(larger) + abs(smaller)
@@ -78,14 +82,16 @@ class ZeroOne(Kind):
             raise block_error(first, f"the zero-one scale needs a linear model. {error}") from error
         parametric = reader.lp()
         reader.check_finite(factors := parametric.factors.at(reader.leaf_values()))
-        lp, ours = parametric.constraints(factors), components.in_our_blocks(reader.variables)
+        lp = parametric.constraints(factors)
+        ours = components.in_our_blocks(reader.variables)
         # Rows on penalties would make the scale depend on itself.
         lp = lp.only_rows(np.flatnonzero(abs(lp.matrix) @ ours.astype(float) == 0))
         values = parametric.objectives.matrix(factors)
         constants = parametric.objectives.constants(factors)
 
         run = run.on_highs("the zero-one scale").share(_SHARE_OF_TIME)
-        optimiser, found = Optimiser(run), []
+        optimiser = Optimiser(run)
+        found = []
         waiting = sum(len(member.sides) for member in members)
         for position, ((_, goal, index, _), member) in enumerate(zip(uses, members, strict=True)):
             body = values[[position]].toarray()[0]

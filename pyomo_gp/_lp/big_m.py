@@ -15,7 +15,9 @@ _WORTH_SHRINKING = 0.5  # a big-M that would keep more of its size stays the rou
 
 def _least_of_the_others(lp: LP, data: Array, lower: Array, upper: Array) -> Array:
     """For each entry, the least that the other terms of its row can add up to."""
-    rows, columns, height = entry_rows(lp.matrix), lp.matrix.indices, lp.shape[0]
+    rows = entry_rows(lp.matrix)
+    columns = lp.matrix.indices
+    height = lp.shape[0]
     least = np.where(data == 0, 0.0, np.where(data > 0, lower[columns], upper[columns])) * data
     endless = np.isinf(least)
     least[endless] = 0.0
@@ -33,8 +35,11 @@ def implied_bounds(lp: LP) -> tuple[Array, Array]:
 
     A deviation is taken to be no larger than the miss that it measures.
     """
-    rows, columns, goals = entry_rows(lp.matrix), lp.matrix.indices, lp.elastic
-    lower, upper = lp.lower.copy(), lp.upper.copy()
+    rows = entry_rows(lp.matrix)
+    columns = lp.matrix.indices
+    goals = lp.elastic
+    lower = lp.lower.copy()
+    upper = lp.upper.copy()
     for _ in range(_ROUNDS):
         before = np.concatenate([lower, upper])
         for sign, limit, opposite, deviation in (
@@ -46,7 +51,8 @@ def implied_bounds(lp: LP) -> tuple[Array, Array]:
             np.minimum.at(upper, columns[data > 0], reach[data > 0])
             np.maximum.at(lower, columns[data < 0], reach[data < 0])
             own, other = np.full((2, lp.shape[0]), -1)
-            own[goals.row], other[goals.row] = deviation, opposite
+            own[goals.row] = deviation
+            other[goals.row] = opposite
             alone = _least_of_the_others(lp, data * (columns != other[rows]), lower, upper)
             mine = columns == own[rows]
             miss = np.maximum((limit[rows] - alone)[mine] / data[mine], lower[columns[mine]])
@@ -58,7 +64,8 @@ def implied_bounds(lp: LP) -> tuple[Array, Array]:
 
 def tightened(lp: LP, lower: Array, upper: Array, rows_to_mend: Array) -> LP:
     """Shrink each big-M in the given one-sided rows to the least that switches its row off."""
-    matrix, rows = lp.matrix, entry_rows(lp.matrix)
+    matrix = lp.matrix
+    rows = entry_rows(lp.matrix)
     sign = np.where(np.isinf(lp.row_lower), 1.0, -1.0)
     limit = np.where(sign > 0, lp.row_upper, -lp.row_lower)
     data = sign[rows] * matrix.data
@@ -69,7 +76,8 @@ def tightened(lp: LP, lower: Array, upper: Array, rows_to_mend: Array) -> LP:
         (rows_to_mend & (np.isinf(lp.row_lower) != np.isinf(lp.row_upper)))[rows[chosen]]
     ]
     most = -_least_of_the_others(lp, -data, lower, upper)[chosen]
-    row, big = rows[chosen], data[chosen]
+    row = rows[chosen]
+    big = data[chosen]
     binding = limit[row] - np.maximum(big, 0.0)  # the limit on the others while the row is on
     needed = most - binding + SOLVER_TOLERANCE * (np.abs(most) + np.abs(binding))
     shrinks = (needed > 0) & (needed < _WORTH_SHRINKING * np.abs(big))
@@ -104,6 +112,7 @@ def big_m_ratios(lp: LP, factors: ScaleFactors) -> Array:
     matrix = lp.matrix
     sizes = np.abs(matrix.data) * (factors.column * (lp.lower < lp.upper))[matrix.indices]
     binary = (lp.integer & (lp.upper - lp.lower == 1))[matrix.indices]
-    whole, loose = row_maxima(matrix, sizes * binary), row_maxima(matrix, sizes * ~binary)
+    whole = row_maxima(matrix, sizes * binary)
+    loose = row_maxima(matrix, sizes * ~binary)
     binds = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
     return np.divide(whole, loose, np.zeros(len(whole)), where=(loose > 0) & binds)

@@ -87,8 +87,10 @@ class PrimalCheck:
     """The relative distances of a point from every bound; negative where it is outside."""
 
     def __init__(self, lp: LP, x: Array) -> None:
-        self.lp, self.x = lp, x
-        self.activity, self.terms = lp.matrix @ x, lp.sizes @ np.abs(x)
+        self.lp = lp
+        self.x = x
+        self.activity = lp.matrix @ x
+        self.terms = lp.sizes @ np.abs(x)
         self.row_slacks = _slacks(self.activity, self.terms, lp.row_lower, lp.row_upper)
         self.column_slacks = _slacks(x, np.abs(x), lp.lower, lp.upper)
 
@@ -110,8 +112,10 @@ class DualCheck:
     """The relative violations of the dual conditions, for each row and column."""
 
     def __init__(self, primal: PrimalCheck, y: Array) -> None:
-        lp, (transposed, sizes) = primal.lp, primal.lp.by_column
-        self.primal, self.y = primal, y
+        lp = primal.lp
+        transposed, sizes = primal.lp.by_column
+        self.primal = primal
+        self.y = y
         self.reduced = lp.gradient(primal.x) - transposed @ y
         self.terms = lp.cost_terms(primal.x) + sizes @ np.abs(y)
         self.column_shares = share(self.reduced, self.terms)
@@ -132,11 +136,13 @@ class DualCheck:
     @property
     def objective(self) -> float:
         """The dual objective. That of a QP includes Dorn's term ``-x'Hx / 2``."""
-        lp, x = self.primal.lp, self.primal.x
+        lp = self.primal.lp
+        x = self.primal.x
         return self.priced_bounds[0] + lp.value(x) - inner(lp.gradient(x), x)
 
     def gap_to(self, dual_objective: float) -> float:
-        lp, x = self.primal.lp, self.primal.x
+        lp = self.primal.lp
+        x = self.primal.x
         size = inner(lp.cost_terms(x), np.abs(x)) + self.priced_bounds[1]
         return _largest(share(np.array([abs(lp.value(x) - dual_objective)]), np.array([size])))
 
@@ -192,7 +198,8 @@ def _violations(multipliers: Array, slacks: tuple[Array, Array]) -> tuple[Array,
     If it prices an infinite bound, it has the wrong sign. Otherwise it must be complementary to the
     slack of its bound.
     """
-    size, slack = np.abs(multipliers), np.where(multipliers > 0, *slacks)
+    size = np.abs(multipliers)
+    slack = np.where(multipliers > 0, *slacks)
     is_missing = slack == np.inf
     return size * is_missing, np.minimum(size, np.maximum(slack, 0.0)) * ~is_missing
 

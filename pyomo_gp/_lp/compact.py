@@ -30,12 +30,15 @@ class _Deviations(NamedTuple):
 
 
 def _deviations(lp: LP, by_column: sparse.csc_array, rows: Array, columns: Array) -> _Deviations:
-    first, count = by_column.indptr[columns], np.diff(by_column.indptr)[columns]
+    first = by_column.indptr[columns]
+    count = np.diff(by_column.indptr)[columns]
     second = first + (count > 1)
     own_is_first = by_column.indices[first] == rows
-    own, other = np.where(own_is_first, first, second), np.where(own_is_first, second, first)
+    own = np.where(own_is_first, first, second)
+    other = np.where(own_is_first, second, first)
     usable = (lp.lower[columns] == 0) & np.isinf(lp.upper[columns]) & (lp.cost[columns] >= 0)
-    limit, rate = by_column.indices[other], by_column.data[other]
+    limit = by_column.indices[other]
+    rate = by_column.data[other]
     only_limits = np.isinf(lp.row_lower[limit]) & np.isfinite(lp.row_upper[limit]) & (rate > 0)
     limited = usable & (count == 2) & only_limits
     size = np.abs(by_column.data[own])
@@ -47,7 +50,8 @@ class CompactDual:
     """The compact dual of an LP, reusable while only the costs change."""
 
     def __init__(self, lp: LP) -> None:
-        self._lp, self._elastic = lp, (elastic := lp.elastic)
+        self._lp = lp
+        self._elastic = (elastic := lp.elastic)
         by_column = lp.matrix.tocsc()
         under = _deviations(lp, by_column, elastic.row, elastic.under)
         over = _deviations(lp, by_column, elastic.row, elastic.over)
@@ -72,9 +76,12 @@ class CompactDual:
 
     def _reduce(self, under: _Deviations, over: _Deviations, unfolds: Array, limits: Array) -> LP:
         """The primal without the absorbed columns. Its rows are ``_mixing`` times the old."""
-        lp, height = self._lp, self._lp.shape[0]
-        lower, upper = lp.lower[self._kept], lp.upper[self._kept]
-        row_lower, row_upper = [lp.row_lower], [lp.row_upper.copy()]
+        lp = self._lp
+        height = self._lp.shape[0]
+        lower = lp.lower[self._kept]
+        upper = lp.upper[self._kept]
+        row_lower = [lp.row_lower]
+        row_upper = [lp.row_upper.copy()]
         rest = self._kept_matrix[limits]
         self.maxima = len(np.unique(rest.indices))
         at_most = rest.data * np.where(rest.data > 0, upper[rest.indices], lower[rest.indices])
@@ -89,7 +96,8 @@ class CompactDual:
         blocks = [sparse.eye_array(height, format="csr")]
         for side, sign, target in ((under, -1.0, lp.row_lower), (over, 1.0, lp.row_upper)):
             chosen = unfolds & side.limited
-            rows, limit = self._elastic.row[chosen], side.limit[chosen]
+            rows = self._elastic.row[chosen]
+            limit = side.limit[chosen]
             slope = sign * side.rate[chosen] / side.size[chosen]
             entries = np.concatenate([slope / unit[limit], 1 / unit[limit]])
             positions = np.tile(np.arange(len(rows)), 2), np.concatenate([rows, limit])
@@ -97,7 +105,8 @@ class CompactDual:
             row_lower.append(np.full(len(rows), -np.inf))
             row_upper.append((lp.row_upper[limit] + slope * target[rows]) / unit[limit])
         self._mixing = sparse.vstack(blocks, format="csr")
-        self._unmixing, self._kept_sizes = self._mixing.T, magnitudes(self._kept_matrix)
+        self._unmixing = self._mixing.T
+        self._kept_sizes = magnitudes(self._kept_matrix)
         bounds = np.concatenate(row_lower), np.concatenate(row_upper), lower, upper
         matrix = self._mixing @ self._kept_matrix
         return LP(matrix, *bounds, lp.cost[self._kept], lp.integer[self._kept])
@@ -116,8 +125,10 @@ class CompactDual:
 
     def apply(self) -> LP:
         cost = self._lp.cost
-        template, owner = self._template, self._dual.rows.owner
-        lower, upper = template.lower.copy(), template.upper.copy()
+        template = self._template
+        owner = self._dual.rows.owner
+        lower = template.lower.copy()
+        upper = template.upper.copy()
         for (side, absorbed), bound, sign in zip(self._sides, (upper, lower), (1, -1), strict=True):
             cap = np.full(self._mixing.shape[0], np.inf)
             cap[self._elastic.row[absorbed]] = (cost[side.column] / side.size)[absorbed]
@@ -130,7 +141,8 @@ class CompactDual:
         answer = replace(answer, basis=None)
         if answer.x is None or answer.y is None:
             return replace(answer, x=None, y=None)
-        lp, rows = self._lp, self._elastic.row
+        lp = self._lp
+        rows = self._elastic.row
         x = np.zeros(lp.shape[1])
         x[self._kept] = -answer.y
         activity = (self._kept_matrix @ x[self._kept])[rows]

@@ -25,7 +25,8 @@ class Correction:
 
     def __init__(self, problem: Presolved, check: DualCheck, basis: Array | None) -> None:
         problem = problem.balanced(check.primal.x)
-        self._problem, self._check = problem, check
+        self._problem = problem
+        self._check = check
         self._factors = problem.factors.magnified(*_magnifications(problem, check), problem.lp)
         known = problem.scaled.matrix  # rows grow by as much as columns shrink
         shifted = scale(_shifted(check), self._factors, problem.reduction, known)
@@ -43,8 +44,12 @@ class Correction:
 
     def undo(self, answer: Answer) -> Answer:
         """The corrected point."""
-        problem, check, factors = self._problem, self._check, self._factors
-        (height, width), kept, basis = problem.scaled.shape, problem.reduction, answer.basis
+        problem = self._problem
+        check = self._check
+        factors = self._factors
+        height, width = problem.scaled.shape
+        kept = problem.reduction
+        basis = answer.basis
         x = check.primal.x + spread(answer.point[:width], kept.columns) * factors.column
         y = check.y + spread(answer.prices, kept.rows) * factors.price
         if basis is not None:
@@ -71,8 +76,11 @@ def _at_nearest_bounds(problem: Presolved, x: Array, is_basic: Array) -> tuple[A
 
 def _magnifications(problem: Presolved, check: DualCheck) -> tuple[float, float]:
     """The factors for values and for costs that scale the largest failing error to about 1."""
-    primal, lp, factors = check.primal, problem.lp, problem.factors
-    values, (lower, upper) = np.concatenate([primal.activity, primal.x]), lp.all_bounds
+    primal = check.primal
+    lp = problem.lp
+    factors = problem.factors
+    values = np.concatenate([primal.activity, primal.x])
+    lower, upper = lp.all_bounds
     sizes = np.concatenate([factors.row, 1 / factors.column])
     prices = np.concatenate([check.y / factors.price, check.reduced * factors.cost])
     outside = np.maximum(lower - values, values - upper) * sizes
@@ -94,7 +102,9 @@ def _magnifications(problem: Presolved, check: DualCheck) -> tuple[float, float]
 
 def _shifted(check: DualCheck) -> LP:
     """The problem with the point as its origin, and the reduced costs as its costs."""
-    lp, x, terms = check.primal.lp, check.primal.x, check.primal.terms
+    lp = check.primal.lp
+    x = check.primal.x
+    terms = check.primal.terms
     rows = []
     for bound in (lp.row_lower, lp.row_upper):
         distance = residual(lp.matrix, x, finite_or_zero(bound))

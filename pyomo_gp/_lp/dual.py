@@ -10,7 +10,9 @@ from scipy import sparse
 from pyomo_gp._lp.problem import LP, Answer, Array
 from pyomo_gp._status import Status
 
-LOWER, BOTH, UPPER = 1, 0, -1
+LOWER = 1
+BOTH = 0
+UPPER = -1
 """Which bound a multiplier prices; also the sign it has in a minimisation."""
 
 
@@ -65,7 +67,8 @@ class Dual:
         in_a_row = np.zeros(lp.shape[1], dtype=bool)
         in_a_row[lp.matrix[rows.owner].indices] = True
         plain = ~fixed & still_columns & in_a_row
-        at_most, at_least = plain & (lp.lower == 0), plain & (lp.upper == 0)
+        at_most = plain & (lp.lower == 0)
+        at_least = plain & (lp.upper == 0)
         columns = Multipliers.of(
             np.isfinite(lp.lower) & ~at_most, np.isfinite(lp.upper) & ~at_least, fixed
         )
@@ -112,7 +115,9 @@ class PricesFromDual:
     """For a solver that gives no duals: the dual's plan completes its answer to the primal."""
 
     def __init__(self, lp: LP, primal: Answer) -> None:
-        self._lp, self._primal, self._dual = lp, primal, Dual.of(lp)
+        self._lp = lp
+        self._primal = primal
+        self._dual = Dual.of(lp)
 
     def apply(self) -> LP:
         return self._dual.as_lp(self._lp)

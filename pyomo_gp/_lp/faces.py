@@ -9,7 +9,8 @@ from pyomo_gp._tolerances import EXACT
 
 def optimal_duals(check: PrimalCheck) -> LP:
     """The duals that are complementary to an optimal point; a column for each primal row."""
-    lp, cost = check.lp, check.lp.gradient(check.x)
+    lp = check.lp
+    cost = check.lp.gradient(check.x)
     row_at_lower, row_at_upper = (slack <= EXACT for slack in check.row_slacks)
     at_lower, at_upper = (slack <= EXACT for slack in check.column_slacks)
     return LP(
@@ -29,11 +30,15 @@ def optimal_plans(check: DualCheck) -> LP:
     All the optima of a convex objective agree in its quadratic part. A variable that is squared by
     itself is therefore fixed, and the other quadratic terms are held by new rows.
     """
-    lp, x, y = check.primal.lp, check.primal.x, check.y
-    is_fixed, hessian = np.abs(check.column_shares) > EXACT, lp.hessian
+    lp = check.primal.lp
+    x = check.primal.x
+    y = check.y
+    is_fixed = np.abs(check.column_shares) > EXACT
+    hessian = lp.hessian
     if hessian is not None:
         is_alone = np.diff(hessian.indptr) == 1
-        is_fixed, hessian = is_fixed | is_alone, hessian[np.flatnonzero(~is_alone)]
+        is_fixed = is_fixed | is_alone
+        hessian = hessian[np.flatnonzero(~is_alone)]
     face = lp.without_costs().with_bounds(
         _changed(lp.row_lower, (y < 0) & np.isfinite(lp.row_upper), lp.row_upper),
         _changed(lp.row_upper, (y > 0) & np.isfinite(lp.row_lower), lp.row_lower),

@@ -16,8 +16,10 @@ def objective_sizes(lp: LP, x: Array, miss: float = 1.0) -> tuple[float, float]:
     The second is never 0 merely because all goals are met: it includes the least that a goal's
     miss of ``miss`` times its scale costs, for each unit of that share.
     """
-    terms, misses = lp.cost_terms(x) * np.abs(x), lp.miss_sizes
-    rates, whole = lp.cost_terms(miss * misses) * misses, lp.cost_terms(misses) * misses
+    terms = lp.cost_terms(x) * np.abs(x)
+    misses = lp.miss_sizes
+    rates = lp.cost_terms(miss * misses) * misses
+    whole = lp.cost_terms(misses) * misses
     rates = rates[whole > ROUND_OFF * whole.max(initial=0.0)]
     of_goals = terms[misses > 0].sum() + rates.min() if len(rates) else 0.0
     return float(terms.sum()), float(of_goals)

@@ -40,9 +40,12 @@ class LeastSquares:
 
     def __init__(self, lp: LP) -> None:
         assert lp.hessian is not None
-        self._lp, goals, hessian = lp, lp.elastic, lp.hessian
+        self._lp = lp
+        goals = lp.elastic
+        hessian = lp.hessian
         partner = np.arange(lp.shape[1])
-        partner[goals.under], partner[goals.over] = goals.over, goals.under
+        partner[goals.under] = goals.over
+        partner[goals.over] = goals.under
         owner = entry_rows(hessian)
         is_foreign = (hessian.indices != owner) & (
             (hessian.indices != partner[owner]) | (hessian.data < 0)
@@ -51,10 +54,8 @@ class LeastSquares:
         is_plain &= (lp.lower == 0) & (lp.upper == np.inf)
         is_plain &= np.bincount(owner, is_foreign, lp.shape[1]) == 0
         # Each deviation has one entry, so its column's sum is that entry.
-        entries, curvature = (
-            np.bincount(lp.matrix.indices, lp.matrix.data, lp.shape[1]),
-            hessian.diagonal(),
-        )
+        entries = np.bincount(lp.matrix.indices, lp.matrix.data, lp.shape[1])
+        curvature = hessian.diagonal()
         entries[~is_plain] = 1.0
         under, over = (curvature[side] / entries[side] ** 2 for side in (goals.under, goals.over))
         is_even = np.abs(under - over) <= EXACT * under
@@ -62,8 +63,10 @@ class LeastSquares:
         chosen &= is_even | (under == 0) | (over == 0)
         self.count = int(chosen.sum())
         self._rows, self._under, self._over = (part[chosen] for part in goals)
-        self._entries, self._weights = entries, np.maximum(under, over)[chosen]
-        self._costs_under, self._costs_over = under[chosen] > 0, over[chosen] > 0
+        self._entries = entries
+        self._weights = np.maximum(under, over)[chosen]
+        self._costs_under = under[chosen] > 0
+        self._costs_over = over[chosen] > 0
         self._columns = np.ones(lp.shape[1], dtype=bool)
         self._columns[self._under] = self._columns[self._over] = False
         self._values = lp.matrix[self._rows][:, self._columns]
@@ -71,12 +74,18 @@ class LeastSquares:
         self._goes[self._goes] = worth_squaring(self._values[self._goes])
 
     def apply(self) -> LP:
-        lp, rows, goes, weights = self._lp, self._rows, self._goes, self._weights
-        lower, upper = lp.row_lower.copy(), lp.row_upper.copy()
-        lower[rows[~self._costs_under]], upper[rows[~self._costs_over]] = -np.inf, np.inf
+        lp = self._lp
+        rows = self._rows
+        goes = self._goes
+        weights = self._weights
+        lower = lp.row_lower.copy()
+        upper = lp.row_upper.copy()
+        lower[rows[~self._costs_under]] = -np.inf
+        upper[rows[~self._costs_over]] = np.inf
         opened = replace(lp, row_lower=lower, row_upper=upper, elastic=NO_ELASTIC_ROWS)
         small = Reduction(self._kept_rows, self._columns).restrict(opened)
-        gone, targets = self._values[goes], lp.row_lower[rows[goes]]
+        gone = self._values[goes]
+        targets = lp.row_lower[rows[goes]]
         hessian = gram(gone, weights[goes])
         hessian = hessian if small.hessian is None else hessian + small.hessian
         staying = (np.cumsum(self._kept_rows) - 1)[rows[~goes]]
@@ -96,8 +105,11 @@ class LeastSquares:
     def undo(self, answer: Answer) -> Answer:
         if answer.x is None:
             return answer
-        lp, rows, own = self._lp, self._rows, answer.x[: self._columns.sum()]
-        x, values = spread(own, self._columns), self._values @ own
+        lp = self._lp
+        rows = self._rows
+        own = answer.x[: self._columns.sum()]
+        x = spread(own, self._columns)
+        values = self._values @ own
         shortfall = np.clip(values, lp.row_lower[rows], lp.row_upper[rows]) - values
         x[self._under] = np.maximum(shortfall / self._entries[self._under], 0.0)
         x[self._over] = np.maximum(shortfall / self._entries[self._over], 0.0)

@@ -25,9 +25,12 @@ class MergedRows:
     """
 
     def __init__(self, given: LP) -> None:
-        (height, width), matrix = given.shape, given.matrix
-        self._given, self._slacks = given, Slacks.of(given, among=given.lower == 0)
-        columns, (lower, upper) = ~self._slacks.columns(given), given.all_bounds
+        height, width = given.shape
+        matrix = given.matrix
+        self._given = given
+        self._slacks = Slacks.of(given, among=given.lower == 0)
+        columns = ~self._slacks.columns(given)
+        lower, upper = given.all_bounds
         lower[:height][self._slacks.raising >= 0] = -np.inf
         upper[:height][self._slacks.lowering >= 0] = np.inf
         bare = with_data(matrix, matrix.data * columns[matrix.indices])
@@ -35,7 +38,8 @@ class MergedRows:
         leader, self._multiple = _parallel_sets(rows)
         lower, upper = np.where(self._multiple > 0, [lower, upper], [upper, lower]) / self._multiple
         self._sources = np.array([_largest_of(lower, leader), _largest_of(-upper, leader)])
-        lower, upper = lower[self._sources[0]], upper[self._sources[1]]
+        lower = lower[self._sources[0]]
+        upper = upper[self._sources[1]]
         # Two goals that meet exactly may cross by round-off.
         upper = np.where(lower <= upper + SOLVER_TOLERANCE, np.maximum(lower, upper), upper)
         self._kept = Reduction(leader[:height] == np.arange(height), columns)
@@ -54,8 +58,10 @@ class MergedRows:
         """Give each price to the row that its bound came from."""
         if answer.x is None:
             return replace(answer, y=None)
-        given, height = self._given, self._given.shape[0]
-        x, is_basic = spread(answer.x, self._kept.columns), np.ones(sum(given.shape), dtype=bool)
+        given = self._given
+        height = self._given.shape[0]
+        x = spread(answer.x, self._kept.columns)
+        is_basic = np.ones(sum(given.shape), dtype=bool)
         if answer.y is None:
             filled = self._slacks.fill(given, x, is_basic[:height])
             return replace(answer, x=filled, basis=None)
@@ -67,7 +73,8 @@ class MergedRows:
         is_basic[rows] = answer.basis == BASIC
         filled = self._slacks.fill(given, x, is_basic[:height])
         # A slack above 0 takes its row's place in the basis.
-        is_raised, is_slack = filled > x, ~self._kept.columns
+        is_raised = filled > x
+        is_slack = ~self._kept.columns
         is_basic[height:][is_slack] = is_raised[is_slack]
         is_basic[:height] &= given.sizes @ is_raised == 0
         y = (y * ~is_basic)[:height]
@@ -75,8 +82,11 @@ class MergedRows:
 
     def _active_rows(self, answer: Answer) -> tuple[Array, Array]:
         """For each leader, the source of the bound that it is pushed against, and its price."""
-        lp, x, y = self._merged, answer.point, answer.prices
-        values, prices = np.r_[lp.matrix @ x, x], np.r_[y, lp.cost - lp.matrix.T @ y]
+        lp = self._merged
+        x = answer.point
+        y = answer.prices
+        values = np.r_[lp.matrix @ x, x]
+        prices = np.r_[y, lp.cost - lp.matrix.T @ y]
         lower, upper = lp.all_bounds
         is_upper = upper - values + prices < values - lower - prices
         return np.where(is_upper, *self._sources[::-1, self._kept.both]), prices
@@ -86,7 +96,8 @@ def _parallel_sets(rows: sparse.csr_array) -> tuple[Array, Array]:
     """The last row of which each is a multiple, and that multiple."""
     rows.eliminate_zeros()
     rows.sort_indices()
-    each, is_filled = np.arange(rows.shape[0]), np.diff(rows.indptr) > 0
+    each = np.arange(rows.shape[0])
+    is_filled = np.diff(rows.indptr) > 0
     first = spread(rows.data[rows.indptr[:-1][is_filled]], is_filled, 1.0)
     directions = with_data(rows, rows.data / first[entry_rows(rows)])
     fingerprints = directions @ np.random.default_rng(0).random(rows.shape[1])
@@ -97,7 +108,8 @@ def _parallel_sets(rows: sparse.csr_array) -> tuple[Array, Array]:
 
 def _largest_of(values: Array, group: Array) -> Array:
     """For each value, the position of the largest in its group; of equals, the last."""
-    largest, last = np.full(len(values), -np.inf), np.zeros(len(values), dtype=np.intp)
+    largest = np.full(len(values), -np.inf)
+    last = np.zeros(len(values), dtype=np.intp)
     np.maximum.at(largest, group, values)
     found = np.flatnonzero(values == largest[group])
     np.maximum.at(last, group[found], found)

@@ -24,17 +24,21 @@ class Factors:
     leaf: Array
 
     def at(self, leaves: Array) -> Array:
-        values, ancestor = leaves[self.leaf], self.parent
+        values = leaves[self.leaf]
+        ancestor = self.parent
         with np.errstate(invalid="ignore", over="ignore"):
             while ancestor.any():
-                values, ancestor = values * values[ancestor], ancestor[ancestor]
+                values = values * values[ancestor]
+                ancestor = ancestor[ancestor]
         return values
 
     def total(self, of_leaves: Array) -> Array:
         """The sum, for each factor, of a quantity of its leaves."""
-        totals, ancestor = of_leaves[self.leaf], self.parent
+        totals = of_leaves[self.leaf]
+        ancestor = self.parent
         while ancestor.any():
-            totals, ancestor = totals + totals[ancestor], ancestor[ancestor]
+            totals = totals + totals[ancestor]
+            ancestor = ancestor[ancestor]
         return totals
 
 
@@ -97,7 +101,8 @@ class Forms:
         If none of its factors has changed, this is the same object as last time, so callers can
         reuse their work.
         """
-        key, last = factors[self._used], self._last
+        key = factors[self._used]
+        last = self._last
         if last is None or not np.array_equal(last[0], key):
             keep = ~self._is_constant
             entries = self.values.at(factors)[keep], (self.row[keep], self.column[keep])
@@ -137,7 +142,8 @@ class Products:
         if not len(self.left):
             return np.zeros(0)
         values = self.sides.matrix(factors) @ x + self.sides.constants(factors)
-        weights, count = self.weight.at(factors) * objectives[self.objective], len(values)
+        weights = self.weight.at(factors) * objectives[self.objective]
+        count = len(values)
         by_left = np.bincount(self.left, weights * values[self.right], count)
         return by_left + np.bincount(self.right, weights * values[self.left], count)
 
@@ -160,12 +166,14 @@ class ParametricLP:
 
     def constraints(self, factors: Array) -> LP:
         """The feasible set, as an LP without costs."""
-        constants, sizes = self.rows.constants(factors), self.rows.constant_sizes(factors)
+        constants = self.rows.constants(factors)
+        sizes = self.rows.constant_sizes(factors)
         row_lower, row_upper = (
             without_cancellation(bound.at(factors) - constants, sizes)
             for bound in (self.row_lower, self.row_upper)
         )
-        lower, upper = self.lower.at(factors), self.upper.at(factors)
+        lower = self.lower.at(factors)
+        upper = self.upper.at(factors)
         lower = np.where(self.integer, np.ceil(lower - NEARLY_WHOLE), lower)
         upper = np.where(self.integer, np.floor(upper + NEARLY_WHOLE), upper)
         matrix = self.rows.matrix(factors)
@@ -177,15 +185,19 @@ class ParametricLP:
         """A row of costs, a constant and a Hessian for each objective, as minimised."""
         costs = self.objectives.matrix(factors)
         costs = with_data(costs, costs.data * self.signs[entry_rows(costs)])
-        offsets, products = self.objectives.constants(factors) * self.signs, self.products
+        offsets = self.objectives.constants(factors) * self.signs
+        products = self.products
         hessians: list[sparse.csr_array | None] = [None] * len(offsets)
         for stage in np.unique(products.objective):
             weights = (
                 products.weight.at(factors) * (products.objective == stage) * self.signs[stage]
             )
-            sides, constants = products.sides.matrix(factors), products.sides.constants(factors)
-            left, right = sides[products.left], sides[products.right]
-            first, second = constants[products.left], constants[products.right]
+            sides = products.sides.matrix(factors)
+            constants = products.sides.constants(factors)
+            left = sides[products.left]
+            right = sides[products.right]
+            first = constants[products.left]
+            second = constants[products.right]
             half = left.T @ sparse.diags_array(weights) @ right
             hessian = sparse.csr_array(half + half.T)
             hessian.eliminate_zeros()

@@ -19,7 +19,8 @@ def is_near(first: Array, second: Array, factor: Array) -> Array:
 
 def twins(problem: Presolved, x: Array, y: Array, goes_on: GoesOn) -> Iterator[PrimalDual]:
     """Yield the point and its refinements, as far as they pass the check and lie near the point."""
-    lp, factors = problem.lp, problem.factors
+    lp = problem.lp
+    factors = problem.factors
     reach = NEARBY * (_usual_sizes(problem, x) + factors.column)
     for plan, prices in chain([(x, y)], refined(problem, Answer(Status.OPTIMAL, x, y), goes_on)):
         is_close = (np.abs(plan - x) <= reach).all() and is_near(prices, y, factors.price).all()
@@ -29,7 +30,8 @@ def twins(problem: Presolved, x: Array, y: Array, goes_on: GoesOn) -> Iterator[P
 
 def hidden_violation(problem: Presolved, x: Array) -> float:
     """The violation that huge values conceal, such as a variable left at a bound of 1e20."""
-    lp, activity = problem.lp, problem.lp.matrix @ x
+    lp = problem.lp
+    activity = problem.lp.matrix @ x
     terms = lp.sizes @ _usual_sizes(problem, x) + np.abs(activity)
     excess = np.maximum(lp.row_lower - activity, activity - lp.row_upper).clip(0)
     return float(share(excess, terms + excess).max(initial=0.0))

@@ -71,8 +71,13 @@ class Presolved:
 
         A MIP's bound covers only the columns whose costs the solver was given.
         """
-        lp, factors, kept = self.lp, self.factors, self.reduction
-        x, y, bound, basis = answer.x, answer.y, answer.bound, answer.basis
+        lp = self.lp
+        factors = self.factors
+        kept = self.reduction
+        x = answer.x
+        y = answer.y
+        bound = answer.bound
+        basis = answer.basis
         if x is not None:
             x = self.completed(spread(x, kept.columns) * factors.column)
         if y is not None:
@@ -93,7 +98,8 @@ class Presolved:
 
     def completed(self, x: Array) -> Array:
         """Clip a point to its bounds, and fill in the slacks of the rows that were left out."""
-        x, left_out = np.clip(x, self.lp.lower, self.lp.upper) + 0.0, ~self.reduction.rows
+        x = np.clip(x, self.lp.lower, self.lp.upper) + 0.0
+        left_out = ~self.reduction.rows
         return self.slacks.fill(self.lp, x, left_out) if left_out.any() else x
 
     def balanced(self, x: Array) -> Presolved:
@@ -114,7 +120,9 @@ class Presolved:
 
     def hides_something(self, x: Array) -> bool:
         """Whether the numbers that were dropped as round-off make a difference at this point."""
-        given, lp, sizes = self.given, self.lp, np.abs(x)
+        given = self.given
+        lp = self.lp
+        sizes = np.abs(x)
         lost = inner(np.abs(given.cost - lp.cost), sizes)
         if lost > ROUND_OFF_IN_SUMS + EXACT * inner(np.abs(lp.cost), sizes):
             return True
@@ -144,7 +152,8 @@ def presolve(
     if scaling.doubts:
         matrix = like.lp.matrix if like and is_same else _matrix_without_round_off(lp, factors)
         lp = replace(lp, matrix=matrix, cost=_costs_without_round_off(lp, factors))
-    folded, slacks = lp.folded(), Slacks.of(lp)
+    folded = lp.folded()
+    slacks = Slacks.of(lp)
     if scaling.doubts and scaling.drops_bounds:
         folded = without_infinite_bounds(folded, factors)
     reduction = Reduction.of(folded, slacks)
@@ -164,7 +173,8 @@ def scale(
     lp: LP, factors: ScaleFactors, kept: Reduction, matrix: sparse.csr_array | None = None
 ) -> LP:
     """The kept part of a problem, scaled. ``matrix`` is the result's, if that is known already."""
-    row, column = factors.row, factors.column
+    row = factors.row
+    column = factors.column
     if matrix is None:
         matrix = part_of(scaled_matrix(lp.matrix, row, column), kept.rows, kept.columns)
     whole = replace(
@@ -244,7 +254,8 @@ def without_infinite_bounds(lp: LP, factors: ScaleFactors) -> LP:
 
     If one binds after all, the answer fails its check, and a later attempt keeps the bound.
     """
-    typical, column = 1 / factors.row, factors.column
+    typical = 1 / factors.row
+    column = factors.column
     if lp.is_mip:  # a row with a big-M has a bound of that size, which is real
         column = np.where(lp.integer, np.clip(lp.upper - lp.lower, 1.0, _USUAL_COUNT), column)
         typical = np.maximum(

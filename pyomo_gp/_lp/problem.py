@@ -23,7 +23,9 @@ Matrix: TypeAlias = Array | sparse.sparray
 GoesOn = Callable[[], bool]
 """Asks the run whether there is time for another factorisation."""
 
-BASIC, AT_LOWER, AT_UPPER = 0, 1, 2
+BASIC = 0
+AT_LOWER = 1
+AT_UPPER = 2
 """Where a row or a column sits in a basis."""
 
 
@@ -107,7 +109,8 @@ class LP:
     @property
     def all_bounds(self) -> tuple[Array, Array]:
         """The lower bounds, and the upper: each of the rows and then of the columns."""
-        lower, upper = (self.row_lower, self.lower), (self.row_upper, self.upper)
+        lower = (self.row_lower, self.lower)
+        upper = (self.row_upper, self.upper)
         return np.concatenate(lower), np.concatenate(upper)
 
     @property
@@ -124,9 +127,11 @@ class LP:
         A row with no other variable becomes free.
         """
         is_live = self.sizes @ (self.lower < self.upper) > 0
-        values, bounds = self.fixed_values, [self.row_lower, self.row_upper]
+        values = self.fixed_values
+        bounds = [self.row_lower, self.row_upper]
         if values.any():
-            shift, sizes = self.matrix @ values, self.sizes @ np.abs(values)
+            shift = self.matrix @ values
+            sizes = self.sizes @ np.abs(values)
             bounds = [without_cancellation(bound - shift, sizes) for bound in bounds]
         rows = np.where(is_live, bounds[0], -np.inf), np.where(is_live, bounds[1], np.inf)
         moved = self.with_bounds(*rows, self.lower - values, self.upper - values)
@@ -172,7 +177,8 @@ class LP:
     ) -> LP:
         """With more continuous columns. A number gives that many empty ones."""
         added = sparse.csr_array((self.shape[0], columns) if isinstance(columns, int) else columns)
-        zeros, hessian = np.zeros(added.shape[1]), self.hessian
+        zeros = np.zeros(added.shape[1])
+        hessian = self.hessian
         if hessian is not None:
             hessian = sparse.block_diag([hessian, sparse.csr_array((len(zeros),) * 2)], "csr")
         return LP(
@@ -270,7 +276,8 @@ def magnitudes(matrix: sparse.csr_array) -> sparse.csr_array:
 
 def row_maxima(matrix: sparse.csr_array, values: Array) -> Array:
     """The largest of each row's ``values``, one for each stored entry; 0 for an empty row."""
-    maxima, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    maxima = np.zeros(matrix.shape[0])
+    filled = np.diff(matrix.indptr) > 0
     if len(values):
         maxima[filled] = np.maximum.reduceat(values, matrix.indptr[:-1][filled])
     return maxima
@@ -302,7 +309,8 @@ def quiet_underflow() -> Iterator[None]:
 
 def basis_at(lp: LP, x: Array, basic: Array) -> Array:
     """The place of each row and column; those that are not ``basic`` are at their nearer bound."""
-    values, (lower, upper) = np.concatenate([lp.matrix @ x, x]), lp.all_bounds
+    values = np.concatenate([lp.matrix @ x, x])
+    lower, upper = lp.all_bounds
     places = np.where(upper - values < values - lower, AT_UPPER, AT_LOWER).astype(np.int8)
     places[basic] = BASIC
     return places

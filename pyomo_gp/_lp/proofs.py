@@ -26,7 +26,8 @@ class Farkas(NamedTuple):
 
 def is_infeasible(problem: Presolved, solve: Solve) -> Farkas | None:
     """Prove infeasibility: the duals of the LP that minimises the violations are Farkas weights."""
-    lp, sizes = problem.lp, sparse.diags_array(1 / problem.factors.row, format="csc")
+    lp = problem.lp
+    sizes = sparse.diags_array(1 / problem.factors.row, format="csc")
     raising, lowering = (np.flatnonzero(np.isfinite(b)) for b in (lp.row_lower, lp.row_upper))
     violations = sparse.hstack([sizes[:, raising], -sizes[:, lowering]])
     found = solve(lp.relaxed().without_costs().with_columns(violations, cost=1.0))
@@ -37,7 +38,8 @@ def is_infeasible(problem: Presolved, solve: Solve) -> Farkas | None:
 
 def is_unbounded(problem: Presolved, solve: Solve) -> bool:
     """Whether there are a feasible point and a ray along which the cost falls."""
-    lp, box = problem.lp.relaxed(), problem.factors.column
+    lp = problem.lp.relaxed()
+    box = problem.factors.column
     cone = lp.recession_cone()
     ray = solve(replace(cone, lower=cone.lower.clip(-box), upper=cone.upper.clip(None, box)))
     if ray is None or not descends_for_ever(lp, ray[0]):
@@ -58,14 +60,16 @@ def widened_to(lp: LP, x: Array) -> tuple[LP, Array]:
 
 def beyond_tolerance(check: PrimalCheck) -> Array:
     """A mask of the rows that are violated beyond a solver's absolute or relative tolerance."""
-    lp, shares = check.lp, check.row_violations
+    lp = check.lp
+    shares = check.row_violations
     amounts = np.maximum(lp.row_lower - check.activity, check.activity - lp.row_upper)
     return (shares > EXACT) & (np.maximum(shares, amounts) > SOLVER_TOLERANCE)
 
 
 def contradictions(lp: LP) -> tuple[list[int], list[int]]:
     """The rows and the columns that cannot be satisfied even by themselves."""
-    rows, is_settled = lp.row_lower > lp.row_upper, lp.sizes @ (lp.lower < lp.upper) == 0
+    rows = lp.row_lower > lp.row_upper
+    is_settled = lp.sizes @ (lp.lower < lp.upper) == 0
     if is_settled.any():
         broken = is_settled & beyond_tolerance(PrimalCheck(lp, lp.fixed_values))
         if broken.any() and (quiet := without_noise(lp)):

@@ -21,7 +21,8 @@ def _factorised(matrix: sparse.sparray) -> SuperLU:
 
 def is_convex(hessian: sparse.csr_array, slack: float = ROUNDED_HESSIAN) -> bool:
     """Whether the matrix is positive semidefinite, to within the slack, in any units."""
-    diagonal, used = hessian.diagonal(), np.diff(hessian.indptr) > 0
+    diagonal = hessian.diagonal()
+    used = np.diff(hessian.indptr) > 0
     if (diagonal[used] <= 0).any():
         return False
     unit = sparse.diags_array(diagonal[used] ** -0.5)
@@ -36,12 +37,15 @@ def is_convex(hessian: sparse.csr_array, slack: float = ROUNDED_HESSIAN) -> bool
 def square_root(hessian: sparse.csr_array) -> sparse.csr_array:
     """A matrix R with R'R = H, so that the objective is a sum of squares; block by block."""
     count, label = connected_components(hessian, directed=False)
-    sizes, diagonal = np.bincount(label, minlength=count)[label], hessian.diagonal()
+    sizes = np.bincount(label, minlength=count)[label]
+    diagonal = hessian.diagonal()
     alone = np.flatnonzero((sizes == 1) & (diagonal > 0))
-    columns, entries = list(alone[:, None]), list(np.sqrt(diagonal[alone, None]))
+    columns = list(alone[:, None])
+    entries = list(np.sqrt(diagonal[alone, None]))
     joined = np.flatnonzero(sizes > 1)
     joined = joined[np.argsort(label[joined], kind="stable")]
-    blocks, start = hessian[joined][:, joined], 0
+    blocks = hessian[joined][:, joined]
+    start = 0
     while start < len(joined):
         span = slice(start, start := start + sizes[joined[start]])
         unit = np.sqrt(diagonal[joined[span]])
@@ -63,7 +67,8 @@ def as_squares(lp: LP) -> tuple[sparse.csr_array, Array, Array]:
         return sparse.csr_array((0, lp.shape[1])), np.zeros(0), lp.cost
     root = square_root(lp.hessian)
     shifts = _factorised(root @ root.T).solve(root @ (lp.cost * (lp.miss_sizes == 0)))
-    rest, terms = lp.cost - root.T @ shifts, np.abs(lp.cost) + abs(root.T) @ np.abs(shifts)
+    rest = lp.cost - root.T @ shifts
+    terms = np.abs(lp.cost) + abs(root.T) @ np.abs(shifts)
     return root, shifts, rest * (np.abs(rest) > EXACT * terms)
 
 
@@ -73,7 +78,8 @@ def free_direction(lp: LP, factors: ScaleFactors, goes_on: GoesOn) -> Array:
     An expression that does not change along it is decided by the equations alone. Without time
     to factorise them, it is any direction, so that nothing seems decided.
     """
-    is_live, is_equation = lp.lower < lp.upper, lp.row_lower == lp.row_upper
+    is_live = lp.lower < lp.upper
+    is_equation = lp.row_lower == lp.row_upper
     scaled = scaled_matrix(lp.matrix, factors.row, factors.column)
     equations = part_of(scaled, is_equation, is_live)
     height, width = equations.shape

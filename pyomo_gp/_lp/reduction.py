@@ -22,7 +22,8 @@ class Slacks:
 
     @classmethod
     def of(cls, lp: LP, among: Array | bool = True) -> Slacks:
-        matrix, found = lp.matrix, np.full((2, lp.shape[0]), -1)
+        matrix = lp.matrix
+        found = np.full((2, lp.shape[0]), -1)
         is_slack = (np.bincount(matrix.indices, minlength=lp.shape[1]) == 1) & ~lp.integer
         is_slack &= (lp.cost_terms(np.ones(lp.shape[1])) == 0) & (lp.upper == np.inf) & among
         entries = np.flatnonzero(is_slack[matrix.indices])
@@ -44,7 +45,8 @@ class Slacks:
 
     def fill(self, lp: LP, x: Array, rows: Array) -> Array:
         """The point with the least slacks that make the masked rows hold."""
-        matrix, x = lp.matrix, x.copy()
+        matrix = lp.matrix
+        x = x.copy()
         sides = [
             (np.flatnonzero(rows & (entries >= 0)), entries, bounds)
             for entries, bounds in ((self.raising, lp.row_lower), (self.lowering, lp.row_upper))
@@ -72,8 +74,10 @@ class Reduction:
 
         A row that is left out takes its slacks along.
         """
-        has_lower, has_upper = np.isfinite(folded.row_lower), np.isfinite(folded.row_upper)
-        rows, columns = has_lower | has_upper, folded.lower < folded.upper
+        has_lower = np.isfinite(folded.row_lower)
+        has_upper = np.isfinite(folded.row_upper)
+        rows = has_lower | has_upper
+        columns = folded.lower < folded.upper
         if slacks is not None:
             rows = (has_lower & (slacks.raising < 0)) | (has_upper & (slacks.lowering < 0))
             columns &= ~slacks.columns(folded, ~rows)
@@ -89,8 +93,11 @@ class Reduction:
 
     def restrict(self, lp: LP, matrix: sparse.csr_array | None = None) -> LP:
         """``matrix`` is the reduced one, if that is known already."""
-        rows, columns = self.rows, self.columns
-        goals, row_of, column_of = lp.elastic, np.cumsum(rows) - 1, np.cumsum(columns) - 1
+        rows = self.rows
+        columns = self.columns
+        goals = lp.elastic
+        row_of = np.cumsum(rows) - 1
+        column_of = np.cumsum(columns) - 1
         whole = rows[goals.row] & columns[goals.under] & columns[goals.over]
         return LP(
             part_of(lp.matrix, rows, columns) if matrix is None else matrix,

@@ -39,14 +39,18 @@ _PATIENCE = 3  # steps of polishing that mend nothing
 
 def residual(matrix: sparse.csr_array, vector: Array, target: Array) -> Array:
     """``target - matrix @ vector`` as if in twice the precision (Ogita, Rump and Oishi, 2005)."""
-    entries, values, rows = matrix.data, vector[matrix.indices], entry_rows(matrix)
+    entries = matrix.data
+    values = vector[matrix.indices]
+    rows = entry_rows(matrix)
     products = entries * values
-    (a_high, a_low), (v_high, v_low) = _halves(entries), _halves(values)
+    a_high, a_low = _halves(entries)
+    v_high, v_low = _halves(values)
     errors = (a_high * v_high - products) + a_high * v_low + a_low * v_high + a_low * v_low
     # Rounded to the last place of a larger power of two, the leading parts add up exactly.
     sizes = np.bincount(rows, np.abs(products), len(target)) + np.abs(target)
     power = np.ldexp(4.0, np.frexp(sizes)[1])
-    leading, target_leading = (power[rows] + products) - power[rows], (power + target) - power
+    leading = (power[rows] + products) - power[rows]
+    target_leading = (power + target) - power
     rest = (target - target_leading) - np.bincount(rows, products - leading + errors, len(target))
     return (target_leading - np.bincount(rows, leading, len(target))) + rest
 
@@ -79,7 +83,8 @@ def without_round_off(problem: Presolved, x: Array, y: Array) -> PrimalDual:
 
 def _with_needed_values(problem: Presolved, x: Array, y: Array) -> PrimalDual:
     """Remove round-off, but put back the tiny values that an optimality condition depends on."""
-    lp, before = problem.lp, DualCheck(PrimalCheck(problem.lp, x), y)
+    lp = problem.lp
+    before = DualCheck(PrimalCheck(problem.lp, x), y)
     plan, prices = without_round_off(problem, x, y)
     for _ in range(_LONGEST_CHAIN):
         after = DualCheck(PrimalCheck(lp, plan), prices)
@@ -133,7 +138,8 @@ def refined(
             return
         if problem.lp.hessian is not None and not keep_plan:
             yield from _polished(problem, *without_round_off(problem, x, priced), goes_on)
-        places, before = _next_guess(problem, places, *system.drifted(x, y)), places
+        before = places
+        places = _next_guess(problem, places, *system.drifted(x, y))
         if np.array_equal(places, before):
             return
 
@@ -158,23 +164,27 @@ def _polished(problem: Presolved, x: Array, y: Array, goes_on: GoesOn) -> Iterat
 
 def guess_active(problem: Presolved, x: Array, y: Array) -> Array:
     """The place of each row, and then of each column."""
-    lp, factors = problem.lp, problem.factors
+    lp = problem.lp
+    factors = problem.factors
     reduced = lp.gradient(x) - lp.by_column[0] @ y
     sizes = np.concatenate([factors.row, 1 / factors.column])
     prices = np.concatenate([y / factors.price, reduced * factors.cost])
-    values, (lower, upper) = np.concatenate([lp.matrix @ x, x]), lp.all_bounds
+    values = np.concatenate([lp.matrix @ x, x])
+    lower, upper = lp.all_bounds
     places = active_set(values * sizes, prices, lower * sizes, upper * sizes)
     return np.where(problem.reduction.both, places, np.repeat([BASIC, AT_LOWER], lp.shape))
 
 
 def _next_guess(problem: Presolved, places: Array, x: Array, y: Array) -> Array:
     """Make active what has left its bounds, and free what has a price of the wrong sign."""
-    lp, kept = problem.lp, problem.reduction.both
+    lp = problem.lp
+    kept = problem.reduction.both
     primal = PrimalCheck(lp, x)
     prices = np.concatenate([np.sign(y), DualCheck(primal, y).column_shares])
     below, above = map(np.concatenate, zip(primal.row_slacks, primal.column_slacks, strict=True))
     is_wrong = np.where(places == AT_LOWER, prices < -EXACT, prices > EXACT)
-    is_free, can_move = (places == BASIC) & kept, kept & np.less(*lp.all_bounds)
+    is_free = (places == BASIC) & kept
+    can_move = kept & np.less(*lp.all_bounds)
     conditions = [is_free & (below < -EXACT), is_free & (above < -EXACT), is_wrong & can_move]
     return np.select(conditions, [AT_LOWER, AT_UPPER, BASIC], places)
 
@@ -193,16 +203,21 @@ class _ActiveSystem:
     def __init__(
         self, problem: Presolved, places: Array, is_basis: bool, is_symmetric: bool
     ) -> None:
-        self._problem, lp, factors = problem, problem.lp, problem.factors
+        self._problem = problem
+        lp = problem.lp
+        factors = problem.factors
         free = places[lp.shape[0] :] == BASIC
         # A row with a slack in the basis has no price, and decides nothing but that slack.
         self._slacks = slacks = Slacks.of(lp, among=is_basis & free & (lp.lower == 0))
         self._rows = rows = (places[: lp.shape[0]] != BASIC) & ~slacks.rows
         self._free = free = free & ~slacks.columns(lp)
         bounds = np.where(places == AT_LOWER, *lp.all_bounds)
-        self._targets, self._bounds = bounds[: lp.shape[0]][rows], bounds[lp.shape[0] :]
-        inner, everything = part_of(lp.matrix, rows, free), np.ones(len(free), dtype=bool)
-        self._equations, self._stationary = part_of(lp.matrix, rows, everything), inner.T.tocsr()
+        self._targets = bounds[: lp.shape[0]][rows]
+        self._bounds = bounds[lp.shape[0] :]
+        inner = part_of(lp.matrix, rows, free)
+        everything = np.ones(len(free), dtype=bool)
+        self._equations = part_of(lp.matrix, rows, everything)
+        self._stationary = inner.T.tocsr()
         matrix = scaled_matrix(inner, factors.row[rows], factors.column[free])
         self._basis: SuperLU | None = None
         self._regularised: SuperLU | SymmetricFactors | None = None
@@ -228,10 +243,12 @@ class _ActiveSystem:
 
     def solution(self, x: Array, y: Array, is_basis: bool) -> PrimalDual:
         """The solution nearest to a point, or the least-squares fit if there is none."""
-        rows, free = self._rows, self._free
+        rows = self._rows
+        free = self._free
         # In a basis the other columns are in place already, and one without bounds is at 0.
         is_held = ~free & self._problem.reduction.columns & (not is_basis)
-        x, y = np.where(is_held, self._bounds, x), y * rows
+        x = np.where(is_held, self._bounds, x)
+        y = y * rows
         for _ in range(_STEPS if self._regularised is None else _REGULARISED_STEPS):
             dx, dy = self._step(*self._residuals(x, y))
             x[free] += dx
@@ -243,16 +260,20 @@ class _ActiveSystem:
 
     def drifted(self, x: Array, y: Array) -> PrimalDual:
         """Follow the direction in which contradictory equations push the point."""
-        lp, (primal, dual) = self._problem.lp, self._residuals(x, y)
+        lp = self._problem.lp
+        primal, dual = self._residuals(x, y)
         primal *= np.abs(primal) > ROUND_OFF * (lp.sizes @ np.abs(x))[self._rows]
         dual *= np.abs(dual) > ROUND_OFF * DualCheck(PrimalCheck(lp, x), y).terms[self._free]
-        (dx, dy), x, y = self._step(primal, dual, may_drift=True), x.copy(), y.copy()
+        dx, dy = self._step(primal, dual, may_drift=True)
+        x = x.copy()
+        y = y.copy()
         x[self._free] += dx
         y[self._rows] += dy
         return x, y
 
     def _residuals(self, x: Array, y: Array) -> PrimalDual:
-        lp, prices = self._problem.lp, y[self._rows]
+        lp = self._problem.lp
+        prices = y[self._rows]
         unknowns = prices if lp.hessian is None else np.concatenate([prices, x])
         return (
             residual(self._equations, x, self._targets),
@@ -260,14 +281,19 @@ class _ActiveSystem:
         )
 
     def _step(self, primal: Array, dual: Array, may_drift: bool = False) -> PrimalDual:
-        factors, rows, free = self._problem.factors, self._rows, self._free
-        primal, dual = primal * factors.row[rows], dual * factors.cost[free]
+        factors = self._problem.factors
+        rows = self._rows
+        free = self._free
+        primal = primal * factors.row[rows]
+        dual = dual * factors.cost[free]
         if self._basis is not None:
-            dx, dy = self._basis.solve(primal), self._basis.solve(dual, "T")
+            dx = self._basis.solve(primal)
+            dy = self._basis.solve(dual, "T")
         else:
             assert self._regularised is not None
             step = self._regularised.solve(np.concatenate([-dual, primal]))
             if not may_drift:  # remove the part that the equations leave undetermined
                 step = self._regularised.solve(self._matrix @ step)
-            dx, dy = step[: len(dual)], -step[len(dual) :]
+            dx = step[: len(dual)]
+            dy = -step[len(dual) :]
         return dx * factors.column[free], dy * factors.price[rows]

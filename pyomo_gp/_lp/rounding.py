@@ -13,7 +13,8 @@ from pyomo_gp._lp.certificate import PrimalCheck
 from pyomo_gp._lp.problem import LP, Array, entry_rows, finite_or_zero, with_data
 from pyomo_gp._tolerances import EXACT, LAST_DIGITS
 
-_FEWEST_DIGITS, _MOST_DIGITS = 7, 12  # with more, the certificate's own tolerance covers them
+_FEWEST_DIGITS = 7
+_MOST_DIGITS = 12  # with more, the certificate's own tolerance covers them
 
 
 def half_widths(values: Array) -> Array:
@@ -28,7 +29,9 @@ def half_widths(values: Array) -> Array:
         place = first_place / 10.0 ** (digits - 1)
         count = sizes[found] / place
         fits = np.abs(count - count.round()) <= LAST_DIGITS * count
-        found, first_place, fewest = found[fits], first_place[fits], fewest[fits]
+        found = found[fits]
+        first_place = first_place[fits]
+        fewest = fewest[fits]
         widths[found] = place[fits] / 2 * (digits >= fewest)
     return widths
 
@@ -57,20 +60,23 @@ class Rounding:
 
     def elastic(self, prices: Array, most: Array | float = np.inf) -> LP:
         """The problem in which each row with a rounded number may be broken, at a price."""
-        lp, rows = self._lp, self.rows
+        lp = self._lp
+        rows = self.rows
         unit = sparse.eye_array(lp.shape[0], format="csc")[:, rows]
         upper = np.tile(np.broadcast_to(most, lp.shape[0])[rows], 2)
         return lp.with_columns(sparse.hstack([unit, -unit]), 0.0, upper, np.tile(prices[rows], 2))
 
     def excess(self, x: Array) -> Array:
         """How far each row lies above its bounds at x; negative if it lies below."""
-        lp, check = self._lp, PrimalCheck(self._lp, x)
+        lp = self._lp
+        check = PrimalCheck(self._lp, x)
         outside = check.activity - np.clip(check.activity, lp.row_lower, lp.row_upper)
         return outside * (check.row_violations > EXACT)
 
     def as_meant(self, x: Array) -> LP:
         """Move the rounded numbers, each by the same share of its interval, until x fits."""
-        lp, allowance = self._lp, self.allowance(x)
+        lp = self._lp
+        allowance = self.allowance(x)
         share = np.divide(self.excess(x), allowance, np.zeros(lp.shape[0]), where=allowance > 0)
         steps = self.of_entries.data * np.sign(x)[lp.matrix.indices] * share[entry_rows(lp.matrix)]
         shift = share * self.of_constants

@@ -18,15 +18,18 @@ class SymmetricFactors:
     """Of the system with ``REGULARISATION`` added to H, and taken from the other diagonal."""
 
     def __init__(self, corner: sparse.csr_array, matrix: sparse.csr_array) -> None:
-        every_row, diagonal = np.ones(matrix.shape[0], dtype=bool), corner.diagonal()
+        every_row = np.ones(matrix.shape[0], dtype=bool)
+        diagonal = corner.diagonal()
         self._alone = alone = (np.diff(corner.indptr) == 1) & (diagonal > 0)
         alone &= np.bincount(matrix.indices, minlength=len(alone)) == 1
         self._pivots = diagonal[alone] + REGULARISATION
-        self._singles, rest = part_of(matrix, every_row, alone), part_of(matrix, every_row, ~alone)
+        self._singles = part_of(matrix, every_row, alone)
+        rest = part_of(matrix, every_row, ~alone)
         own = self._singles.power(2) @ (1 / self._pivots)
         self._goes = goes = own > 0
         goes[goes] = worth_squaring(rest[goes])
-        self._softness, self._gone = (own + REGULARISATION)[goes], rest[goes]
+        self._softness = (own + REGULARISATION)[goes]
+        self._gone = rest[goes]
         top = part_of(corner, ~alone, ~alone) + gram(self._gone, 1 / self._softness)
         top = top + REGULARISATION * sparse.eye_array(top.shape[0])
         bottom = sparse.diags_array(-(own + REGULARISATION)[~goes])
@@ -34,13 +37,15 @@ class SymmetricFactors:
         self._factors = qdldl.Solver(sparse.csc_matrix(system), upper=True) if system.nnz else None
 
     def solve(self, sides: Array) -> Array:
-        alone, goes = self._alone, self._goes
+        alone = self._alone
+        goes = self._goes
         of_columns, of_rows = np.split(sides, [len(alone)])
         of_rows = of_rows - self._singles @ (of_columns[alone] / self._pivots)
         top = of_columns[~alone] + self._gone.T @ (of_rows[goes] / self._softness)
         inner = np.r_[top, of_rows[~goes]]
         inner = self._factors.solve(inner) if self._factors else inner
-        x, y = np.zeros(len(alone)), np.zeros(len(goes))
+        x = np.zeros(len(alone))
+        y = np.zeros(len(goes))
         x[~alone], y[~goes] = np.split(inner, [len(top)])
         y[goes] = (self._gone @ x[~alone] - of_rows[goes]) / self._softness
         x[alone] = (of_columns[alone] - self._singles.T @ y) / self._pivots

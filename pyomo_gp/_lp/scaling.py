@@ -21,7 +21,8 @@ from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import NO_LIMIT, ROUND_OFF, SOLVER_NOISE, TINY
 
 # A bound says less about a size than a coefficient does, and a variable's is often never reached.
-_ROW_BOUND_WEIGHT, _COLUMN_BOUND_WEIGHT = 0.5, 0.02
+_ROW_BOUND_WEIGHT = 0.5
+_COLUMN_BOUND_WEIGHT = 0.02
 _MOST_ITERATIONS = 100
 _FIT_ERROR = 1e-6  # for each shift, squared; they are rounded to whole numbers anyway
 _BITS_PER_DOUBT = 7  # extreme numbers within two decimal digits of each other are equally doubtful
@@ -33,7 +34,8 @@ _EVEN_ENOUGH = 3  # a column this near to the usual curvature is not worth scali
 _LARGEST_ENTRY = 12  # times a solver's tolerance, this is still far below a whole unit
 _CLEARLY_SEEN = -4  # a row or a cost that no tolerance hides
 _STILL_ACCEPTED = 40  # HiGHS refuses 1e15
-_LEAST_COST, _LARGEST_COST = -10, 20  # between its tolerance and the end of its digits
+_LEAST_COST = -10
+_LARGEST_COST = 20  # between its tolerance and the end of its digits
 _WIDEST_SPREAD = _LARGEST_COST - _LEAST_COST  # costs further apart cannot both be resolved
 
 
@@ -96,7 +98,9 @@ class _Numbers(NamedTuple):
 
 def fit_factors(lp: LP, doubts: bool = True) -> ScaleFactors:
     """The factors of the rows and columns. Integer columns keep their unit."""
-    height, size, numbers = lp.shape[0], sum(lp.shape) + 1, _numbers(lp)
+    height = lp.shape[0]
+    size = sum(lp.shape) + 1
+    numbers = _numbers(lp)
 
     def fit(used: Array) -> Array:
         first, second, logs, weights = (part[used] for part in numbers[:4])
@@ -109,7 +113,8 @@ def fit_factors(lp: LP, doubts: bool = True) -> ScaleFactors:
     is_ordinary = numbers.is_large & (np.abs(scaled) < np.log2(NO_LIMIT))
     if (is_ordinary & ~used).any():
         shifts = fit(used := used | is_ordinary)
-    first, second = numbers.first[used], numbers.second[used]
+    first = numbers.first[used]
+    second = numbers.second[used]
     if lp.hessian is not None:
         sure = (second < size - 1) | (numbers.doubt[used] == 0)
         labels = _components(first[sure], second[sure], size)
@@ -138,28 +143,36 @@ def looks_like_round_off(lp: LP) -> Array:
 
 
 def _numbers(lp: LP) -> _Numbers:
-    (height, width), matrix = lp.shape, lp.matrix
-    anchor, rows, columns = height + width, entry_rows(matrix), matrix.indices
+    height, width = lp.shape
+    matrix = lp.matrix
+    anchor = height + width
+    rows = entry_rows(matrix)
+    columns = matrix.indices
     node = np.where(lp.integer, anchor, height + np.arange(width))
     entries = np.where((lp.lower < lp.upper)[columns], matrix.data, 0.0)
-    is_doubtful, has_big_m = np.abs(entries) <= TINY, np.zeros(height, dtype=bool)
+    is_doubtful = np.abs(entries) <= TINY
+    has_big_m = np.zeros(height, dtype=bool)
     if lp.is_mip:
         one_sided = np.isinf(lp.row_lower) | np.isinf(lp.row_upper)
         is_big = lp.integer[columns] & one_sided[rows] & (np.abs(entries) >= _LIKELY_BIG_M)
-        is_doubtful, has_big_m[rows[is_big]] = is_doubtful | is_big, True
+        is_doubtful = is_doubtful | is_big
+        has_big_m[rows[is_big]] = True
     found = [_some(rows, node[columns], entries, 1.0, is_doubtful, looks_like_round_off(lp))]
-    folded, slacks = lp.folded(), Slacks.of(lp)
+    folded = lp.folded()
+    slacks = Slacks.of(lp)
     for bound, sign, slack in (
         (folded.row_lower, -1, slacks.raising),
         (folded.row_upper, 1, slacks.lowering),
     ):
         # The goal f <= 1e20 is stored as an equation, but its lower bound never binds.
         loose = np.where(slack < 0, sign * bound, np.abs(bound))
-        is_doubtful, is_large = _is_extreme(loose) | has_big_m, (loose >= NO_LIMIT) & ~has_big_m
+        is_doubtful = _is_extreme(loose) | has_big_m
+        is_large = (loose >= NO_LIMIT) & ~has_big_m
         each = np.arange(height)
         found.append(_some(each, anchor, bound, _ROW_BOUND_WEIGHT, is_doubtful, is_large=is_large))
     for bound, sign in ((folded.lower, -1), (folded.upper, 1)):
-        is_doubtful, is_large = _is_extreme(sign * bound), sign * bound >= NO_LIMIT
+        is_doubtful = _is_extreme(sign * bound)
+        is_large = sign * bound >= NO_LIMIT
         numbers = _some(node, anchor, bound, _COLUMN_BOUND_WEIGHT, is_doubtful, is_large=is_large)
         found.append(numbers._replace(log=-numbers.log))
     return _Numbers(*map(np.concatenate, zip(*found, strict=True)))
@@ -200,7 +213,9 @@ def _trusted(numbers: _Numbers, size: int) -> Array:
 
     These are all the ordinary ones, and the least extreme that are needed to connect the rest.
     """
-    first, second, trusted = numbers.first, numbers.second, numbers.doubt == 0
+    first = numbers.first
+    second = numbers.second
+    trusted = numbers.doubt == 0
     if trusted.all():
         return trusted
     label = _components(first[trusted], second[trusted], size)
@@ -239,8 +254,10 @@ def _least_squares(first: Array, second: Array, logs: Array, weights: Array, siz
         shifts = direction * damping
         image = direction + (coupling @ shifts + transposed @ shifts) * damping
         step = error / inner(direction, image)
-        solution, residual = solution + step * direction, residual - step * image
-        error, earlier = inner(residual, residual), error
+        solution = solution + step * direction
+        residual = residual - step * image
+        earlier = error
+        error = inner(residual, residual)
         direction = residual + error / earlier * direction
     return solution * damping
 
@@ -248,7 +265,8 @@ def _least_squares(first: Array, second: Array, logs: Array, weights: Array, siz
 def _balance_of_costs(lp: LP, shifts: Array, label: Array) -> Array:
     """Size unbounded variables so that their linear and quadratic costs are equal."""
     assert lp.hessian is not None
-    part, means = label[lp.shape[0] : -1], []
+    part = label[lp.shape[0] : -1]
+    means = []
     for sizes, power in ((np.abs(lp.cost), 1), (lp.hessian.diagonal(), 2)):
         has = (sizes > 0) & (lp.lower < lp.upper)
         totals = np.bincount(part[has], np.log2(sizes[has]) + power * shifts[has], len(label))
@@ -278,10 +296,12 @@ def _usable_rows(lp: LP, row: Array, column: Array) -> Array:
 
 def part_labels(lp: LP) -> Array:
     """Label each row, and then each column, with its connected part of the problem."""
-    rows, columns = entry_rows(lp.matrix), lp.matrix.indices
+    rows = entry_rows(lp.matrix)
+    columns = lp.matrix.indices
     binds = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
     links = (lp.lower < lp.upper)[columns] & binds[rows]
-    first, second = rows[links], lp.shape[0] + columns[links]
+    first = rows[links]
+    second = lp.shape[0] + columns[links]
     if lp.hessian is not None:
         first = np.r_[first, lp.shape[0] + entry_rows(lp.hessian)]
         second = np.r_[second, lp.shape[0] + lp.hessian.indices]
@@ -293,11 +313,13 @@ def with_objective(lp: LP, factors: ScaleFactors, labels: Array, ignored: Array)
 
     The ``ignored`` costs count only where they are not far above the others.
     """
-    height, counted = lp.shape[0], lp.lower < lp.upper
+    height = lp.shape[0]
+    counted = lp.lower < lp.upper
     if lp.is_mip:
         counted = counted & np.isin(labels[height:], labels[height:][lp.integer & counted])
         labels = labels * 0
-    part, count = labels[height:], labels.max(initial=0) + 1
+    part = labels[height:]
+    count = labels.max(initial=0) + 1
 
     def largest(values: Array, chosen: Array) -> Array:
         found = np.full(count, -np.inf)
@@ -308,11 +330,13 @@ def with_objective(lp: LP, factors: ScaleFactors, labels: Array, ignored: Array)
     priced = counted & (sizes > 0)
     logs = np.log2(sizes, np.zeros(len(part)), where=priced)
     if (steep := priced & ignored).any():
-        usual, least = largest(logs, priced & ~steep), -largest(-logs, steep)
+        usual = largest(logs, priced & ~steep)
+        least = -largest(-logs, steep)
         priced &= ~steep | (
             logs <= np.where(np.isfinite(usual), usual, least)[part] + _WIDEST_SPREAD
         )
-    top, of_goals = largest(logs, priced), largest(logs, priced & (lp.miss_sizes > 0))
+    top = largest(logs, priced)
+    of_goals = largest(logs, priced & (lp.miss_sizes > 0))
     priced &= logs > top[part] - _WIDEST_SPREAD
     members = np.maximum(np.bincount(part[priced], minlength=count), 1)
     shift = -np.bincount(part[priced], logs[priced], count) / members

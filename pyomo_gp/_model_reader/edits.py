@@ -22,7 +22,8 @@ def rewritten_bounds(mixes: Iterable[BlockStretch]) -> dict[int, Expr]:
     declared = {}
     for block, index in ((block, index) for block, indices in mixes for index in indices):
         state = state_of(block)
-        member, formula = state.members[index], state.formulas.get(index)
+        member = state.members[index]
+        formula = state.formulas.get(index)
         if formula is not None and block.achievement[index].expr is not formula:
             raise block_error(block, f"its achievement was edited. {EDITED}", index)
         for row, (owner, key) in zip(member.bounds, member.terms, strict=False):
@@ -51,7 +52,8 @@ def _has_declared_form(row: Row, term: Expr, worst: Variable) -> bool:
 def _says_the_same(row: Row, body: Expr) -> bool:
     if row.has_lb() or not row.has_ub():
         return False
-    now, then = _coefficients(row.body - row.ub), _coefficients(body)
+    now = _coefficients(row.body - row.ub)
+    then = _coefficients(body)
     return now.keys() == then.keys() and all(
         math.isclose(now[key], then[key], rel_tol=EXACT) for key in now
     )

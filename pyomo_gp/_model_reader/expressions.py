@@ -51,7 +51,8 @@ class ExpressionReader:
     ) -> None:
         self._declared = declared or {}
         self.terms = LinearTerms(watched, len(extras), linearise)
-        self.constraints, self.free_rows = [*rows, *free_rows], len(free_rows)
+        self.constraints = [*rows, *free_rows]
+        self.free_rows = len(free_rows)
         self._subjects: list[object] = [
             *self.constraints,
             *(name for name, _, _ in objectives),
@@ -84,11 +85,14 @@ class ExpressionReader:
         self, others: dict[int, Expr]
     ) -> tuple[list[Datum | None], list[Datum | None], list[Entries]]:
         """The rows' bounds, and the entries that did not go to ``terms``."""
-        terms, lower, upper = self.terms, list[Datum | None](), list[Datum | None]()
+        terms = self.terms
+        lower: list[Datum | None] = []
+        upper: list[Datum | None] = []
         try:
             blocks = list(read_rows(self.constraints, terms, lower, upper, self._declared))
             terms.add(others, others.values())
-            first, sides = len(self._subjects), list[Expr]()
+            first = len(self._subjects)
+            sides: list[Expr] = []
             for owner, _, _, left, right in terms.products:
                 own = (left,) if left is right else (left, right)
                 self._subjects += [self._subjects[owner]] * len(own)
@@ -109,7 +113,8 @@ class ExpressionReader:
 
     def numbers(self, items: Sequence[Datum | None], missing: float = math.nan) -> Numbers:
         """Numbers or expressions of Params as a vector; None becomes ``missing``."""
-        kinds, factors = set(map(type, items)), np.zeros(len(items), dtype=POSITION)
+        kinds = set(map(type, items))
+        factors = np.zeros(len(items), dtype=POSITION)
         plain = [missing if i is None else i for i in items] if NoneType in kinds else list(items)
         if not kinds - {NoneType} <= native_numeric_types:
             for position, item in enumerate(plain):
@@ -118,7 +123,10 @@ class ExpressionReader:
         return Numbers(np.array(plain, dtype=float), factors)
 
     def _read_bounds(self, live: set[int]) -> None:
-        lower, upper, integer, steps = [], [], [], {}
+        lower = []
+        upper = []
+        integer = []
+        steps = {}
         self.domains: list[Any] = []  # None for a fixed variable
         for variable in self.variables:
             if variable.fixed:
@@ -153,7 +161,8 @@ class ExpressionReader:
 
     def _assemble(self, blocks: list[Entries], columns: Array) -> Forms:
         """``columns`` are those of the terms' variables, and then of each block's."""
-        terms, self.terms.found = self.terms.found, Terms()  # the lists are large
+        terms = self.terms.found
+        self.terms.found = Terms()  # the lists are large
         counts = [len(terms.variables), *(len(block.variables) for block in blocks)]
         of_terms, *of_blocks, _ = np.split(columns, np.cumsum(counts))
         row, number, factor = _spread(terms.runs)
@@ -183,7 +192,8 @@ class ExpressionReader:
         reference = np.repeat(np.arange(len(slot)), counts[slot])
         within = np.arange(len(reference)) - (np.cumsum(counts[slot]) - counts[slot])[reference]
         entry = own[(np.cumsum(counts) - counts)[slot][reference] + within]
-        outer, inner = factor.astype(np.intp)[reference], forms.values.factor[entry]
+        outer = factor.astype(np.intp)[reference]
+        inner = forms.values.factor[entry]
         product = outer + inner  # the factor ONE is number 0, so this is right if either is ONE
         both = np.flatnonzero(outer * inner)
         product[both] = list(map(self.terms.compose, outer[both].tolist(), inner[both].tolist()))
@@ -199,9 +209,12 @@ class ExpressionReader:
     def uses(self, slots: int) -> Forms:
         """The coefficient of each watched expression in each row, objective and product's side."""
         row, slot, number, factor = np.hstack([_table(self.terms.uses, 4), self._references])
-        shape, values = (len(self._subjects), slots), Numbers(number, factor)
-        is_side, extras = row >= self._sides_start, self._sides_start - self._extras_start
-        forms, chosen = Forms(shape, row, slot, values), row < self._extras_start
+        shape = (len(self._subjects), slots)
+        values = Numbers(number, factor)
+        is_side = row >= self._sides_start
+        extras = self._sides_start - self._extras_start
+        forms = Forms(shape, row, slot, values)
+        chosen = row < self._extras_start
         return forms.where(is_side | chosen, row - is_side * extras, shape[0] - extras)
 
     def rows(self) -> Forms:
@@ -214,7 +227,8 @@ class ExpressionReader:
         row, number, factor, width = _table(products, 4)
         right = np.cumsum(width, dtype=np.intp) - 1
         sides = self._forms.rows(self._sides_start, len(self._subjects))
-        weights, left = Numbers(number, factor), right + 1 - width.astype(np.intp)
+        weights = Numbers(number, factor)
+        left = right + 1 - width.astype(np.intp)
         return ParametricLP(
             Factors(parent, leaf),
             rows or self.rows(),
@@ -230,7 +244,8 @@ class ExpressionReader:
 
     def leaf_values(self, positions: Iterable[int] | None = None) -> Array:
         """The present values of all the leaves, or of some."""
-        leaves, known = self.terms.leaves, dict[int, float]()
+        leaves = self.terms.leaves
+        known: dict[int, float] = {}
         chosen = leaves if positions is None else [leaves[position] for position in positions]
         return np.array([_evaluate(leaf, known) for leaf in chosen], dtype=float)
 

@@ -13,8 +13,10 @@ _FEWEST_MEMBERS = 4  # in a smaller set, one member is too large a part of the m
 
 def indices_of(reading: ModelReading) -> Indices:
     """Two Vars share an index set if they have the same labels there."""
-    variables, integer = reading.variables, reading.symbolic.lp.integer
-    family, sets = np.full(len(variables), -1), dict[tuple[frozenset[object], int], np.ndarray]()
+    variables = reading.variables
+    integer = reading.symbolic.lp.integer
+    family = np.full(len(variables), -1)
+    sets: dict[tuple[frozenset[object], int], np.ndarray] = {}
     orders: dict[frozenset[object], dict[object, int]] = {}
     host = np.flatnonzero(reading.host_columns)
     columns = np.r_[host[integer[host]], host[~integer[host]]].tolist()

@@ -78,7 +78,8 @@ class Inventory:
         self.outputs += [output_of(block)[index] for block, index in self._stranded]
 
     def _enrol(self, block: PlanBlock, model: BlockData) -> None:
-        state, is_goal = state_of(block), isinstance(block, Goal)
+        state = state_of(block)
+        is_goal = isinstance(block, Goal)
         needed = ("under", "over", "equation", "penalty") if is_goal else ("achievement",)
         if not state.members:
             return
@@ -103,7 +104,8 @@ class Inventory:
         self._enrol_kinds(block, indices, slots)
 
     def _enrol_kinds(self, block: PlanBlock, indices: list[Index], slots: dict[Index, int]) -> None:
-        members, is_goal = state_of(block).members, isinstance(block, Goal)
+        members = state_of(block).members
+        is_goal = isinstance(block, Goal)
         found = {name: data for name, k in KINDS.items() if (data := k.joins(block)) is not None}
         if isinstance(members, PlainMembers) and not found:
             return
@@ -164,8 +166,10 @@ class Inventory:
         self, reader: ExpressionReader, rows: Forms, places: Positions, ours: Array
     ) -> GoalLayout:
         own = GoalColumns._make(list(chain(*(c[k] for c in self._columns))) for k in range(7))
-        row, count = places.of(self.equations), len(self.equations)
-        under, over = reader.columns.find(own.under), reader.columns.find(own.over)
+        row = places.of(self.equations)
+        count = len(self.equations)
+        under = reader.columns.find(own.under)
+        over = reader.columns.find(own.over)
         if (is_lacking := np.minimum(under, over) < 0).any():
             block, index = self.address(int(is_lacking.argmax()))
             raise block_error(block, f"its row was edited, and lacks a deviation. {EDITED}", index)
@@ -209,7 +213,8 @@ class Inventory:
         )
 
     def mix_layout(self, reader: ExpressionReader, places: Positions) -> MixLayout:
-        members, known = self.achievements, set(map(id, self._all))
+        members = self.achievements
+        known = set(map(id, self._all))
         terms = list(chain.from_iterable(member.terms for member in members))
         owner = np.repeat(np.arange(len(members)), [len(member.terms) for member in members])
         slot = np.array([self._slots[id(block)].get(i, -1) for block, i in terms], dtype=np.intp)

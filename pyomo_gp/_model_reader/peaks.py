@@ -30,7 +30,8 @@ class LiftedCriteria(NamedTuple):
 
 def lift_criteria(objectives: Sequence[Ranked], claims: Sequence[Expr]) -> LiftedCriteria:
     """Their variables and rows go on blocks outside the model, so that it stays as it is."""
-    finder, found = PeakFinder(), LiftedCriteria([], [], [])
+    finder = PeakFinder()
+    found = LiftedCriteria([], [], [])
     # The largest of one expression gives it a column that is settled like any other.
     tops = [Extreme([claim, 0], Members(1)) for claim in claims]
     for name, expression, sign in objectives:

@@ -17,7 +17,8 @@ class Positions:
     def __init__(self, items: Iterable[object]) -> None:
         known = identities(items)
         order = np.argsort(known, kind="stable")
-        self._known, self._order = np.append(known[order], np.uintp(0)), np.append(order, -1)
+        self._known = np.append(known[order], np.uintp(0))
+        self._order = np.append(order, -1)
 
     def find(self, items: Iterable[object]) -> Array:
         """-1 for one that is not there."""

@@ -61,9 +61,11 @@ class ModelReading:
         components.check_is_model(model)
         components.refuse_unknown_components(model, linearise, linearise)
         refuse_stranded_rows(model)
-        self.model, self.is_tangent = model, linearise
+        self.model = model
+        self.is_tangent = linearise
         criteria = [components.the_objective(model)] if objectives is None else objectives
-        self.stated, self.claims = [components.as_objective(item) for item in criteria], claims
+        self.stated = [components.as_objective(item) for item in criteria]
+        self.claims = claims
         self._lifted = lifted = lift_criteria(() if linearise else self.stated, claims)
         self.objectives = lifted.objectives or self.stated
         with paused_collection():
@@ -94,21 +96,25 @@ class ModelReading:
                 declared=rewritten_bounds(inventory.mixes),
             )
             reader.terms.linear_for_now += [level.share for level in idle]
-            self.variables, self.constraints = reader.variables, reader.constraints
+            self.variables = reader.variables
+            self.constraints = reader.constraints
             self.host_columns = ~in_our_blocks(self.variables)
             self.host_rows = ~in_our_blocks(self.constraints)
             self.symbolic = self._lay_out(Positions(self.constraints) if off else places)
         self.measured: list[tuple[ParamData, float]] = []
 
     def _lay_out(self, places: Positions) -> ParametricModel:
-        inventory, reader = self.inventory, self.reader
+        inventory = self.inventory
+        reader = self.reader
         rows = reader.rows()
-        slots, uses = inventory.size, reader.uses(len(inventory.outputs))
+        slots = inventory.size
+        uses = reader.uses(len(inventory.outputs))
         inventory.check_stranded(uses)
         uses = uses.where(uses.column < slots, uses.row, uses.shape[0])
         uses.shape = uses.shape[0], slots
         goals = inventory.goal_layout(reader, rows, places, ~self.host_columns)
-        mixes, kinds = inventory.mix_layout(reader, places), inventory.kind_arrays(reader, places)
+        mixes = inventory.mix_layout(reader, places)
+        kinds = inventory.kind_arrays(reader, places)
         return ParametricModel(
             reader.lp(rows),
             goals,
@@ -289,8 +295,10 @@ class ModelReading:
 
         A row that Pyomo never sends to a solver, being constant or unbounded, gets 0 instead.
         """
-        lp, duals = numeric.constraints, np.array(given, dtype=float)
-        entries, unfixed = self.symbolic.lp.rows, np.zeros(len(duals), dtype=bool)
+        lp = numeric.constraints
+        duals = np.array(given, dtype=float)
+        entries = self.symbolic.lp.rows
+        unfixed = np.zeros(len(duals), dtype=bool)
         # A tangent that is flat here does not make its row a constant one.
         is_live = self.is_tangent | (entries.values.at(numeric.factors) != 0)
         unfixed[entries.row[np.append(lp.lower < lp.upper, False)[entries.column] & is_live]] = True

@@ -30,15 +30,19 @@ def read_rows(
 ) -> Iterator[Entries]:
     """Append the rows' bounds. Their expressions go to ``terms``; the rest is returned."""
     for parts, run in groupby(constraints, _shared):
-        start, rows = len(lower), list[Any](run)
-        numbers, each = np.arange(start, start + len(rows)), np.arange(len(rows))
+        start = len(lower)
+        rows = list[Any](run)
+        numbers = np.arange(start, start + len(rows))
+        each = np.arange(len(rows))
         if parts is None:
             bodies = []
             for terms.row, row in enumerate(rows, start):
                 _ = row.expr  # which turns a template into a row like any other
                 low, body, high = row.to_bounded_expression()
                 if id(row) in declared:
-                    low, body, high = None, declared[id(row)], 0
+                    low = None
+                    body = declared[id(row)]
+                    high = 0
                 lower.append(low)
                 bodies.append(body)
                 upper.append(high)

@@ -27,7 +27,8 @@ def all_variables(model: BlockData) -> list[Variable]:
 @contextmanager
 def undone(model: BlockData, variables: Sequence[Variable], always: bool = False) -> Iterator[None]:
     """Give variables and price suffixes their values back if the body fails, or ``always``."""
-    values, is_kept = [variable.value for variable in variables], False
+    values = [variable.value for variable in variables]
+    is_kept = False
     entries = [(s, list(s.items())) for name in ("dual", "rc") for s in price_suffixes(model, name)]
     try:
         yield

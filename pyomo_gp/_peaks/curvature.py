@@ -60,7 +60,8 @@ class PeakFinder:
 
     def _within(self, expression: Expr) -> int:
         """0 for none, 1 for abs alone, and 2 for an Extreme."""
-        found, pending = self._found, [expression] if _may_hold(expression) else []
+        found = self._found
+        pending = [expression] if _may_hold(expression) else []
         while pending:
             node = pending.pop()
             parts = [part for part in node.args if _may_hold(part)]  # type: ignore[union-attr]

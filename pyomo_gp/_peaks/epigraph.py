@@ -236,7 +236,8 @@ def _declare(block: PlanBlock) -> None:
     if block.component("peak") is not None:
         return
     unit = None if isinstance(block, Criterion) else block.under.get_units()
-    block.peak_index, block.peak_member_index = Set(dimen=None), Set(dimen=None)
+    block.peak_index = Set(dimen=None)
+    block.peak_member_index = Set(dimen=None)
     for name in ("peak", "tail_start"):
         block.add_component(name, Var(block.peak_index, dense=False, units=unit))
     for name in ("below_tail", "in_tail"):

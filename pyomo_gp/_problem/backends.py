@@ -27,7 +27,9 @@ class LinearStages(ArrayStages):
         self, reading: ModelReading, numeric: NumericModel, optimiser: Optimiser, warm: bool = False
     ) -> None:
         super().__init__(numeric, optimiser)
-        self.reading, self.objectives, lp = reading, reading.objectives, self.numeric.constraints
+        self.reading = reading
+        self.objectives = reading.objectives
+        lp = self.numeric.constraints
         if warm and lp.is_mip:
             x = np.array([variable.value for variable in reading.variables], dtype=float)
             x = np.clip(np.where(lp.integer, np.round(x), x), lp.lower, lp.upper)

@@ -69,7 +69,8 @@ def explain(
 
 def doubts(reading: ModelReading, solution: Solution) -> list[str]:
     """Sentences on what the solver's tolerances left unproved in a solved stage."""
-    outcome, found = solution.outcome, list[str]()
+    outcome = solution.outcome
+    found: list[str] = []
     big_ms = [row for row in outcome.big_ms if row < len(reading.constraints)]
     if big_ms:
         found.append(

@@ -39,7 +39,8 @@ def find_conflict(lp: LP, proof: Array | None, run: Run) -> Conflict:
     rows, columns = contradictions(lp)
     if rows or columns:
         return _unweighted(np.array(rows[:1] or [lp.shape[0] + columns[0]]))
-    lp, run = lp.without_costs(), run.on_highs("the conflict").in_overtime()
+    lp = lp.without_costs()
+    run = run.on_highs("the conflict").in_overtime()
     if proof is None:
         relaxed = Optimiser(run).solve(lp.relaxed())
         if relaxed.status == Status.OPTIMAL and lp.is_mip:
@@ -63,7 +64,8 @@ def _unweighted(positions: Array) -> Conflict:
 
 def _vertex(lp: LP, weights: Array, run: Run) -> Array | None:
     """The lightest contradiction among the limits that the weights use, each on the same side."""
-    is_used, signs = weights != 0, np.sign(weights[weights != 0])
+    is_used = weights != 0
+    signs = np.sign(weights[weights != 0])
     forms = sparse.vstack([lp.matrix, sparse.eye_array(lp.shape[1])], format="csr")[is_used]
     bounds = finite_or_zero(np.where(weights > 0, *lp.all_bounds))[is_used]
     # Each unknown is a multiple of its limit's present weight, so all of them at 1 are a solution.
@@ -82,7 +84,8 @@ def _vertex(lp: LP, weights: Array, run: Run) -> Array | None:
 def _rows_that_stay_infeasible(lp: LP, run: Run) -> Array:
     """A deletion filter, on ever smaller groups of rows, for as long as the run goes on."""
     problem = presolve(lp)
-    scaled, names = problem.scaled, np.flatnonzero(problem.reduction.rows)
+    scaled = problem.scaled
+    names = np.flatnonzero(problem.reduction.rows)
     keep = np.ones(scaled.shape[0], dtype=bool)
     size = max(len(keep), 2)
     while size > 1:

@@ -14,7 +14,9 @@ from pyomo_gp._problem.iis import Conflict, find_conflict
 
 WAY_OUT = " gp.relax(m) finds the least change that gives a plan."
 RELAX = "Relax a hard constraint, or make it a Goal."
-_MOST_FAMILIES, _MOST_MEMBERS, _MOST_NUMBERS = 12, 3, 6
+_MOST_FAMILIES = 12
+_MOST_MEMBERS = 3
+_MOST_NUMBERS = 6
 
 
 class _Limit(NamedTuple):
@@ -57,12 +59,15 @@ def infeasible(reading: ModelReading, lp: LP, outcome: Outcome, run: Run) -> Inf
 
 def _users_limits(reading: ModelReading, lp: LP, conflict: Conflict) -> list[_Limit]:
     """Without the blocks' own rows and signs, which users cannot relax."""
-    height, (lower, upper) = lp.shape[0], lp.all_bounds
+    height = lp.shape[0]
+    lower, upper = lp.all_bounds
     is_capped = np.r_[np.zeros(height, dtype=bool), np.isfinite(lp.upper) & ~lp.integer]
     is_named = np.r_[reading.host_rows, reading.host_columns][conflict.positions]
     is_named |= is_capped[conflict.positions] & ~(conflict.weights > 0)
-    positions, weights = conflict.positions[is_named], conflict.weights[is_named]
-    rows, columns = positions[positions < height], positions[positions >= height] - height
+    positions = conflict.positions[is_named]
+    weights = conflict.weights[is_named]
+    rows = positions[positions < height]
+    columns = positions[positions >= height] - height
     members = [reading.constraints[k] for k in rows] + [reading.variables[k] for k in columns]
     families = [id(member.parent_component()) for member in members]
     bounds = np.where(

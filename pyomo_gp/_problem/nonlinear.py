@@ -58,11 +58,15 @@ class NonlinearStages:
         warm: bool,
         why: str,
     ) -> None:
-        self._model, self.why = model, why
+        self._model = model
+        self.why = why
         self._ranking = ranking or [components.the_objective(model)]
         self.objectives = [components.as_objective(item) for item in self._ranking]
-        self.count, self._solver, self._warm = len(self.objectives), _pyomo_solver(run), warm
-        self.solver_name, self.run = self._solver.name, run.started()
+        self.count = len(self.objectives)
+        self._solver = _pyomo_solver(run)
+        self._warm = warm
+        self.solver_name = self._solver.name
+        self.run = run.started()
         components.refuse_unknown_components(model, True, self._solver.record.takes_disjunctions)
         record = self._solver.record
         if not (record.takes_nonlinear or (record.takes_sets and "SOSConstraint" in why)):
@@ -80,7 +84,8 @@ class NonlinearStages:
 
     def solve(self, last: Solution | None, allowance: float, run: Run) -> Solution:
         if last is None:
-            self._limits, self._sizes = [], []
+            self._limits = []
+            self._sizes = []
             return self._solve(np.zeros(0), None, run)
         self._limits.append(last.numeric.signs[last.stage] * last.objective + allowance)
         self._sizes.append(float(np.abs(last.lp.cost) @ np.abs(last.x)) + _LEAST_LOCK_SIZE)
@@ -95,16 +100,20 @@ class NonlinearStages:
         raise NoPlan(outcome, last.stage + 1, None)
 
     def _stage_block(self, bounds: Array) -> BuiltBlock:
-        stage, objectives = len(bounds), list(self.objectives)
+        stage = len(bounds)
+        objectives = list(self.objectives)
         for earlier, (name, expression, sign) in enumerate(objectives[:stage]):
             # Solvers relax a row by a share of its bound, so keep the constant out of the bound.
             parts = generate_standard_repn(expression, quadratic=False)
-            bounds[earlier], parts.constant = bounds[earlier] - parts.constant, 0
+            bounds[earlier] = bounds[earlier] - parts.constant
+            parts.constant = 0
             objectives[earlier] = Ranked(name, parts.to_expression(), sign)
         return stage_block(objectives, bounds.tolist())
 
     def _solve(self, limits: Array, last: Solution | None, run: Run) -> Solution:
-        model, stage, solver = self._model, len(limits), self._solver
+        model = self._model
+        stage = len(limits)
+        solver = self._solver
         signs = np.array([sign for _, _, sign in self.objectives[:stage]])
         block = self._stage_block(signs * limits)
         is_mip, idle = _integers(model, [expression for _, expression, _ in self.objectives])
@@ -126,7 +135,8 @@ class NonlinearStages:
                 raise SolverError(
                     f"{error} The model went to it as it is, because {self.why}"
                 ) from error
-            status, is_loaded = answer.status, answer.x is not None
+            status = answer.status
+            is_loaded = answer.x is not None
             if status in WITHOUT_A_PLAN or not (is_loaded or (status in STOPPED and last)):
                 raise NoPlan(Outcome(status, answer=answer), stage, None)
             of_locks = [suffix.get(lock, np.nan) for lock in block.lock.values()]
@@ -135,7 +145,8 @@ class NonlinearStages:
         numeric = reading.numeric()
         duals = reading.known_duals(numeric, [prices.get(id(row)) for row in reading.constraints])
         y = np.concatenate([duals, signs * np.array(of_locks, dtype=float)]) if prices else None
-        limits, height = limits - numeric.offsets[:stage], numeric.constraints.shape[0]
+        limits = limits - numeric.offsets[:stage]
+        height = numeric.constraints.shape[0]
         lp = numeric.lp(stage).with_rows(numeric.costs[:stage], upper=limits)
         holds = (Hold(limit, slice(row, row + 1)) for row, limit in enumerate(limits, height))
         solution = tangent_solution(reading, numeric, stage, lp, y, status)

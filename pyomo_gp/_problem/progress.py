@@ -12,7 +12,8 @@ from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._tables.display import number
 from pyomo_gp._tables.wording import percent
 
-_STUDY_DELAY, _SOLVE_DELAY = 1.0, 3.0  # seconds before a bar appears
+_STUDY_DELAY = 1.0
+_SOLVE_DELAY = 3.0  # seconds before a bar appears
 
 
 class Bar(AbstractContextManager["Bar"]):
@@ -20,7 +21,9 @@ class Bar(AbstractContextManager["Bar"]):
 
     def __init__(self, is_wanted: bool, delay: float, **style: Any) -> None:
         self.is_wanted = is_wanted and sys.stderr is not None  # a windowed program has none
-        self._started, self._delay, self._style = time.time(), delay, style
+        self._started = time.time()
+        self._delay = delay
+        self._style = style
         self._drawn: Any = None
         self.count = 0
 
@@ -31,7 +34,8 @@ class Bar(AbstractContextManager["Bar"]):
                 warnings.simplefilter("ignore")  # without ipywidgets it falls back on text
                 from tqdm.auto import tqdm
             self._drawn = tqdm(desc=text, initial=self.count, **self._style)
-            self._drawn.start_t, self._drawn.initial = self._started, 0
+            self._drawn.start_t = self._started
+            self._drawn.initial = 0
         if self._drawn is not None:
             if text is not None:
                 self._drawn.total = total

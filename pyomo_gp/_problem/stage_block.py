@@ -19,7 +19,8 @@ def stage_block(objectives: Sequence[Ranked], limits: Sequence[float | None]) ->
     block.locked = Expression(priorities, rule={p: objectives[p - 1][1] for p in priorities})
     block.lock = Constraint(priorities)
     for priority, limit in zip(priorities, limits, strict=True):
-        body, is_minimised = block.locked[priority], objectives[priority - 1][2] > 0
+        body = block.locked[priority]
+        is_minimised = objectives[priority - 1][2] > 0
         if limit is not None:
             block.lock[priority] = body <= limit if is_minimised else body >= limit
     _, expression, sign = objectives[len(limits)]

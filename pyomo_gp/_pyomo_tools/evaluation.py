@@ -27,7 +27,8 @@ def evaluate(expression: Expr, known: dict[int, float]) -> float:
                 raise NoValue(f"'{node}' has no value")
             known[id(node)] = number
         else:
-            parts, is_choice = list(node.args), isinstance(node, Expr_ifExpression)
+            parts = list(node.args)
+            is_choice = isinstance(node, Expr_ifExpression)
             if is_choice:
                 condition, then, otherwise = parts
                 parts = [then if known.get(id(condition)) else otherwise]

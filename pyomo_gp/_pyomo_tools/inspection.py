@@ -63,7 +63,8 @@ def is_fixed(expression: Expr) -> bool:
 
 def variables_in(expression: Expr) -> Iterator[Variable]:
     """The nearest first. Pyomo's identify_variables walks a shared part again at every use."""
-    pending, seen = deque([expression]), set()
+    pending = deque([expression])
+    seen = set()
     while pending:
         node = pending.popleft()
         if is_number(node) or id(node) in seen:

@@ -43,7 +43,8 @@ class MatrixBody(NamedTuple):
 def expression_of(body: Expr | MatrixBody) -> Expr:
     if not isinstance(body, MatrixBody):
         return body
-    matrix, variables = body.source.matrix, body.source.variables
+    matrix = body.source.matrix
+    variables = body.source.variables
     span = slice(*matrix.indptr[body.position : body.position + 2])
     pairs = zip(matrix.data[span].tolist(), matrix.indices[span].tolist(), strict=True)
     return LinearExpression([number * variables[column] for number, column in pairs])
@@ -64,7 +65,9 @@ class GoalRows:
     high: Sequence[Datum]
 
     def relation(self, k: int, more: Iterable[Expr] = ()) -> Relational:
-        body, low, high = expression_of(self.bodies[k]), self.low[k], self.high[k]
+        body = expression_of(self.bodies[k])
+        low = self.low[k]
+        high = self.high[k]
         slack = [*self.under[k : k + 1], MonomialTermExpression((-1, self.over[k])), *more]
         if type(body) is LinearExpression:
             row: Expr = LinearExpression([*body.args, *slack])
@@ -103,16 +106,20 @@ class LazyRow(ConstraintData):
 
     @_expr.setter
     def _expr(self, expression: Relational) -> None:
-        self._made, self.parts = expression, None
+        self._made = expression
+        self.parts = None
 
 
 def add_lazy_rows(
     constraint: Any, parts: GoalRows | Variable, owns: Iterable[tuple[Index, int | Expr]]
 ) -> list[Row]:
     """Pyomo has no public way to give a Constraint members of another class."""
-    members, rows = constraint._data, list[Row]()
+    members = constraint._data
+    rows: list[Row] = []
     for index, own in owns:
         members[index] = row = LazyRow(None, constraint)
-        row._index, row.parts, row.own = index, parts, own
+        row._index = index
+        row.parts = parts
+        row.own = own
         rows.append(row)
     return rows

@@ -90,7 +90,8 @@ class LinearTerms(FactorTable):
         self.quadratic_rows = range(0)  # those that may hold a product of two expressions
         self.products: list[tuple[int, float, int, Expr, Expr]] = []  # row, number, factor, sides
         self.watched = dict(zip(map(id, watched), count()))
-        self._deferred, self._linearise = deferred, linearise
+        self._deferred = deferred
+        self._linearise = linearise
 
     def refer(self, rows: Sequence[int], named: Sequence[Expr]) -> None:
         """Read a named expression for each row."""
@@ -121,7 +122,9 @@ class LinearTerms(FactorTable):
 
         The outermost go first, so that all the ways in which the rows hold one are summed by then.
         """
-        contents, summed, frozen = self._contents(parts), set[int](), set[int]()
+        contents = self._contents(parts)
+        summed = set[int]()
+        frozen = set[int]()
         within = {identity: inner for identity, (_, inner) in contents.items()}
         try:
             order = list(TopologicalSorter(within).static_order())
@@ -146,13 +149,15 @@ class LinearTerms(FactorTable):
                 sums = parts.setdefault(key, (node, {}))[1]
                 number, factor = self.total(tuple((n, f) for (_, f), n in own.items()))
                 if identity in frozen:
-                    number, factor = self._for_now(number, factor), ONE
+                    number = self._for_now(number, factor)
+                    factor = ONE
                 for place, share in self._scaled(multiples, number, factor):
                     sums[place] = sums.get(place, 0.0) + share
 
     def _contents(self, parts: _Parts) -> dict[int, tuple[Terms, _Parts]]:
         """The terms and the parts of every named expression among the parts, or within them."""
-        contents, unread = dict[int, tuple[Terms, _Parts]](), list(parts.values())
+        contents: dict[int, tuple[Terms, _Parts]] = {}
+        unread = list(parts.values())
         while unread:
             node, multiples = unread.pop()
             if id(node) not in contents and is_named(node):
@@ -183,7 +188,8 @@ class LinearTerms(FactorTable):
         return zip(places, [own * number for own in multiples.values()], strict=True)
 
     def _add_multiples(self, terms: Terms, multiples: _Multiples) -> None:
-        found, copies = self.found, len(multiples)
+        found = self.found
+        copies = len(multiples)
         for span, runs in self._copies(terms.runs, multiples, found.variables):
             found.variables += terms.variables[span] * copies
             found.numbers += terms.numbers[span] * copies
@@ -208,8 +214,11 @@ class LinearTerms(FactorTable):
 
     def _read_down_to_parts(self, pending: _Pending, terms: Terms) -> _Parts:
         """Add the linear terms to ``terms``, and return the named and the nonlinear parts."""
-        variables, numbers, referred = terms.variables, terms.numbers, terms.referred
-        watched, deferred = self.watched, self._deferred
+        variables = terms.variables
+        numbers = terms.numbers
+        referred = terms.referred
+        watched = self.watched
+        deferred = self._deferred
         parts: _Parts = {}
         while pending:
             node, row, number, factor = pending.pop()
@@ -255,7 +264,8 @@ class LinearTerms(FactorTable):
 
     def _are_squared_penalties(self, node: SumExpression) -> bool:
         """Such a sum is kept as one part, however long it is."""
-        watched, deferred = self.watched, self._deferred
+        watched = self.watched
+        deferred = self._deferred
         return bool(node.args) and all(
             type(term) is PowExpression
             and watched.get(id(term.arg(0)), deferred) < deferred
@@ -364,7 +374,8 @@ def linear_parts(expression: Expr) -> tuple[list[tuple[Datum, Variable]], Datum]
     if terms.linear_for_now:
         raise NonlinearTerm
     pairs: dict[int, tuple[Datum, Variable]] = {}
-    found, start = terms.found, 0
+    found = terms.found
+    start = 0
     for end, _, number, factor in found.runs:
         for variable, own in zip(found.variables[start:end], found.numbers[start:end], strict=True):
             earlier = pairs.get(id(variable), (0, variable))[0]

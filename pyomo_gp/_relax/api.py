@@ -42,7 +42,8 @@ from pyomo_gp._tables.wording import given, rounded_towards
 from pyomo_gp._tolerances import EXACT
 
 _SHARE_OF_TIME = 0.9  # the rest is for the prices of the plan
-_SHOWN_DIGITS, _EQUATION_DIGITS = 6, 12
+_SHOWN_DIGITS = 6
+_EQUATION_DIGITS = 12
 _UNBOUNDED = "Once the model has a plan, its objective is unbounded. The result is just some plan."
 
 
@@ -81,7 +82,8 @@ class Relaxation:
 
 def needed_texts(table: pd.DataFrame) -> list[str]:
     """Each needed bound so that it works when it is typed in: rounded away from the plan."""
-    exact, texts = table.attrs.get("equations", ()), []
+    exact = table.attrs.get("equations", ())
+    texts = []
     for name, (side, bound, needed) in table[["side", "bound", "needed"]].iterrows():
         # An equation has no safe side, but twelve digits stand for their rounding interval.
         digits = _EQUATION_DIGITS if name in exact else _SHOWN_DIGITS
@@ -156,10 +158,8 @@ def _no_objective() -> Ranked:
 def _relaxation(
     reading: ModelReading, among: list[Component] | None, run: Run, fewest: bool, notes: list[str]
 ) -> Relaxation:
-    numeric, optimiser = (
-        reading.numeric(run),
-        Optimiser(run.for_("the least change").share(_SHARE_OF_TIME)),
-    )
+    numeric = reading.numeric(run)
+    optimiser = Optimiser(run.for_("the least change").share(_SHARE_OF_TIME))
     try:
         limits, stages = least_changes(numeric, _limits(reading, numeric, among), optimiser, fewest)
     except NoPlan as failure:
@@ -191,7 +191,9 @@ def _relaxation(
 
 
 def _limits(reading: ModelReading, numeric: NumericModel, among: list[Component] | None) -> Limits:
-    symbolic, lp, variables = reading.symbolic.lp, numeric.constraints, reading.variables
+    symbolic = reading.symbolic.lp
+    lp = numeric.constraints
+    variables = reading.variables
     height = len(reading.constraints)
     if among is None:
         columns = reading.host_columns & ~np.array([v.fixed for v in variables], dtype=bool)
@@ -246,7 +248,8 @@ def _members(model: BlockData, item: Any) -> Iterator[Component]:
 
 def _needed(numeric: NumericModel, limits: Limits, x: Array) -> tuple[Limits, Array]:
     """The limits that a plan breaks, and its values there."""
-    lp, constants = numeric.constraints, numeric.symbolic.lp.rows.constants(numeric.factors)
+    lp = numeric.constraints
+    constants = numeric.symbolic.lp.rows.constants(numeric.factors)
     values = np.r_[lp.matrix @ x + constants, x][limits.position]
     sizes = np.r_[lp.sizes @ np.abs(x) + np.abs(constants), np.abs(x)][limits.position]
     is_broken = limits.direction * (values - limits.bound) > EXACT * (sizes + np.abs(limits.bound))
@@ -255,7 +258,8 @@ def _needed(numeric: NumericModel, limits: Limits, x: Array) -> tuple[Limits, Ar
 
 def _move_bounds(reading: ModelReading, limits: Limits, needed: Array) -> None:
     """Move the limits in the arrays that were read. The user's model is not changed."""
-    lp, height = reading.symbolic.lp, len(reading.constraints)
+    lp = reading.symbolic.lp
+    height = len(reading.constraints)
     moved: dict[str, Any] = {}
     for name, direction, is_row in (
         ("row_lower", -1, True),
@@ -264,8 +268,11 @@ def _move_bounds(reading: ModelReading, limits: Limits, needed: Array) -> None:
         ("upper", 1, False),
     ):
         chosen = (limits.direction == direction) & ((limits.position < height) == is_row)
-        places, old = limits.position[chosen] - (0 if is_row else height), getattr(lp, name)
-        number, factor = old.number.copy(), old.factor.copy()
-        number[places], factor[places] = needed[chosen], 0
+        places = limits.position[chosen] - (0 if is_row else height)
+        old = getattr(lp, name)
+        number = old.number.copy()
+        factor = old.factor.copy()
+        number[places] = needed[chosen]
+        factor[places] = 0
         moved[name] = Numbers(number, factor)
     reading.symbolic = replace(reading.symbolic, lp=replace(lp, **moved))

@@ -64,7 +64,8 @@ def with_room_for(numeric: NumericModel, limits: Limits, changes: Array) -> Nume
 def _least_among(
     numeric: NumericModel, limits: Limits, optimiser: Optimiser, fewest: bool
 ) -> list[Solution]:
-    lp, (links, binaries, _) = numeric.constraints, numeric.big_ms
+    lp = numeric.constraints
+    links, binaries, _ = numeric.big_ms
     if len(links):
         # Without the rows that count misses, the least change shows how far any bound will move.
         upper = lp.row_upper.copy()
@@ -90,7 +91,8 @@ def _solve(
     then_optimise: bool,
 ) -> list[Solution]:
     """Minimise the changes. If a feasible ``plan`` is given, minimise their number first."""
-    lp, width = _with_changes(numeric.constraints, limits), numeric.constraints.shape[1]
+    lp = _with_changes(numeric.constraints, limits)
+    width = numeric.constraints.shape[1]
     tiers = [tier * 1.0 for tier in (limits.is_last_resort, ~limits.is_last_resort) if tier.any()]
     costs = [np.r_[np.zeros(width), tier] for tier in tiers] or [np.zeros(width)]
     start = None
@@ -120,8 +122,11 @@ def _with_changes(lp: LP, limits: Limits) -> LP:
     """With a column for each limit: its change, as a share of its size."""
     height, width = lp.shape
     is_column = limits.position >= height
-    column, is_upper = limits.position[is_column] - height, limits.direction[is_column] > 0
-    lower, upper, count = lp.lower.copy(), lp.upper.copy(), len(column)
+    column = limits.position[is_column] - height
+    is_upper = limits.direction[is_column] > 0
+    lower = lp.lower.copy()
+    upper = lp.upper.copy()
+    count = len(column)
     lower[column[~is_upper]] = limits.domain[is_column][~is_upper]
     upper[column[is_upper]] = limits.domain[is_column][is_upper]
     opened = replace(lp, lower=lower, upper=upper).with_rows(
@@ -145,7 +150,8 @@ def _with_counters(lp: LP, original: LP, limits: Limits, plan: Array) -> tuple[L
 
     Also extend the plan by these.
     """
-    count, width = len(limits), original.shape[1]
+    count = len(limits)
+    width = original.shape[1]
     bounds = (np.abs(finite_or_zero(bound)) for bound in (original.lower, original.upper))
     extent = np.maximum.reduce([np.abs(plan[:width]), *bounds])
     terms = np.r_[original.sizes @ extent, extent][limits.position] / limits.size

@@ -60,7 +60,9 @@ class Board:
         titles: Sequence[str] = (),
     ) -> None:
         self.slider = slider_for(result, plans)
-        self._result, self._shown, self._titles = result, shown, titles
+        self._result = result
+        self._shown = shown
+        self._titles = titles
         self._trials = trials = self.slider.plans if self.slider else []
         every = [result, *trials]
         self._variables = result.variables.index
@@ -80,7 +82,8 @@ class Board:
         self.plan = self._cells(result)
 
     def _cells(self, plan: Result) -> PlanCells:
-        is_own, goals = plan is self._result, plan.goals.loc[self._goals].join(plan.inputs)
+        is_own = plan is self._result
+        goals = plan.goals.loc[self._goals].join(plan.inputs)
         return PlanCells(
             plan_pictures(plan, self._shown, self._titles) if is_own or self.pictures_move else [],
             [(name, number(x)) for name, x in plan.variables["value"][self._variables].items()],
@@ -136,7 +139,8 @@ def _top(columns: Iterable[pd.Series | np.ndarray]) -> float:
 def _goal_cells(goal: wording.GoalRow, reach: float) -> GoalCells:
     """``reach`` is the length of its bar, from -1 to 1."""
     standing = {"weight": wording.weight(goal), "priority": goal.priority}
-    left, fill = (1 + min(reach, 0)) / 2, "met" if goal.met else "missed"
+    left = (1 + min(reach, 0)) / 2
+    fill = "met" if goal.met else "missed"
     return GoalCells(
         goal.Index,
         goal.note,

@@ -29,7 +29,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         os.replace(scratch, target)
     except OSError as error:
         if str(error.filename) == str(scratch):  # the user knows nothing of that file
-            error.filename, error.filename2 = str(path), None
+            error.filename = str(path)
+            error.filename2 = None
         raise
     finally:
         scratch.unlink(missing_ok=True)

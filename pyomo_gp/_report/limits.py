@@ -43,7 +43,8 @@ def telling_limits(result: Result) -> pd.DataFrame:
 
 
 def limit_cells(plan: Result, listed: pd.DataFrame, has_gains: bool) -> list[LimitCells]:
-    details, cells = context(plan).limits, []
+    details = context(plan).limits
+    cells = []
     for name, move in listed.iterrows():
         own = (plan.constraints if move.kind == "constraint" else plan.variables).loc[name]
         unit, note = details.get(str(name), ("", "")) if move.kind == "constraint" else ("", "")

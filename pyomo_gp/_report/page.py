@@ -156,7 +156,8 @@ def _table(table: pd.DataFrame) -> str:
     flat = table.loc[:, is_used].rename_axis(columns=None).reset_index(allow_duplicates=True)
     is_plan = table.index.name == "segment" and "objective_start" not in table
     flat.columns = [c if is_plan else str(c).replace("_", " ") for c in flat.columns]
-    keys, parts = table.index.nlevels, []
+    keys = table.index.nlevels
+    parts = []
     count = -(-(flat.shape[1] - keys) // (_MOST_COLUMNS - keys)) or 1
     for columns in np.array_split(np.arange(keys, flat.shape[1]), count):
         part = table_html(flat.iloc[:, [*range(keys), *columns]], _MOST_ROWS, index=False)

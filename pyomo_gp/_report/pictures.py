@@ -32,7 +32,8 @@ def figure(content: str, caption: str) -> str:
 
 def places_of(points: np.ndarray) -> np.ndarray:
     """Where each plan lies in the picture of a trade-off."""
-    low, span = points.min(axis=0), np.ptp(points, axis=0)
+    low = points.min(axis=0)
+    span = np.ptp(points, axis=0)
     shares = np.divide(points - low, span, np.full(points.shape, 0.5), where=span > 1e-9 * abs(low))
     return (np.array([85, 150]) + shares * [230, -130]).round(1)
 
@@ -54,7 +55,8 @@ def trade_off(points: pd.DataFrame, current: int, caption: str, is_joined: bool 
         f'<text transform="rotate(-90)" x="-86" y="12">{up}</text>',
     ]
     for end in {0, len(places) - 1}:
-        (x, y), (first, second) = places[end], map(float, points.iloc[end])
+        x, y = places[end]
+        first, second = map(float, points.iloc[end])
         parts.append(f'<text x="{x}" y="183">{number(first)}</text>')
         parts.append(f'<text x="66" y="{y + 4}" class="left">{number(second)}</text>')
     label = f"{up} against {across}, for each plan"
@@ -96,7 +98,8 @@ def _heading(title: str) -> str:
 
 def telling_components(result: Result) -> list[str]:
     """The large Vars that goals are written on, and the missed goals that those do not show."""
-    known, sole = families(result, "variables"), context(result).sole_variable
+    known = families(result, "variables")
+    sole = context(result).sole_variable
     large = [n for n, v in plan_components(result).items() if n in known and len(v) > 8 and v.any()]
     others = result.goals.index[~result.goals["met"] & (True if sole is None else sole < 0)]
     missed = [
@@ -146,7 +149,8 @@ def _image(canvas: Any, title: str) -> str:
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         canvas.savefig(image, format="svg", metadata={"Date": None})
-    data, description = base64.b64encode(image.getvalue()).decode(), escape(title)
+    data = base64.b64encode(image.getvalue()).decode()
+    description = escape(title)
     return (
         f'<div class="table"><img alt="{description}" src="data:image/svg+xml;base64,{data}"></div>'
     )

@@ -53,7 +53,8 @@ def slider_for(result: Result, plans: Frontier | Plans | None) -> Slider | None:
 
 def _ties_with(result: Result, frontier: Frontier) -> np.ndarray:
     """A mask of the segments throughout which the report's own plan is best too."""
-    segments, (at, _, owner) = frontier.segments, setting_of(frontier) or (0, "", "")
+    segments = frontier.segments
+    at, _, owner = setting_of(frontier) or (0, "", "")
     is_best = (segments["start"] <= at) & (at <= segments["end"]) & (result.status == "optimal")
     is_same = (segments["start"] < at) & (at < segments["end"]) & (not frontier.error_bound)
     for table in (result.nodes, result.levels):
@@ -78,8 +79,10 @@ def _control(heading: str, meaning: str, symbol: str, limits: str) -> str:
 
 
 def _over_a_share(result: Result, frontier: Frontier, plans: list[Result]) -> Slider:
-    segments, (at, kind, owner) = frontier.segments, setting_of(frontier) or (0, "", "")
-    low, high = segments["start"].iloc[0], segments["end"].iloc[-1]
+    segments = frontier.segments
+    at, kind, owner = setting_of(frontier) or (0, "", "")
+    low = segments["start"].iloc[0]
+    high = segments["end"].iloc[-1]
     symbol = {"alpha": "α", "beta": "β"}.get(kind, frontier.parameter)
     terms = "scores" if kind == "beta" else "weighted misses"
     whose = f" in '{owner}'" if len(result.nodes) + len(result.levels) > 1 else ""
@@ -113,7 +116,8 @@ def _over_a_share(result: Result, frontier: Frontier, plans: list[Result]) -> Sl
 
 
 def _over_a_bound(frontier: Frontier, plans: list[Result]) -> Slider | None:
-    segments, name = frontier.segments, frontier.parameter
+    segments = frontier.segments
+    name = frontier.parameter
     if len(plans) == len(segments):  # the last plan is not known
         return None
     corners = [*segments[["start", "objective_start"]].to_numpy()]

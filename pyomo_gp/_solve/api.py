@@ -103,7 +103,8 @@ def solve(
         So it is after Ctrl-C. The exception's ``result`` is the best plan so far, or None.
     """
     claims = Claims.of(m, leximin)
-    ranking, is_fair = claims.ranking(m, priorities), wants_leximin(leximin)
+    ranking = claims.ranking(m, priorities)
+    is_fair = wants_leximin(leximin)
     run = Run(solver, route, time_limit, options, tee, needs_face=efficient or is_fair).checked()
     run.journal.keeps_best = True
     count = len(ranking) if ranking else 1
@@ -130,7 +131,8 @@ def solve(
             stages.run = stages.run.share(_BEFORE_TIE_BREAKS)
         with explaining(stages):
             solutions = list(each_stage(stages, absolute, relative))
-        reading, efficiency = stages.reading, None
+        reading = stages.reading
+        efficiency = None
         if is_fair and isinstance(stages, LinearStages):
             solutions[-1] = make_fair(solutions[-1], stages.optimiser, claimants)
         if efficient and isinstance(stages, LinearStages):
@@ -138,7 +140,8 @@ def solve(
             solutions[-1], found = make_efficient(solutions[-1], stages.optimiser)
             efficiency = describe_efficiency(reading, stages.numeric, before, found, adopted=True)
         notes = [*stages.notes, *_warn(reading, solutions, stages.solver_name)]
-        aims, route = Aims((absolute, relative), is_fair, claimants), solutions[-1].outcome.route
+        aims = Aims((absolute, relative), is_fair, claimants)
+        route = solutions[-1].outcome.route
         result, figures = assemble(reading, solutions, run, route, notes, efficiency, aims)
         if (interrupt := run.journal.interrupt) is not None:
             vars(interrupt)["result"] = result

@@ -35,7 +35,8 @@ def assemble(
     aims: Aims | None = None,
 ) -> tuple[Result, Figures]:
     """The result, and the figures of its last stage. Its tables are made when first asked for."""
-    last, figures = solutions[-1], figures_of(solutions[-1])
+    last = solutions[-1]
+    figures = figures_of(solutions[-1])
     declared = _declared(reading, last.numeric)
     solved = Solved(
         solutions,
@@ -46,7 +47,8 @@ def assemble(
         run.total_limit,
         not reading.measured,
     )
-    _, labels = reading.stretches, inputs.stage_labels(reading)  # now, as the model may change
+    _ = reading.stretches
+    labels = inputs.stage_labels(reading)  # now, as the model may change
     frames: dict[str, Callable[[], pd.DataFrame]] = {
         "goals": lambda: tables.goal_table(reading, figures),
         "nodes": lambda: tables.achievement_table(reading, figures, layout.NODE),
@@ -101,14 +103,17 @@ def _status(solutions: Sequence[Solution], run: Run) -> Status:
 
 
 def _bound(solution: Solution) -> float | None:
-    numeric, stage, bound = solution.numeric, solution.stage, solution.outcome.bound
+    numeric = solution.numeric
+    stage = solution.stage
+    bound = solution.outcome.bound
     return None if bound is None else float(numeric.signs[stage] * (bound + numeric.offsets[stage]))
 
 
 def _stage_table(
     reading: ModelReading, solutions: Sequence[Solution], labels: list[str]
 ) -> pd.DataFrame:
-    last, proved = solutions[-1], [s.objective if s.certificate else np.nan for s in solutions]
+    last = solutions[-1]
+    proved = [s.objective if s.certificate else np.nan for s in solutions]
     columns = {
         "name": [name for name, _, _ in reading.objectives],
         "sense": ["minimise" if sign > 0 else "maximise" for _, _, sign in reading.objectives],
@@ -150,7 +155,8 @@ def _lock_table(
 ) -> pd.DataFrame:
     rows = []
     for solution, own in zip(solutions[1:], figures[1:], strict=True):
-        stage, signs = solution.stage, solution.numeric.signs
+        stage = solution.stage
+        signs = solution.numeric.signs
         is_linear = all(hessian is None for hessian in solution.numeric.hessians[:stage])
         duals = own.prices.locks if is_linear else np.full(stage, np.nan)
         rates = duals if solution.certificate is None else lock_rates(solution, duals, run)
@@ -158,7 +164,8 @@ def _lock_table(
             sign = signs[stage] * signs[lock]
             prices = sign * duals[lock] + 0.0, sign * rates[lock] + 0.0
             rows.append((stage - 1, lock, limit, *prices))
-    table, stages = np.array(rows).reshape(-1, 5), np.arange(len(solutions)) + 1
+    table = np.array(rows).reshape(-1, 5)
+    stages = np.arange(len(solutions)) + 1
     index = pd.MultiIndex(
         [stages[1:], stages[:-1]], table[:, :2].T.astype(int), names=["priority", "locked"]
     )

@@ -95,14 +95,16 @@ def _typed(reading: ModelReading, solution: Solution) -> tuple[Solution, list[st
 def _checked(
     reading: ModelReading, numeric: NumericModel, x: Array, run: Run
 ) -> tuple[Solution, list[str]]:
-    lp, notes = numeric.lp(), []
+    lp = numeric.lp()
+    notes = []
     duals = None if lp.is_mip else reading.suffix_duals(numeric, run)
     y = None if duals is None else numeric.signs[0] * duals
     missing = [] if duals is None else reading.row_names(np.flatnonzero(np.isnan(duals)))
     x, proof, certificate = _proved(numeric, x, None if missing else y, run)
     y = proof if lp.is_mip or (y is not None and not missing) else None
     if not (certificate.passed or run.goes_on()) and certificate.is_feasible:
-        status, certificate = Status.FEASIBLE, Certificate(certificate.primal_feasibility)
+        status = Status.FEASIBLE
+        certificate = Certificate(certificate.primal_feasibility)
         notes.append("The time limit ended the check before the plan was proved or refuted.")
     elif not certificate.passed:
         status = Status.UNCERTIFIED
@@ -115,7 +117,8 @@ def _checked(
         y = None if lp.is_mip else y
     elif lp.is_mip:
         # Only the solver's bound could prove the integers the best.
-        status, certificate = Status.FEASIBLE, replace(certificate, gap=math.nan)
+        status = Status.FEASIBLE
+        certificate = replace(certificate, gap=math.nan)
     else:
         status = Status.OPTIMAL
     if missing:
@@ -131,7 +134,8 @@ def _twin(
     numeric: NumericModel, problem: Presolved, x: Array, y: Array, run: Run
 ) -> tuple[Array, Array, Certificate] | None:
     """The exact optimum that differs from the user's plan by noise alone, if there is one."""
-    lp, values = problem.lp, numeric.attainment(x).value
+    lp = problem.lp
+    values = numeric.attainment(x).value
     noise = VISIBLE * numeric.scale + PRINTED_DIGITS * numeric.value_size(x)
     is_inside = (numeric.constraints.lower <= lp.lower) & (lp.upper <= numeric.constraints.upper)
     is_whole = np.abs(x - np.round(x)) <= NEARBY
@@ -159,7 +163,8 @@ def _proved(
     numeric: NumericModel, x: Array, y: Array | None, run: Run
 ) -> tuple[Array, Array | None, Certificate]:
     """The exact plan, the prices that prove or refute it, and their verdict."""
-    lp, proof = numeric.lp(), y
+    lp = numeric.lp()
+    proof = y
     problem = presolve(lp.with_integers_fixed(x))
     found = None if y is None else _twin(numeric, problem, x, y, run)
     if found is None:

@@ -19,7 +19,8 @@ from pyomo_gp._pyomo_tools.types import BlockData, Variable
 
 def limits_of(solution: Solution) -> list[float]:
     """The value at which a stage held each earlier objective, in the user's sense."""
-    numeric, stage = solution.numeric, solution.stage
+    numeric = solution.numeric
+    stage = solution.stage
     limits = np.array([hold.limit for hold in solution.holds]) + numeric.offsets[:stage]
     return (limits * numeric.signs[:stage] + 0.0).tolist()
 
@@ -28,13 +29,16 @@ class StageModels:
     """Remembers the Params' values, so that changing them later changes no stage."""
 
     def __init__(self, reading: ModelReading, solutions: Sequence[Solution]) -> None:
-        self._reading, self._solutions = reading, solutions
+        self._reading = reading
+        self._solutions = solutions
         params = (p for p in reading.model.component_objects(Param) if p.mutable)
         members = (member for param in params for member in param.sparse_values())
         self._values = [(p, p(exception=False)) for p in members] + reading.measured
 
     def __call__(self, stage: int) -> BlockData:
-        reading, solution, memo = self._reading, self._solutions[stage], dict[int, object]()
+        reading = self._reading
+        solution = self._solutions[stage]
+        memo: dict[int, object] = {}
         twin = reading.model.clone(memo)
         for param, number in self._values:
             if number is not None and id(param) in memo:
@@ -66,7 +70,8 @@ class StageModels:
 
 
 def _check_unchanged(now: NumericModel, then: NumericModel) -> None:
-    first, second = now.constraints, then.constraints
+    first = now.constraints
+    second = then.constraints
     if (
         first.shape != second.shape
         or (first.matrix != second.matrix).nnz
@@ -83,7 +88,8 @@ def _linear_lock(solution: Solution, earlier: Solution) -> LP:
     """The rows that hold a quadratic stage: its box, or its terms at their optimal values."""
     if (rows := solution.holds[earlier.stage].rows) is not None:
         return solution.lp.only_rows(np.arange(rows.start, rows.stop))
-    lp, x = earlier.lp.only_rows(np.zeros(0, dtype=int)), earlier.x
+    lp = earlier.lp.only_rows(np.zeros(0, dtype=int))
+    x = earlier.x
     return lp.with_rows(lp.cost[None], upper=lp.cost @ x).pinned(earlier.lp.hessian, x)
 
 

@@ -69,7 +69,8 @@ def findings(
 
 
 def small_print(result: Facts) -> list[str]:
-    lines, found = [INTEGER_POLICY] if result.integers_fixed else [], result.certificate
+    lines = [INTEGER_POLICY] if result.integers_fixed else []
+    found = result.certificate
     if found is not None and result.status in STOPPED and set(found.failures) <= {"gap"}:
         lines.append("Checked: the plan keeps every hard limit.")
     elif found is not None:
@@ -83,7 +84,8 @@ def _nearness(result: Facts, stage: int) -> str:
     bound = row.get("bound", np.nan if result.bound is None else result.bound)
     if row["status"] == Status.OPTIMAL or not np.isfinite(bound):
         return ""
-    gap, size = abs(row["objective"] - bound), abs(row["objective"])
+    gap = abs(row["objective"] - bound)
+    size = abs(row["objective"])
     if gap <= GAP * size:  # the stage is proved, and what followed it was stopped
         return ""
     said = f"the best possible is no better than {number(float(bound))}"
@@ -123,7 +125,8 @@ def _plan_by_component(result: Facts) -> str:
     is_abridged = False
     known = families(result, "variables")
     for name, values in list(components.items())[:_MOST_VARIABLES]:
-        used, count = not_zero(values), len(values)
+        used = not_zero(values)
+        count = len(values)
         if count == 1:
             said = number(values.iloc[0])
         elif used.empty:
@@ -140,7 +143,8 @@ def _plan_by_component(result: Facts) -> str:
             said += f"; the other {count - len(used):,} are 0" if len(used) < count else ""
         else:
             how_many = "" if len(used) == count else f"{len(used):,} of {count:,} are not 0, "
-            said, is_abridged = f"{how_many}from {number(used.min())} to {number(used.max())}", True
+            said = f"{how_many}from {number(used.min())} to {number(used.max())}"
+            is_abridged = True
         lines.append(f"  {isolated(name)}: {said}")
     if (more := len(components) - len(lines)) > 0:
         lines.append(f"  and {more:,} more components")
@@ -167,7 +171,9 @@ def _headline(result: Facts) -> str:
 
 
 def _priorities_reached(result: Facts) -> str:
-    labels, said, met = priority_labels(result.stages), {}, []
+    labels = priority_labels(result.stages)
+    said = {}
+    met = []
     for stage, achieved in result.stages["achieved"].items():
         name = priority_name(result.stages, stage)
         goals = result.goals["met"][result.inputs["priority"] == labels[stage]]
@@ -230,9 +236,11 @@ def _misses_by_family(
 ) -> list[str]:
     table = (~goals["met"]).groupby(family, sort=False).agg(members="size", missed="sum")
     names = pd.Index(family[worst_first.index])
-    is_first, lines = ~names.duplicated(), []
+    is_first = ~names.duplicated()
+    lines = []
     for name, goal in zip(names[is_first], worst_first[is_first].itertuples(), strict=True):
-        members, missed = table["members"][name], table["missed"][name]
+        members = table["members"][name]
+        missed = table["missed"][name]
         lead = f"{isolated(name)}: {missed:,} of {members:,} missed{_priority_of(goal)}"
         if members == 1:
             lines.append(f"  {_miss_in_words(goal)}{_priority_of(goal)}")
@@ -269,7 +277,8 @@ def _miss_in_words(goal: wording.GoalRow) -> str:
 
 def party_scores(result: Facts) -> pd.Series:
     """Of the nodes that a level compares."""
-    scores, parties = result.nodes["score"], context(result).parties
+    scores = result.nodes["score"]
+    parties = context(result).parties
     return scores if parties is None else scores[scores.index.isin(parties)]
 
 

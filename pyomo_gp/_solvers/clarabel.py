@@ -36,7 +36,8 @@ class QuadraticRow(NamedTuple):
 
 def by_clarabel(lp: LP, seconds: float, tee: bool, more: Sequence[QuadraticRow] = ()) -> Answer:
     """A QP is solved until Clarabel stalls, as it then keeps its best point."""
-    (height, width), (lower, upper) = lp.shape, lp.all_bounds
+    height, width = lp.shape
+    lower, upper = lp.all_bounds
     rows = sparse.vstack([lp.matrix, sparse.eye_array(width)], format="csr")
     equal = np.flatnonzero(lower == upper)
     below, above = (
@@ -45,7 +46,9 @@ def by_clarabel(lp: LP, seconds: float, tee: bool, more: Sequence[QuadraticRow] 
     )
     hessian = sparse.csr_array((width, width)) if lp.hessian is None else lp.hessian
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit, settings.max_threads = tee, seconds, 1
+    settings.verbose = tee
+    settings.time_limit = seconds
+    settings.max_threads = 1
     accuracy = SOLVER_NOISE if lp.hessian is None else CANCELLATION
     accuracy = INTERIOR_ACCURACY if more else accuracy
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = accuracy
@@ -69,12 +72,14 @@ def by_clarabel(lp: LP, seconds: float, tee: bool, more: Sequence[QuadraticRow] 
         np.concatenate([equal, above, below]), signs * found.z[: len(signs)], height + width
     )
     word = str(found.status)
-    status, done = _STATUSES.get(word, Status.FAILED), work.interior(lp, found.iterations)
+    status = _STATUSES.get(word, Status.FAILED)
+    done = work.interior(lp, found.iterations)
     return Answer(status, np.array(found.x), y[:height], message=word, work=done)
 
 
 def _as_cone(row: QuadraticRow) -> tuple[sparse.csr_array, Array]:
     """|R x|² <= 2 s, where s is the limit less the linear part, is |(s - 1/2, R x)| <= s + 1/2."""
-    root, cost = square_root(row.hessian), sparse.csr_array(row.cost[None])
+    root = square_root(row.hessian)
+    cost = sparse.csr_array(row.cost[None])
     bounds = np.r_[row.limit + 0.5, row.limit - 0.5, np.zeros(root.shape[0])]
     return sparse.vstack([cost, cost, root], format="csr"), bounds

@@ -108,12 +108,14 @@ class Method:
 class Highs:
     """One HiGHS instance that is told only what changed since the last problem."""
 
-    name, record = "highs", HIGHS
+    name = "highs"
+    record = HIGHS
 
     def __init__(
         self, options: Options | None = None, tee: bool = False, is_limited: bool = True
     ) -> None:
-        self._highs, self._is_limited = highspy.Highs(), is_limited
+        self._highs = highspy.Highs()
+        self._is_limited = is_limited
         self.settings = Settings(
             HIGHS, {name.lower(): item for name, item in (options or {}).items()}
         )
@@ -165,7 +167,8 @@ class Highs:
         return self._answer(lp, status, method)
 
     def _answer(self, lp: LP, status: Status, method: Method) -> Answer:
-        highs, sign = self._highs, lp.sense or 1
+        highs = self._highs
+        sign = lp.sense or 1
         solution = highs.getSolution()
         x = np.array(solution.col_value) if solution.value_valid else None
         has_basis = status == Status.OPTIMAL and not lp.is_mip and highs.getInfo().basis_validity
@@ -183,7 +186,8 @@ class Highs:
 
     def incumbent(self, lp: LP) -> Answer:
         """The best plan of a MIP whose run was interrupted."""
-        solution, bound = self._highs.getSolution(), self._highs.getInfo().mip_dual_bound
+        solution = self._highs.getSolution()
+        bound = self._highs.getInfo().mip_dual_bound
         is_its_own = self._loaded is lp and solution.value_valid
         x = np.array(solution.col_value) if is_its_own else None
         return Answer(Status.FEASIBLE, x, bound=(lp.sense or 1) * bound)
@@ -193,7 +197,8 @@ class Highs:
 
         The array of basic variables is quicker to get than the statuses.
         """
-        highs, counts = self._highs, self._highs.getInfo()
+        highs = self._highs
+        counts = self._highs.getInfo()
         # HiGHS crashes if it is asked for that array before the simplex method has run.
         if counts.simplex_iteration_count > 0 and counts.ipm_iteration_count <= 0:
             basic = highs.getBasicVariables()[1]
@@ -208,7 +213,8 @@ class Highs:
         conditions = [places == BASIC, is_upper, np.isfinite(lower)]
         statuses = _PLACES[np.select(conditions, [BASIC, AT_UPPER, AT_LOWER], -1)].tolist()
         basis = highspy.HighsBasis()
-        basis.row_status, basis.col_status = statuses[: lp.shape[0]], statuses[lp.shape[0] :]
+        basis.row_status = statuses[: lp.shape[0]]
+        basis.col_status = statuses[lp.shape[0] :]
         return self._highs.setBasis(basis) == highspy.HighsStatus.kOk
 
     def is_warm_for(self, lp: LP) -> bool:
@@ -218,14 +224,17 @@ class Highs:
         """Find a basis beside an interior point, which must first be made complementary."""
         if not near.is_primal_dual:
             return False
-        reduced, point = lp.cost - lp.matrix.T @ near.y, highspy.HighsSolution()
-        x, statuses = _deflated(lp, near.point), list[Array]()
+        reduced = lp.cost - lp.matrix.T @ near.y
+        point = highspy.HighsSolution()
+        x = _deflated(lp, near.point)
+        statuses: list[Array] = []
         for kind, values, prices, lower, upper in (
             ("col", x, reduced, lp.lower, lp.upper),
             ("row", lp.matrix @ x, near.prices, lp.row_lower, lp.row_upper),
         ):
             places = active_set(values, prices, lower, upper)
-            low, high = places == AT_LOWER, places == AT_UPPER
+            low = places == AT_LOWER
+            high = places == AT_UPPER
             values = np.where(low, lower, np.where(high, upper, np.clip(values, lower, upper)))
             allowed = (lower == upper) | (low & (prices > 0)) | (high & (prices < 0))
             setattr(point, f"{kind}_value", values)
@@ -241,7 +250,9 @@ class Highs:
 
     def _run(self, lp: LP, method: Method) -> None:
         """Python sees a signal only while it runs, so HiGHS calls back to it."""
-        sign, due, glances = lp.sense or 1, [0.0], itertools.count(1)
+        sign = lp.sense or 1
+        due = [0.0]
+        glances = itertools.count(1)
         partner = method.partner
 
         def look(kind: int, message: str, state: Any, orders: Any, own: None) -> None:
@@ -301,7 +312,9 @@ class Highs:
 
     def _load(self, lp: LP) -> bool | None:
         """Hand over the problem; return whether a basis survives, or None on refusal."""
-        highs, old, self._loaded = self._highs, self._loaded, lp
+        highs = self._highs
+        old = self._loaded
+        self._loaded = lp
         if old is None or old.shape != lp.shape or lp.is_mip or old.is_mip:
             old = None
         elif not (lp.sense or old.sense) and _same_matrix(old.matrix, lp.matrix):
@@ -356,7 +369,8 @@ def _deflated(lp: LP, x: Array) -> Array:
 
     Crossover would need a pivot for each.
     """
-    (row, under, over), x = np.array(lp.elastic), x.copy()
+    row, under, over = np.array(lp.elastic)
+    x = x.copy()
     if len(row):
         up, down = (np.abs(lp.matrix[row, side]) for side in (under, over))
         room = problem.finite_or_zero(x - lp.lower)

@@ -22,7 +22,8 @@ def by_piqp(lp: LP, tee: bool, accuracy: float) -> Answer:
     ranged = ~equal & (np.isfinite(row_lower) | np.isfinite(row_upper))
     solver = piqp.SparseSolver()
     settings = solver.settings
-    settings.verbose, settings.max_iter = tee, _MOST_ITERATIONS
+    settings.verbose = tee
+    settings.max_iter = _MOST_ITERATIONS
     settings.eps_abs = settings.eps_duality_gap_abs = accuracy
     settings.eps_rel = settings.eps_duality_gap_rel = _RELATIVE_SHARE * accuracy
     if lp.hessian is None:
@@ -35,6 +36,8 @@ def by_piqp(lp: LP, tee: bool, accuracy: float) -> Answer:
         *(lower, upper),
     )
     status = Status.OPTIMAL if solver.solve() == piqp.PIQP_SOLVED else Status.FAILED
-    found, y = solver.result, np.zeros(lp.shape[0])
-    y[equal], y[ranged] = -found.y, found.z_l - found.z_u
+    found = solver.result
+    y = np.zeros(lp.shape[0])
+    y[equal] = -found.y
+    y[ranged] = found.z_l - found.z_u
     return Answer(status, np.array(found.x), y, work=work.interior(lp, found.info.iter))

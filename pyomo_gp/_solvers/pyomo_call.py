@@ -55,7 +55,8 @@ class PyomoSolver:
         self._solver = found = (
             _find(solver) if isinstance(solver, str) else _adopt(solver, self.name)
         )
-        self.record, config = record_of(found, self.name), getattr(found, "config", None)
+        self.record = record_of(found, self.name)
+        config = getattr(found, "config", None)
         self.tee = tee or any(getattr(config, name, False) for name in ("tee", "stream_solver"))
         own = _options_of(found)
         self._gaps = {
@@ -83,7 +84,8 @@ class PyomoSolver:
         """Solve, and load the plan and any duals unless the solver says that there is none."""
         suffix = model.component("dual")
         is_priced = isinstance(suffix, pyo.Suffix) and suffix.import_enabled()
-        started, seconds = time.monotonic(), self.settings.seconds(request)
+        started = time.monotonic()
+        seconds = self.settings.seconds(request)
         halt = self.record.interrupt
         stop = None if halt is None else lambda: halt(self._native())
         try:
@@ -93,7 +95,8 @@ class PyomoSolver:
             raise_if_signalled()
             self._raise_if_interrupted()
             if is_priced:  # some solvers fail only because they are asked for duals
-                suffix.direction, left = pyo.Suffix.LOCAL, seconds - (time.monotonic() - started)
+                suffix.direction = pyo.Suffix.LOCAL
+                left = seconds - (time.monotonic() - started)
                 return self.solve(
                     model, replace(request, seconds=max(left, SHORTEST_LIMIT), extra={})
                 )
@@ -104,10 +107,8 @@ class PyomoSolver:
         self._raise_if_interrupted(reply.word)
         status = _STATUSES.get(reply.word, Status.FAILED)
         # Several interfaces report a limit as an error, or do not say which it was.
-        is_late, has_failed = (
-            time.monotonic() - started > _NEARLY_ALL * seconds,
-            status == Status.FAILED,
-        )
+        is_late = time.monotonic() - started > _NEARLY_ALL * seconds
+        has_failed = status == Status.FAILED
         if is_late and (has_failed or status == Status.FEASIBLE):
             status = Status.TIME_LIMIT
         elif has_failed and self.settings.has_limits and "nfeasible" not in reply.word:
@@ -120,7 +121,8 @@ class PyomoSolver:
         return next((model for model in held if model is not None), None)
 
     def _raise_if_interrupted(self, word: str = "") -> None:
-        was_interrupted, is_caught = self.record.was_interrupted, word == "userInterrupt"
+        was_interrupted = self.record.was_interrupted
+        is_caught = word == "userInterrupt"
         # Pyomo's older interfaces report Ctrl-C as an error like any other.
         native = self._native()
         if was_interrupted and native is not None and word not in _STATUSES:
@@ -130,7 +132,8 @@ class PyomoSolver:
             raise KeyboardInterrupt
 
     def _call(self, model: BlockData, request: Request, seconds: float) -> Reply:
-        solver, record = self._solver, self.record
+        solver = self._solver
+        record = self.record
         options = {n: v for n, v in self.settings.options(request).items() if n not in self._gaps}
         limit = seconds if math.isfinite(seconds) else None
         if isinstance(solver, SolverBase) and not _overrides_legacy_solve(solver):
@@ -180,7 +183,8 @@ class PyomoSolver:
         condition = results.termination_condition
         is_stopped = condition.name == "interrupted"
         word = "userInterrupt" if is_stopped else str(legacy_termination_condition_map[condition])
-        is_refuted, suffix = word in ("infeasible", "unbounded"), model.component("dual")
+        is_refuted = word in ("infeasible", "unbounded")
+        suffix = model.component("dual")
         if has_plan := results.solution_status.name != "noSolution" and not is_refuted:
             results.solution_loader.load_vars()
             if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
@@ -190,7 +194,8 @@ class PyomoSolver:
 
     def _call_meta(self, model: BlockData, options: Options, limit: float | None) -> Reply:
         """Solvers that drive others take options as keywords, and load the plan themselves."""
-        solver, keywords = self._solver, {"tee": self.tee, **options}
+        solver = self._solver
+        keywords = {"tee": self.tee, **options}
         if limit is not None:
             own = options.get("time_limit") or math.inf
             keywords["time_limit"] = max(math.ceil(min(limit, own)), 1)
@@ -223,7 +228,8 @@ def _adopt(solver: SolverSpec, name: str) -> SolverSpec:
         solver = copy.copy(solver)  # set_instance would take the user's model out of theirs
     elif isinstance(solver, appsi.Solver) and not isinstance(solver, appsi.LegacySolverInterface):
         kind = type(solver)
-        bases, module = (appsi.LegacySolverInterface, kind), {"__module__": kind.__module__}
+        bases = (appsi.LegacySolverInterface, kind)
+        module = {"__module__": kind.__module__}
         twin: SolverSpec = object.__new__(type(kind.__name__, bases, module))
         twin.__dict__.update(vars(solver))
         solver = twin

@@ -36,7 +36,8 @@ class Settings:
         given = {_key(n): (n, item) for source in sources for n, item in (source or {}).items()}
         times = [given.pop(_key(name), (name, None))[1] for name in record.time_options]
         self._seconds = min(abs(float(t or math.inf)) for t in (seconds, *times))
-        self._record, self._given = record, given
+        self._record = record
+        self._given = given
         # Pyomo's newer interfaces have the same three names for gaps, on every solver.
         relative = {"relgap", "mipgap", *record.relative_gaps.split()} & given.keys()
         absolute = {"absgap", *record.absolute_gaps.split()} & given.keys()

@@ -96,7 +96,9 @@ def guarding_interrupts(stop: Callable[[], None] | None) -> Iterator[None]:
     # The signal module works only in the main thread, which the solver is about to occupy.
     get = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
     put = ctypes.PYFUNCTYPE(None, ctypes.c_int, ctypes.c_void_p)(("PyOS_setsig", ctypes.pythonapi))
-    handler, done, (heard, bell) = get(signal.SIGINT), threading.Event(), socket.socketpair()
+    handler = get(signal.SIGINT)
+    done = threading.Event()
+    heard, bell = socket.socketpair()
     heard.setblocking(False)
     bell.setblocking(False)
 
@@ -107,7 +109,8 @@ def guarding_interrupts(stop: Callable[[], None] | None) -> Iterator[None]:
                 if signal.SIGINT in heard.recv(64, socket.MSG_PEEK):
                     stop()
 
-    earlier, watcher = signal.set_wakeup_fd(bell.fileno()), threading.Thread(target=watch)
+    earlier = signal.set_wakeup_fd(bell.fileno())
+    watcher = threading.Thread(target=watch)
     watcher.start()
     with heard, bell, deferring_signals():
         try:

@@ -26,8 +26,11 @@ class ThroughPyomo:
     """Has the interface of ``Highs``."""
 
     def __init__(self, solver: PyomoSolver, is_limited: bool) -> None:
-        self._solver, self._is_limited = solver, is_limited
-        self.name, self.record, self.settings = solver.name, solver.record, solver.settings
+        self._solver = solver
+        self._is_limited = is_limited
+        self.name = solver.name
+        self.record = solver.record
+        self.settings = solver.settings
 
     def solve(self, lp: LP, seconds: float = math.inf, method: Method | None = None) -> Answer:
         if lp.is_mip and not self.record.takes_integers:
@@ -109,7 +112,8 @@ def _build(lp: LP, rows: Multipliers) -> BuiltBlock:
         chosen = [variables[index] for index in indices.tolist()]
         return LinearExpression(linear_coefs=numbers.tolist(), linear_vars=chosen)
 
-    matrix, relations = lp.matrix, {}
+    matrix = lp.matrix
+    relations = {}
     bounds = rows.bounds(lp.row_lower, lp.row_upper).tolist()
     for number, (row, side, bound) in enumerate(zip(rows.owner, rows.side, bounds, strict=True)):
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])

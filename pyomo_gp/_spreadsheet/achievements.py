@@ -22,8 +22,11 @@ class AchievementBuilder:
     def __init__(
         self, block: BuiltBlock, contents: Contents, variant: str | None, alpha: Datum | None
     ) -> None:
-        self._block, self._sheet, self._goals = block, contents.sheet, contents.goals
-        self._variant, self._alpha = variant, alpha
+        self._block = block
+        self._sheet = contents.sheet
+        self._goals = contents.goals
+        self._variant = variant
+        self._alpha = alpha
 
     def build(self, objectives: list[tuple[Record, Expr]]) -> list[BuiltBlock]:
         """The achievements in order of priority; one, named ``plan``, if there are none.
@@ -33,7 +36,8 @@ class AchievementBuilder:
         ranks = self._groups(self._goals, "priority")
         if not (ranks or objectives):
             return [self._plan(self._goals, "plan", "")]
-        plans, unranked = {}, {1.0: self._goals}
+        plans = {}
+        unranked = {1.0: self._goals}
         for position, (rank, goals) in enumerate(sorted((ranks or unranked).items()), start=1):
             own = _rank_label(goals[0], rank)
             plans[rank, 0] = self._plan(goals, f"priority{position}", f" (priority {own})")
@@ -122,10 +126,8 @@ class AchievementBuilder:
             level_nodes.append(block)
         levels = []
         for level, members, blocks in by_level.values():
-            beta, weight = (
-                self._shared(members, "beta", 0),
-                self._shared(members, "level_weight", 1),
-            )
+            beta = self._shared(members, "beta", 0)
+            weight = self._shared(members, "level_weight", 1)
             block = Level(blocks, beta=beta, weight=weight)
             levels.append(self._add(f"level_{level}", block, level + suffix))
         return self._add(name, Network(levels))

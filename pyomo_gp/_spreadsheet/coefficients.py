@@ -21,7 +21,8 @@ _PAIRED = re.compile(r"[nupo]_?\d+|[a-z]\d*[+-]\d*|(under|over).*", re.IGNORECAS
 
 
 def question_columns(contents: Contents, declared: set[str]) -> None:
-    sheet, names = contents.sheet, contents.variables
+    sheet = contents.sheet
+    names = contents.variables
     matrix = matrix_of(
         records := [*contents.goals, *contents.hard, *contents.objectives], len(names)
     )
@@ -29,7 +30,8 @@ def question_columns(contents: Contents, declared: set[str]) -> None:
     _question_deviations(contents, matrix, counts, declared)
     if unused := [name for name, count in zip(names, counts, strict=True) if not count]:
         sheet.remarks.append(f"Unused, with no coefficient in any row: {listing(unused)}.")
-    last, heading = len(names) - 1, names[-1]
+    last = len(names) - 1
+    heading = names[-1]
     if heading.casefold() in declared or not last:
         return
     own = matrix[:, [last]].toarray().ravel()
@@ -40,7 +42,8 @@ def question_columns(contents: Contents, declared: set[str]) -> None:
     if is_sum and is_total and own.all():
         sheet.doubts.append(f"The column '{names.pop()}' adds up the others, and is left out.")
         for record in records:
-            record.columns, record.coefficients = record.columns[:-1], record.coefficients[:-1]
+            record.columns = record.columns[:-1]
+            record.coefficients = record.coefficients[:-1]
     elif is_total or (is_sum and counts[last] > 2):
         sheet.doubts.append(
             f"The column '{heading}' may be a total, but is read as a variable.{IF_NO_VARIABLE}"
@@ -56,11 +59,9 @@ def _is_outcome(others: sparse.csr_array, own: np.ndarray, targets: np.ndarray) 
     """Whether a column is a mix of the others, or has the size of the targets while they do not."""
     if others.shape[1] > _MOST_TO_FIT:
         return False
-    rows, own, targets = (
-        others[: _MOST_TO_FIT * 2].toarray(),
-        own[: _MOST_TO_FIT * 2],
-        targets[: _MOST_TO_FIT * 2],
-    )
+    rows = others[: _MOST_TO_FIT * 2].toarray()
+    own = own[: _MOST_TO_FIT * 2]
+    targets = targets[: _MOST_TO_FIT * 2]
     is_mix = nnls(rows, own)[1] <= _ROUNDING * np.linalg.norm(own) and np.linalg.matrix_rank(
         rows
     ) < np.count_nonzero(rows.any(axis=1))
@@ -84,7 +85,8 @@ def _question_deviations(
         if row < len(contents.goals) and abs(matrix.data[entry]) == 1 and is_free:
             lone.setdefault(row, {})[matrix.data[entry]] = heading
     for row, pair in lone.items():
-        headings, record = list(pair.values()), contents.goals[row]
+        headings = list(pair.values())
+        record = contents.goals[row]
         if any(map(_DEVIATION.fullmatch, headings)) or (
             len(pair) == 2 and all(map(_PAIRED.fullmatch, headings))
         ):

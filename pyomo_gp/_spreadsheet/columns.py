@@ -57,8 +57,11 @@ class ColumnSorter:
         variables: Collection[str],
         ignore: Collection[str],
     ) -> None:
-        self._sheet, self._given, self._columns = sheet, given, ColumnRoles()
-        self._declared, ignored = set(map(as_keyword, variables)), set(map(as_keyword, ignore))
+        self._sheet = sheet
+        self._given = given
+        self._columns = ColumnRoles()
+        self._declared = set(map(as_keyword, variables))
+        ignored = set(map(as_keyword, ignore))
         self._spellings: set[str] = set()  # of the variables, without case
         self._row, cells = sheet.header
         for position, cell in enumerate(cells):
@@ -255,7 +258,8 @@ class ColumnSorter:
             self._ask(
                 position, "this column seems to number the rows. List it in ignore= (--ignore)"
             )
-        keyword, is_note = self._meaning(word, not is_home), word.removesuffix("s") in NOTES
+        keyword = self._meaning(word, not is_home)
+        is_note = word.removesuffix("s") in NOTES
         if keyword and not is_amid and not self._acts_as_variable(position):
             self._take(position, keyword, doubt=is_home)
             return False

@@ -17,7 +17,8 @@ NUMERIC = (
     "target", "target_high", "weight", "under_weight", "over_weight", "scale", "priority",
     "alpha", "beta", "level_weight",
 )  # fmt: skip
-LOWEST, HIGHEST = ("min", "minimum", "at_least", "lower"), ("max", "maximum", "at_most", "upper")
+LOWEST = ("min", "minimum", "at_least", "lower")
+HIGHEST = ("max", "maximum", "at_most", "upper")
 KEYWORDS = ("name", "sense", *NUMERIC, "node", "level")
 PREFERENCES = ("weight", "under_weight", "over_weight", "priority")
 NOTES = ("note", "comment", "remark", "description", "unit")
@@ -94,7 +95,8 @@ def header_fit(cells: Sequence[Cell], given: Mapping[str, str]) -> int:
 
 def find_header(rows: Iterable[Sequence[Cell]], given: Mapping[str, str]) -> tuple[int, int]:
     """The fit and the position of the first row that fits best."""
-    best, rows = (0, 0), list(islice(rows, HEADER_SEARCH))
+    best = (0, 0)
+    rows = list(islice(rows, HEADER_SEARCH))
     for position, cells in enumerate(rows):
         if (fit := header_fit(cells, given)) > best[0]:
             best = fit, position

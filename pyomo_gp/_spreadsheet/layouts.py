@@ -26,9 +26,11 @@ from pyomo_gp._spreadsheet.sheet import RowLabel, Sheet
 
 _SIGNED = re.compile(r"([<>=≤≥⩽⩾≦≧]{1,2}|at least|at most|exactly) ?(.+)", re.IGNORECASE)
 _NOTHING = re.compile(r"[0.,–—-]*")
-_HARD, _SOFT = {"hard", "constraint", "hard_constraint"}, {"soft", "goal", "soft_constraint"}
+_HARD = {"hard", "constraint", "hard_constraint"}
+_SOFT = {"soft", "goal", "soft_constraint"}
 _DASHES = ("-", "--", "–", "—", "−")
-_YES, _NO = {"1", "x", "y", "yes", "true"}, {"0", "n", "no", "false"}
+_YES = {"1", "x", "y", "yes", "true"}
+_NO = {"0", "n", "no", "false"}
 _HARD_CAPTION = re.compile(r"(hard|system|structural|rigid)(_constraints?|_limits?)?:?")
 _SOFT_CAPTION = re.compile(r"(soft|goals?|targets|objectives)(_constraints?|_limits?|_goals)?:?")
 _HINTS_AT_HARD = re.compile(r"(^|_)(hard|must|mandatory|binding)|_constraints")
@@ -40,7 +42,8 @@ class Grid:
     """A sheet, without the columns that the user has declared as variables or left out."""
 
     def __init__(self, sheet: Sheet, given: Mapping[str, str], settled: Collection[str]) -> None:
-        self.sheet, self.header = sheet, sheet.header[1]
+        self.sheet = sheet
+        self.header = sheet.header[1]
         words = {p: "" if cell is None else as_keyword(cell) for p, cell in enumerate(self.header)}
         closed = set(map(as_keyword, settled)) - set(REQUIRED)
         self.words = {p: given.get(word, word) for p, word in words.items() if word not in closed}
@@ -225,7 +228,8 @@ def _refuse_turned_limits(grid: Grid, pairs: list[tuple[Cell, Cell]], ends: list
 
 
 def _two_penalties(grid: Grid) -> None:
-    under, over = grid.find("under_weight"), grid.find("over_weight")
+    under = grid.find("under_weight")
+    over = grid.find("over_weight")
     if under is None or over is None:
         return
     senses = {(True, True): EXACTLY, (True, False): AT_LEAST, (False, True): AT_MOST}
@@ -301,7 +305,8 @@ def _column_of_kinds(grid: Grid) -> None:
 def _hard_flag(grid: Grid) -> None:
     """Ones and zeros before the target may as well be a variable, such as hard cheese."""
     for position in grid.headed(["hard", "hard?", "is_hard", "hard_constraint"]):
-        marks, target = set(map(_mark, grid.filled(position))), grid.find("target")
+        marks = set(map(_mark, grid.filled(position)))
+        target = grid.find("target")
         is_apart = target is not None and position > target > 2
         if marks <= _YES | _NO and (is_apart or not marks & {"0", "1"}):
             _harden(grid, position, _YES)
@@ -325,7 +330,9 @@ def _harden(grid: Grid, position: int, marks: set[str]) -> None:
 
 def _caption_rows(grid: Grid) -> dict[RowLabel, str]:
     """The first text in each row that has no sense and no target."""
-    sense, target, captions = grid.find("sense"), grid.find("target"), {}
+    sense = grid.find("sense")
+    target = grid.find("target")
+    captions = {}
     if sense is None or target is None:
         return {}
     for row, cells in grid.sheet.rows:
@@ -340,12 +347,15 @@ def _captions(grid: Grid) -> None:
     """The rows under a caption such as Hard constraints, up to the next caption."""
     captions = _caption_rows(grid)
     has_goals = any(_SOFT_CAPTION.fullmatch(as_keyword(text)) for text in captions.values())
-    section, under, unsure = "", "", dict[str, None]()
+    section = ""
+    under = ""
+    unsure: dict[str, None] = {}
     own = [p for keyword in PREFERENCES if (p := grid.find(keyword)) is not None]
     for row, cells in grid.sheet.rows:
         word = as_keyword(captions.get(row, ""))
         if _HARD_CAPTION.fullmatch(word) or (has_goals and word.rstrip(":") == "constraints"):
-            section, under = captions[row], ""
+            section = captions[row]
+            under = ""
             if _is_plainly_hard(section):
                 grid.sheet.remarks.append(f"The rows under '{section}' are hard.")
         elif _SOFT_CAPTION.fullmatch(word):
@@ -385,7 +395,9 @@ def _is_plainly_hard(caption: str) -> bool:
 
 def _bound_rows(grid: Grid) -> None:
     """Rows named Lower bound, Integer and the like, with no sense and no target."""
-    sense, target, name = grid.find("sense"), grid.find("target"), grid.find("name") or 0
+    sense = grid.find("sense")
+    target = grid.find("target")
+    name = grid.find("name") or 0
     if sense is None or target is None:
         return
     unsure = []

@@ -79,7 +79,8 @@ class NumberReader:
     """Settles the decimal mark from the cells that can be read in only one way."""
 
     def __init__(self, sheet: Sheet, columns: Mapping[int, str], decimal: str | None) -> None:
-        self._sheet, self._mark = sheet, decimal
+        self._sheet = sheet
+        self._mark = decimal
         if decimal is not None:
             return
         witnesses: dict[str, tuple[RowLabel, str, str]] = {}

@@ -168,7 +168,8 @@ def _new_variables(model: BuiltBlock, contents: Contents) -> dict[str, Expr]:
         lower = settings.get("lower", {}).get(heading, 0)
         upper = settings.get("upper", {}).get(heading)
         if settings.get("binary", {}).get(heading):
-            lower, upper = max(lower or 0, 0), 1 if upper is None else min(upper, 1)
+            lower = max(lower or 0, 0)
+            upper = 1 if upper is None else min(upper, 1)
         if lower is not None and upper is not None and lower > upper:
             row = contents.settings.get("upper", contents.settings.get("lower", (None,)))[0]
             problem = f"the upper bound {upper:g} is below the lower bound {lower:g}. Mend one."
@@ -274,7 +275,8 @@ def _fill(
     block.target = Param(list(column("target")), initialize=column("target"), mutable=True)
     names = block.target.index_set()
     block.weight = Param(names, initialize=column("weight", 1), mutable=True)
-    highs, targets = column("target_high"), block.target
+    highs = column("target_high")
+    targets = block.target
     goal = Goal.from_matrix(
         matrix_of(contents.goals, len(parts)),
         cast(list[Variable], parts),  # or named Expressions, which it takes too

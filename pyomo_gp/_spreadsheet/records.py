@@ -72,7 +72,9 @@ class RecordReader:
     def __init__(
         self, sheet: Sheet, columns: ColumnRoles, decimal: str | None, scale: Datum | str
     ) -> None:
-        self._sheet, self._columns, self._default_scale = sheet, columns, scale
+        self._sheet = sheet
+        self._columns = columns
+        self._default_scale = scale
         numeric = {
             **{p: heading for heading, p in (columns.variables | columns.ranks).items()},
             **{p: keyword for keyword, p in columns.keywords.items() if keyword in NUMERIC},
@@ -85,7 +87,8 @@ class RecordReader:
         """A cell merged across variables, or across the two sides' weights, speaks for each."""
         rows = dict(self._sheet.rows) if self._sheet.marks.merged else {}
         sides = {self._columns.keywords.get(f"{side}_weight") for side in ("under", "over")}
-        groups, spread = (set(self._columns.variables.values()), sides), []
+        groups = (set(self._columns.variables.values()), sides)
+        spread = []
         for top, left, bottom, right in self._sheet.marks.merged:
             others = [p for g in groups if left in g for p in range(left + 1, right + 1) if p in g]
             for row in range(top, bottom + 1):
@@ -281,13 +284,15 @@ class RecordReader:
         return targets
 
     def _read_preferences(self, record: Record, keywords: dict[str, Cell]) -> None:
-        row, cells = record.row, record.cells
+        row = record.row
+        cells = record.cells
         cells["scale"] = self._default_scale
         for column, cell in keywords.items():
             if column in ("node", "level"):
                 cells[column] = label(cell)
             elif column == "priority" and (rank := _RANK.fullmatch(as_keyword(cell))):
-                cells[column], cells["rank"] = float(rank[1] or rank[2]), cell
+                cells[column] = float(rank[1] or rank[2])
+                cells["rank"] = cell
             elif column == "scale" and isinstance(cell, str) and cell[0].isalpha():
                 cells[column] = name = as_keyword(cell).replace("_", "-")
                 if name not in scale_names():

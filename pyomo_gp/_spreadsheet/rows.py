@@ -15,7 +15,9 @@ _SKIP = "skip_rows= (--skip-row)"
 
 def keep_goal_rows(sheet: Sheet, name: int, sense: int, target: int, skip: Collection[str]) -> None:
     """Drop the other rows. ``skip`` has numbers or names."""
-    headings, wanted, found = sheet.header[1], {s.casefold() for s in skip}, set[str]()
+    headings = sheet.header[1]
+    wanted = {s.casefold() for s in skip}
+    found = set[str]()
     kept: list[Row] = []
     skipped, texts, figures, hidden, commented = (list[str]() for _ in range(5))
     for row, cells in sheet.rows:
@@ -64,7 +66,8 @@ def _tell(sheet: Sheet, *kinds: list[str]) -> None:
 
 def check_row_ends(sheet: Sheet, sense: int, name: int) -> None:
     """Refuse numbers under no heading, and those that a comma split."""
-    headings, stray = sheet.header[1], set[int]()
+    headings = sheet.header[1]
+    stray = set[int]()
     blank = [p for p, heading in enumerate(headings) if heading is None and p != name]
     for row, cells in sheet.rows:
         for position in (*blank, *range(len(headings), len(cells))):

@@ -4,7 +4,10 @@ import re
 
 from pyomo_gp._spreadsheet.headings import Cell
 
-AT_LEAST, AT_MOST, EXACTLY, BETWEEN = ">=", "<=", "==", "between"
+AT_LEAST = ">="
+AT_MOST = "<="
+EXACTLY = "=="
+BETWEEN = "between"
 VARIABLE_ROWS = ("lower", "upper", "integer", "binary")
 _SENSES = {
     **dict.fromkeys((">=", "=>", ">", "≥", "⩾", "≧", "atleast", "ge", "nolessthan"), AT_LEAST),

@@ -107,9 +107,11 @@ def make_sheet(
         (row, list(map(clean, cells))) for row, cells in rows if cells.count("") < len(cells)
     )
     filled = [(row, cells) for row, cells in cleaned if cells.count(None) < len(cells)]
-    marks, margin = marks or Marks(), margin_of(cells for _, cells in filled)
+    marks = marks or Marks()
+    margin = margin_of(cells for _, cells in filled)
     if margin:
-        filled, marks = [(row, cells[margin:]) for row, cells in filled], marks.shifted(margin)
+        filled = [(row, cells[margin:]) for row, cells in filled]
+        marks = marks.shifted(margin)
     fit, is_turned = table_fit((cells for _, cells in filled), given)
     if not fit:
         raise no_header(origin, filled[0][1] if filled else ())
@@ -154,7 +156,8 @@ def _turned(rows: list[Row], marks: Marks) -> tuple[list[Row], Marks]:
 
 def _join_second_header(sheet: Sheet) -> None:
     """A heading may span several columns, whose own headings stand in the next row."""
-    upper, (row, lower) = sheet.header[1], sheet.rows[0]
+    upper = sheet.header[1]
+    row, lower = sheet.rows[0]
     upper = upper + [None] * (len(lower) - len(upper))
     own = [p for p, cell in enumerate(lower) if cell is not None and cell != upper[p]]
     spans = any(upper[p] is None and p - 1 in own for p in own)
@@ -168,4 +171,5 @@ def _join_second_header(sheet: Sheet) -> None:
             side = {"-": "under", "+": "over"}.get(lower[p], lower[p])
             upper[p] = f"{side} weight" if is_side else lower[p]
         sheet.remarks.append(f"The header is rows {sheet.header[0]} and {row}.")
-        sheet.header, sheet.rows = (sheet.header[0], upper), sheet.rows[1:]
+        sheet.header = (sheet.header[0], upper)
+        sheet.rows = sheet.rows[1:]

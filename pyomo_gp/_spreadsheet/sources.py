@@ -15,7 +15,8 @@ from pyomo_gp._spreadsheet.sheet import Sheet
 from pyomo_gp._spreadsheet.text_file import read_text
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str] | IO[bytes] | IO[str]
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def read_source(

@@ -74,7 +74,8 @@ def _choose_page(
         titles = listing(f"'{title}'" for title in pages)
         raise TableError(f"{origin} has no sheet '{name}'. Give sheet= (--sheet) one of {titles}.")
     tables: list[tuple[str, list[list[Cell]], Marks]] = []
-    best, trouble = 0, None
+    best = 0
+    trouble = None
     for title, page in pages.items():
         try:
             cells, marks = page()
@@ -85,7 +86,8 @@ def _choose_page(
             continue
         fit, _ = headings.table_fit(cells, given)
         if fit > best or not tables:
-            best, tables = fit, [(title, cells, marks)]
+            best = fit
+            tables = [(title, cells, marks)]
         elif fit == best > 0:
             tables.append((title, cells, marks))
     if not best and (trouble or not tables):

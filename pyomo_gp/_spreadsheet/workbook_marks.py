@@ -93,7 +93,8 @@ def _check_extent(origin: str, xml: bytes) -> None:
     stated = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', xml[:5000])
     if stated and column_index_from_string(stated[1].decode()) * int(stated[2]) <= MOST_CELLS:
         return
-    columns, last = set(), 0
+    columns = set()
+    last = 0
     for cell in re.finditer(
         rb'<c [^>]*?\br="([A-Z]+)(\d+)"[^>/]*><[vfi]', xml.replace(b"<c r", b"<c  r")
     ):
@@ -105,19 +106,26 @@ def _check_extent(origin: str, xml: bytes) -> None:
 
 def ods_marks(origin: str, archive: zipfile.ZipFile) -> dict[str, Marks]:
     pages: dict[str, Marks] = {}
-    marks, row, column, width = Marks(), 1, 0, 0
+    marks = Marks()
+    row = 1
+    column = 0
+    width = 0
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         kind = element.tag.removeprefix(_TABLE)
         is_hidden = element.get(_TABLE + "visibility") in ("collapse", "filter")
         if kind == "table":
             pages[element.attrib[_TABLE + "name"]] = marks
-            marks, row, column, width = Marks(), 1, 0, 0
+            marks = Marks()
+            row = 1
+            column = 0
+            width = 0
         elif kind == "table-column":
             end = column + _count(element, "columns-repeated")
             marks.hidden_columns.update(range(column, end) if is_hidden else ())
             column = end
         elif kind == "table-row":
-            end, filled = row + _count(element, "rows-repeated"), _ods_row(element, row, marks)
+            end = row + _count(element, "rows-repeated")
+            filled = _ods_row(element, row, marks)
             width = max(width, filled)
             if filled and width * end > MOST_CELLS:
                 raise too_large(origin)
@@ -135,7 +143,8 @@ def _ods_row(element: ElementTree.Element, row: int, marks: Marks) -> int:
     """Mark a row's cells; return how far it is filled."""
     column = filled = 0
     for cell in element:
-        down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
+        down = _count(cell, "rows-spanned")
+        across = _count(cell, "columns-spanned")
         if down * across > 1:
             marks.merged.append((row, column, row + down - 1, column + across - 1))
         types = [text for key, text in cell.items() if key.endswith("}value-type")]

@@ -45,11 +45,13 @@ class Catalogue:
     def find(self, item: object) -> tuple[str, pd.Series]:
         """The table of a component, member or slice, and its own index for each label there."""
         name, members, keys, sets = _resolve(item)
-        labels, table = dict[str, Index](), None
+        labels: dict[str, Index] = {}
+        table = None
         for _, group in groupby(zip(members, keys, strict=True), key=lambda pair: id(pair[0][0])):
             run = list(group)
             if family := self.families.get(run[0][0][0].name):
-                known, table = dict(zip(family.indices, family.labels, strict=True)), family.table
+                known = dict(zip(family.indices, family.labels, strict=True))
+                table = family.table
                 labels |= {known[index]: key for (_, index), key in run if index in known}
         if table is None:
             raise ModelError(
@@ -124,7 +126,8 @@ def _own_index(names: list[str | None], keys: dict[str, Index]) -> pd.Index:
 def under_own_index(table: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
     """Select the rows with these labels, and give them their component's own index."""
     position = pd.Index(labels.to_numpy()).get_indexer(table.index.get_level_values(-1))
-    rows, own = table[position >= 0], labels.index[position[position >= 0]]
+    rows = table[position >= 0]
+    own = labels.index[position[position >= 0]]
     if table.index.nlevels > 1:
         levels = [rows.index.get_level_values(0), *map(own.get_level_values, range(own.nlevels))]
         own = pd.MultiIndex.from_arrays(levels)

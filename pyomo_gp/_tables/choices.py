@@ -10,7 +10,8 @@ from pyomo_gp._tables.display import isolated
 from pyomo_gp._tables.result_data import Facts
 
 _MOST_KINDS = 8  # of a last index that belongs in the cells, such as the shifts
-_MOST_LINES, _WIDTH = 60, 96
+_MOST_LINES = 60
+_WIDTH = 96
 
 
 def is_choice(values: pd.Series) -> bool:

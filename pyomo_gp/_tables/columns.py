@@ -68,12 +68,16 @@ def figures_of(solution: Solution) -> Figures:
 
 
 def _constraint_columns(solution: Solution, prices: Prices) -> Columns:
-    numeric, host = solution.numeric, np.flatnonzero(solution.numeric.symbolic.host_rows)
+    numeric = solution.numeric
+    host = np.flatnonzero(solution.numeric.symbolic.host_rows)
     if not len(host):
         return dict.fromkeys(_OF_ROWS, np.zeros(0))
-    lp, factors, matrix = numeric.symbolic.lp, numeric.factors, numeric.constraints.matrix
+    lp = numeric.symbolic.lp
+    factors = numeric.factors
+    matrix = numeric.constraints.matrix
     value = (matrix @ solution.x + lp.rows.constants(factors))[host]
-    lower, upper = lp.row_lower.at(factors)[host], lp.row_upper.at(factors)[host]
+    lower = lp.row_lower.at(factors)[host]
+    upper = lp.row_upper.at(factors)[host]
     rounding = EXACT * (solution.lp.sizes @ np.abs(solution.x))[host]
     for bound in (lower, upper):
         value = np.where(np.abs(value - bound) <= rounding, bound, value)
@@ -88,8 +92,11 @@ def nearer_bounds(rows: Columns) -> tuple[Array, Array]:
 
 
 def _prices(solution: Solution) -> Prices:
-    numeric, lp, stage = solution.numeric, solution.lp, solution.stage
-    mixes, height = numeric.mixes, numeric.constraints.shape[0]
+    numeric = solution.numeric
+    lp = solution.lp
+    stage = solution.stage
+    mixes = numeric.mixes
+    height = numeric.constraints.shape[0]
     slots = len(numeric.goals) + len(mixes)
     if solution.y is None:
         return Prices(
@@ -106,7 +113,8 @@ def _prices(solution: Solution) -> Prices:
     weights = numeric.symbolic.uses.combined(numeric.factors, np.r_[-y, objectives, slopes])
     weights = _with_written_out_penalties(solution, objectives, slopes, weights)
     bounded = mixes.term_row >= 0
-    slot, duals = mixes.term_slot[bounded], y[mixes.term_row[bounded]]
+    slot = mixes.term_slot[bounded]
+    duals = y[mixes.term_row[bounded]]
     balance = np.where(
         np.bincount(slot, minlength=slots) > 0, np.bincount(slot, duals, slots), np.nan
     )
@@ -123,7 +131,9 @@ def _with_written_out_penalties(
 
     Pyomo's ``replace_expressions`` writes them out so. The achievements' weights are then unknown.
     """
-    numeric, goals, count = solution.numeric, solution.numeric.goals, len(solution.numeric.goals)
+    numeric = solution.numeric
+    goals = solution.numeric.goals
+    count = len(solution.numeric.goals)
     by_name = np.r_[np.zeros(numeric.constraints.shape[0]), objectives, slopes]
     named = numeric.symbolic.uses.combined(numeric.factors, by_name)
     charged = (objectives * numeric.signs) @ numeric.costs
@@ -149,7 +159,8 @@ def through_locks(solution: Solution) -> Array:
     An optimal face does that by itself. For a lock row, add its price times the prices of the stage
     that it locks.
     """
-    height, found = solution.numeric.constraints.shape[0], list[Array]()
+    height = solution.numeric.constraints.shape[0]
+    found: list[Array] = []
     for stage in (*solution.earlier, solution):
         if (y := stage.y) is None:
             found.append(np.full(height, np.nan))
@@ -164,11 +175,14 @@ def through_locks(solution: Solution) -> Array:
 def _goal_columns(
     numeric: NumericModel, state: Attainment, penalties: Array, prices: Prices
 ) -> Columns:
-    goals, count = numeric.goals, len(numeric.goals)
+    goals = numeric.goals
+    count = len(numeric.goals)
     price = np.where(goals.is_replaced, np.nan, prices.rows[goals.row])
     # What a unit of each deviation costs through every row but the goal's own.
-    under_cost, over_cost = prices.reduced[goals.under] + price, prices.reduced[goals.over] - price
-    under_rate, over_rate = numeric.column_rates[goals.under], numeric.column_rates[goals.over]
+    under_cost = prices.reduced[goals.under] + price
+    over_cost = prices.reduced[goals.over] - price
+    under_rate = numeric.column_rates[goals.under]
+    over_rate = numeric.column_rates[goals.over]
     weight = prices.slot_weights[:count]
     # An objective may use the deviations themselves instead of the penalty.
     direct = (weight == 0) & (under_rate + over_rate > 0) & ~np.isnan(price)

@@ -37,7 +37,8 @@ def families(result: Facts, table: str) -> dict[str, Family]:
 
 def plan_components(result: Facts) -> dict[str, pd.Series]:
     """The values of each Var that goals are written on; of all Vars, if there are no goals."""
-    values, in_goals = result.variables["value"], context(result).in_goals
+    values = result.variables["value"]
+    in_goals = context(result).in_goals
     found = {}
     for name, family in families(result, "variables").items():
         span = values.index.get_indexer(family.labels)

@@ -23,7 +23,8 @@ def isolated(name: object, always: bool = False) -> str:
 
 def shortened(name: object, most: int) -> str:
     """A long name loses its middle, as its end often tells it from the others."""
-    name, half = str(name), most // 2
+    name = str(name)
+    half = most // 2
     return name if len(name) <= most else f"{name[: half - 3]}...{name[-half:]}"
 
 
@@ -43,7 +44,8 @@ def tidy(table: pd.DataFrame) -> pd.DataFrame:
     if "target_price" not in table:
         return table
     size = (table["target_price"] * table["scale"]).abs()
-    noise, rate = size <= EXACT * size.max(), table["sensitivity"].abs()
+    noise = size <= EXACT * size.max()
+    rate = table["sensitivity"].abs()
     table = table.copy()
     table.loc[noise, "target_price"] = 0.0
     table.loc[rate <= EXACT * rate.max(), "sensitivity"] = 0.0

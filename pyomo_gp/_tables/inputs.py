@@ -41,7 +41,9 @@ class Context(NamedTuple):
 def context_of(
     reading: ModelReading, numeric: NumericModel, x: np.ndarray, state: Attainment
 ) -> Context:
-    matrix, host, mixes = numeric.value_matrix, reading.host_columns, numeric.mixes
+    matrix = numeric.value_matrix
+    host = reading.host_columns
+    mixes = numeric.mixes
     in_goals = (
         np.bincount(np.r_[matrix.indices, numeric.peaks.members.indices], minlength=len(host))[host]
         > 0
@@ -54,11 +56,13 @@ def context_of(
     compared = mixes.term_slot[mixes.tier[mixes.term_owner] == LEVEL] - len(numeric.goals)
     limits: dict[str, tuple[str, str]] = {}
     for details in map(details_of, reading.model.component_objects(Constraint)):
-        units, notes = details.get("unit", {}), details.get("note", {})
+        units = details.get("unit", {})
+        notes = details.get("note", {})
         limits |= {name: (units.get(name, ""), notes.get(name, "")) for name in units | notes}
     goals = reading.inventory.goals
     parties = frozenset(reading.mix_names[k] for k in compared)
-    used, spans = np.diff(matrix.indptr) > 0, np.full((2, matrix.shape[0]), -1)
+    used = np.diff(matrix.indptr) > 0
+    spans = np.full((2, matrix.shape[0]), -1)
     for span, pick in zip(spans, (np.minimum, np.maximum), strict=True):
         span[used] = pick.reduceat(position[matrix.indices], matrix.indptr[:-1][used])
     squared = (hessian.indices for hessian in numeric.hessians if hessian is not None)
@@ -82,7 +86,8 @@ def context_of(
 
 
 def _inner_goals(numeric: NumericModel) -> np.ndarray:
-    uses, height = numeric.symbolic.uses, numeric.constraints.shape[0]
+    uses = numeric.symbolic.uses
+    height = numeric.constraints.shape[0]
     is_counted, is_defining = (
         _least_of_holders(numeric, uses.column[used], np.zeros(used.sum(), dtype=int), 1) == 0
         for used in (uses.row >= height, np.isin(uses.row, numeric.goals.row))
@@ -94,7 +99,8 @@ def _least_of_holders(
     numeric: NumericModel, slots: np.ndarray, numbers: np.ndarray, none: int
 ) -> np.ndarray:
     """For each goal, the least number given to it, or to an achievement that holds it."""
-    count, mixes = len(numeric.goals), numeric.mixes
+    count = len(numeric.goals)
+    mixes = numeric.mixes
     least = np.full(count + len(mixes), none)
     np.minimum.at(least, slots, numbers)
     for _ in ("network", "level", "node"):
@@ -116,10 +122,13 @@ def as_read(reading: ModelReading) -> list[str]:
 def input_columns(reading: ModelReading, numeric: NumericModel, state: Attainment) -> Columns:
     under, over = numeric.unwanted
     senses = np.select([state.low < state.high, ~over, ~under], ["between", ">=", "<="], "==")
-    units, notes = [], []
+    units = []
+    notes = []
     for goal, indices in reading.inventory.goals:
-        unit, details = goal.under.get_units(), details_of(goal)
-        own, said = details.get("unit", {}), details.get("note", {})
+        unit = goal.under.get_units()
+        details = details_of(goal)
+        own = details.get("unit", {})
+        said = details.get("note", {})
         usual = "" if unit is None or str(unit) == "dimensionless" else str(unit)
         units += [own.get(index, usual) for index in indices]
         notes += [said.get(index, "") for index in indices]
@@ -145,7 +154,8 @@ def _weights(rates: np.ndarray, scales: np.ndarray) -> np.ndarray:
 
 def _priorities(reading: ModelReading, numeric: NumericModel) -> np.ndarray:
     """The label of the first priority that has the goal, directly or through achievements."""
-    labels, uses = stage_labels(reading), numeric.symbolic.uses
+    labels = stage_labels(reading)
+    uses = numeric.symbolic.uses
     stage = uses.row - numeric.constraints.shape[0]
     direct = (stage >= 0) & (stage < len(labels)) & (len(labels) > 1)
     first = _least_of_holders(numeric, uses.column[direct], stage[direct], len(labels))

@@ -16,7 +16,8 @@ from pyomo_gp._tables.display import isolated, number
 from pyomo_gp._tables.wording import percent
 from pyomo_gp._tolerances import SAME_VALUE
 
-_MOST_GOALS, _MOST_PLACES = 6, 3
+_MOST_GOALS = 6
+_MOST_PLACES = 3
 _LONGEST_PLACE = 50
 _DEEPEST = 4  # more peaks within each other have no place that could be told
 
@@ -38,7 +39,9 @@ def peak_lines(reading: ModelReading, numeric: NumericModel, x: Array) -> tuple[
         shown = [(positions[id(peak)], peak) for peak in own if len(peak.rows) > 1]
         if 0 < len(shown) == len({cast(Extreme, p.node).members.sign for _, p in shown}):
             found.append((use, shown))
-    values, layout, lines = numeric.peaks.values(x), numeric.peaks.layout, []
+    values = numeric.peaks.values(x)
+    layout = numeric.peaks.layout
+    lines = []
     for use, shown in found:
         name = reading.goal_names[use.slot] if use.slot >= 0 else use.block.name
         parts = (_in_words(p, x[layout.column[k]], values[layout.span(k)]) for k, p in shown)
@@ -66,7 +69,8 @@ def _in_words(peak: Epigraph, value: float, members: Array) -> str:
 
 
 def _place(node: Extreme, k: int) -> str:
-    member, labels = node.args[k] if node.members.matrix is None else None, node.members.labels
+    member = node.args[k] if node.members.matrix is None else None
+    labels = node.members.labels
     if getattr(member, "is_component_type", bool)():
         return str(member.name)  # type: ignore[union-attr]
     if labels is None:

@@ -90,7 +90,10 @@ def scores_of(plans: Plans) -> pd.DataFrame | None:
 
 def plan_tables(names: Names, numeric: NumericModel, xs: Sequence[Array]) -> dict[str, Any]:
     """The tables among the fields of a ``Plans``."""
-    index, goals, rows, scores = pd.RangeIndex(len(xs), name="point"), {}, {}, []
+    index = pd.RangeIndex(len(xs), name="point")
+    goals = {}
+    rows = {}
+    scores = []
     values = [[numeric.objective(x, k) for k in range(len(names.criteria))] for x in xs]
     points = pd.DataFrame(values, index, pd.Index(names.criteria, tupleize_cols=False))
     points.attrs |= {"is_joined": False, "signs": numeric.signs.tolist()}

@@ -29,7 +29,8 @@ def sides_of(reading: ModelReading, x: Array, penalties: Array) -> dict[str, tup
         text = str(expression) if is_named or len(variables) < _LONGEST_SIDE else ""
         return text if len(text) <= _LONGEST_SIDE else "", float(evaluate(expression, known))
 
-    found, first = {}, 0
+    found = {}
+    first = 0
     for goal, indices in reading.inventory.goals:
         own = penalties[first : first + len(indices)].round(9)
         if sides := state_of(goal).sides:

@@ -81,7 +81,8 @@ def constraint_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
 
 
 def variable_table(reading: ModelReading, solution: Solution, figures: Figures) -> pd.DataFrame:
-    lp, host = solution.numeric.constraints, np.flatnonzero(reading.host_columns)
+    lp = solution.numeric.constraints
+    host = np.flatnonzero(reading.host_columns)
     columns = {"value": solution.x, "lower": lp.lower, "upper": lp.upper}
     columns["reduced_cost"] = reduced_costs(reading, figures)
     variables = {name: column[host] for name, column in columns.items()}
@@ -90,7 +91,8 @@ def variable_table(reading: ModelReading, solution: Solution, figures: Figures) 
 
 def achievement_table(reading: ModelReading, figures: Figures, tier: int) -> pd.DataFrame:
     """Of the nodes, or of the levels."""
-    mixes, is_node = figures.mixes, tier == layout.NODE
+    mixes = figures.mixes
+    is_node = tier == layout.NODE
     columns = {name: mixes[name] for name in ("score", "worst", "total")}
     columns["alpha" if is_node else "beta"] = mixes["share"]
     for name in ("balance_price", "effective_weight") if is_node else ("weight",):
@@ -100,7 +102,8 @@ def achievement_table(reading: ModelReading, figures: Figures, tier: int) -> pd.
 
 
 def catalogue_of(reading: ModelReading) -> Catalogue:
-    catalogue, stretches = Catalogue(), reading.stretches
+    catalogue = Catalogue()
+    stretches = reading.stretches
     catalogue.add("goals", stretches["goals"], reading.goal_names)
     catalogue.add("variables", stretches["variables"], reading.host_variable_names)
     catalogue.add("constraints", stretches["constraints"], reading.host_row_names)
@@ -115,6 +118,7 @@ def reduced_costs(reading: ModelReading, figures: Figures) -> Array:
 
     A fixed variable that multiplies another has NaN, as the LP sees only a part of its effect.
     """
-    reduced, reader = figures.prices.reduced.copy(), reading.reader
+    reduced = figures.prices.reduced.copy()
+    reader = reading.reader
     reduced[reader.columns.among(reader.terms.without_slope)] = np.nan
     return reduced

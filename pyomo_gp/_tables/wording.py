@@ -52,7 +52,8 @@ def priority_labels(stages: pd.DataFrame) -> dict[int, str]:
 
 def priority_name(stages: pd.DataFrame, stage: int) -> str:
     """By the user's number, and by the name that they gave it, if any."""
-    name, label = stages["name"][stage], f"priority {priority_labels(stages)[stage]}"
+    name = stages["name"][stage]
+    label = f"priority {priority_labels(stages)[stage]}"
     return label if name in (f"priority{stage}", "expression") else f"{label} ({name})"
 
 

@@ -20,9 +20,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#C8C8C8"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREY = "#C8C8C8"
 _TARGETS = "#009E73", "#CC79A7", "#E69F00", "#000000"
-_MOST_TICKS, _MOST_RANKS = 31, 12
+_MOST_TICKS = 31
+_MOST_RANKS = 12
 _SKEWED = 100  # times the median, from which the largest cell calls for a logarithmic scale
 _ALIKE = 0.75  # the most that neighbours in a series differ, against members at random
 
@@ -55,20 +58,25 @@ class ComponentPicture:
             else None
         )
         if is_many and table == "goals" and not sort and _are_ranks(self._values):
-            self._draw, self.rows = self._draw_counts, 0
+            self._draw = self._draw_counts
+            self.rows = 0
         elif sort or (
             is_many and (table == "goals" or len(not_zero(self._values)) > 10 * MOST_BARS)
         ):
-            self._draw, self.rows = self._draw_sorted, 0
+            self._draw = self._draw_sorted
+            self.rows = 0
         elif labels.index.nlevels > 1:
             self._grid, self._marks, self._kinds = _as_grid(self._values, self._missed)
-            self._draw, self.rows = self._draw_grid, min(len(self._grid), 2 * MOST_BARS)
+            self._draw = self._draw_grid
+            self.rows = min(len(self._grid), 2 * MOST_BARS)
         elif is_joined and not is_choice(self._values):
-            self._draw, self.rows = self._draw_line, 0
+            self._draw = self._draw_line
+            self.rows = 0
         else:
             is_shown = self._missed | (self._values != 0) | (len(labels) <= 8)
             self._shown = self._values[is_shown].abs().nlargest(2 * MOST_BARS).index
-            self._draw, self.rows = self._draw_bars, max(len(self._shown), 1)
+            self._draw = self._draw_bars
+            self.rows = max(len(self._shown), 1)
 
     def draw(self, ax: Axes) -> Axes:
         ax.spines[["top", "right"]].set_visible(False)
@@ -99,7 +107,8 @@ class ComponentPicture:
 
     def _draw_sorted(self, ax: Axes) -> str:
         order = np.argsort(-self._values.to_numpy(), kind="stable")
-        values, missed = self._values.to_numpy()[order], self._missed.to_numpy()[order]
+        values = self._values.to_numpy()[order]
+        missed = self._missed.to_numpy()[order]
         at = np.arange(1, len(values) + 1)
         ax.plot(at, values, color=BLUE, drawstyle="steps-mid", label="plan")
         for k, goals in enumerate(self._goals.values()):
@@ -133,7 +142,8 @@ class ComponentPicture:
         return "counted"
 
     def _draw_bars(self, ax: Axes) -> str:
-        values, missed = self._values[self._shown], self._missed[self._shown].to_numpy()
+        values = self._values[self._shown]
+        missed = self._missed[self._shown].to_numpy()
         rows = np.arange(len(values))
         bars = ax.barh(rows, values, 0.6, color=np.where(missed, VERMILION, BLUE))
         ax.bar_label(bars, [number(value) for value in values], padding=3)
@@ -153,9 +163,11 @@ class ComponentPicture:
         return f"the {len(values)} of {len(self._values):,} that are {which}"
 
     def _draw_grid(self, ax: Axes) -> str:
-        grid, kinds = self._grid, self._kinds
+        grid = self._grid
+        kinds = self._kinds
         cells = np.ma.masked_equal(grid.fillna(0).to_numpy(float), 0)
-        colours, is_small = "Pastel2" if kinds else "Blues", max(grid.shape) <= _MOST_TICKS
+        colours = "Pastel2" if kinds else "Blues"
+        is_small = max(grid.shape) <= _MOST_TICKS
         low, high = (0.5, 8.5) if kinds else (min(grid.min().min(), 0), grid.max().max())
         # A few large cells would leave all the others white.
         is_skewed = not kinds and low == 0 and high > _SKEWED * np.ma.median(cells)
@@ -232,7 +244,8 @@ def _as_grid(values: pd.Series, missed: pd.Series) -> tuple[pd.DataFrame, pd.Dat
 
     The longest ordered index runs across. In a roster, a cell is the one shift that is chosen.
     """
-    index, kinds = values.index, list[str]()
+    index = values.index
+    kinds: list[str] = []
     if _is_roster(values):
         codes, found = pd.factorize(index.get_level_values(-1))
         kinds = list(map(str, found))
@@ -244,7 +257,9 @@ def _as_grid(values: pd.Series, missed: pd.Series) -> tuple[pd.DataFrame, pd.Dat
     column, columns = pd.factorize(
         values.index.get_level_values(across), _is_ordered(levels[across])
     )
-    cells, marks = np.full((len(rows), len(columns)), np.nan), np.zeros((len(rows), len(columns)))
-    cells[row, column], marks[row, column] = values, missed
+    cells = np.full((len(rows), len(columns)), np.nan)
+    marks = np.zeros((len(rows), len(columns)))
+    cells[row, column] = values
+    marks[row, column] = missed
     columns = columns.rename(levels[across].name)
     return pd.DataFrame(cells, rows, columns), pd.DataFrame(marks), kinds

@@ -52,7 +52,8 @@ def attainment(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS)
     ax = _axes(ax, len(goals))
     distance = ((goals["value"] - goals["target"]) / goals["scale"]).to_numpy()
     ax.use_sticky_edges = False
-    rows, met = np.arange(len(goals)), goals["met"].to_numpy()
+    rows = np.arange(len(goals))
+    met = goals["met"].to_numpy()
     if met.any():
         ax.barh(rows[met], distance[met], 0.6, color=BLUE, label="met")
         ax.plot(distance[met], rows[met], "o", color=BLUE)
@@ -122,14 +123,17 @@ def ranges(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ends = ends.apply(lambda end: end.fillna(table["value"]))
     parts = table.index.str.extract(r"^(.+)\[(-?[\d.]+)\]$")
     if len(table) > 2 and parts[0].nunique() == 1 and parts[1].notna().all():
-        ax, at = _axes(ax), parts[1].astype(float)
+        ax = _axes(ax)
+        at = parts[1].astype(float)
         ax.fill_between(at, ends["min"], ends["max"], color=GREY, label="as good")
         ax.plot(at, table["value"], color=BLUE, label="plan")
         ax.set_xlabel("index")
         ax.set_ylabel(parts[0].iloc[0], parse_math=False)
     else:
         ends, cut = _top(ends, ends["max"] - ends["min"], MOST_BARS, "ranges that are widest")
-        own, rows, note = table.loc[ends.index], np.arange(len(ends)), cut or note
+        own = table.loc[ends.index]
+        rows = np.arange(len(ends))
+        note = cut or note
         ax = _axes(ax, len(ends))
         ax.use_sticky_edges = False
         ax.barh(
@@ -228,7 +232,8 @@ def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes
     -------
     Axes
     """
-    segments, ax = traced.segments, _axes(ax)
+    segments = traced.segments
+    ax = _axes(ax)
     if "price" in segments or segments["worst"].isna().all():
         return _cost_curve(traced, ax, most)
     few = len(segments) <= 60
@@ -265,7 +270,8 @@ def _cost_curve(traced: Frontier, ax: Axes, most: int) -> Axes:
     at = [*segments["start"], segments["end"].iloc[-1]]
     cost = [*segments["objective_start"], segments["objective_end"].iloc[-1]]
     ax.plot(at, cost, "o-" if len(at) <= 60 else "-", color=BLUE)
-    widths, rates = segments["end"] - segments["start"], slopes(segments)
+    widths = segments["end"] - segments["start"]
+    rates = slopes(segments)
     for row in segments.loc[widths[widths > 0.1 * widths.sum()].nlargest(most).index].itertuples():
         slope = rates[row.Index]
         middle = (row.start + row.end) / 2, (row.objective_start + row.objective_end) / 2
@@ -290,7 +296,8 @@ def pareto(front: Pareto, ax: Axes | None = None) -> Axes:
     -------
     Axes
     """
-    points, ax = front.points, _axes(ax)
+    points = front.points
+    ax = _axes(ax)
     senses = ["less is better" if sign > 0 else "more is better" for sign in points.attrs["signs"]]
     names = _short(points.columns)
     if len(names) == 2:

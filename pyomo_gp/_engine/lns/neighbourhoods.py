@@ -14,7 +14,8 @@ import numpy as np
 from pyomo_gp._engine.indices import Indices
 from pyomo_gp._lp.problem import LP, Array
 
-_FIRST_INTEGERS, _FIRST_SHARE = 200, 0.1  # a first neighbourhood has the larger of these
+_FIRST_INTEGERS = 200
+_FIRST_SHARE = 0.1  # a first neighbourhood has the larger of these
 _BY_WEIGHT = 2
 
 
@@ -34,7 +35,8 @@ class Neighbourhood:
 
 
 def neighbourhoods_of(lp: LP, indices: Indices, random: np.random.Generator) -> list[Neighbourhood]:
-    count, found = int(lp.integer.sum()), []
+    count = int(lp.integer.sum())
+    found = []
 
     def by_rows(x: Array, blame: Array, size: int) -> Array:
         seeds = np.zeros(len(x), dtype=bool)
@@ -58,7 +60,9 @@ class _Members:
     """Frees the integers of some members of one index set, and those that lack this index."""
 
     def __init__(self, lp: LP, codes: Array, random: np.random.Generator) -> None:
-        self._lp, self._random, self._has = lp, random, lp.integer & (codes >= 0)
+        self._lp = lp
+        self._random = random
+        self._has = lp.integer & (codes >= 0)
         present, self._codes = np.unique(codes[self._has], return_inverse=True)
         self.count = len(present)
         self._present = present
@@ -94,7 +98,8 @@ class _Members:
 
     def rivals(self, x: Array, blame: Array, size: int) -> Array:
         """One member, and others that now use the rows in which it has a part."""
-        lp, first = self._lp, self._draw(self._total(blame), 1)
+        lp = self._lp
+        first = self._draw(self._total(blame), 1)
         rows = lp.sizes @ (self._mask(first) & self._has) > 0
         shares = self._total(
             (lp.by_column[1] @ (rows / np.diff(lp.matrix.indptr).clip(1))) * np.abs(x)
@@ -116,11 +121,13 @@ def around(lp: LP, x: Array, seeds: Array, size: int, reluctance: Array) -> Arra
     change together. Where there is a choice, integers that are in use come first, and then those
     of least ``reluctance``.
     """
-    is_open, reached = lp.integer & (lp.lower < lp.upper), seeds
+    is_open = lp.integer & (lp.lower < lp.upper)
+    reached = seeds
     is_hard = (lp.sizes @ lp.miss_sizes == 0) & (
         np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
     )
-    free, transposed = np.zeros(lp.shape[1], dtype=bool), lp.by_column[1]
+    free = np.zeros(lp.shape[1], dtype=bool)
+    transposed = lp.by_column[1]
     new = reached
     while True:
         found = np.flatnonzero(new & is_open)

@@ -21,7 +21,8 @@ from pyomo_gp._status import Status
 from pyomo_gp._tolerances import SOLVER_TOLERANCE
 
 # Many short rounds gain more than a few long ones, in which HiGHS does little but add cuts.
-_ROUND_SECONDS, _SECONDS_PER_ENTRY = 0.025, 7e-7  # the usual round
+_ROUND_SECONDS = 0.025
+_SECONDS_PER_ENTRY = 7e-7  # the usual round
 _LONGEST = 4  # usual rounds, after which one is stopped
 _SETTLING = 3  # how much longer the rounds on the real costs are,
 _PATIENCE = 0.05  # or this share of the time since the last record
@@ -37,26 +38,35 @@ _CURIOSITY = 0.3  # the share of the time that goes to all neighbourhoods alike
 _UNUSED = 0.1  # the blame of an integer at 0, against one at 1
 
 _TIE_SHARE = 0.2  # of the objective, that the terms under a maximum weigh together
-_FAR_FROM_WORST, _NEAR_WORST = 0.05, 4  # such a term's weight is this, plus its load to this power
+_FAR_FROM_WORST = 0.05
+_NEAR_WORST = 4  # such a term's weight is this, plus its load to this power
 
 
 class Walk:
     """``x`` is where the walk stands, and ``record`` the least real cost that it has seen."""
 
     def __init__(self, part: Part, x: Array, seed: int) -> None:
-        self._part, self._lp, self._random = part, part.lp, np.random.default_rng(seed)
+        self._part = part
+        self._lp = part.lp
+        self._random = np.random.default_rng(seed)
         indices = part.indices or Indices(np.zeros(0), [])
         self._ways = neighbourhoods_of(self._lp, indices, self._random)
         self._pattern = with_data(self._lp.matrix, np.ones(self._lp.matrix.nnz))
         self._usual = _ROUND_SECONDS + _SECONDS_PER_ENTRY * self._lp.matrix.nnz
-        self._grudges, self._unfinished = np.zeros(len(x)), 0
-        self.record, self._since_record, self._record_time = np.inf, 0, 0.0
+        self._grudges = np.zeros(len(x))
+        self._unfinished = 0
+        self.record = np.inf
+        self._since_record = 0
+        self._record_time = 0.0
         self.move_to(x)
 
     def move_to(self, x: Array) -> None:
-        self.x, cost = x, inner(self._lp.cost, x)
+        self.x = x
+        cost = inner(self._lp.cost, x)
         if is_below(cost, self.record):
-            self.record, self._since_record, self._record_time = cost, 0, time.monotonic()
+            self.record = cost
+            self._since_record = 0
+            self._record_time = time.monotonic()
 
     def roam(self, run: Run, method: Method) -> None:
         """One round, in which the real cost may rise."""
@@ -76,17 +86,21 @@ class Walk:
         self._round(_with_tie_breaks(self._lp, self._part.is_ours, self.x), seconds, run, method)
 
     def _round(self, cost: Array, seconds: float, run: Run, method: Method) -> None:
-        lp, x, started = self._lp, self.x, time.monotonic()
+        lp = self._lp
+        x = self.x
+        started = time.monotonic()
         way = _next_way(self._ways, self._random)
         size = max(round(way.size), 1)
         free = way.choose(x, _blame(self._pattern, lp, cost, x), size)
         run = run.within(_LONGEST * seconds)
         answer = self._part.solve(x, free, cost, run, method)
-        found, taken = answer.x, time.monotonic() - started
+        found = answer.x
+        taken = time.monotonic() - started
         gain = -np.inf if found is None else inner(cost, x - found)
         self._unfinished = 0 if answer.status == Status.OPTIMAL else self._unfinished + 1
         if self._unfinished > len(self._ways):  # the model is harder than its size suggests
-            self._usual, self._unfinished = 2 * self._usual, 0
+            self._usual = 2 * self._usual
+            self._unfinished = 0
         self._since_record += 1
         if found is not None and gain > -SOLVER_TOLERANCE:
             self.move_to(found)
@@ -136,7 +150,9 @@ def _with_tie_breaks(lp: LP, is_ours: Array, x: Array) -> Array:
 
     A maximum falls only once all its worst terms do, so by itself it would show no progress.
     """
-    matrix, rows, height = lp.matrix, entry_rows(lp.matrix), lp.shape[0]
+    matrix = lp.matrix
+    rows = entry_rows(lp.matrix)
+    height = lp.shape[0]
     is_maximum = (
         np.isinf(lp.row_lower) & (lp.row_upper == 0) & (lp.sizes @ (~is_ours | lp.integer) == 0)
     )
@@ -150,5 +166,6 @@ def _with_tie_breaks(lp: LP, is_ours: Array, x: Array) -> Array:
         _FAR_FROM_WORST + (own / np.where(is_maximum, worst, 1))[is_maximum] ** _NEAR_WORST
     ) / worst[is_maximum]
     ties = weights @ with_data(matrix, matrix.data.clip(0))
-    total, priced = inner(ties, x), inner(np.abs(lp.cost) * is_ours, np.abs(x))
+    total = inner(ties, x)
+    priced = inner(np.abs(lp.cost) * is_ours, np.abs(x))
     return lp.cost + _TIE_SHARE * priced / total * ties if total * priced > 0 else lp.cost

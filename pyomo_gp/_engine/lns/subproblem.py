@@ -22,7 +22,8 @@ class Part:
         self.lp = problem.scaled
         self.indices = run.indices().of_columns(problem.reduction.columns) if run.indices else None
         self.is_ours = problem.lp.miss_sizes[problem.reduction.columns] > 0
-        self._by_column, self._highs = self.lp.matrix.tocsc(), Highs({"threads": 1})
+        self._by_column = self.lp.matrix.tocsc()
+        self._highs = Highs({"threads": 1})
 
     def solve(
         self,
@@ -34,8 +35,10 @@ class Part:
         rows: Array | bool = True,
     ) -> Answer:
         """Only the ``free`` columns change, and only the masked ``rows`` count."""
-        lp, held = self.lp, np.where(free, 0.0, x)
-        matrix, shift = self._by_column[:, free].tocsr(), lp.matrix @ held
+        lp = self.lp
+        held = np.where(free, 0.0, x)
+        matrix = self._by_column[:, free].tocsr()
+        shift = lp.matrix @ held
         live = (np.diff(matrix.indptr) > 0) & rows
         bounds = (
             (lp.row_lower - shift)[live],
@@ -69,7 +72,8 @@ def tightened(problem: Presolved, x: Array, run: Run) -> Array:
         is_limited=False,
         indices=run.indices,
     )
-    part, lp = Part(problem, run), problem.scaled
+    part = Part(problem, run)
+    lp = problem.scaled
     if part.indices is None or not (has := lp.integer & (part.indices.family >= 0)).any():
         return x
     is_held = part.indices.family == np.bincount(part.indices.family[has]).argmax()

@@ -36,13 +36,16 @@ class LocalSearch:
     """``best`` is the best plan of both searches, scaled."""
 
     def __init__(self, problem: Presolved, run: Run, seconds: float) -> None:
-        self._problem, self._lp, self._seconds = problem, problem.scaled, seconds
+        self._problem = problem
+        self._lp = problem.scaled
+        self._seconds = seconds
         self._run = replace(
             run.on_highs("a neighbourhood").within(seconds),
             indices=run.indices,
             attempt=run.attempt,
         )
-        self._ended, self._lock = threading.Event(), threading.Lock()
+        self._ended = threading.Event()
+        self._lock = threading.Lock()
         self._method = Method(is_unwanted=self._ended.is_set)
         self._error: Exception | None = None
         self.best: Array | None = None
@@ -94,7 +97,9 @@ class LocalSearch:
         cost = inner(self._lp.cost, x)
         with self._lock:
             if is_below(cost, self.cost):
-                self.best, self.cost, self._is_own = x, cost, is_own
+                self.best = x
+                self.cost = cost
+                self._is_own = is_own
 
     def _guarded(self) -> None:
         try:

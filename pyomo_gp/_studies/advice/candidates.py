@@ -15,7 +15,9 @@ from pyomo_gp._problem.solved import Declared
 
 TARGET, CONSTRAINT, BOUND = range(3)
 KINDS = "target", "constraint", "bound"
-LOWER, BOTH, UPPER = -1, 0, 1
+LOWER = -1
+BOTH = 0
+UPPER = 1
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,11 @@ class Levers:
 
     def edit(self, numeric: NumericModel, k: int) -> Edit | None:
         """None if the move cannot be made on the arrays."""
-        place, side, step = int(self.place[k]), self.side[k], float(self.step[k])
-        low, high = step * (side != UPPER), step * (side != LOWER)
+        place = int(self.place[k])
+        side = self.side[k]
+        step = float(self.step[k])
+        low = step * (side != UPPER)
+        high = step * (side != LOWER)
         if self.kind[k] == TARGET:
             end = numeric.high[place] if side == UPPER else numeric.low[place]
             size = abs(self.written[k] if place in numeric.goals.flexible else end)
@@ -77,9 +82,11 @@ def limits_among(levers: Levers, families: Array) -> Array:
 
 def value_range(matrix: sparse.csr_array, lp: LP) -> tuple[Array, Array]:
     """The least and the greatest value of each row, from the variables' bounds alone."""
-    rows, ends = entry_rows(matrix), np.array([lp.lower, lp.upper])[:, matrix.indices]
+    rows = entry_rows(matrix)
+    ends = np.array([lp.lower, lp.upper])[:, matrix.indices]
     terms = np.where(matrix.data == 0, 0.0, ends) * matrix.data
-    least, most = terms.min(axis=0, initial=np.inf), terms.max(axis=0, initial=-np.inf)
+    least = terms.min(axis=0, initial=np.inf)
+    most = terms.max(axis=0, initial=-np.inf)
     return np.bincount(rows, least, matrix.shape[0]), np.bincount(rows, most, matrix.shape[0])
 
 
@@ -90,7 +97,9 @@ def _steps(written: Array, whole: Array, sizes: Array) -> Array:
 
 
 def _targets(numeric: NumericModel, targets: Array) -> Levers:
-    lp, goals, count = numeric.constraints, numeric.goals, len(numeric.goals)
+    lp = numeric.constraints
+    goals = numeric.goals
+    count = len(numeric.goals)
     constants = numeric.value_constants + numeric.value_matrix @ lp.fixed_values
     written = np.where(targets == 0, -constants, targets)
     step = _steps(finite_or_zero(written), goal_steps(numeric), numeric.scale)
@@ -125,14 +134,18 @@ class _Shapes:
     """What the rows look like, without their fixed variables."""
 
     def __init__(self, lp: LP) -> None:
-        matrix, rows, height = lp.matrix, entry_rows(lp.matrix), lp.shape[0]
+        matrix = lp.matrix
+        rows = entry_rows(lp.matrix)
+        height = lp.shape[0]
         is_binary = lp.integer & (lp.lower >= 0) & (lp.upper <= 1)
         data = matrix.data * ((lp.lower < lp.upper) | is_binary)[matrix.indices]
 
         def count(mask: Array) -> Array:
             return np.bincount(rows, mask & (data != 0), height)
 
-        size, self.rising, self.falling = count(data != 0), count(data > 0), count(data < 0)
+        size = count(data != 0)
+        self.rising = count(data > 0)
+        self.falling = count(data < 0)
         self.is_mixed = (self.rising > 0) & (self.falling > 0)
         self.of_binaries = count(is_binary[matrix.indices]) == size
         self.are_ones = count(np.abs(data) == 1) == size
@@ -141,19 +154,22 @@ class _Shapes:
         others = np.where(data > 0, self.rising[rows], self.falling[rows])
         is_alone = (data != 0) & (others == 1) & self.is_mixed[rows] & lp.integer[matrix.indices]
         is_alone &= (np.abs(data) != 1) & (np.abs(data) == row_maxima(matrix, np.abs(data))[rows])
-        self.switch, self.rate = np.full(height, -1), np.zeros(height)
-        self.switch[rows[is_alone]], self.rate[rows[is_alone]] = (
-            matrix.indices[is_alone],
-            data[is_alone],
-        )
+        self.switch = np.full(height, -1)
+        self.rate = np.zeros(height)
+        self.switch[rows[is_alone]] = matrix.indices[is_alone]
+        self.rate[rows[is_alone]] = data[is_alone]
         self.others = with_data(matrix, data * (matrix.indices != self.switch[rows]))
 
 
 def _rows(numeric: NumericModel, x: Array) -> Levers:
-    lp, symbolic, height = numeric.constraints, numeric.symbolic.lp, numeric.constraints.shape[0]
-    shapes, is_equation = _Shapes(lp), lp.row_lower == lp.row_upper
+    lp = numeric.constraints
+    symbolic = numeric.symbolic.lp
+    height = numeric.constraints.shape[0]
+    shapes = _Shapes(lp)
+    is_equation = lp.row_lower == lp.row_upper
     stated = symbolic.row_lower.at(numeric.factors), symbolic.row_upper.at(numeric.factors)
-    whole, parts = row_steps(lp.matrix, lp), []
+    whole = row_steps(lp.matrix, lp)
+    parts = []
     reach = value_range(shapes.others, lp)
     for sign, own, bound, farthest in zip(
         (LOWER, UPPER), stated, (lp.row_lower, lp.row_upper), reach, strict=True
@@ -185,12 +201,17 @@ def _rows(numeric: NumericModel, x: Array) -> Levers:
 
 
 def _bounds(numeric: NumericModel, x: Array, declared: Declared) -> Levers:
-    lp, goals, width = numeric.constraints, numeric.goals, numeric.constraints.shape[1]
-    whole, sizes = lp.integer * 1.0, np.abs(x)
-    is_capped, of_goals = np.zeros(width, dtype=bool), goal_steps(numeric)
+    lp = numeric.constraints
+    goals = numeric.goals
+    width = numeric.constraints.shape[1]
+    whole = lp.integer * 1.0
+    sizes = np.abs(x)
+    is_capped = np.zeros(width, dtype=bool)
+    of_goals = goal_steps(numeric)
     for side in (goals.under, goals.over):
         is_capped[side[declared.capped]] = True
-        whole[side], sizes[side] = of_goals, numeric.scale
+        whole[side] = of_goals
+        sizes[side] = numeric.scale
     # A capacity of 0 is a range that may open. Other equal bounds move together.
     is_point = (lp.lower == lp.upper) & ((lp.lower != 0) | np.isnan(declared.domains[0]))
     parts = []

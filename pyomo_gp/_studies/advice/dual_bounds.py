@@ -46,8 +46,10 @@ def ceilings(solutions: Sequence[Solution], relaxed: Solution | None, levers: Le
 
     ``relaxed`` is the optimum of the first stage without its integers, if it has any.
     """
-    numeric, found = solutions[0].numeric, []
-    lp, is_idle = numeric.constraints, _cannot_bind(numeric, levers)
+    numeric = solutions[0].numeric
+    found = []
+    lp = numeric.constraints
+    is_idle = _cannot_bind(numeric, levers)
     is_priced = (levers.kind == BOUND) & (numeric.costs != 0).sum(axis=0).astype(bool)[
         levers.place * (levers.kind == BOUND)
     ]
@@ -65,7 +67,8 @@ def ceilings(solutions: Sequence[Solution], relaxed: Solution | None, levers: Le
 
 def may_make_fairer(last: Solution, levers: Levers, has_tolerance: bool) -> Array:
     """A mask of the moves that could change the leximin plan. In an LP, only tight limits can."""
-    numeric, lp = last.numeric, last.numeric.constraints
+    numeric = last.numeric
+    lp = last.numeric.constraints
     may = ~_cannot_bind(numeric, levers)
     if lp.is_mip or has_tolerance:
         return may
@@ -74,25 +77,30 @@ def may_make_fairer(last: Solution, levers: Levers, has_tolerance: bool) -> Arra
 
 def is_tight(numeric: NumericModel, x: Array, levers: Levers) -> Array:
     """A mask of the limits that a plan is on. A target is tight unless the plan is beyond it."""
-    lp, places = numeric.constraints, positions(numeric, levers)
-    values, sizes = np.r_[lp.matrix @ x, x][places], np.r_[lp.sizes @ np.abs(x), np.abs(x)][places]
+    lp = numeric.constraints
+    places = positions(numeric, levers)
+    values = np.r_[lp.matrix @ x, x][places]
+    sizes = np.r_[lp.sizes @ np.abs(x), np.abs(x)][places]
     lower, upper = (bounds[places] for bounds in lp.all_bounds)
     tight = np.where(levers.side == UPPER, upper - values, values - lower) <= SAME_VALUE * sizes
-    goal, goals = levers.place[levers.kind == TARGET], numeric.goals
+    goal = levers.place[levers.kind == TARGET]
+    goals = numeric.goals
     rises = levers.step[levers.kind == TARGET] > 0
     tight[levers.kind == TARGET] &= x[np.where(rises, goals.under[goal], goals.over[goal])] == 0
     return tight
 
 
 def _by_prices(solution: Solution, levers: Levers) -> Array:
-    numeric, goals = solution.numeric, solution.numeric.goals
+    numeric = solution.numeric
+    goals = solution.numeric.goals
     most = np.nan_to_num(promises(solution, levers), nan=np.inf)
     if np.isinf(most).all():
         return most
     # A scale that grows makes a miss cheaper. The prices then stay feasible only if the
     # deviation's reduced cost has room for that.
     is_target = levers.kind == TARGET
-    goal, step = levers.place[is_target], levers.step[is_target]
+    goal = levers.place[is_target]
+    step = levers.step[is_target]
     locked = locked_prices(solution)
     price = locked.rows[goals.row[goal]]
     grows = goals.scale_is_distance[goal] | goals.scale_is_size[goal] & (
@@ -114,9 +122,12 @@ def _floor(lp: LP) -> float:
 
 def _cannot_bind(numeric: NumericModel, levers: Levers) -> Array:
     """A mask of the rows' ends that no values within the variables' bounds could pass."""
-    lp, idle = numeric.constraints, np.zeros(len(levers), dtype=bool)
+    lp = numeric.constraints
+    idle = np.zeros(len(levers), dtype=bool)
     chosen = (levers.kind != TARGET) & (levers.kind != BOUND) & (levers.side != BOTH)
-    rows, (least, most) = levers.place[chosen], value_range(lp.matrix, lp)
-    is_below, is_above = most[rows] <= lp.row_upper[rows], least[rows] >= lp.row_lower[rows]
+    rows = levers.place[chosen]
+    least, most = value_range(lp.matrix, lp)
+    is_below = most[rows] <= lp.row_upper[rows]
+    is_above = least[rows] >= lp.row_lower[rows]
     idle[chosen] = np.where(levers.side[chosen] == UPPER, is_below, is_above)
     return idle

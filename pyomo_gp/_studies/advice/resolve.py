@@ -21,7 +21,10 @@ from pyomo_gp._studies.advice.dual_bounds import noise
 from pyomo_gp._studies.tie_breaks.leximin import Leximin
 from pyomo_gp._tolerances import GAP
 
-EXACT_GAIN, AT_LEAST, INFEASIBLE, UNTRIED = "exact", "at least", "infeasible", "untried"
+EXACT_GAIN = "exact"
+AT_LEAST = "at least"
+INFEASIBLE = "infeasible"
+UNTRIED = "untried"
 NO_PLAN_NEARBY = "untried, and no longer promising"
 _LOCAL_SHARE = 1 / 3  # of the budget, so that one hard neighbourhood leaves some for the others
 
@@ -40,8 +43,11 @@ class _Unproved(Exception):
 
 class Trials:
     def __init__(self, solutions: Sequence[Solution], aims: Aims, levers: Levers, run: Run) -> None:
-        self._solutions, self._aims, self._levers = solutions, aims, levers
-        self._numeric, self._x = solutions[0].numeric, solutions[-1].x
+        self._solutions = solutions
+        self._aims = aims
+        self._levers = levers
+        self._numeric = solutions[0].numeric
+        self._x = solutions[-1].x
         self._run = replace(run, is_study=self._numeric.constraints.is_mip)
         self._optimiser = Optimiser(self._run)
         self._optimiser.start_from(solutions[0].outcome)
@@ -50,7 +56,8 @@ class Trials:
 
     def gain(self, lever: int, free: Array | None = None) -> Gain:
         """With only the ``free`` integers allowed to change, if those are given."""
-        numeric, levers = self._numeric, self._levers
+        numeric = self._numeric
+        levers = self._levers
         if (edit := levers.edit(numeric, lever)) is None:
             return Gain(UNTRIED)
         lp = numeric.constraints
@@ -88,8 +95,10 @@ class Trials:
 
     def _growth(self, lever: int) -> Array:
         """By how much each goal's miss may grow with a move."""
-        numeric, levers = self._numeric, self._levers
-        size, place = abs(levers.step[lever]), levers.place[lever]
+        numeric = self._numeric
+        levers = self._levers
+        size = abs(levers.step[lever])
+        place = levers.place[lever]
         if not len(numeric.big_ms[0]) or levers.kind[lever] not in (TARGET, BOUND):
             return np.zeros(len(numeric.goals))
         if levers.kind[lever] == BOUND:
@@ -103,9 +112,11 @@ class Trials:
         for stage, (old, new) in enumerate(zip(before, after, strict=True)):
             if stage < count:
                 own = self._solutions[stage]
-                changes, least = np.array([own.lp.change(new, old)]), noise(own)
+                changes = np.array([own.lp.change(new, old)])
+                least = noise(own)
             else:
-                changes, least = old - new, 2 * GAP * np.abs(old).max(initial=0.0)
+                changes = old - new
+                least = 2 * GAP * np.abs(old).max(initial=0.0)
             if (differs := np.abs(changes) > least).any():
                 return Gain(EXACT_GAIN, stage, float(changes[differs.argmax()]))
         return Gain(EXACT_GAIN, 0, 0.0)
@@ -123,7 +134,8 @@ class Trials:
         for last in each_stage(stages, *self._aims.tolerances):
             yield last.x
         if self._aims.is_fair:
-            own, rows = self._numeric.constraints, lp.elastic.row
+            own = self._numeric.constraints
+            rows = lp.elastic.row
             can_settle = np.array_equal(
                 np.array(lp.all_bounds)[:, rows], np.array(own.all_bounds)[:, rows]
             )

@@ -40,7 +40,8 @@ from pyomo_gp._studies.tie_breaks.efficiency import dominating_optimum
 from pyomo_gp._tables.columns import Columns
 from pyomo_gp._tolerances import SAME_VALUE
 
-_FIRST_SIZE, _GROWTH = 120, 3  # of a neighbourhood, in integers
+_FIRST_SIZE = 120
+_GROWTH = 3  # of a neighbourhood, in integers
 _WIDENED = 3  # of the targets, and of the hard limits
 _ALL_LISTED = 200  # limits; of more, the table has only those of which something is known
 
@@ -91,10 +92,14 @@ def needless_misses(solved: Solved) -> Array:
 
 class _Search:
     def __init__(self, solved: Solved, levers: Levers, families: Array, run: Run) -> None:
-        self._solved, self._levers, self._run = solved, levers, run
+        self._solved = solved
+        self._levers = levers
+        self._run = run
         self._solutions = solutions = solved.solutions
-        self._numeric, self._x = solutions[0].numeric, solutions[-1].x
-        self._is_mip, self._is_target = self._numeric.constraints.is_mip, levers.kind == TARGET
+        self._numeric = solutions[0].numeric
+        self._x = solutions[-1].x
+        self._is_mip = self._numeric.constraints.is_mip
+        self._is_target = levers.kind == TARGET
         self._relaxed = self._relaxation()
         self._is_tight = ceilings.is_tight(self._numeric, self._x, levers)
         self._is_missed = self._is_target & self._is_tight
@@ -123,9 +128,12 @@ class _Search:
 
     def _estimates(self) -> Array:
         """By stage and lever: the gain that the prices promise, with scales that move too."""
-        levers, is_target, found = self._levers, self._is_target, []
+        levers = self._levers
+        is_target = self._is_target
+        found = []
         for solution, figures in zip(self._solutions, self._solved.figures, strict=True):
-            gain, goal = ceilings.promises(solution, levers), levers.place[is_target]
+            gain = ceilings.promises(solution, levers)
+            goal = levers.place[is_target]
             one_percent = STEP * np.abs(figures.goals["target"][goal])
             rise = self._numeric.signs[solution.stage] * figures.goals["sensitivity"][goal]
             gain[is_target] = np.divide(
@@ -138,7 +146,9 @@ class _Search:
         return np.array(found)
 
     def _ceilings(self) -> Array:
-        solved, levers, last = self._solved, self._levers, self._solutions[-1]
+        solved = self._solved
+        levers = self._levers
+        last = self._solutions[-1]
         most = ceilings.ceilings(self._solutions, next(iter(self._relaxed), None), levers)
         if solved.aims.is_fair:
             has_tolerance = any(map(any, solved.aims.tolerances))
@@ -152,7 +162,9 @@ class _Search:
 
     def _in_order(self, families: Array) -> list[list[int]]:
         """The targets, and the hard limits: those with a price first, then those that are tight."""
-        lp, levers, goals = self._numeric.constraints, self._levers, self._numeric.goals
+        lp = self._numeric.constraints
+        levers = self._levers
+        goals = self._numeric.goals
         stage, promise = _first_change(np.nan_to_num(self._estimate))
         # Without a price, a limit is suspect by the misses that its variables take part in.
         penalties = self._solved.last_figures.goals["penalty"]
@@ -177,7 +189,8 @@ class _Search:
     @cached_property
     def _gains_nothing(self) -> Array:
         """A mask of the moves that leave the plan as it is, while no plan can become better."""
-        levers, goal = self._levers, self._levers.place[self._is_target]
+        levers = self._levers
+        goal = self._levers.place[self._is_target]
         keeps_plan = (levers.side != BOTH) & (levers.switch < 0)
         under, over = self._numeric.unwanted
         loosens = np.where(levers.step[self._is_target] > 0, ~under[goal], ~over[goal])
@@ -218,7 +231,8 @@ class _Search:
 
     def _try_nearby(self, trials: Trials, queues: list[list[int]], tries_all: bool) -> None:
         """Any better plan proves a gain, so try each move on a few integers; widen the best."""
-        lp, relaxed = self._numeric.constraints, next(iter(self._relaxed), None)
+        lp = self._numeric.constraints
+        relaxed = next(iter(self._relaxed), None)
         reluctance = (
             np.zeros(lp.shape[1])
             if relaxed is None
@@ -284,7 +298,8 @@ class _Search:
     # The table
 
     def moves(self, lists_all: bool) -> Moves:
-        levers, every = self._levers, np.arange(len(self._levers))
+        levers = self._levers
+        every = np.arange(len(self._levers))
         status = np.where(self._gains_nothing, EXACT_GAIN, UNTRIED).astype(object)
         gain = np.where(self._gains_nothing, 0.0, np.nan)
         stage, _ = _first_change(np.nan_to_num(self._estimate))
@@ -345,7 +360,8 @@ def _rank(gain: Gain) -> tuple[int, int, float]:
 
 def _described(levers: Levers, columns: Columns) -> Columns:
     """Express each move as a share, and by the user's own number."""
-    sizes, step = np.abs(levers.written), levers.step
+    sizes = np.abs(levers.written)
+    step = levers.step
     change = np.divide(step, sizes, np.full(len(step), np.nan), where=sizes > 0)
     change = np.where(np.abs(step) == STEP * sizes, np.sign(step) * STEP, change)
     side = np.where(levers.is_mirrored, -1, 1)

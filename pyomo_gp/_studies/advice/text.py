@@ -25,7 +25,8 @@ def advice(result: Facts, moves: pd.DataFrame) -> list[str]:
         groups, key=lambda name: (name == "targets") != (moves["kind"].iloc[0] == "target")
     )
     paragraphs = [_best_moves(result, groups[first], moves, proved["all"], "")]
-    others, noun = groups[second], _GROUPS[second]
+    others = groups[second]
+    noun = _GROUPS[second]
     if (others["gain"] > 0).any():
         paragraphs.append(_best_moves(result, others, others, proved[second], f"{noun}s"))
     elif proved[second] and (len(others) or (second == "limits" and moves.attrs["has_limits"])):
@@ -128,7 +129,8 @@ def _effect(result: Facts, move: pd.Series) -> str:
 
 def _action(move: pd.Series, name: str, says_share: bool = True) -> str:
     """Such as "raise it from 1 to 2"."""
-    start, end = move["from"], move["to"]
+    start = move["from"]
+    end = move["to"]
     verb = "raise" if end > start else "lower"
     ends = f"from {given(start, end)} to {given(end, start)}"
     is_share = says_share and abs(move.change) == STEP

@@ -25,17 +25,21 @@ class AlternativeSearch:
     """Iterate for the plans that differ in a mask of columns. Afterwards, see ``is_complete``."""
 
     def __init__(self, plans: GoodPlans, decisions: Array, run: Run) -> None:
-        self._plans, self._run, lp = plans, run.for_("an alternative"), plans.lp
+        self._plans = plans
+        self._run = run.for_("an alternative")
+        lp = plans.lp
         self._optimiser = Optimiser(replace(self._run, is_study=True))
         self._decisions = np.pad(decisions, (0, lp.shape[1] - len(decisions))) & (
             lp.lower < lp.upper
         )
         self._whole = self._decisions & lp.integer
-        self._random, self.found = np.random.default_rng(0), [plans.x]
+        self._random = np.random.default_rng(0)
+        self.found = [plans.x]
         self.is_complete = self._is_proved = False
 
     def __iter__(self) -> Iterator[Array]:
-        self._is_proved, lp = True, self._plans.lp
+        self._is_proved = True
+        lp = self._plans.lp
         yield from self._in_integers()
         for x in list(self.found) if (self._decisions & ~self._whole).any() else ():
             lower, upper = (np.where(self._whole, x, bound) for bound in (lp.lower, lp.upper))
@@ -59,7 +63,8 @@ class AlternativeSearch:
             if part is None:
                 pending.pop()
                 continue
-            mean, is_bounded = np.mean(self.found, axis=0), np.isfinite(part.upper - part.lower)
+            mean = np.mean(self.found, axis=0)
+            is_bounded = np.isfinite(part.upper - part.lower)
             width = np.where(is_bounded, part.upper - part.lower, 1.0).clip(1.0)
             away = np.where(is_bounded, 2 * (mean - part.lower) / width - 1, 0.0) / width
             outcome = self._solve(part, away * self._whole, self._run.with_budget(_EFFORT))
@@ -96,7 +101,9 @@ class AlternativeSearch:
 
     def _at_corners(self, lp: LP, x: Array) -> Iterator[Array]:
         """If a random direction and its opposite both lead to the plan, there is no other."""
-        columns, known, failures = self._decisions & ~self._whole, [x], 0
+        columns = self._decisions & ~self._whole
+        known = [x]
+        failures = 0
         # A corner at a bound that stands for no limit has lost the digits that make it a plan.
         unlimited = without_infinite_bounds(lp, presolve(lp).factors)
         is_open = np.isinf(unlimited.upper - unlimited.lower)
@@ -106,7 +113,8 @@ class AlternativeSearch:
                 direction = self._random.choice([-1, 1], len(x)) * self._random.uniform(
                     1, 2, len(x)
                 )
-            direction, span = -direction, np.ptp(known, axis=0)
+            direction = -direction
+            span = np.ptp(known, axis=0)
             lean = (np.mean(known, axis=0) - np.min(known, axis=0)) / np.where(
                 span > 0, span, 1
             ) - 1 / 2
@@ -119,7 +127,8 @@ class AlternativeSearch:
                 row = cost * self._plans.sizes / sizes
                 outcome = self._solve(lp.with_rows(row[None], inner(row, x) - 1), row)
             if outcome.is_feasible and self._is_new(outcome.point, self._decisions):
-                self._is_proved, failures = False, 0  # every mix of the two is a plan too
+                self._is_proved = False
+                failures = 0  # every mix of the two is a plan too
                 known.append(outcome.point)
                 yield outcome.point
                 continue
@@ -140,11 +149,13 @@ def helper_columns(lp: LP, rows: Array, family: Array, in_goals: Array) -> Array
     matrix = lp.matrix[np.flatnonzero(rows)]
     bounds = np.c_[lp.row_lower, lp.row_upper][np.flatnonzero(rows)]
     is_link = np.isinf(bounds).any(axis=1) & (bounds == 0).any(axis=1)
-    count, host = family.max(initial=-1) + 1, np.flatnonzero(family >= 0)
+    count = family.max(initial=-1) + 1
+    host = np.flatnonzero(family >= 0)
     of_family = sparse.csr_array((np.ones(len(host)), (host, family[host])), (len(family), count))
     members = abs(matrix.sign()) @ of_family  # of each Var in each row
     is_shared = np.diff(members.indptr) > 1
-    members, is_link = members[is_shared].tocsc(), is_link[is_shared]
+    members = members[is_shared].tocsc()
+    is_link = is_link[is_shared]
     partners = sparse.csr_array(members.T @ members)
     size, goals, whole = (
         np.bincount(family + 1, v, count + 1)[1:] for v in (None, in_goals, lp.integer)

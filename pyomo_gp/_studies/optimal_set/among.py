@@ -23,11 +23,14 @@ def forms_of(
     among: Any, numeric: NumericModel, names: Names, catalogue: Catalogue | None
 ) -> tuple[list[str], sparse.csr_array, Array]:
     """Their names, their coefficients and their constants; by default, of every variable."""
-    ours, variables = numeric.symbolic.ours, pd.Index(names.variables)
+    ours = numeric.symbolic.ours
+    variables = pd.Index(names.variables)
     unit = sparse.eye_array(len(ours), format="csr")[~ours]
     if among is None:
         return names.variables, unit, np.zeros(len(variables))
-    labels, rows, constants = list[str](), [unit[:0]], [np.zeros(0)]
+    labels: list[str] = []
+    rows = [unit[:0]]
+    constants = [np.zeros(0)]
     for item in _items([among] if isinstance(among, NumericValue) else as_list(among)):
         if isinstance(item, NumericValue) and not item.is_variable_type():
             own, row, constant = [str(item)], *_expression(item, variables)

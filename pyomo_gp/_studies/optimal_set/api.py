@@ -93,8 +93,10 @@ class OptimalSet:
     ) -> Alternatives:
         if not isinstance(count, Integral) or count < 1:
             raise ModelError(f"count={count!r} is not valid. Give a whole number, 1 or more.")
-        optima, names = self.optima, self.names
-        numeric, decisions = optima.numeric, self._decisions(among)
+        optima = self.optima
+        names = self.names
+        numeric = optima.numeric
+        decisions = self._decisions(among)
         search = AlternativeSearch(self._within(tolerances), decisions, run)
         is_stopped = True
         with suppress(KeyboardInterrupt), counter(" plans", None, progress) as bar:
@@ -125,9 +127,12 @@ class OptimalSet:
         return self.optima.within(absolute, relative)
 
     def _decisions(self, among: Iterable[Component] | None) -> Array:
-        optima, names = self.optima, self.names
-        numeric, host = optima.numeric, np.flatnonzero(~optima.numeric.symbolic.ours)
-        family, in_goals = np.full(len(optima.x), -1), np.zeros(len(optima.x), dtype=bool)
+        optima = self.optima
+        names = self.names
+        numeric = optima.numeric
+        host = np.flatnonzero(~optima.numeric.symbolic.ours)
+        family = np.full(len(optima.x), -1)
+        in_goals = np.zeros(len(optima.x), dtype=bool)
         if among is not None:
             labels, forms, _ = forms_of(among, numeric, names, catalogue(self.result))
             if others := set(labels) - set(names.variables):

@@ -73,7 +73,8 @@ class GoodPlans:
     def solve(self, lp: LP, optimiser: Optimiser, run: Run) -> Outcome:
         """``lp`` is a part of these plans, with costs. Squares are cut off as needed (Kelley)."""
         while (outcome := optimiser.solve(lp, run)).is_feasible:
-            x, before = outcome.point, lp
+            x = outcome.point
+            before = lp
             for squares in self.squares:
                 if (short := squares.shortfalls(x)).sum() > ROUND_OFF_IN_SUMS * squares.size:
                     lp = squares.tangents(lp, squares.terms(x) * (short >= short.mean() / 2))
@@ -99,7 +100,9 @@ class Optima:
 
     @classmethod
     def of(cls, solutions: Sequence[Solution], aims: Aims) -> Optima:
-        last, numeric, claims = solutions[-1], solutions[-1].numeric, None
+        last = solutions[-1]
+        numeric = solutions[-1].numeric
+        claims = None
         is_curved = numeric.has_integer_squares() or any(
             solution.lp.hessian is not None and hold.rows is not None
             for solution, hold in zip(solutions, held(last)[1], strict=True)
@@ -112,7 +115,8 @@ class Optima:
 
     def within(self, absolute: Sequence[float] = (), relative: Sequence[float] = ()) -> GoodPlans:
         """The tolerances are those of each priority. Leximin has the last one's."""
-        numeric, count = self.numeric, len(self.limits)
+        numeric = self.numeric
+        count = len(self.limits)
         fixed, shares = (
             np.pad(np.array(t, float), (0, count - len(t))) for t in (absolute, relative)
         )
@@ -141,7 +145,8 @@ def _widened(rows: sparse.csr_array, lp: LP) -> sparse.csr_array:
 
 def _with_limit(plans: GoodPlans, stage: LP, room: float) -> GoodPlans:
     root, shifts, linear = as_squares(stage)
-    x, first = plans.x[: stage.shape[1]], len(plans.x)
+    x = plans.x[: stage.shape[1]]
+    first = len(plans.x)
     terms = root @ x + shifts
     start = np.r_[plans.x, terms**2 / 2]
     row = np.r_[linear, np.zeros(first - len(x)), np.ones(len(terms))]
@@ -157,7 +162,8 @@ def _with_limit(plans: GoodPlans, stage: LP, room: float) -> GoodPlans:
     size = (inner(np.abs(row), np.abs(start)) + room) or inner(
         *[abs(root) @ plans.sizes[: len(x)]] * 2
     )
-    squares, far = _Squares(root, shifts, first, size), np.full(len(terms), np.sqrt(FAR * size))
+    squares = _Squares(root, shifts, first, size)
+    far = np.full(len(terms), np.sqrt(FAR * size))
     # Steep tangents far out keep the first problem bounded.
     for at in (terms, far, -far):
         lp = squares.tangents(lp, at)
@@ -169,10 +175,12 @@ def _as_fair(plans: GoodPlans, claims: sparse.csr_array, values: Array) -> GoodP
 
     A plan is then as fair if its excess over each of these values is no larger.
     """
-    lp, x = plans.lp, plans.x
+    lp = plans.lp
+    x = plans.x
     if not lp.is_mip:
         return replace(plans, lp=lp.with_rows(_widened(claims, lp), upper=values))
-    count, own = len(values), claims @ x[: claims.shape[1]]
+    count = len(values)
+    own = claims @ x[: claims.shape[1]]
     for level in np.unique(values):
         rows = sparse.hstack([_widened(claims, lp), -sparse.eye_array(count)])
         total = np.r_[np.zeros(len(x)), np.ones(count)][None]

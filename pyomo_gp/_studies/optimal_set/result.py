@@ -48,7 +48,8 @@ class Alternatives(Plans):
         changes = (f"{isolated(n)} from {number(own[n])} to {number(other[n])}" for n in names)
         said = [f"changes {listing(changes, _MOST_CHANGES)}."]
         if len(self.goals):
-            scores, parties = scores_of(self), list(self._parties)
+            scores = scores_of(self)
+            parties = list(self._parties)
             if scores is not None and parties:
                 said += who_gains(scores.loc[0, parties], scores.loc[point, parties], "")
             else:

@@ -36,11 +36,14 @@ class RangeSearch:
     """
 
     def __init__(self, plans: GoodPlans, forms: sparse.csr_array, run: Run) -> None:
-        self._plans, self._run, lp = plans, run.for_("a range"), plans.lp
+        self._plans = plans
+        self._run = run.for_("a range")
+        lp = plans.lp
         self._forms = sparse.csr_array(sparse.vstack([forms, -forms], format="csr"))
         self._forms.resize(2 * forms.shape[0], lp.shape[1])
         self._forms.eliminate_zeros()
-        data, columns = self._forms.data, self._forms.indices
+        data = self._forms.data
+        columns = self._forms.indices
         self._small: LP | None = None
         lower, upper = self._shrink()
         ends = np.where(data > 0, lower[columns], upper[columns])
@@ -53,17 +56,20 @@ class RangeSearch:
     def copy(self) -> "RangeSearch":
         """For a worker, which makes its own solver."""
         twin = copy.copy(self)
-        twin.least, twin.is_proved = self.least.copy(), self.is_proved.copy()
+        twin.least = self.least.copy()
+        twin.is_proved = self.is_proved.copy()
         for name in ("_optimiser", "_highs"):
             vars(twin).pop(name, None)
         return twin
 
     def settle_together(self) -> None:
         """Those that the equations decide, and those that no plan moves off the other bound."""
-        lp, forms = self._plans.lp, self._forms
+        lp = self._plans.lp
+        forms = self._forms
         direction = free_direction(lp, presolve(lp).factors, self._run.goes_on)
         self.is_proved |= np.abs(forms @ direction) <= self._noise
-        ceiling, half = -np.roll(self._floor, len(self.least) // 2), np.arange(len(self.least))
+        ceiling = -np.roll(self._floor, len(self.least) // 2)
+        half = np.arange(len(self.least))
         for side in np.array_split(half, 2):
             while (
                 len(
@@ -94,13 +100,15 @@ class RangeSearch:
         return self.least, self.is_proved
 
     def _push(self, cost: Array) -> Status:
-        plans, status = self._plans, Status.OPTIMAL
+        plans = self._plans
+        status = Status.OPTIMAL
         if (x := self._from_the_last(cost)) is None:
             lp = replace(plans.lp.with_cost(cost), start=plans.x if plans.lp.is_mip else None)
             outcome = plans.solve(lp, self._optimiser, self._run)
             if not outcome.is_feasible:
                 return outcome.status
-            x, status = outcome.point, outcome.status
+            x = outcome.point
+            status = outcome.status
         self.least = np.minimum(self.least, self._forms @ x)
         self.is_proved |= self.least <= self._floor + self._noise
         return status
@@ -117,7 +125,8 @@ class RangeSearch:
         """A few pivots, without the refinement to twelve digits. None if they fail the check."""
         if self._small is None or not (scaled := (cost * self._factors)[self._kept]).any():
             return None
-        lp, own = self._small.with_cost(scaled / np.abs(scaled).max()), self._plans.lp
+        lp = self._small.with_cost(scaled / np.abs(scaled).max())
+        own = self._plans.lp
         answer = call(self._highs, lp, self._run, _WARM)
         if not answer.is_primal_dual or np.abs(answer.point).max() > FAR:
             return None
@@ -130,18 +139,20 @@ class RangeSearch:
 
     def _shrink(self) -> tuple[Array, Array]:
         """Scale an LP once for all ends. Return its columns' bounds, with those that rows imply."""
-        lp, is_used = (
-            self._plans.lp,
-            np.bincount(self._forms.indices, None, self._forms.shape[1]) > 0,
-        )
-        lower, upper = lp.lower.copy(), lp.upper.copy()
+        lp = self._plans.lp
+        is_used = np.bincount(self._forms.indices, None, self._forms.shape[1]) > 0
+        lower = lp.lower.copy()
+        upper = lp.upper.copy()
         if not (lp.is_mip or self._plans.squares):
             # With a cost, no column of a form is left out.
             problem = presolve(lp.with_cost(is_used / self._plans.sizes))
-            merged, self._factors = MergedRows(problem.scaled), problem.factors.column
-            self._small, self._kept = merged.apply(), problem.reduction.columns.copy()
+            merged = MergedRows(problem.scaled)
+            self._factors = problem.factors.column
+            self._small = merged.apply()
+            self._kept = problem.reduction.columns.copy()
             self._kept[self._kept] = merged.columns
-            kept, factors = self._kept, self._factors[self._kept]
+            kept = self._kept
+            factors = self._factors[self._kept]
             lower[kept] = np.maximum(lower[kept], self._small.lower * factors)
             upper[kept] = np.minimum(upper[kept], self._small.upper * factors)
         return lower, upper

@@ -50,7 +50,8 @@ def trace(
     probe: Callable[[float], Probe | None], low: float, high: float, tolerance: float
 ) -> list[Segment]:
     """The segments from ``low`` on. If a probe gives None, those that are proved by then."""
-    first, last = probe(low), probe(high)
+    first = probe(low)
+    last = probe(high)
     if first is None or last is None:
         return []
     plan = start = reached = first
@@ -65,7 +66,8 @@ def trace(
         if good_enough(plan, rival):
             reached = ahead.pop()
             continue
-        lead, lag = reached.excess(rival) - reached.excess(plan), rival.excess(plan)
+        lead = reached.excess(rival) - reached.excess(plan)
+        lag = rival.excess(plan)
         crossing: Probe | None = reached
         if lead > 0:
             at = reached.at + (rival.at - reached.at) * lead / (lead + lag)

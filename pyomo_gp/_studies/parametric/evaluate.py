@@ -39,12 +39,17 @@ class Tracer:
     def __init__(
         self, reading: ModelReading, param: ParamData, run: Run, low: float, high: float
     ) -> None:
-        self._reading, self._param, self.low, self.high = reading, param, low, high
+        self._reading = reading
+        self._param = param
+        self.low = low
+        self.high = high
         self._swept = SweptParams(reading, [param], run)
         self._run = run = replace(run.started(), is_study=True)
         self.moves_bounds = _moves_bounds(reading, param, self._swept)
         self._optimiser = Optimiser(run)
-        self.solves, self.unresolved, self.notes = 0, 0.0, list[str]()
+        self.solves = 0
+        self.unresolved = 0.0
+        self.notes: list[str] = []
         if self.moves_bounds:
             self._keep_to_feasible_values()
 
@@ -54,12 +59,15 @@ class Tracer:
     def _keep_to_feasible_values(self) -> None:
         """Two LPs, in which the Param is a variable, find how far it can go."""
         first, last = (self._numeric(at).constraints for at in (self.low, self.high))
-        (height, width), span = first.shape, self.high - self.low
+        height, width = first.shape
+        span = self.high - self.low
         rows = sparse.vstack([first.matrix, sparse.eye_array(width)] * 2, format="csr")
         bounds = _bounds(first)
         slopes = finite_or_zero(_bounds(last)) - finite_or_zero(bounds)
-        is_lower, free = np.arange(len(bounds)) < height + width, np.full(width, np.inf)
-        lower, upper = np.where(is_lower, bounds, -np.inf), np.where(is_lower, np.inf, bounds)
+        is_lower = np.arange(len(bounds)) < height + width
+        free = np.full(width, np.inf)
+        lower = np.where(is_lower, bounds, -np.inf)
+        upper = np.where(is_lower, np.inf, bounds)
         lp = LP(rows, lower, upper, -free, free, np.zeros(width), first.integer)
         lp = lp.with_columns(-slopes[:, None], upper=1).only_rows(np.isfinite(bounds))
         optimiser = Optimiser(self._run.on_highs("the feasible values"))
@@ -67,14 +75,16 @@ class Tracer:
         if all(end.status == Status.OPTIMAL for end in ends):
             start, stop = (float(end.point[-1]) for end in ends)
             if start < stop and (start > 0 or stop < 1):
-                self.low, self.high = self.low + start * span, self.high - (1 - stop) * span
+                self.low = self.low + start * span
+                self.high = self.high - (1 - stop) * span
                 cuts = ("below", self.low, start > 0), ("above", self.high, stop < 1)
                 beyond = " or ".join(f"{side} {at:.9g}" for side, at, is_cut in cuts if is_cut)
                 self.notes.append(f"The model has no plan {beyond}.")
 
     def probe(self, at: float) -> Probe | None:
         """None once the time is up."""
-        numeric, where = self._numeric(at), f" at {self._param.name} = {at:.9g}"
+        numeric = self._numeric(at)
+        where = f" at {self._param.name} = {at:.9g}"
         stages = LinearStages(self._reading, numeric, self._optimiser)
         with explaining(stages, where):
             try:
@@ -92,17 +102,20 @@ class Tracer:
         self.unresolved = max(self.unresolved, unresolved_cost(solution.lp, solution.x))
         if not self.moves_bounds or solution.y is None:
             return Probe(at, numeric.cost(0), solution.x, solution)
-        lp, check = solution.lp, solution.dual_check
+        lp = solution.lp
+        check = solution.dual_check
         # A multiplier's sign tells which bound it prices.
         prices = np.r_[check.y, check.reduced * (np.abs(check.column_shares) > EXACT)]
-        on_lower, on_upper = prices.clip(0), prices.clip(None, 0)
+        on_lower = prices.clip(0)
+        on_upper = prices.clip(None, 0)
         return Probe(at, -finite_or_zero(_bounds(lp)), np.r_[on_lower, on_upper], solution)
 
     def solution(self, own: Probe, end: Probe) -> Solution:
         """A segment's plan and prices at one of its ends."""
         if self.moves_bounds:
             return end.solution.with_outcome(y=own.solution.y)
-        lp, x = end.solution.lp, own.x
+        lp = end.solution.lp
+        x = own.x
         y = end.solution.y
         if lp.is_mip:
             y = self._optimiser.price(lp, x).y if self._run.in_overtime().goes_on() else None
@@ -115,13 +128,16 @@ def _bounds(lp: LP) -> Array:
 
 def _moves_bounds(reading: ModelReading, param: ParamData, swept: SweptParams) -> bool:
     """Whether the Param enters bounds rather than costs; refuse any other."""
-    lp, leaves = reading.symbolic.lp, reading.reader.terms.leaves
-    stand_in, degrees = Var(), np.zeros(len(leaves))
+    lp = reading.symbolic.lp
+    leaves = reading.reader.terms.leaves
+    stand_in = Var()
+    degrees = np.zeros(len(leaves))
     stand_in.construct()
     for leaf in swept.dependent:
         degrees[leaf] = _degree(replace_expressions(leaves[leaf], {id(param): stand_in}))
     degree = lp.factors.total(degrees)
-    in_rows, in_costs = degree[lp.rows.values.factor], degree[lp.objectives.values.factor]
+    in_rows = degree[lp.rows.values.factor]
+    in_costs = degree[lp.objectives.values.factor]
     if len(rows := lp.rows.row[(in_rows > 0) & (lp.rows.column >= 0)]):
         (name,) = reading.row_names(rows[:1])
         raise ModelError(

@@ -93,7 +93,9 @@ def setting_of(traced: Frontier) -> tuple[float, str, str] | None:
 
 def plans_of(traced: Frontier) -> list[PlanTables]:
     """The plan of each segment; over a bound, that at its start, and then that at the very end."""
-    scores, last, rows = traced._scores, traced._last_goals, traced._last_constraints  # noqa: SLF001
+    scores = traced._scores  # noqa: SLF001
+    last = traced._last_goals  # noqa: SLF001
+    rows = traced._last_constraints  # noqa: SLF001
     is_over_a_bound = "price" in traced.segments
     plans = split_plans(traced.variables, traced.goals, traced.constraints, scores)
     if is_over_a_bound and last is not None and traced.variables_end is not None:
@@ -171,25 +173,33 @@ def _owner(reading: ModelReading, param: ParamData) -> int | None:
 def _assemble(
     reading: ModelReading, param: ParamData, tracer: Tracer, segments: list[Segment]
 ) -> Frontier:
-    owner, rows, goals, limits, plans = _owner(reading, param), [], {}, {}, []
+    owner = _owner(reading, param)
+    rows = []
+    goals = {}
+    limits = {}
+    plans = []
     scores = []
     for position, segment in enumerate(segments):
         ends = [tracer.solution(segment.plan, end) for end in (segment.start, segment.end)]
         first, last = map(figures_of, ends)
-        penalty, score = first.goals["penalty"], first.mixes["score"]
+        penalty = first.goals["penalty"]
+        score = first.mixes["score"]
         if not tracer.moves_bounds:
             penalty = (penalty + last.goals["penalty"]) / 2
             score = (score + last.mixes["score"]) / 2
         if owner is not None:
-            worst, total = first.mixes["worst"][owner], first.mixes["total"][owner]
+            worst = first.mixes["worst"][owner]
+            total = first.mixes["total"][owner]
         elif reading.inventory.mixes:
-            worst, total = penalty.max(initial=0.0), penalty.sum()
+            worst = penalty.max(initial=0.0)
+            total = penalty.sum()
         else:
             worst = total = math.nan
         rows.append((segment.start.at, segment.end.at, worst, total, *(e.objective for e in ends)))
         columns = {**{name: first.goals[name] for name in _OF_THE_PLAN}, "penalty": penalty}
         for name in _AT_THE_ENDS:
-            columns[f"{name}_start"], columns[f"{name}_end"] = first.goals[name], last.goals[name]
+            columns[f"{name}_start"] = first.goals[name]
+            columns[f"{name}_end"] = last.goals[name]
         goals[position] = columns, first.attainment.present
         prices = {"price_start": first.constraints["price"], "price_end": last.constraints["price"]}
         limits[position] = {"value": first.constraints["value"], **prices}
@@ -198,7 +208,8 @@ def _assemble(
         plans.append([end.x for end in ends])
     index = pd.RangeIndex(len(segments), name="segment")
     headings = ["start", "end", "worst", "total", "objective_start", "objective_end"]
-    table, is_mip = pd.DataFrame(rows, index, headings), bool(reading.symbolic.lp.integer.any())
+    table = pd.DataFrame(rows, index, headings)
+    is_mip = bool(reading.symbolic.lp.integer.any())
     if tracer.moves_bounds:
         table["price"] = slopes(table)
     at_start, at_end = (tables.plan_table(reading, xs, index) for xs in zip(*plans, strict=True))

@@ -39,7 +39,8 @@ def check_param(model: BlockData, param: ParamData | Variable, may_be_fixed: boo
 
 class SweptParams:
     def __init__(self, reading: ModelReading, params: Sequence[ParamData], run: Run) -> None:
-        self._reading, self._params = reading, params
+        self._reading = reading
+        self._params = params
         self._ids = {id(param) for param in params}
         self._seen: set[int] = set()
         leaves = reading.reader.terms.leaves

@@ -38,7 +38,8 @@ from pyomo_gp._tables.catalogue import ByComponent, Catalogue
 from pyomo_gp._tables.display import Printable
 from pyomo_gp._tables.tables import INTEGER_POLICY
 
-_LARGEST_BATCH, _BATCHES_PER_CORE = 64, 4
+_LARGEST_BATCH = 64
+_BATCHES_PER_CORE = 4
 _FAILURES: dict[type[Exception], Status] = {
     InfeasibleError: Status.INFEASIBLE,
     _errors.UnboundedError: Status.UNBOUNDED,
@@ -124,7 +125,8 @@ def sweep(
     Sweep
     """
     claims = Claims.of(m, leximin)
-    ranking, (params, grid) = claims.ranking(m, priorities), _grid(m, axes)
+    ranking = claims.ranking(m, priorities)
+    params, grid = _grid(m, axes)
     is_fair = wants_leximin(leximin)
     run = Run(solver, route, time_limit, options, needs_face=efficient or is_fair).checked()
     run.adapter()  # a missing solver is an error, not a grid of failures
@@ -203,7 +205,8 @@ def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Points:
 
 
 def _collect(points: Points, total: int, progress: bool) -> tuple[dict[int, Point], bool]:
-    done, interrupted = {}, False
+    done = {}
+    interrupted = False
     try:
         with counter("point", total, progress) as bar:
             for number, point in points:
@@ -254,8 +257,12 @@ def _assemble(
     readings: dict[int, ModelReading],
     interrupted: bool,
 ) -> Sweep:
-    index, goals, rows, plans = pd.Index(list(done), name="point", dtype=int), [], [], []
-    catalogue, is_mip = None, False
+    index = pd.Index(list(done), name="point", dtype=int)
+    goals = []
+    rows = []
+    plans = []
+    catalogue = None
+    is_mip = False
     for _, group in itertools.groupby(filter(readings.get, done), lambda n: id(readings[n])):
         points = {number: done[number] for number in group}
         reading = readings[next(iter(points))]
@@ -264,7 +271,8 @@ def _assemble(
         goals.append(tables.stacked_tables(reading.goal_names, "point", of_goals))
         rows.append(tables.stacked_constraints(reading, "point", of_rows))
         plans.append(tables.plan_table(reading, [p.x for p in points.values()], pd.Index(points)))
-        catalogue, is_mip = tables.catalogue_of(reading), bool(reading.symbolic.lp.integer.any())
+        catalogue = tables.catalogue_of(reading)
+        is_mip = bool(reading.symbolic.lp.integer.any())
     goal_table, row_table = (
         pd.concat(parts or [tables.stacked_tables([], "point", {})]) for parts in (goals, rows)
     )

@@ -38,7 +38,8 @@ class Point(NamedTuple):
 
     @classmethod
     def of(cls, solutions: Sequence[Solution]) -> Point:
-        solution, figures = solutions[-1], figures_of(solutions[-1])
+        solution = solutions[-1]
+        figures = figures_of(solutions[-1])
         achieved = tuple(solution.numeric.objective(solution.x, k) for k in range(len(solutions)))
         message = "some deviations are inflated" if solution.inflated else ""
         return cls(

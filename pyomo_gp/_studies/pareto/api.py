@@ -117,7 +117,8 @@ def pareto(
     -------
     Pareto
     """
-    ranked, executor = named_criteria(criteria), checked_executor(executor, solver)
+    ranked = named_criteria(criteria)
+    executor = checked_executor(executor, solver)
     if len(ranked) < 2:
         raise ModelError("criteria= has only one. Give two or more, or use gp.solve.")
     if points is not None and not (isinstance(points, Integral) and points >= len(ranked)):
@@ -130,7 +131,8 @@ def pareto(
         ends = _extremes(reading, numeric, search, run)
         steps = _steps(numeric, search.plans)
         is_squared = np.array([hessian is not None for hessian in numeric.hessians])
-        is_pair, is_mip = len(ends) == 2, numeric.constraints.is_mip
+        is_pair = len(ends) == 2
+        is_mip = numeric.constraints.is_mip
         is_joined = points is None and is_pair and not (is_mip or is_squared.any())
         is_whole = points is None and np.isnan(steps).sum() <= 1
         count = points or _USUAL_POINTS
@@ -155,12 +157,15 @@ class _Search:
     """Asks questions, here or on an executor, and keeps the plans that they find."""
 
     def __init__(self, criteria: Criteria, executor: Any, bar: Bar) -> None:
-        self._criteria, self._executor, self._bar = criteria, executor, bar
+        self._criteria = criteria
+        self._executor = executor
+        self._bar = bar
         self.plans: list[Found] = []
 
     def ask(self, questions: list[Question], spare: int = _SPARE_SHARES) -> list[Found]:
         """Each gets an equal share of the time left, with ``spare`` more kept for later ones."""
-        criteria, count = self._criteria, len(questions)
+        criteria = self._criteria
+        count = len(questions)
         if self._executor is None:
             shares = (1 / (count - k + spare) for k in range(count))
             return [self._keep(found) for found in map(criteria.solve, questions, shares)]

@@ -13,9 +13,11 @@ def corners(ends: list[Found]) -> FrontSearch:
 
     For each pair of neighbours, look for a point below the line that joins them.
     """
-    pairs, is_complete = [(ends[0].values, ends[1].values)], True
+    pairs = [(ends[0].values, ends[1].values)]
+    is_complete = True
     while pairs := [(a, b) for a, b in pairs if a[0] < b[0] and b[1] < a[1]]:
-        answers, following = (yield [Question(1 / np.abs(a - b)[None]) for a, b in pairs]), []
+        answers = yield [Question(1 / np.abs(a - b)[None]) for a, b in pairs]
+        following = []
         for (a, b), found in zip(pairs, answers, strict=True):
             is_complete &= found.status == Status.OPTIMAL
             if found.has_plan and is_beyond(found.values, a, b):

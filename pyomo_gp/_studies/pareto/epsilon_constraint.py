@@ -15,12 +15,15 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
     zone's corner. With two criteria this is the ε-constraint method.
     """
     table = np.array([end.values for end in ends])
-    ideal, span = table.min(axis=0), np.ptp(table, axis=0)
+    ideal = table.min(axis=0)
+    span = np.ptp(table, axis=0)
     first = int(np.isnan(steps).argmax())
     is_held = np.arange(len(steps)) != first
     # One plan's cost may be a million times another's, so only the smallest tells what is noise.
     half = np.where(steps > 0, steps / 2, GAP * np.min([end.sizes for end in ends], axis=0))
-    zones, known, empty = np.full((1, len(steps)), np.inf), list(ends), np.zeros((0, len(steps)))
+    zones = np.full((1, len(steps)), np.inf)
+    known = list(ends)
+    empty = np.zeros((0, len(steps)))
     for values in table:
         zones = _split(zones, values, half)
     # Questions spread over the range give several workers a zone each.
@@ -34,7 +37,8 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
         zones = zones[is_open]
         if not len(zones):
             return is_complete
-        batch, corners = corners or list(zones[:at_once]), []
+        batch = corners or list(zones[:at_once])
+        corners = []
         questions = []
         for corner in batch:
             limits = np.where(is_held, corner - half, np.inf)

@@ -11,7 +11,8 @@ from pyomo_gp._tolerances import GAP
 
 _PASSES = 10  # at most, over a curved front, each placing points by the lengths found so far
 _UNEVENNESS = 0.05  # of the distance between two points, by which one may be off its place
-_LATTICE, _OFFERED = 8, 3  # shares that are considered, and that are tried, for each point wanted
+_LATTICE = 8
+_OFFERED = 3  # shares that are considered, and that are tried, for each point wanted
 
 
 def spread_points(ends: list[Found], count: int, is_squared: Array) -> FrontSearch:
@@ -20,11 +21,13 @@ def spread_points(ends: list[Found], count: int, is_squared: Array) -> FrontSear
     This is Pascoletti and Serafini's method (1984); a sum then makes each plan efficient.
     """
     table = np.array([end.values for end in ends])
-    shares, seen = _even_shares(len(ends), count)[len(ends) :], list(table)
+    shares = _even_shares(len(ends), count)[len(ends) :]
+    seen = list(table)
     while (
         len(shares) and (missing := count - len(distinct(np.array(seen), GAP * _span(table)))) > 0
     ):
-        batch, shares = shares[:missing], shares[missing:]
+        batch = shares[:missing]
+        shares = shares[missing:]
         found = yield [_question(table, share, is_squared) for share in batch]
         seen += [plan.values for plan in found if plan.has_plan]
     return False
@@ -33,7 +36,8 @@ def spread_points(ends: list[Found], count: int, is_squared: Array) -> FrontSear
 def along_a_curve(ends: list[Found], count: int, is_squared: Array) -> FrontSearch:
     """For two criteria that are not both linear: equal steps in either would bunch the points."""
     table = np.array([end.values for end in ends])
-    known, wanted = {0.0: table[0], 1.0: table[1]}, np.linspace(0, 1, count)[1:-1]
+    known = {0.0: table[0], 1.0: table[1]}
+    wanted = np.linspace(0, 1, count)[1:-1]
     for _ in range(_PASSES):
         shares = np.array(sorted(known))
         lengths = _lengths(np.array([known[share] for share in shares]))
@@ -50,9 +54,11 @@ def most_even(values: Array, count: int) -> list[int]:
     """The positions of so many points of a front of two criteria, at about equal distances."""
     if len(values) <= count:
         return list(range(len(values)))
-    lengths, chosen = _lengths(values), [0]
+    lengths = _lengths(values)
+    chosen = [0]
     for k in range(1, count):  # each leaves enough points for those that follow
-        first, last = chosen[-1] + 1, len(values) - count + k
+        first = chosen[-1] + 1
+        last = len(values) - count + k
         chosen.append(first + int(np.abs(lengths[first : last + 1] - k / (count - 1)).argmin()))
     return chosen
 
@@ -70,7 +76,8 @@ def _span(table: Array) -> Array:
 
 def _question(table: Array, share: Array, is_squared: Array) -> Question:
     """Rows cannot bound a square, so the linear criteria are bounded and the squares minimised."""
-    span, start = _span(table), share @ table
+    span = _span(table)
+    start = share @ table
     if not is_squared.any():
         return Question((1 / span)[None], start, span)
     weights = is_squared * (share if is_squared.sum() > 1 else 1) / span

@@ -97,8 +97,10 @@ def payoff(
     ranked = named_criteria(criteria)
     reading = ModelReading(m, ranked)
     run = Run(solver, time_limit=time_limit).started()
-    numeric, optimiser = reading.numeric(run), Optimiser(run)
-    rows, unproved = [], []
+    numeric = reading.numeric(run)
+    optimiser = Optimiser(run)
+    rows = []
+    unproved = []
     names = pd.Index([name for name, _, _ in ranked], name="criterion", tupleize_cols=False)
     for first, name in enumerate(names):
         order = [first, *(k for k in range(len(names)) if k != first)]

@@ -60,8 +60,10 @@ class Criteria:
     run: Run
 
     def solve(self, question: Question, share: float = 1.0) -> Found:
-        numeric, width = self.numeric, self.numeric.constraints.shape[1]
-        lp, costs = numeric.constraints, question.weights @ numeric.costs
+        numeric = self.numeric
+        width = self.numeric.constraints.shape[1]
+        lp = numeric.constraints
+        costs = question.weights @ numeric.costs
         hessians = [_combined(numeric, weights) for weights in question.weights]
         if question.limits is not None and question.direction is not None:
             rows = np.c_[numeric.costs.toarray(), -question.direction]
@@ -78,14 +80,10 @@ class Criteria:
         except NoPlan as failure:
             return Found(failure.outcome.status, stage=failure.stage)
         # A criterion may reward a deviation, and then needs it as the solver left it.
-        raw, objectives = (
-            solutions[-1].x[:width],
-            [numeric.lp(k) for k in range(len(numeric.signs))],
-        )
-        x, sizes = (
-            settle(numeric, raw),
-            np.array([inner(lp.cost_terms(raw), np.abs(raw)) for lp in objectives]),
-        )
+        raw = solutions[-1].x[:width]
+        objectives = [numeric.lp(k) for k in range(len(numeric.signs))]
+        x = settle(numeric, raw)
+        sizes = np.array([inner(lp.cost_terms(raw), np.abs(raw)) for lp in objectives])
         if (np.array([lp.change(raw, x) for lp in objectives]) > GAP * sizes).any():
             x = raw
         return Found(
@@ -109,7 +107,8 @@ def distinct(values: Array, noise: Array) -> Array:
 
     ``noise`` is what each criterion may differ by and still be the same: in all points, or in each.
     """
-    noise, kept = np.broadcast_to(noise, values.shape), list[int]()
+    noise = np.broadcast_to(noise, values.shape)
+    kept: list[int] = []
     for position in np.lexsort(values.T[::-1]).tolist():
         slack = np.maximum(noise[kept], noise[position])
         if not (values[kept] <= values[position] + slack).all(axis=1).any():

@@ -128,7 +128,8 @@ def describe_efficiency(
 ) -> Efficiency:
     names = pd.Index(reading.goal_names, name="goal")
     start = numeric.attainment(before)
-    after, present = numeric.attainment(found.x).value, start.present
+    after = numeric.attainment(found.x).value
+    present = start.present
     columns = {"before": start.value, "after": after, "gain": found.gains}
     if not len(names):
         names = pd.Index([name for name, _, _ in reading.objectives], name="goal")

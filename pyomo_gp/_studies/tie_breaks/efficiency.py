@@ -70,7 +70,8 @@ def find_dominating_plan(
             -numeric.costs.toarray() / np.where(sizes > 0, sizes, 1.0)[:, None]
         )
     run = run.for_("a dominating plan")
-    optimiser, lp = Optimiser(run), plans.with_rows(merits, lower=merits @ x)
+    optimiser = Optimiser(run)
+    lp = plans.with_rows(merits, lower=merits @ x)
     unbounded = np.zeros(merits.shape[0], dtype=bool)
     outcome = solve_from(optimiser, lp.with_cost(-(merits.T @ (~unbounded * 1.0))), x, run)
     if outcome.status == Status.UNBOUNDED:

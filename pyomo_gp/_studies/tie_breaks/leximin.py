@@ -42,10 +42,13 @@ class Leximin:
         self, solution: Solution, plans: LP, run: Run, slots: Array | None, can_settle: bool = True
     ) -> None:
         self._numeric = numeric = solution.numeric
-        self._plans, self._slots = plans, np.arange(len(numeric.goals)) if slots is None else slots
+        self._plans = plans
+        self._slots = np.arange(len(numeric.goals)) if slots is None else slots
         self._optimiser = Optimiser(replace(run.for_("leximin"), route="primal", needs_face=True))
         self._penalties = numeric.ranked_forms(slots)
-        self.x, self.status, self._can_settle = solution.x, Status.OPTIMAL, can_settle
+        self.x = solution.x
+        self.status = Status.OPTIMAL
+        self._can_settle = can_settle
         # Unlike a penalty, an expression may go on falling below 0.
         has_claims = (self._slots >= len(numeric.goals) + len(numeric.mixes)).any()
         self._floor = -math.inf if has_claims else 0.0
@@ -81,7 +84,8 @@ class Leximin:
         Whatever has a price is held by an equation. Limits at the exact optimum would do the same,
         but their rounding errors grow from round to round.
         """
-        penalties, (height, width) = self._penalties, self._plans.shape
+        penalties = self._penalties
+        height, width = self._plans.shape
         count = penalties.shape[0]
         below_worst = sparse.hstack([penalties, -np.ones((count, 1))])
         rows = sparse.vstack([below_worst, sparse.hstack([penalties, np.zeros((count, 1))])])
@@ -89,18 +93,22 @@ class Leximin:
             rows, upper=np.repeat([0.0, np.inf], count)
         )
         lp = lp.with_cost(np.append(np.zeros(width), 1.0))
-        balance, levels = slice(height, height + count), slice(height + count, None)
+        balance = slice(height, height + count)
+        levels = slice(height + count, None)
         while np.isfinite(lp.row_upper[balance]).any():
             is_open = np.isfinite(lp.row_upper[balance])
             outcome = self._solve(lp, np.append(self.x, (penalties @ self.x)[is_open].max()))
             check = PrimalCheck(lp, outcome.point)
-            face, prices = optimal_plans(DualCheck(check, outcome.prices)), -outcome.prices[balance]
+            face = optimal_plans(DualCheck(check, outcome.prices))
+            prices = -outcome.prices[balance]
             if outcome.point[-1] <= self._floor:
                 return
             assert outcome.factors is not None
             self._optimiser.start_from(outcome)
-            lower, upper = face.row_lower, face.row_upper
-            lower[balance], is_held = -np.inf, prices > 0
+            lower = face.row_lower
+            upper = face.row_upper
+            lower[balance] = -np.inf
+            is_held = prices > 0
             upper[balance][is_held] = np.inf
             lower[levels][is_held] = upper[levels][is_held] = 0.0
             is_equation = lower == upper
@@ -110,7 +118,8 @@ class Leximin:
 
     def _constant_goals(self, face: LP, factors: ScaleFactors) -> Array:
         """Those whose values the equations fix. They need no round of their own."""
-        numeric, goals = self._numeric, self._numeric.goals
+        numeric = self._numeric
+        goals = self._numeric.goals
         direction = free_direction(face, factors, self._optimiser.run.goes_on)[:-1]
         values = numeric.value_matrix
         is_constant = np.abs(values @ direction) <= ROUND_OFF_IN_SUMS * (
@@ -124,11 +133,13 @@ class Leximin:
 
         Each round starts from the last plan, and takes one of its distinct levels.
         """
-        self._lp, self._plan = self._plans, self.x
+        self._lp = self._plans
+        self._plan = self.x
         step = common_step(form_steps(self._numeric, self._penalties)) if self._can_settle else 0.0
         if not self._is_the_worst(solution):
             self._least_sum(1)
-        before, idle = self._sorted(), 0
+        before = self._sorted()
+        idle = 0
         for _ in self._by_levels(step) if step > 0 and not self._floor else self._by_sums():
             if not self._optimiser.run.goes_on():
                 self.status = self._optimiser.run.ending or self.status
@@ -148,7 +159,8 @@ class Leximin:
 
         It yields before each round but the first.
         """
-        count, floor = self._penalties.shape[0], math.inf
+        count = self._penalties.shape[0]
+        floor = math.inf
         together = max(int(math.log(1 / VISIBLE, count + 1)), 1)
         while True:
             levels = np.round(self.penalties() / step)
@@ -169,19 +181,25 @@ class Leximin:
                 yield
             noise = GAP * abs(values[settled - 1])
             tied = int((values >= values[settled - 1] - noise).sum())
-            k, lp, width = max(tied, settled + 1), self._lp, len(self._plan)
+            k = max(tied, settled + 1)
+            lp = self._lp
+            width = len(self._plan)
             self._least_sum(k)
             if k == settled + 1 or self._sorted()[k - 1] >= values[k - 1] - 2 * noise * k:
                 settled = k
             else:  # the run has become shorter, and may become shorter still
-                self._lp, self._plan = lp, self._plan[:width]
+                self._lp = lp
+                self._plan = self._plan[:width]
 
     def _is_ideal(self, step: float) -> bool:
         """Whether the locks so far leave no plan in which any penalty is lower."""
-        values, lp = self.penalties(), self._lp
-        missed, worst = np.flatnonzero(values > self._floor), values.max()
+        values = self.penalties()
+        lp = self._lp
+        missed = np.flatnonzero(values > self._floor)
+        worst = values.max()
         size = np.abs(values).max() or 1.0
-        most, count = step if step > 0 else VISIBLE * size, len(missed)
+        most = step if step > 0 else VISIBLE * size
+        count = len(missed)
         # One binary picks the goal, and one more column is its fall, as a share of the most.
         earlier = sparse.csr_array((count, lp.shape[1] - len(self.x)))
         slack = worst + most - values[missed]
@@ -196,7 +214,8 @@ class Leximin:
 
     def _is_the_worst(self, solution: Solution) -> bool:
         """Whether the last stage has minimised the worst of just these penalties already."""
-        mixes, columns = self._numeric.mixes, np.flatnonzero(solution.lp.cost)
+        mixes = self._numeric.mixes
+        columns = np.flatnonzero(solution.lp.cost)
         if len(columns) != 1 or solution.lp.cost[columns[0]] < 0 or not solution.certificate:
             return False
         is_term = (mixes.worst[mixes.term_owner] == columns[0]) & (mixes.term_row >= 0)
@@ -204,7 +223,8 @@ class Leximin:
 
     def penalties(self) -> Array:
         """Those of the present plan, with no deviation larger than it needs to be."""
-        numeric, lp = self._numeric, self._numeric.constraints
+        numeric = self._numeric
+        lp = self._numeric.constraints
         if self._can_settle:
             return self._penalties @ settle(numeric, self.x)
         is_held = ~numeric.symbolic.ours | lp.integer
@@ -217,7 +237,8 @@ class Leximin:
 
     def _least_sum(self, k: int) -> None:
         """Minimise the sum of the k worst, which is the least k t + Σ max(d - t, 0) over t."""
-        count, values = self._penalties.shape[0], self._penalties @ self.x
+        count = self._penalties.shape[0]
+        values = self._penalties @ self.x
         added = sparse.hstack([-np.ones((count, 1)), -sparse.eye_array(count)])
         level = np.sort(values)[-k]
         start = np.r_[level, np.maximum(values - level, 0.0)]
@@ -233,7 +254,8 @@ class Leximin:
     def _least_excess(self, levels: Array, step: float, is_known: bool = False) -> None:
         """A step above one level outweighs all the steps above the level below it."""
         count = self._penalties.shape[0]
-        rows, limits = sparse.vstack([self._penalties] * len(levels)) / step, levels.repeat(count)
+        rows = sparse.vstack([self._penalties] * len(levels)) / step
+        limits = levels.repeat(count)
         cost = ((count + 1.0) ** np.arange(len(levels))).repeat(count)
         if is_known:  # the plan's own excess is the least, once its deviations are tight
             self._plan[: len(self.x)] = self.x = settle(self._numeric, self.x)
