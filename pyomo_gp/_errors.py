@@ -102,7 +102,9 @@ def warn(message: str, category: type[Warning]) -> None:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence naming the closest known word, or nothing."""
     close = difflib.get_close_matches(word, list(known), n=1)
-    return f" Did you mean '{close[0]}'?" if close else ""
+    if close:
+        return f" Did you mean '{close[0]}'?"
+    return ""
 
 
 def unknown(word: str, known: Collection[str]) -> str:
@@ -113,5 +115,8 @@ def unknown(word: str, known: Collection[str]) -> str:
 def listing(names: Iterable[str], most: int = 8) -> str:
     """The first few names, and how many more there are."""
     names = list(names)
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    if len(names) > most:
+        rest = f" and {len(names) - most:,} more"
+    else:
+        rest = ""
     return ", ".join(names[:most]) + rest

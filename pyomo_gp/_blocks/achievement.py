@@ -68,7 +68,8 @@ class Achievement(PlanBlock):
                 f"and then {keyword}=. With sets, leave index= out."
             )
         super().__init__(keywords, [_TIERS[self._TIER][0], *shares, "index"])
-        terms = list(terms) if isinstance(terms, Iterator) else terms
+        if isinstance(terms, Iterator):
+            terms = list(terms)
         self._state.arguments = {"terms": terms, "index": index, "sets": sets, **shares}
 
     def _build(self, **arguments: ByIndex) -> None:
@@ -104,7 +105,10 @@ class Achievement(PlanBlock):
                     setattr(member, "weight" if name == "weight" else "share", share_of(index))
             member = state.members[index]
             member.terms = self._gather(terms)
-            achievement = self._combine(index, member) if member.terms else 0
+            if member.terms:
+                achievement = self._combine(index, member)
+            else:
+                achievement = 0
             if not is_number(achievement):
                 state.formulas[index] = achievement
             if index in state.parked:
@@ -113,7 +117,9 @@ class Achievement(PlanBlock):
                 self.achievement[index] = achievement
 
     def _sets(self) -> tuple[Set, ...]:
-        return (self.achievement.index_set(),) if self.achievement.is_indexed() else ()
+        if self.achievement.is_indexed():
+            return (self.achievement.index_set(),)
+        return ()
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
         """Add a member's components, and return its achievement."""
@@ -201,7 +207,10 @@ class Achievement(PlanBlock):
             share = checked(self, look_up(index), Must.BE_A_SHARE, name, index)
             if not is_number(share):
                 if is_shared or index is None:
-                    self._state.borrowed[name] = given if is_shared else share
+                    if is_shared:
+                        self._state.borrowed[name] = given
+                    else:
+                        self._state.borrowed[name] = share
                 return share
             if self.component(name) is None:
                 check = _ShareCheck(name)
@@ -214,12 +223,19 @@ class Achievement(PlanBlock):
         return share_of
 
     def _borrowed(self, name: str) -> Datum | None:
-        state = None if name[0] == "_" else getattr(self, "_state", None)
-        return None if state is None else state.borrowed.get(name)
+        if name[0] == "_":
+            state = None
+        else:
+            state = getattr(self, "_state", None)
+        if state is None:
+            return None
+        return state.borrowed.get(name)
 
     def __getattr__(self, name: str) -> Any:
         share = self._borrowed(name)
-        return super().__getattr__(name) if share is None else share
+        if share is None:
+            return super().__getattr__(name)
+        return share
 
     def __setattr__(self, name: str, item: Any) -> None:
         share = self._borrowed(name)
@@ -239,7 +255,9 @@ class Achievement(PlanBlock):
 
 def tier_of(block: PlanBlock) -> int:
     """-1 for a goal, 0 for an achievement of goals, 1 for a level and 2 for a network."""
-    return -1 if isinstance(block, Goal) else block._TIER
+    if isinstance(block, Goal):
+        return -1
+    return block._TIER
 
 
 @stored("_ShareCheck")

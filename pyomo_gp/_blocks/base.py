@@ -110,7 +110,8 @@ class PlanBlock(ScalarBlock):
                 self.parent_block().del_component(self)
             raise
         # Without its rules the block pickles even if they were lambdas.
-        state.arguments = state.arguments if state.may_grow else {}
+        if not state.may_grow:
+            state.arguments = {}
 
     def _build(self, **arguments: ByIndex) -> None:
         raise NotImplementedError
@@ -124,10 +125,14 @@ class PlanBlock(ScalarBlock):
         return math.inf
 
     def __iter__(self) -> Iterator[Index]:
-        return iter(list(self._state.members)) if _has_index(self) else super().__iter__()
+        if _has_index(self):
+            return iter(list(self._state.members))
+        return super().__iter__()
 
     def __len__(self) -> int:
-        return len(self._state.members) if _has_index(self) else super().__len__()
+        if _has_index(self):
+            return len(self._state.members)
+        return super().__len__()
 
     def keys(self, *args: Any, **keywords: Any) -> Iterator[Index]:
         """The indices of the members."""
@@ -149,11 +154,15 @@ class PlanBlock(ScalarBlock):
 
     def index_set(self) -> Any:
         """The set that indexes the members."""
-        return output_of(self).index_set() if self._shows_members() else super().index_set()
+        if self._shows_members():
+            return output_of(self).index_set()
+        return super().index_set()
 
     def dim(self) -> int | None:
         """The number of parts in a member's index."""
-        return output_of(self).dim() if self._shows_members() else super().dim()
+        if self._shows_members():
+            return output_of(self).dim()
+        return super().dim()
 
     def _shows_members(self) -> bool:
         """To Pyomo's own walks over a model it is one scalar Block, whose rows they must find."""
@@ -171,7 +180,9 @@ class PlanBlock(ScalarBlock):
 
     def __contains__(self, index: Index) -> bool:
         is_member = index is not None and _has_index(self)
-        return index in output_of(self) if is_member else super().__contains__(index)
+        if is_member:
+            return index in output_of(self)
+        return super().__contains__(index)
 
     def _rows(self, index: Index) -> Iterable[Row]:
         raise NotImplementedError
@@ -238,7 +249,9 @@ class Member:
             raise AttributeError(f"A member of a goal or achievement has no '{name}'.")
         if name in ("bound", "missed", "link"):  # their index starts with the member's
             return part[index, ...]
-        return part[index] if part.is_indexed() else part
+        if part.is_indexed():
+            return part[index]
+        return part
 
     def __setattr__(self, name: str, item: Datum) -> None:
         if name[0] == "_":
@@ -311,7 +324,9 @@ def fits_index(member: Member) -> bool:
 
 def block_of(item: object) -> Any:
     """The block of a member; anything else as it is."""
-    return item._address[0] if isinstance(item, Member) else item
+    if isinstance(item, Member):
+        return item._address[0]
+    return item
 
 
 def addresses(item: PlanBlock | Member) -> list[tuple[PlanBlock, Index]]:
@@ -421,7 +436,9 @@ no_member = _NoMembers()
 
 def positive_part(item: Datum) -> Datum:
     """max(item, 0), for a number or an expression of Params."""
-    return max(item, 0) if is_number(item) else (item + abs(item)) / 2
+    if is_number(item):
+        return max(item, 0)
+    return (item + abs(item)) / 2
 
 
 def is_infinite(item: Datum | None) -> bool:

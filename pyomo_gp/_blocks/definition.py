@@ -50,7 +50,8 @@ def split_all(
             low, body, high = split_relation(relation, as_shortfall)
         except NoRelation as problem:
             raise block_error(goal, str(problem), index) from None
-        body = body if body.__class__ is LinearExpression else without_objectives(body)
+        if body.__class__ is not LinearExpression:
+            body = without_objectives(body)
         if flaw := find_flaw(body, fit):
             raise block_error(goal, flaw, index)
         if _is_zero(high if low is None else low) and (sides := two_sides(relation, high)):
@@ -100,9 +101,10 @@ def define(
         member.under = Side(under_weight, _scale(draft, scale, lower, "under"))
     if wants_over:
         is_alike = member.under and lower is upper and not member.data
-        size = (
-            member.under.scale if member.under and is_alike else _scale(draft, scale, upper, "over")
-        )
+        if member.under and is_alike:
+            size = member.under.scale
+        else:
+            size = _scale(draft, scale, upper, "over")
         member.over = Side(over_weight, size)
     _charge(draft)
     return True

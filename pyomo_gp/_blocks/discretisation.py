@@ -46,9 +46,14 @@ def continuous_sets(components: Iterable[IndexedComponent | Members[object]]) ->
 
 
 def _sets_around(component: IndexedComponent | Members[object]) -> list[Any]:
-    own = list(component.index_set().subsets()) if component.is_indexed() else []
+    if component.is_indexed():
+        own = list(component.index_set().subsets())
+    else:
+        own = []
     parent = component.parent_block()
-    return own if parent is None else own + _sets_around(parent.parent_component())
+    if parent is None:
+        return own
+    return own + _sets_around(parent.parent_component())
 
 
 @stored("_Watcher")

@@ -37,7 +37,8 @@ def matrix_relations(
         labels = list(matrix.index)
     columns = _columns(variables, getattr(matrix, "columns", None))
     rows = _numbers(matrix)
-    labels = list(range(rows.shape[0])) if labels is None else labels
+    if labels is None:
+        labels = list(range(rows.shape[0]))
     if rows.shape != (len(labels), len(columns)) or len(set(labels)) < len(labels):
         raise _error(
             f"the matrix has the shape {rows.shape}, for {len(set(labels))} distinct indices and "
@@ -79,7 +80,10 @@ def _columns(variables: Variables, headings: Iterable[Index] | None) -> list[Var
 
 def _numbers(matrix: Any) -> sparse.csr_array:
     try:
-        numbers = matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
+        if sparse.issparse(matrix):
+            numbers = matrix
+        else:
+            numbers = np.asarray(matrix, dtype=float)
         rows = sparse.csr_array(numbers, dtype=float, copy=True)
     except (TypeError, ValueError) as error:
         raise _error(f"the matrix is no table of numbers ({error}). Give a 2-D array.") from None
@@ -105,7 +109,10 @@ def _targets(
         if sense not in _SENSES:
             known = ", ".join(_SENSES)
             raise _error(f"row {label!r} has the sense {sense!r}. Give one of {known}.")
-        least, most = aim if aim.__class__ is tuple else (aim, aim)
+        if aim.__class__ is tuple:
+            least, most = aim
+        else:
+            least, most = (aim, aim)
         low.append(None if sense == "<=" else least)
         high.append(None if sense == ">=" else most)
     return low, high

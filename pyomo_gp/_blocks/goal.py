@@ -168,7 +168,9 @@ class Goal(PlanBlock):
             # Pyomo makes all of a Var's members at once far faster than one by one.
             is_dense = not sets or (sets[0].isfinite() and len(sets[0]) == len(relations.indices))
             is_matrix = isinstance(relations.bodies, MatrixSource)
-            unit = None if is_matrix else common_unit(relations.bodies)
+            unit = None
+            if not is_matrix:
+                unit = common_unit(relations.bodies)
             self.del_component(self.under)
             for name in ("under", "over"):
                 self.add_component(
@@ -188,7 +190,9 @@ class Goal(PlanBlock):
     def _new_members(self) -> tuple[Relations, list[list[Any]]]:
         """The relations of those that are not defined yet, and a list for each of ``_DATA``."""
         given = self._state.arguments
-        ready = given["rule"] if isinstance(given["rule"], Relations) else None
+        ready = None
+        if isinstance(given["rule"], Relations):
+            ready = given["rule"]
         stated = {} if ready else self._relations()
         indices = ready.indices if ready else list(stated)
         data = [values_for(self, given[keyword], keyword, indices) for keyword in _DATA]
@@ -203,7 +207,10 @@ class Goal(PlanBlock):
             return {i: row.expr for i, row in state.softened.items() if i not in state.members}
         given = state.arguments["rule" if state.arguments["expr"] is None else "expr"]
         rule = Initializer(given, treat_sequences_as_mappings=False)
-        indices = rule.indices() if rule.contains_indices() else self.under.index_set()
+        if rule.contains_indices():
+            indices = rule.indices()
+        else:
+            indices = self.under.index_set()
         found = ((index, rule(parent, index)) for index in indices if index not in state.members)
         return {index: relation for index, relation in found if relation is not Goal.Skip}
 
@@ -265,4 +272,6 @@ class Goal(PlanBlock):
 
 
 def _first_variable(relation: object) -> list[Variable]:
-    return list(itertools.islice(variables_in(relation), 1)) if has_args(relation) else []
+    if has_args(relation):
+        return list(itertools.islice(variables_in(relation), 1))
+    return []

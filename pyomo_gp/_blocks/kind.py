@@ -44,7 +44,9 @@ class Draft:
     @property
     def sets(self) -> tuple[Set, ...]:
         """The index sets for a component with one entry a member."""
-        return (self.goal.under.index_set(),) if self.goal.under.is_indexed() else ()
+        if self.goal.under.is_indexed():
+            return (self.goal.under.index_set(),)
+        return ()
 
     def deviation_like(self, *sets: Set) -> Var:
         """A new Var with the domain and unit of the goal's deviations."""

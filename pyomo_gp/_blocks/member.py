@@ -55,7 +55,9 @@ class GoalDefinition:
     def stated(self) -> Expr:
         """The expression with its peaks, and not the variables that stand for them."""
         lifted = (self.data or {}).get(PEAKS)
-        return self.expression if lifted is None or lifted.stated is None else lifted.stated
+        if lifted is None or lifted.stated is None:
+            return self.expression
+        return lifted.stated
 
     @property
     def row(self) -> tuple[object, ...]:
@@ -110,4 +112,6 @@ class AchievementDefinition:
 
 def _distance(larger: Datum, smaller: Datum) -> Datum:
     is_endless = is_infinite(larger) or is_infinite(smaller)
-    return float("inf") if is_endless else positive_part(larger - smaller)
+    if is_endless:
+        return float("inf")
+    return positive_part(larger - smaller)

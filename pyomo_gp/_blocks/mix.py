@@ -38,7 +38,9 @@ class Mix(Achievement):
             member.bounds = tuple(self.bound[key] for key in keys)
         else:
             member.bounds = tuple(add_lazy_rows(self.bound, worst, zip(keys, terms, strict=True)))
-        return worst if is_number(share) else share * worst + (1 - share) * SumExpression(terms)
+        if is_number(share):
+            return worst
+        return share * worst + (1 - share) * SumExpression(terms)
 
     def _largest_needed(self, variable: Variable) -> Datum:
         terms = self._state.members[variable.index()].terms

@@ -72,13 +72,12 @@ def plain_members(
     weights, under_weights, over_weights, scales = data
     if set(map(type, under_weights + over_weights)) != {NoneType}:
         return None
-    targets: list[Any] = [
-        b if a is None else a if b is None or b is a else None
-        for a, b in zip(low, high, strict=True)
-    ]
+    targets: list[Any] = list(map(_only_target, low, high))
     if not native_numeric_types.issuperset(map(type, targets + weights)):
         return None
-    words = set(scales) if set(map(type, scales)) == {str} else None
+    words = None
+    if set(map(type, scales)) == {str}:
+        words = set(scales)
     if words == {PERCENTAGE}:
         scales = list(map(abs, targets))
     elif words == {"none"}:
@@ -96,6 +95,13 @@ def plain_members(
     columns = GoalColumns(under, over, targets, targets, below, above, motion)
     positions = dict(zip(indices, count()))
     return PlainMembers(positions, bodies, weights, columns)
+
+
+def _only_target(low: object, high: object) -> object:
+    """None for a range."""
+    if low is None:
+        return high
+    return low if high is None or high is low else None
 
 
 def columns_of(members: Mapping[Index, GoalDefinition], indices: list[Index]) -> GoalColumns:

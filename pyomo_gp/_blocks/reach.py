@@ -53,11 +53,10 @@ def _interval(variable: Variable) -> tuple[Datum, Datum]:
         return variable.value, variable.value
     block = variable.parent_block()
     # A block's own variables need never be larger than the misses that they stand for.
-    implied = (
-        largest_needed(block, variable)
-        if upper is None and isinstance(block, PlanBlock)
-        else math.inf
-    )
+    if upper is None and isinstance(block, PlanBlock):
+        implied = largest_needed(block, variable)
+    else:
+        implied = math.inf
     return (
         -math.inf if lower is None else variable.lower,
         implied if upper is None else variable.upper,

@@ -98,7 +98,9 @@ def _split_sides(left: Expr, right: Expr, equal: bool, as_shortfall: bool) -> Re
     if left_varies and right_varies:
         if equal:
             return 0, left - right, 0
-        return (0, right - left, None) if as_shortfall else (None, left - right, 0)
+        if as_shortfall:
+            return (0, right - left, None)
+        return (None, left - right, 0)
     if left_varies:
         return right if equal else None, left, right
     if right_varies:
@@ -113,7 +115,9 @@ def two_sides(relation: Relational, high: Datum | None) -> tuple[Expr, Expr] | N
     left, right = relation.args  # type: ignore[union-attr]
     if not (has_variables(left) and has_variables(right)):
         return None
-    return (right, left) if high is None else (left, right)
+    if high is None:
+        return (right, left)
+    return (left, right)
 
 
 def _split_tuple(parts: tuple[Expr | None, ...]) -> Relation:

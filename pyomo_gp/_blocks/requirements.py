@@ -62,11 +62,22 @@ def complaint(item: Datum, must: Must, role: str, needs_value: bool) -> str | No
     """What is wrong with a number or expression, if anything."""
     number = current_value(item)
     if number is None:
-        return f"{role}, {item}, has no value. Give the Param one." if needs_value else None
+        if needs_value:
+            return f"{role}, {item}, has no value. Give the Param one."
+        return None
     if must.holds(number):
         return None
-    remedy = must if math.isfinite(number) or must is Must.BE_A_SHARE else Must.BE_FINITE
-    source = "" if isinstance(item, int | float) else f" (from {item})"
+    if math.isfinite(number) or must is Must.BE_A_SHARE:
+        remedy = must
+    else:
+        remedy = Must.BE_FINITE
+    if isinstance(item, int | float):
+        source = ""
+    else:
+        source = f" (from {item})"
     is_gap = math.isnan(number) and "target" in role
-    gap = " For a gap in the data, return Goal.Skip." if is_gap else ""
+    if is_gap:
+        gap = " For a gap in the data, return Goal.Skip."
+    else:
+        gap = ""
     return f"{role} is {number:g}{source}. {remedy.value}{gap}"

@@ -31,8 +31,14 @@ class SoftBounds:
     def __init__(self, variable: Variable, keeps_zero: bool) -> None:
         kept = [{None, end} | ({0} if keeps_zero else set()) for end in variable.domain.bounds()]
         self.variable = variable
-        self.lower = None if variable.lb in kept[0] else variable.lower
-        self.upper = None if variable.ub in kept[1] else variable.upper
+        if variable.lb in kept[0]:
+            self.lower = None
+        else:
+            self.lower = variable.lower
+        if variable.ub in kept[1]:
+            self.upper = None
+        else:
+            self.upper = variable.upper
         self.active = not variable.fixed and (self.lower is not None or self.upper is not None)
 
     @property
@@ -119,7 +125,7 @@ def _named(goal: PlanBlock, given: Component) -> tuple[Any, dict[Index, Any]]:
         component = Reference(given)
         return component, dict(component.items())
     owner: Any = rows[0].parent_component() if rows else Constraint()
-    if owner is given:
+    if id(owner) == id(given):
         return owner, dict(owner.items())
     return owner, {row.index(): row for row in rows}
 
@@ -150,7 +156,10 @@ def stranded_rows(host: Constraint | Var) -> list[tuple[PlanBlock, Row]]:
 def refuse_stranded_rows(model: BlockData) -> None:
     for host in model.component_objects((Constraint, Var)):
         if stranded := stranded_rows(host):
-            remedy = "Set its bounds again" if host.ctype is Var else "Activate it or delete it"
+            if host.ctype is Var:
+                remedy = "Set its bounds again"
+            else:
+                remedy = "Activate it or delete it"
             raise ModelError(
                 f"'{host.name}' was softened by the goal '{stranded[0][0].local_name}', which "
                 f"was deleted with its block, so it no longer holds. {remedy}, or declare the goal "
@@ -170,7 +179,9 @@ def _take_back(host: Constraint | Var, undo: ExitStack) -> None:
 
 
 def _is_off(row: Row | SoftBounds) -> bool:
-    return row.is_missing if isinstance(row, SoftBounds) else not row.active
+    if isinstance(row, SoftBounds):
+        return row.is_missing
+    return not row.active
 
 
 def hosts_of(rows: Iterable[Row | SoftBounds]) -> list[Constraint | Var]:

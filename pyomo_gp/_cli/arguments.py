@@ -193,7 +193,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 raise plain_error from None
         sys.stdout.write(text + "\n")
         sys.stdout.flush()
-        return 0 if proved else NOT_PROVED
+        if proved:
+            return 0
+        return NOT_PROVED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

@@ -186,14 +186,20 @@ def _beside_own(
         if name == "stages":
             table.index = [f"priority {k}" if len(table) > 1 else "objective" for k in table.index]
         tables.append(table_text(table, most))
-    unproved = "" if before.status == "optimal" else ", not proved the best,"
+    if before.status == "optimal":
+        unproved = ""
+    else:
+        unproved = ", not proved the best,"
     note += f" The file's own plan{unproved} is {plan_in_words(before)}."
     return replace(result, notes=[note, *result.notes]), ["Beside the file's own plan:", *tables]
 
 
 def _comparison(m: BuiltBlock, result: Result, options: Namespace, run: Run) -> Comparison | None:
     """The files are worth writing without it."""
-    last = m if m.component("plan") is not None else result.stage_model(len(m.priorities))
+    if m.component("plan") is not None:
+        last = m
+    else:
+        last = result.stage_model(len(m.priorities))
     try:
         return compare_duals(
             last, options.solver, time_limit=options.time_limit and run.seconds_left()
@@ -211,7 +217,9 @@ def _levels(m: BuiltBlock, wanted: str | None) -> list[BuiltBlock]:
         raise ModelError(
             f"Give --level one of the table's levels: {listing(levels) or 'it has none'}."
         )
-    return blocks if wanted is None else [levels[wanted.casefold()]]
+    if wanted is None:
+        return blocks
+    return [levels[wanted.casefold()]]
 
 
 def _slider_in_time(
@@ -227,7 +235,9 @@ def _slider_in_time(
     is_small = len(result.goals) <= _MOST_GOALS_TO_TRACE and len(result.variables) <= most
     try:
         limit = options.time_limit and run.seconds_left()
-        traced = _slider(m, contents, options, limit) if proved and is_small else None
+        traced = None
+        if proved and is_small:
+            traced = _slider(m, contents, options, limit)
     except SolverError as error:
         warnings.warn(f"The slider is left out. {error}", stacklevel=1)
         traced = None
@@ -267,7 +277,10 @@ def payoff(options: Namespace) -> tuple[str, bool]:
 
 
 def dual(options: Namespace) -> tuple[str, bool]:
-    form = _extension(options.output, (".lp", ".mps", ".txt")) if options.output else "txt"
+    if options.output:
+        form = _extension(options.output, (".lp", ".mps", ".txt"))
+    else:
+        form = "txt"
     m = build_model(_read(options, options.output), options.variant, options.alpha)
     labels = [details_of(plan).get("rank", "1").casefold() for plan in m.priorities]
     wanted = (options.priority or labels[0]).casefold()
@@ -324,7 +337,9 @@ def pareto(options: Namespace) -> tuple[str, bool]:
         m.all_misses = Weighted(goals=[m.goal])
         criteria = {"worst": m.worst_miss, "total": m.all_misses}
     limit = options.time_limit and options.time_limit * _FOR_THE_PAGE
-    own = optimise(m, options.solver, time_limit=limit) if options.html else None
+    own = None
+    if options.html:
+        own = optimise(m, options.solver, time_limit=limit)
     limit = options.time_limit and run.seconds_left()
     front = efficient_plans(m, criteria, options.solver, points=options.points, time_limit=limit)
     if own is not None:

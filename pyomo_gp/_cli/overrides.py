@@ -44,6 +44,9 @@ def _numbers(flag: str, name: str, text: str, count: int) -> list[float]:
     except ValueError:
         numbers = []
     if len(numbers) != count or not all(map(math.isfinite, numbers)):
-        form = "a plain number, such as 1200.5" if count == 1 else "its range, as LOW:HIGH"
+        if count == 1:
+            form = "a plain number, such as 1200.5"
+        else:
+            form = "its range, as LOW:HIGH"
         raise ModelError(f"{flag} {name}={text} is not valid. Give {form}.")
     return numbers

@@ -146,7 +146,10 @@ def compare_duals(
     if suffix is not None:
         checks["suffix"] = _judged(problem, primal, sign * suffix, run)
         gaps.append(checks["suffix"].gap_to(checks["suffix"].objective))
-    shown = np.full(len(explicit), math.nan) if suffix is None else suffix
+    if suffix is None:
+        shown = np.full(len(explicit), math.nan)
+    else:
+        shown = suffix
     difference = shown - explicit
     agrees = is_near(shown, explicit, _SAME_PRICE * factors.price)
 
@@ -164,8 +167,10 @@ def compare_duals(
         ]
     if faults:
         verdict = MISMATCH
+    elif suffix is None:
+        verdict = NO_SUFFIX
     else:
-        verdict = NO_SUFFIX if suffix is None else IDENTICAL if agrees.all() else ALTERNATIVE
+        verdict = IDENTICAL if agrees.all() else ALTERNATIVE
     columns = {"suffix": shown, "explicit": explicit, "difference": difference}
     columns |= {"agrees": agrees, "fault": blame}
     return Comparison(
@@ -269,7 +274,10 @@ def _faults(
     faults: list[tuple[str, str, float]] = []
     for sizes, condition, of_rows in _conditions(check):
         failing = np.flatnonzero(sizes > SOLVER_TOLERANCE)
-        labels = [names[row] for row in failing] if of_rows else reading.variable_names(failing)
+        if of_rows:
+            labels = [names[row] for row in failing]
+        else:
+            labels = reading.variable_names(failing)
         faults += zip(labels, [condition] * len(labels), sizes[failing], strict=True)
     return faults + ([(reading.objectives[0][0], "gap", gap)] if gap > SOLVER_TOLERANCE else [])
 

@@ -54,7 +54,10 @@ def build_dual(
     """The dual of ``lp``, its variables holding ``duals`` (in the user's sense) if given."""
     sign = int(numeric.signs[0])
     with paused_collection():
-        data = as_expressions(reading, numeric, lp) if live else as_numbers(numeric, lp)
+        if live:
+            data = as_expressions(reading, numeric, lp)
+        else:
+            data = as_numbers(numeric, lp)
         mirror = Mirror(reading.model)
         layout = data.layout
         owners = [reading.constraints[row] for row in layout.rows.owner.tolist()]
@@ -71,7 +74,10 @@ def build_dual(
         priced = [
             (b, y) for b, y in zip(data.priced, multipliers, strict=True) if not is_number(b) or b
         ]
-        constant = [data.constant] if not is_number(data.constant) or data.constant else []
+        if not is_number(data.constant) or data.constant:
+            constant = [data.constant]
+        else:
+            constant = []
         expression = LinearExpression([*map(MonomialTermExpression, priced), *constant])
         if data.hessian is not None:
             expression += quadratic_form(-sign * data.hessian, twins)

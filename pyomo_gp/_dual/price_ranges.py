@@ -79,7 +79,10 @@ def price_ranges(
     own = np.r_[figures.goals["target_price"], host["price"], figures.prices.reduced[free]]
     chosen = chosen[(~np.isnan(own) & np.isfinite(targets))[chosen]]
     # With the integers fixed, the weights of the objective's parts are those of that LP.
-    factors = presolve(lp).factors if solution.lp.is_mip else solution.factors
+    if solution.lp.is_mip:
+        factors = presolve(lp).factors
+    else:
+        factors = solution.factors
     dual, factors = with_bounds_as_rows(
         solution.dual_check, factors, free[chosen[chosen >= count] - count]
     )
@@ -125,10 +128,16 @@ def _positions(reading: ModelReading, goals: Iterable[object] | None) -> Array:
     catalogue = catalogue_of(reading)
     found: list[int] = []
     for item in as_list(goals):
-        positions = [names[item]] if isinstance(item, str) and item in names else []
+        if isinstance(item, str) and item in names:
+            positions = [names[item]]
+        else:
+            positions = []
         with suppress(ModelError):
             table, own = catalogue.find(item)
-            of_table = variables if table == "variables" else names
+            if table == "variables":
+                of_table = variables
+            else:
+                of_table = names
             is_ranged = table in ("goals", "constraints", "variables")
             positions = [of_table[label] for label in own if is_ranged and label in of_table]
         if not positions:

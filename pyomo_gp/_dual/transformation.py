@@ -43,7 +43,9 @@ class DualTransformation(Transformation):
         sides = _look_up(maps_of(dual).multipliers_of, primal, "has no multiplier in this dual")
         if side is None and len(sides) == 1:
             return next(iter(sides.values()))
-        found = sides.get(_SIDES[side], sides.get(0)) if side in _SIDES else None
+        found = None
+        if side in _SIDES:
+            found = sides.get(_SIDES[side], sides.get(0))
         if found is None:
             present = [name for name, code in _SIDES.items() if code in sides or 0 in sides]
             raise ModelError(

@@ -64,7 +64,9 @@ def _optimum(lp: LP, opened: list[tuple[Solution, Hold]], margin: float, run: Ru
         return None
     x = problem.undo(answer).point
     fits = all(solution.lp.value(x) <= hold.limit for solution, hold in opened)
-    return x if fits else None
+    if fits:
+        return x
+    return None
 
 
 def _box(solution: Solution, limit: float, centre: Array) -> tuple[Array, Array]:

@@ -55,7 +55,9 @@ class Checker:
                 break
         best = min(reversed(tried), key=_distance)
         is_refuted = status == Status.OPTIMAL and not best.certificate
-        return replace(best, status=Status.UNCERTIFIED) if is_refuted else best
+        if is_refuted:
+            return replace(best, status=Status.UNCERTIFIED)
+        return best
 
     def _points(self, answer: Answer, may_refine: bool) -> Iterator[PrimalDual]:
         problem = self._problem
@@ -90,7 +92,9 @@ class Checker:
         assert best is not None
         if best.status == Status.UNCERTIFIED and answer.basis is None and tolerated is None:
             return _as_it_came(problem, answer) or best
-        return best if best.status == Status.OPTIMAL else tolerated or best
+        if best.status == Status.OPTIMAL:
+            return best
+        return tolerated or best
 
     def _corrections(self, answer: Answer) -> Iterator[Outcome]:
         """Yield the solver's answer, and then correct it repeatedly by solving for its error."""
@@ -130,7 +134,9 @@ def _tolerated(outcome: Outcome) -> Outcome | None:
     if beyond_tolerance(PrimalCheck(outcome.lp, outcome.point)).any():
         return None
     found = _widened(outcome)
-    return replace(found, status=Status.OPTIMAL) if found.certificate else None
+    if found.certificate:
+        return replace(found, status=Status.OPTIMAL)
+    return None
 
 
 def _as_it_came(problem: Presolved, answer: Answer) -> Outcome | None:
@@ -138,7 +144,9 @@ def _as_it_came(problem: Presolved, answer: Answer) -> Outcome | None:
     raw = Outcome(Status.UNCERTIFIED, answer.x, answer.y, factors=problem.factors, lp=problem.lp)
     found = _widened(raw)
     assert found.excess is not None
-    return found if (found.excess * problem.factors.row <= SOLVER_TOLERANCE).all() else None
+    if (found.excess * problem.factors.row <= SOLVER_TOLERANCE).all():
+        return found
+    return None
 
 
 def _widened(outcome: Outcome) -> Outcome:

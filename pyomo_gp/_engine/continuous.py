@@ -58,7 +58,9 @@ class ContinuousSearch:
         is_plain = lp.shape[0] >= HUGE and lp.hessian is None and routes.is_direct
         is_plain = is_plain and has_plain_units(lp)
         factors = self._known_factors() or (ScaleFactors.none(lp) if is_plain else None)
-        like = warm.last if warm.last and warm.last.factors is factors else None
+        like = None
+        if warm.last and warm.last.factors is factors:
+            like = warm.last
         self._first = warm.last = presolve(lp, Scaling(drops_bounds=not is_plain), factors, like)
         self._basis = self._known_basis()
         warm.outcome = None
@@ -80,7 +82,9 @@ class ContinuousSearch:
         if start is None or start.basis is None or problem.scaled.shape[0] >= HUGE:
             return None
         is_alike = len(start.basis) == sum(problem.lp.shape)
-        return start.basis[problem.reduction.both] if is_alike else None
+        if is_alike:
+            return start.basis[problem.reduction.both]
+        return None
 
     @property
     def is_settled(self) -> bool:
@@ -104,15 +108,23 @@ class ContinuousSearch:
             self._settled = self._least_squares(run)
             return
         is_usual = attempt is attempts.USUAL
-        problem = self._first if is_usual else presolve(self._lp, attempt.scaling)
+        if is_usual:
+            problem = self._first
+        else:
+            problem = presolve(self._lp, attempt.scaling)
         basis = self._basis if is_usual else None
         answer = self._routes.through_primal(problem.apply(), run, not is_usual, basis)
         outcome = Checker(problem, self._routes, run).corrected(problem.undo(answer))
         if outcome.status == Status.OPTIMAL:
             self._settled = outcome
         elif outcome.status in STOPPED:
-            earlier = None if outcome.is_feasible else self._best_failure()
-            self._settled = replace(earlier, status=outcome.status) if earlier else outcome
+            earlier = None
+            if not outcome.is_feasible:
+                earlier = self._best_failure()
+            if earlier:
+                self._settled = replace(earlier, status=outcome.status)
+            else:
+                self._settled = outcome
         else:
             self._failures.append(outcome)
             if is_usual and self._judge is not None:
@@ -153,7 +165,9 @@ class ContinuousSearch:
         checker = Checker(problem, self._routes, run, is_symmetric=True)
         # Where nothing was taken out, the usual attempt corrects the same answer more reliably.
         outcome = (checker.corrected if rewrite.count else checker.checked)(problem.undo(scaled))
-        return outcome if outcome.status in (Status.OPTIMAL, *STOPPED) else None
+        if outcome.status in (Status.OPTIMAL, *STOPPED):
+            return outcome
+        return None
 
     def _may_miss_nothing(self) -> bool:
         scaled = self._first.scaled
@@ -171,7 +185,9 @@ class ContinuousSearch:
             return None
         answer = problem.undo(replace(answer, y=0 * answer.prices))
         outcome = Checker(problem, self._routes, run).checked(answer)
-        return outcome if outcome.status == Status.OPTIMAL else None
+        if outcome.status == Status.OPTIMAL:
+            return outcome
+        return None
 
     def _diagnose(self, failure: Outcome, solve: Callable[[LP], Outcome]) -> None:
         """Try to prove the problem infeasible or unbounded."""
@@ -180,7 +196,9 @@ class ContinuousSearch:
             found = solve(lp)
             if found.status in STOPPED:
                 raise _ProofStopped
-            return (found.point, found.prices) if found.status == Status.OPTIMAL else None
+            if found.status == Status.OPTIMAL:
+                return (found.point, found.prices)
+            return None
 
         may_be_infeasible = not (self._is_feasible or failure.is_feasible)
         try:

@@ -105,7 +105,9 @@ def moves_a_square(solution: Solution) -> bool:
 
 
 def _is_pinned(lp: LP) -> Array:
-    return np.zeros(lp.shape[1], bool) if lp.hessian is None else np.diff(lp.hessian.indptr) == 1
+    if lp.hessian is None:
+        return np.zeros(lp.shape[1], bool)
+    return np.diff(lp.hessian.indptr) == 1
 
 
 def _significant(check: DualCheck) -> Array:
@@ -137,5 +139,8 @@ def lock_rates(solution: Solution, prices: Array, run: Run) -> Array:
         cost = np.zeros(face.shape[1])
         cost[height + lock] = 1 / prices[lock]
         outcome = optimiser.solve(face.with_cost(cost))
-        rates[lock] = outcome.point[height + lock] if outcome.status == Status.OPTIMAL else np.nan
+        if outcome.status == Status.OPTIMAL:
+            rates[lock] = outcome.point[height + lock]
+        else:
+            rates[lock] = np.nan
     return rates

@@ -109,7 +109,10 @@ class IntegerSearch:
         wide = self._wide
         if attempt is attempts.USUAL:
             if self._is_readable:
-                usual = presolve(wide, factors=problem.factors) if wide else problem
+                if wide:
+                    usual = presolve(wide, factors=problem.factors)
+                else:
+                    usual = problem
                 self._root = self._propose(usual, run, strict=False)
                 self._bounds.append(self._root)
         elif attempt is attempts.SMALL_BIG_MS:  # to find plans that the solver has overlooked
@@ -166,7 +169,8 @@ class IntegerSearch:
         scaled = problem.apply()
 
         def tell(best: float, bound: float) -> None:
-            best = min(best, nearby.cost + scaled.offset) if nearby else best
+            if nearby:
+                best = min(best, nearby.cost + scaled.offset)
             run.tell(problem.cost_of(best), problem.cost_of(bound))
 
         seconds = self._routes.settings.seconds(Request(run.seconds_left()))
@@ -199,7 +203,8 @@ class IntegerSearch:
         if status in (Status.OPTIMAL, Status.UNBOUNDED):
             proving = run.on_highs("the search for any plan").in_overtime()
             search = Routes(proving).through_primal(scaled.without_costs(), proving)
-            status = search.status if search.status != Status.OPTIMAL else status
+            if search.status != Status.OPTIMAL:
+                status = search.status
         return Answer(Status.FAILED if status == Status.OPTIMAL else status, message=answer.message)
 
     def _has_a_spare_core(self) -> bool:
@@ -213,7 +218,10 @@ class IntegerSearch:
         if answer.x is None or answer.status in WITHOUT_A_PLAN:
             return _Proposal(answer)
         searched = self._lp.with_cost(self._lp.cost * is_searched)
-        bound = -math.inf if answer.bound is None else answer.bound
+        if answer.bound is None:
+            bound = -math.inf
+        else:
+            bound = answer.bound
         claimed = inner(searched.cost, answer.x) - bound
         rounding = NEARBY * (sum(objective_sizes(searched, answer.x)) or math.inf)
         if self._lp.sense:  # the user's options may allow a gap, however small
@@ -242,7 +250,9 @@ class IntegerSearch:
 
         It is negative if the bound is wrong.
         """
-        return math.inf if found.plan is None else self._lead(found) + found.gap
+        if found.plan is None:
+            return math.inf
+        return self._lead(found) + found.gap
 
     def _branch(self, lp: LP, run: Run) -> float:
         """Branch on the binaries that have big-Ms, and return the gap that remains."""
@@ -274,7 +284,8 @@ class IntegerSearch:
                 continue
             if x is None and not off.any():
                 return math.inf
-            x = np.clip(0.0, node.lower, node.upper) if x is None else x
+            if x is None:
+                x = np.clip(0.0, node.lower, node.upper)
             waiting += _children(node, _culprit(node, x, is_open, off), x)
         if waiting:
             return math.inf

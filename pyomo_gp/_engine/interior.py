@@ -34,7 +34,10 @@ def near_optimum(lp: LP, run: Run, longest: float = math.inf, strict: bool = Fal
     """
     if lp.hessian is not None and not strict:
         lp = _without_far_bounds(lp)
-    accuracy = SOLVER_NOISE if lp.hessian is None else INTERIOR_ACCURACY
+    if lp.hessian is None:
+        accuracy = SOLVER_NOISE
+    else:
+        accuracy = INTERIOR_ACCURACY
     # PIQP is the faster, but nothing can stop it, so it gets only what it is sure to finish soon.
     seconds = max(_PATIENCE_SECONDS, _SECONDS_PER_ENTRY * lp.matrix.nnz)
     suits_highs = lp.hessian is None and is_dense(lp)
@@ -65,7 +68,10 @@ def _factorisation_work(lp: LP) -> float:
     height, width = lp.shape
     rows = entry_rows(lp.matrix)
     columns = lp.matrix.indices
-    is_coupled = np.zeros(width, bool) if lp.hessian is None else np.diff(lp.hessian.indptr) > 1
+    if lp.hessian is None:
+        is_coupled = np.zeros(width, bool)
+    else:
+        is_coupled = np.diff(lp.hessian.indptr) > 1
     # Deviations, and then the rows that are left with one entry, go at no cost.
     links = (is_coupled | (np.bincount(columns, None, width) > 1))[columns]
     links &= (np.bincount(rows, links, height) > 1)[rows]

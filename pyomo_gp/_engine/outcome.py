@@ -49,7 +49,9 @@ class Outcome:
 
     @property
     def basis(self) -> Array | None:
-        return self.answer.basis if self.answer else None
+        if self.answer:
+            return self.answer.basis
+        return None
 
     @property
     def is_feasible(self) -> bool:

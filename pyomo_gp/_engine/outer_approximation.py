@@ -87,7 +87,10 @@ class Tangents:
                 seen.add(key)
             if (proposal.status in STOPPED and not is_hurried) or self._is_closed(best, bound):
                 break
-            share = _ROUND_SHARE if best is not None and not is_hurried else 1
+            if best is not None and not is_hurried:
+                share = _ROUND_SHARE
+            else:
+                share = 1
             proposal = optimiser.solve(self._with_tangents(best), run.share(share))
             if proposal.status == Status.INFEASIBLE and best is not None:
                 bound = self._value(best)  # every other choice of integers is excluded
@@ -109,9 +112,16 @@ class Tangents:
         if best is None:
             return Outcome(proposal.status if proposal.status in STOPPED else Status.FAILED)
         bound, gap = min(bound, self._value(best)), self._gap(best, bound)
-        stopped = proposal.status if proposal.status in STOPPED else None
-        status = Status.OPTIMAL if gap <= GAP else stopped or Status.FEASIBLE
-        certificate = None if best.certificate is None else replace(best.certificate, gap=gap)
+        stopped = None
+        if proposal.status in STOPPED:
+            stopped = proposal.status
+        if gap <= GAP:
+            status = Status.OPTIMAL
+        else:
+            status = stopped or Status.FEASIBLE
+        certificate = None
+        if best.certificate is not None:
+            certificate = replace(best.certificate, gap=gap)
         is_unproved = status != Status.OPTIMAL and (stopped is None or proposal.unproved)
         return Outcome(status, bound=bound, certificate=certificate, unproved=is_unproved)
 

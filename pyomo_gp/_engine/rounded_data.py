@@ -38,7 +38,9 @@ def as_meant(lp: LP, exact: Outcome, solve: Callable[[LP], Outcome]) -> Outcome:
         # The optimum is the same, but these prices tell all the plans that share it.
         certificate = certify(lp, x, found.y)
         same = Outcome(Status.OPTIMAL, x, found.y, certificate, lp, factors=factors)
-        return same if certificate.passed else exact
+        if certificate.passed:
+            return same
+        return exact
     # The breach may lie all in one row, so solve again with each row held to its own allowance.
     found = solve(rounding.elastic(prices, _LEEWAY * rounding.allowance(x)))
     if found.status != Status.OPTIMAL:
@@ -52,7 +54,9 @@ def as_meant(lp: LP, exact: Outcome, solve: Callable[[LP], Outcome]) -> Outcome:
         if lp.change(x, exact.point) <= VISIBLE * size:
             return exact
     meant = solve(rounding.as_meant(x))
-    return replace(meant, excess=excess) if meant.status == Status.OPTIMAL else exact
+    if meant.status == Status.OPTIMAL:
+        return replace(meant, excess=excess)
+    return exact
 
 
 def _if_it_may_decide(lp: LP, exact: Outcome) -> Rounding | None:
@@ -64,8 +68,12 @@ def _if_it_may_decide(lp: LP, exact: Outcome) -> Rounding | None:
         if len(rounding.rows) and exact.status == Status.INFEASIBLE and exact.y is not None:
             # The proof stands if no plan of a conceivable size is allowed as much as it lacks.
             allowed = rounding.allowance(NO_LIMIT * presolve(lp).factors.column)
-            return rounding if shortfall(lp, exact.y) <= inner(np.abs(exact.y), allowed) else None
-        return rounding if len(rounding.rows) else None
+            if shortfall(lp, exact.y) <= inner(np.abs(exact.y), allowed):
+                return rounding
+            return None
+        if len(rounding.rows):
+            return rounding
+        return None
     factors = exact.factors
     prices = np.abs(exact.prices)
     if (prices <= _PRICE_CAP * factors.price).all():
@@ -74,4 +82,6 @@ def _if_it_may_decide(lp: LP, exact: Outcome) -> Rounding | None:
     # How far it could move each scaled reduced cost, and each row's part of the scaled optimum.
     of_costs = (prices @ rounding.of_entries) * factors.cost
     of_optimum = prices / factors.price * rounding.of_constants * factors.row
-    return rounding if (np.r_[of_costs, of_optimum] > _DECISIVE).any() else None
+    if (np.r_[of_costs, of_optimum] > _DECISIVE).any():
+        return rounding
+    return None

@@ -144,11 +144,16 @@ class Routes:
     def incumbent(self, lp: LP) -> Answer:
         """What the solver had found when it was interrupted, if it can tell."""
         adapter = self._adapter
-        return adapter.incumbent(lp) if isinstance(adapter, Highs) else Answer(Status.FAILED)
+        if isinstance(adapter, Highs):
+            return adapter.incumbent(lp)
+        return Answer(Status.FAILED)
 
     def correct(self, lp: LP, run: Run, basis: Array | None) -> Answer:
         """Solve a correction problem, on a HiGHS of its own so that the other stays warm."""
-        adapter = run.adapter() if self.is_direct else self._adapter
+        if self.is_direct:
+            adapter = run.adapter()
+        else:
+            adapter = self._adapter
         return self._with_duals(adapter, lp, run, Method(strict=True, basis=basis))
 
     def _with_duals(self, adapter: Adapter, lp: LP, run: Run, method: Method) -> Answer:

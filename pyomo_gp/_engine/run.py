@@ -85,11 +85,15 @@ class Run:
     @property
     def _limits(self) -> list[float]:
         limit = math.inf if self.time_limit is None else self.time_limit
-        return list(limit) if isinstance(limit, Iterable) else [limit]
+        if isinstance(limit, Iterable):
+            return list(limit)
+        return [limit]
 
     @property
     def total_limit(self) -> float | None:
-        return None if self.time_limit is None else sum(self._limits)
+        if self.time_limit is None:
+            return None
+        return sum(self._limits)
 
     # The clock
 
@@ -105,7 +109,9 @@ class Run:
         """Once no more work may start, the status of what is left unfinished."""
         if (self.is_limited and self.journal.interrupt is not None) or self.work_left() <= 0:
             return Status.FEASIBLE
-        return Status.TIME_LIMIT if time.monotonic() >= self.deadline else None
+        if time.monotonic() >= self.deadline:
+            return Status.TIME_LIMIT
+        return None
 
     def goes_on(self) -> bool:
         return self.ending is None

@@ -48,7 +48,8 @@ class Solution:
 
     @classmethod
     def of(cls, numeric: NumericModel, stage: int, lp: LP, outcome: Outcome) -> Solution:
-        lp = replace(outcome.lp, start=None, sense=0, offset=0.0) if outcome.lp else lp
+        if outcome.lp:
+            lp = replace(outcome.lp, start=None, sense=0, offset=0.0)
         if stage:  # only the first stage is ever solved again from its basis
             outcome = replace(outcome, answer=None, factors=None)
         return cls(numeric, stage, replace(outcome, lp=lp))
@@ -152,7 +153,9 @@ def _with_copies(numeric: NumericModel, lp: LP, x: Array, run: Run) -> Array:
     rest = replace(lp.relaxed().without_costs(), lower=lower, upper=upper)
     run = run.on_highs("the copies in a hull").to_the_end()
     found = Optimiser(run, diagnoses=False).solve(rest)
-    return found.point if found.is_feasible else x
+    if found.is_feasible:
+        return found.point
+    return x
 
 
 def with_plan(solution: Solution, x: Array, optimiser: Optimiser) -> Solution | None:
@@ -172,11 +175,18 @@ def with_plan(solution: Solution, x: Array, optimiser: Optimiser) -> Solution | 
                 return None
             y = None
             certificate = Certificate(certificate.primal_feasibility)
-        gap = math.inf if solution.certificate is None else solution.certificate.gap
+        if solution.certificate is None:
+            gap = math.inf
+        else:
+            gap = solution.certificate.gap
         change = lp.change(solution.x, x) / integer_gap_size(lp, x)
         certificate = replace(certificate, gap=abs(gap + change))
     moved = solution.with_outcome(x=x, y=y, certificate=certificate)
     if solution.status == Status.OPTIMAL:
-        return moved if certificate.passed else None
+        if certificate.passed:
+            return moved
+        return None
     worse = lp.change(solution.x, x) > GAP * inner(lp.cost_terms(x), np.abs(x))
-    return moved if moved.is_feasible and not (worse and solution.is_feasible) else None
+    if moved.is_feasible and not (worse and solution.is_feasible):
+        return moved
+    return None

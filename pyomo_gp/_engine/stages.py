@@ -60,7 +60,9 @@ class ArrayStages:
     @property
     def notes(self) -> tuple[str, ...]:
         note = "The solver gives no duals, so the prices come from solving the explicit dual."
-        return () if self.optimiser.solver_gave_duals else (note,)
+        if self.optimiser.solver_gave_duals:
+            return ()
+        return (note,)
 
     def solve(self, last: Solution | None, allowance: float, run: Run) -> Solution:
         numeric = self.numeric
@@ -90,28 +92,36 @@ class ArrayStages:
         """
         numeric = self.numeric
         stage = 0 if last is None else last.stage + 1
-        limits = (
-            []
-            if last is None
-            else [*(h.limit for h in last.holds), last.lp.value(last.x) + allowance]
-        )
+        if last is None:
+            limits = []
+        else:
+            limits = [*(h.limit for h in last.holds), last.lp.value(last.x) + allowance]
         fixing = replace(run.on_highs("the squares, with the integers fixed"), needs_face=True)
         exact = Optimiser(fixing.to_the_end())
 
         def evaluate(x: Array | None) -> list[Solution]:
             lp = numeric.constraints
-            lp = lp.relaxed() if x is None else lp.with_integers_fixed(x)
+            if x is None:
+                lp = lp.relaxed()
+            else:
+                lp = lp.with_integers_fixed(x)
             stages = self._for(numeric.with_constraints(lp), exact)
             found: list[Solution] = []
             room = 0.0
-            own = fixing.for_("the squares, without integers") if x is None else exact.run
+            if x is None:
+                own = fixing.for_("the squares, without integers")
+            else:
+                own = exact.run
             with suppress(NoPlan):
                 for k, limit in enumerate([*limits, np.inf]):
                     found.append(stages.solve(found[-1] if found else None, room, own))
                     room = limit - found[-1].lp.value(found[-1].x)
                     if room < -SAME_VALUE * sum(objective_sizes(found[-1].lp, found[-1].x, GAP)):
                         break
-                    room = max(room, 0.0) if any(self._allowances[k + 1 : k + 2]) else 0.0
+                    if any(self._allowances[k + 1 : k + 2]):
+                        room = max(room, 0.0)
+                    else:
+                        room = 0.0
             return found
 
         start = self.start if last is None else last.x
@@ -120,8 +130,14 @@ class ArrayStages:
             raise NoPlan(replace(search, y=None), stage, numeric.constraints)
         holds = tuple(hold._replace(limit=b) for hold, b in zip(best.holds, limits, strict=True))
         lp = best.lp.with_integers_of(numeric.constraints)
-        status = search.status if best.status == Status.OPTIMAL else best.status
-        certificate = best.certificate if search.certificate is None else search.certificate
+        if best.status == Status.OPTIMAL:
+            status = search.status
+        else:
+            status = best.status
+        if search.certificate is None:
+            certificate = best.certificate
+        else:
+            certificate = search.certificate
         outcome = replace(search, status=status, x=best.x, y=best.y, certificate=certificate, lp=lp)
         return replace(best, numeric=numeric, outcome=outcome, holds=holds)
 
@@ -144,7 +160,10 @@ class ArrayStages:
         solution = settle_outcome(numeric, stage, lp, outcome, optimiser)
         if start is not None and outcome.status in STOPPED:
             # A limit never leaves the plan worse than the one that the search began with.
-            x = optimiser.price(lp, np.nan_to_num(start)).x if lp.is_mip and not stage else start
+            if lp.is_mip and not stage:
+                x = optimiser.price(lp, np.nan_to_num(start)).x
+            else:
+                x = start
             kept = Outcome(outcome.status, x, bound=outcome.bound, unproved=outcome.unproved)
             if x is not None and (not solution or lp.change(x, solution.x) > 0):
                 solution = settle_outcome(numeric, stage, lp, kept, optimiser) or solution
@@ -190,7 +209,10 @@ def solve_from(optimiser: Optimiser, lp: LP, plan: Array, run: Run) -> Outcome:
 
 
 def per_stage(given: float | Iterable[float], count: int, keyword: str) -> list[float]:
-    numbers = list(given) if isinstance(given, Iterable) else [given] * count
+    if isinstance(given, Iterable):
+        numbers = list(given)
+    else:
+        numbers = [given] * count
     valid = all(isinstance(n, Real) and math.isfinite(n) and not n < 0 for n in numbers)
     if not valid or len(numbers) not in (count, count - 1):
         raise ModelError(
@@ -215,6 +237,9 @@ def each_stage(
         last = solver.solve(None, 0.0, replace(run, needs_face=True))
     yield last
     for stage in range(solver.count - 1):
-        allowance = max(absolute[stage], relative[stage] * abs(last.objective)) if absolute else 0.0
+        if absolute:
+            allowance = max(absolute[stage], relative[stage] * abs(last.objective))
+        else:
+            allowance = 0.0
         last = solver.solve(last, allowance, run.for_stage(stage + 1, solver.count))
         yield last

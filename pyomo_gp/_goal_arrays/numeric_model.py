@@ -92,7 +92,9 @@ class NumericModel:
         owner = mixes.term_owner[mixes.term_row >= 0]
 
         def differs(rows: Array, columns: Array, entry: float) -> Array:
-            return matrix[rows, columns] != entry if len(rows) else np.zeros(0, dtype=bool)
+            if len(rows):
+                return matrix[rows, columns] != entry
+            return np.zeros(0, dtype=bool)
 
         lower, upper = (bound.at(self.factors)[goals.row] for bound in (lp.row_lower, lp.row_upper))
         is_moved = ~goals.is_replaced & ((lower != self.low) | (upper != self.high))
@@ -123,8 +125,14 @@ class NumericModel:
         other = copy.copy(self)
         other.costs = sparse.csr_array(costs)
         other.hessians = hessians
-        other.signs = np.ones(len(hessians)) if signs is None else signs
-        other.offsets = np.zeros(len(hessians)) if offsets is None else offsets
+        if signs is None:
+            other.signs = np.ones(len(hessians))
+        else:
+            other.signs = signs
+        if offsets is None:
+            other.offsets = np.zeros(len(hessians))
+        else:
+            other.offsets = offsets
         return other
 
     def cost(self, stage: int) -> Array:
@@ -261,7 +269,9 @@ class NumericModel:
 
     def ranked_forms(self, slots: Array | None) -> sparse.csr_array:
         """What leximin ranks: the scores of some slots, or else every goal's penalty."""
-        return self.penalty_matrix if slots is None else self.score_forms()[slots]
+        if slots is None:
+            return self.penalty_matrix
+        return self.score_forms()[slots]
 
     def scores(self, penalties: Array, met: Array) -> Scores:
         mixes = self.mixes

@@ -69,7 +69,10 @@ def move_target(
             return None
         shifts = [change * abs(low)] * 2
     columns = goals.flexible.get(goal, np.zeros(0, dtype=int))
-    slopes = numeric.shift_matrix[[goal]][:, columns].toarray()[0] if len(columns) else np.zeros(0)
+    if len(columns):
+        slopes = numeric.shift_matrix[[goal]][:, columns].toarray()[0]
+    else:
+        slopes = np.zeros(0)
     is_charged = lp.upper[columns] * ~lp.integer[columns] > 0
     ends = low - slopes * np.where(is_charged, lp.upper[columns], 1.0)
     ratios = _scale_ratios(numeric, goal, ends, shifts, step, size)
@@ -89,7 +92,9 @@ def move_target(
             (row, column, span - slope if is_free and lp.integer[column] else slope * (ratio - 1))
         )
         edit.uppers += [] if is_free else [(column, span / slope / ratio - lp.upper[column])]
-    return _on_replacements(numeric, goal, edit) if goals.is_replaced[goal] else edit
+    if goals.is_replaced[goal]:
+        return _on_replacements(numeric, goal, edit)
+    return edit
 
 
 def _on_replacements(numeric: NumericModel, goal: int, edit: Edit) -> Edit | None:
@@ -129,18 +134,27 @@ def _scale_ratios(
     low = numeric.low[goal]
     high = numeric.high[goal]
     change = step / size if size else 0.0
-    chosen = ends if len(ends) and not low else np.append(ends, low)  # what the solver may pick
+    if len(ends) and not low:  # what the solver may pick
+        chosen = ends
+    else:
+        chosen = np.append(ends, low)
     ratios = []
     for side, (scale, sign) in enumerate(
         ((numeric.under_scale[goal], 1), (numeric.over_scale[goal], -1))
     ):
         base = (low, high)[side] or chosen[np.abs(chosen).argmax()]
-        reach = (sign * chosen).max() if len(ends) else (low, high)[side]
+        if len(ends):
+            reach = (sign * chosen).max()
+        else:
+            reach = (low, high)[side]
         growth = goals.scale_is_size[goal] * base + goals.scale_is_distance[goal] * sign * abs(
             reach
         )
         is_moved = np.isfinite(scale) and (shifts[side] or len(ends))
-        growth = change * growth if size else goals.scale_is_distance[goal] * sign * step
+        if size:
+            growth = change * growth
+        else:
+            growth = goals.scale_is_distance[goal] * sign * step
         # A target that is taken to 0 keeps its scale, as it has no percentage there.
         ratios.append(abs(1 + growth / scale) or 1.0 if is_moved else 1.0)
     return ratios

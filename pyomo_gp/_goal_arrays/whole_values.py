@@ -46,7 +46,9 @@ def common_step(amounts: Iterable[float]) -> float:
     """The largest amount of which all are multiples; NaN if there is none that a solver can see."""
     sizes = np.unique(np.abs(np.fromiter(amounts, float)))
     if np.isnan(sizes).any() or not sizes.any():
-        return math.nan if sizes.any() else 0.0
+        if sizes.any():
+            return math.nan
+        return 0.0
     denominator = 1
     for ratio in sizes / sizes[-1]:
         fraction = Fraction(ratio).limit_denominator(round(1 / SOLVER_NOISE))

@@ -52,7 +52,9 @@ class Concession(Kind):
         index = draft.index
         member = draft.member
         member.target_range = low, high = checked_range(draft, target.low, target.high)
-        prefer = target.prefer or (None if at_least and at_most else "high" if at_least else "low")
+        prefer = target.prefer
+        if not prefer and at_least != at_most:
+            prefer = "high" if at_least else "low"
         if prefer not in ("low", "high"):
             raise block_error(goal, f"Between has prefer={prefer!r}. Give 'low' or 'high'.", index)
         weight = checked(goal, target.weight, Must.NOT_BE_NEGATIVE, "the weight of Between", index)

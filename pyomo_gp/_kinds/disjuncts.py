@@ -20,7 +20,9 @@ class InDisjunct(Kind):
     name = "disjunct"
 
     def joins(self, block: PlanBlock) -> tuple[()] | None:
-        return () if _disjuncts(block) else None
+        if _disjuncts(block):
+            return ()
+        return None
 
     def finish(self, uses: list[Use]) -> None:
         # Transformations of disjunctions need a bound on every variable.
@@ -74,7 +76,9 @@ class _Gates(KindArrays):
 
     def replacements(self, goal: int) -> tuple[Array, int] | None:
         is_known = len(self.rows.get(goal, ())) > 0
-        return (self.rows[goal], self.indicator[self.slot == goal][0]) if is_known else None
+        if is_known:
+            return (self.rows[goal], self.indicator[self.slot == goal][0])
+        return None
 
     def absent(self, x: Array) -> Array:
         return self.slot[x[self.indicator].round() == 0]
@@ -104,8 +108,13 @@ def _transformed(row: Row) -> list[Row]:
     from pyomo.gdp.util import get_transformed_constraints
 
     try:
-        rows = () if row.active else get_transformed_constraints(row)
-        return [row] if row.active else [last for new in rows for last in _transformed(new)]
+        if row.active:
+            rows = ()
+        else:
+            rows = get_transformed_constraints(row)
+        if row.active:
+            return [row]
+        return [last for new in rows for last in _transformed(new)]
     except (GDP_Error, KeyError, AttributeError):  # not every transformation keeps a map
         return []
 

@@ -90,4 +90,6 @@ class _ChoiceArrays(KindArrays):
     goals: set[int]
 
     def target_choices(self, goal: int, width: Array, bends: Array) -> Array | None:
-        return np.eye(len(width)) if goal in self.goals else None
+        if goal in self.goals:
+            return np.eye(len(width))
+        return None

@@ -41,7 +41,10 @@ class ZeroOne(Kind):
         extreme = goal.component(end)[draft.index]
         member.scale_motion = SCALE_WITH_DISTANCE
         bottom, top = member.target_range or (member.high, member.low)
-        larger, smaller = (top, extreme) if side == "under" else (extreme, bottom)
+        if side == "under":
+            larger, smaller = (top, extreme)
+        else:
+            larger, smaller = (extreme, bottom)
         size = abs(larger) + abs(smaller)
         # Where there can be no miss, any scale will do. Expr_if would take a comparison of
         # Params for something variable, and so nonlinear.

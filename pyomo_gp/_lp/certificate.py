@@ -75,7 +75,10 @@ class Certificate:
         return self.passed
 
     def __str__(self) -> str:
-        verdict = "passed" if self.passed else "failed" if self.failures else "incomplete"
+        if self.passed:
+            verdict = "passed"
+        else:
+            verdict = "failed" if self.failures else "incomplete"
         sizes = (
             f"{name} {'not checked' if math.isnan(size) else format(size, '.0g')}"
             for name, size in self._measures().items()
@@ -158,7 +161,9 @@ class DualCheck:
 def certify(lp: LP, x: Array, y: Array | None) -> Certificate:
     """The certificate of a point and, if there are any, its prices."""
     primal = PrimalCheck(lp, x)
-    return Certificate(primal.violation) if y is None else DualCheck(primal, y).certificate()
+    if y is None:
+        return Certificate(primal.violation)
+    return DualCheck(primal, y).certificate()
 
 
 def shortfall(lp: LP, y: Array) -> float:
@@ -170,7 +175,9 @@ def shortfall(lp: LP, y: Array) -> float:
     dual = DualCheck(PrimalCheck(lp.with_cost(zeros), zeros), y)
     margin, size = dual.priced_bounds
     has_bounds = _largest(dual.row_signs, dual.column_signs) <= EXACT
-    return margin if has_bounds and margin > EXACT * size else 0.0
+    if has_bounds and margin > EXACT * size:
+        return margin
+    return 0.0
 
 
 def descends_for_ever(lp: LP, ray: Array) -> bool:
@@ -207,4 +214,6 @@ def _violations(multipliers: Array, slacks: tuple[Array, Array]) -> tuple[Array,
 def _largest(*arrays: Array) -> float:
     """The maximum, or 0 of nothing; a NaN counts as the worst."""
     found = [float(values.max(initial=0.0)) for values in arrays]
-    return math.inf if any(map(math.isnan, found)) else max(found) + 0.0
+    if any(map(math.isnan, found)):
+        return math.inf
+    return max(found) + 0.0

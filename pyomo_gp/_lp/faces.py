@@ -45,9 +45,13 @@ def optimal_plans(check: DualCheck) -> LP:
         _changed(lp.lower, is_fixed, x),
         _changed(lp.upper, is_fixed, x),
     )
-    return face.pinned(hessian, x) if hessian is not None and hessian.nnz else face
+    if hessian is not None and hessian.nnz:
+        return face.pinned(hessian, x)
+    return face
 
 
 def _changed(bounds: Array, mask: Array, values: Array) -> Array:
     """The same array if nothing changes, so that many stages share it."""
-    return np.where(mask, values, bounds) if (bounds != values)[mask].any() else bounds
+    if (bounds != values)[mask].any():
+        return np.where(mask, values, bounds)
+    return bounds

@@ -21,7 +21,10 @@ def objective_sizes(lp: LP, x: Array, miss: float = 1.0) -> tuple[float, float]:
     rates = lp.cost_terms(miss * misses) * misses
     whole = lp.cost_terms(misses) * misses
     rates = rates[whole > ROUND_OFF * whole.max(initial=0.0)]
-    of_goals = terms[misses > 0].sum() + rates.min() if len(rates) else 0.0
+    if len(rates):
+        of_goals = terms[misses > 0].sum() + rates.min()
+    else:
+        of_goals = 0.0
     return float(terms.sum()), float(of_goals)
 
 
@@ -56,4 +59,6 @@ def unresolved_cost(lp: LP, x: Array) -> float:
     part = part_labels(lp)[lp.shape[0] :]
     is_tied = np.isin(part, part[lp.miss_sizes > 0])
     round_off = ROUND_OFF_IN_SUMS * objective_sizes(lp.with_cost(lp.cost * is_tied), x)[0]
-    return round_off if _NOTICEABLE * of_goals < round_off else 0.0
+    if _NOTICEABLE * of_goals < round_off:
+        return round_off
+    return 0.0

@@ -87,7 +87,8 @@ class LeastSquares:
         gone = self._values[goes]
         targets = lp.row_lower[rows[goes]]
         hessian = gram(gone, weights[goes])
-        hessian = hessian if small.hessian is None else hessian + small.hessian
+        if small.hessian is not None:
+            hessian = hessian + small.hessian
         staying = (np.cumsum(self._kept_rows) - 1)[rows[~goes]]
         misses = sparse.eye_array(small.shape[0], format="csc")[:, staying]
         small = replace(small, cost=small.cost - gone.T @ (weights[goes] * targets), hessian=None)

@@ -89,7 +89,10 @@ class Forms:
     def rows(self, start: int, stop: int) -> Forms:
         """Some rows of forms that are ``in_order``. They share the arrays."""
         chosen = slice(*np.searchsorted(self.row, [start, stop]))
-        row = self.row[chosen] - start if start else self.row[chosen]
+        if start:
+            row = self.row[chosen] - start
+        else:
+            row = self.row[chosen]
         return Forms((stop - start, self.shape[1]), row, self.column[chosen], self.values[chosen])
 
     def in_order(self) -> Forms:

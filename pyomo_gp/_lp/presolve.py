@@ -94,13 +94,17 @@ class Presolved:
         lp = self.lp
         saw_all = not lp.cost[(self.factors.weight == 0) & (lp.lower < lp.upper)].any()
         value = scaled_value / self.factors.objective - _constant(lp) + lp.value(lp.fixed_values)
-        return value if saw_all else np.nan
+        if saw_all:
+            return value
+        return np.nan
 
     def completed(self, x: Array) -> Array:
         """Clip a point to its bounds, and fill in the slacks of the rows that were left out."""
         x = np.clip(x, self.lp.lower, self.lp.upper) + 0.0
         left_out = ~self.reduction.rows
-        return self.slacks.fill(self.lp, x, left_out) if left_out.any() else x
+        if left_out.any():
+            return self.slacks.fill(self.lp, x, left_out)
+        return x
 
     def balanced(self, x: Array) -> Presolved:
         """Rescale a QP so that its gradient at x is about 1.
@@ -146,11 +150,16 @@ def presolve(
         lp = _without_round_off_bounds(lp)
     if factors is not None:
         factors = ScaleFactors.of(factors.row, factors.column)
+    elif scaling.scales:
+        factors = fit_factors(lp, scaling.doubts)
     else:
-        factors = fit_factors(lp, scaling.doubts) if scaling.scales else ScaleFactors.none(lp)
+        factors = ScaleFactors.none(lp)
     is_same = like is not None and like.given.matrix is lp.matrix
     if scaling.doubts:
-        matrix = like.lp.matrix if like and is_same else _matrix_without_round_off(lp, factors)
+        if like and is_same:
+            matrix = like.lp.matrix
+        else:
+            matrix = _matrix_without_round_off(lp, factors)
         lp = replace(lp, matrix=matrix, cost=_costs_without_round_off(lp, factors))
     folded = lp.folded()
     slacks = Slacks.of(lp)
@@ -158,7 +167,10 @@ def presolve(
         folded = without_infinite_bounds(folded, factors)
     reduction = Reduction.of(folded, slacks)
     is_same = is_same and like is not None and reduction.equals(like.reduction)
-    labels = like.labels if like and is_same and lp.hessian is None else part_labels(folded)
+    if like and is_same and lp.hessian is None:
+        labels = like.labels
+    else:
+        labels = part_labels(folded)
     prohibitive = _is_prohibitive(lp) & scaling.doubts
     factors = _with_objective_factors(lp, folded, factors, labels, prohibitive, scaling)
     matrix = like.scaled.matrix if like and is_same else None
@@ -235,7 +247,9 @@ def _matrix_without_round_off(lp: LP, factors: ScaleFactors) -> sparse.csr_array
 def _costs_without_round_off(lp: LP, factors: ScaleFactors) -> Array:
     terms = np.abs(lp.cost) * np.maximum(factors.column, 1.0)
     is_tiny = terms <= ROUND_OFF * min(terms.max(initial=0.0), 1.0)
-    return np.where(is_tiny, 0.0, lp.cost) if lp.cost[is_tiny].any() else lp.cost
+    if lp.cost[is_tiny].any():
+        return np.where(is_tiny, 0.0, lp.cost)
+    return lp.cost
 
 
 def _without_round_off_bounds(lp: LP) -> LP:
@@ -276,7 +290,9 @@ def _is_prohibitive(lp: LP) -> Array:
     In a MIP, capping keeps the solver's bound valid only if the cost pushes towards a bound of 0.
     """
     found = (np.abs(lp.cost) >= NO_LIMIT) & ~lp.integer & (lp.hessian is None)
-    return found & (np.where(lp.cost > 0, lp.lower, lp.upper) == 0) if lp.is_mip else found
+    if lp.is_mip:
+        return found & (np.where(lp.cost > 0, lp.lower, lp.upper) == 0)
+    return found
 
 
 def _constant(lp: LP) -> float:

@@ -75,7 +75,9 @@ class LP:
         return _derived(self.matrix, "transposes", lambda matrix: (matrix.T, self.sizes.T))
 
     def gradient(self, x: Array) -> Array:
-        return self.cost if self.hessian is None else self.cost + self.hessian @ x
+        if self.hessian is None:
+            return self.cost
+        return self.cost + self.hessian @ x
 
     def cost_terms(self, x: Array) -> Array:
         """The sum of the absolute values of the terms in each entry of the gradient."""
@@ -96,7 +98,9 @@ class LP:
 
         Otherwise 0.
         """
-        return np.zeros(self.shape[1]) if self.misses is None else self.misses
+        if self.misses is None:
+            return np.zeros(self.shape[1])
+        return self.misses
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -135,7 +139,9 @@ class LP:
             bounds = [without_cancellation(bound - shift, sizes) for bound in bounds]
         rows = np.where(is_live, bounds[0], -np.inf), np.where(is_live, bounds[1], np.inf)
         moved = self.with_bounds(*rows, self.lower - values, self.upper - values)
-        return moved if self.hessian is None else replace(moved, cost=self.gradient(values))
+        if self.hessian is None:
+            return moved
+        return replace(moved, cost=self.gradient(values))
 
     def shares_constraints(self, other: LP) -> bool:
         bounds = ("row_lower", "row_upper", "lower", "upper")

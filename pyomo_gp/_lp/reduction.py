@@ -139,5 +139,9 @@ def part_of(matrix: sparse.csr_array, rows: Array, columns: Array) -> sparse.csr
 
 
 def _quadratic_part(hessian: sparse.csr_array | None, columns: Array) -> sparse.csr_array | None:
-    part = None if hessian is None else part_of(hessian, columns, columns)
-    return part if part is not None and part.nnz else None
+    part = None
+    if hessian is not None:
+        part = part_of(hessian, columns, columns)
+    if part is not None and part.nnz:
+        return part
+    return None

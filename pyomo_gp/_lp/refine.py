@@ -116,9 +116,10 @@ def refined(
     A symmetric factorisation is far quicker than the pivoted one, but may give fewer digits.
     """
     problem = problem.balanced(answer.point)
-    places = (
-        guess_active(problem, answer.point, answer.prices) if answer.basis is None else answer.basis
-    )
+    if answer.basis is None:
+        places = guess_active(problem, answer.point, answer.prices)
+    else:
+        places = answer.basis
     for _ in range(_GUESSES):
         if not goes_on():
             return
@@ -129,7 +130,8 @@ def refined(
         x, y = system.solution(answer.point, answer.prices, answer.basis is not None)
         if answer.basis is not None:
             del system  # its factors would add to the memory that the checks take
-        x = answer.point if keep_plan else x
+        if keep_plan:
+            x = answer.point
         priced = _with_right_signs(problem.lp, places, y)
         yield without_round_off(problem, x, priced)
         yield problem.completed(x), priced
@@ -274,7 +276,10 @@ class _ActiveSystem:
     def _residuals(self, x: Array, y: Array) -> PrimalDual:
         lp = self._problem.lp
         prices = y[self._rows]
-        unknowns = prices if lp.hessian is None else np.concatenate([prices, x])
+        if lp.hessian is None:
+            unknowns = prices
+        else:
+            unknowns = np.concatenate([prices, x])
         return (
             residual(self._equations, x, self._targets),
             residual(self._stationary, unknowns, lp.cost[self._free]),

@@ -34,7 +34,10 @@ class SymmetricFactors:
         top = top + REGULARISATION * sparse.eye_array(top.shape[0])
         bottom = sparse.diags_array(-(own + REGULARISATION)[~goes])
         system = sparse.block_array([[sparse.triu(top), rest[~goes].T], [None, bottom]])
-        self._factors = qdldl.Solver(sparse.csc_matrix(system), upper=True) if system.nnz else None
+        if system.nnz:
+            self._factors = qdldl.Solver(sparse.csc_matrix(system), upper=True)
+        else:
+            self._factors = None
 
     def solve(self, sides: Array) -> Array:
         alone = self._alone
@@ -43,7 +46,8 @@ class SymmetricFactors:
         of_rows = of_rows - self._singles @ (of_columns[alone] / self._pivots)
         top = of_columns[~alone] + self._gone.T @ (of_rows[goes] / self._softness)
         inner = np.r_[top, of_rows[~goes]]
-        inner = self._factors.solve(inner) if self._factors else inner
+        if self._factors:
+            inner = self._factors.solve(inner)
         x = np.zeros(len(alone))
         y = np.zeros(len(goes))
         x[~alone], y[~goes] = np.split(inner, [len(top)])

@@ -106,7 +106,10 @@ def fit_factors(lp: LP, doubts: bool = True) -> ScaleFactors:
         first, second, logs, weights = (part[used] for part in numbers[:4])
         return _least_squares(first, second, logs, weights, size)
 
-    used = _trusted(numbers, size) if doubts else np.ones(len(numbers.log), dtype=bool)
+    if doubts:
+        used = _trusted(numbers, size)
+    else:
+        used = np.ones(len(numbers.log), dtype=bool)
     shifts = fit(used)
     # A large bound is an ordinary one after all if the model's other numbers are of its size.
     scaled = numbers.log + shifts[numbers.first] + shifts[numbers.second]
@@ -281,7 +284,10 @@ def _usable_rows(lp: LP, row: Array, column: Array) -> Array:
     matrix = lp.matrix
     sizes = lp.sizes.data * (column * (lp.lower < lp.upper))[matrix.indices]
     largest = row_maxima(matrix, sizes)
-    continuous = row_maxima(matrix, sizes * ~lp.integer[matrix.indices]) if lp.is_mip else largest
+    if lp.is_mip:
+        continuous = row_maxima(matrix, sizes * ~lp.integer[matrix.indices])
+    else:
+        continuous = largest
     # A solver's tolerance would let integers break a row that was scaled down far.
     gentle = np.exp2(np.minimum(_LARGEST_ENTRY - np.ceil(np.log2(np.maximum(largest, 1.0))), 0))
     row = np.where(continuous > 0, row, np.maximum(row, gentle))

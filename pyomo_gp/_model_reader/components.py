@@ -102,7 +102,9 @@ def the_objective(model: BlockData) -> Objective:
 def members_if_objectives(item: Any) -> Any:
     """An ObjectiveList, or another indexed Objective in a known order, is a list of criteria."""
     is_listed = isinstance(item, Objective) and item.is_indexed() and item.index_set().isordered()
-    return list(item.values()) if is_listed else item
+    if is_listed:
+        return list(item.values())
+    return item
 
 
 def as_objective(item: Criterion) -> Ranked:
@@ -155,7 +157,9 @@ def in_our_blocks(items: Sequence[Row | Variable]) -> np.ndarray:
 
 def suffix_named(model: BlockData, name: str) -> Suffix | None:
     component = model.component(name)
-    return component if isinstance(component, Suffix) else None
+    if isinstance(component, Suffix):
+        return component
+    return None
 
 
 def price_suffixes(model: BlockData, name: str) -> list[Suffix]:

@@ -246,7 +246,10 @@ class ExpressionReader:
         """The present values of all the leaves, or of some."""
         leaves = self.terms.leaves
         known: dict[int, float] = {}
-        chosen = leaves if positions is None else [leaves[position] for position in positions]
+        if positions is None:
+            chosen = leaves
+        else:
+            chosen = [leaves[position] for position in positions]
         return np.array([_evaluate(leaf, known) for leaf in chosen], dtype=float)
 
     def check_finite(self, factors: Array) -> None:
@@ -255,7 +258,10 @@ class ExpressionReader:
         if wrong.any():
             entry = int(wrong.argmax())
             column = self._forms.column[entry]
-            what = "constant" if column < 0 else f"coefficient of '{self.variables[column].name}'"
+            if column < 0:
+                what = "constant"
+            else:
+                what = f"coefficient of '{self.variables[column].name}'"
             subject = self._subject(self._forms.row[entry])
             raise ModelError(f"The {what} in '{subject}' is NaN or infinite. Mend the data.")
         for owners, lower, upper in (
@@ -327,7 +333,9 @@ def _plain(bound: Datum) -> Datum:
     if not has_args(bound):
         return bound
     if native_numeric_types.issuperset(map(type, bound.args)):
-        return value(bound) if not any(map(math.isnan, bound.args)) else math.nan
+        if not any(map(math.isnan, bound.args)):
+            return value(bound)
+        return math.nan
     return bound
 
 

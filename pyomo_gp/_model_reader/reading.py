@@ -288,7 +288,9 @@ class ModelReading:
             upper=np.minimum(lp.upper, x + room),
         )
         y = Optimiser(run.on_highs("the prices of a criterion's peaks")).solve(rest).y
-        return np.full(rows.sum(), np.nan) if y is None else sign * y
+        if y is None:
+            return np.full(rows.sum(), np.nan)
+        return sign * y
 
     def known_duals(self, numeric: NumericModel, given: list[float | None]) -> Array:
         """The given duals, with NaN for each that is missing.

@@ -25,7 +25,10 @@ def not_linear(name: str, subject: object, node: Expr) -> ModelError:
     if isinstance(node, AbsExpression):
         is_hard = isinstance(subject, Row) and not is_in_goal
         reason = f"It must be on one side of a goal: {wrong_way('abs')}"
-        remedy = f"Only a goal or a criterion can hold abs(). {_AS_A_GOAL}" if is_hard else reason
+        if is_hard:
+            remedy = f"Only a goal or a criterion can hold abs(). {_AS_A_GOAL}"
+        else:
+            remedy = reason
     elif isinstance(node, DivisionExpression):
         remedy = f"It holds a ratio. {linear_form(node, *_aim(subject, node))}"
     return NotLinearError(f"'{name}' is nonlinear, and this needs a linear model. {remedy}")
@@ -35,7 +38,9 @@ def _aim(subject: object, node: Expr) -> tuple[str, object]:
     """The sense and the target of a goal that is on just this node."""
     if isinstance(subject, Row) and isinstance(goal := subject.parent_block(), Goal):
         is_equation = subject.parent_component() is goal.equation
-        member = state_of(goal).members[subject.index()] if is_equation else None
+        member = None
+        if is_equation:
+            member = state_of(goal).members[subject.index()]
         body = member and member.expression
         while body is not None and is_named(body):
             body = body.arg(0)

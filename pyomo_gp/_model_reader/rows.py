@@ -76,4 +76,6 @@ def _shared(row: Row) -> GoalRows | type | None:
     """What a row has in common with those that can be read with it; None if it is not lazy."""
     if row.__class__ is not LazyRow or (parts := row.parts) is None:
         return None
-    return parts if parts.__class__ is GoalRows else LazyRow
+    if parts.__class__ is GoalRows:
+        return parts
+    return LazyRow

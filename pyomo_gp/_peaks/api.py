@@ -74,7 +74,9 @@ def _extreme(sign: int, values: Any, share: Datum | None, weights: ByIndex) -> E
             rates = rates @ members.matrix
         return quicksum(rate * part for rate, part in zip(rates.tolist(), args, strict=False))
     node = extreme_of(args, members)
-    return node() if all(map(is_number, args)) and members.source is None else node
+    if all(map(is_number, args)) and members.source is None:
+        return node()
+    return node
 
 
 @stored("_Source")
@@ -104,7 +106,10 @@ class _Source:
         return args, members._replace(source=self if self.components else None)
 
     def _with_tail(self, operands: list[Expr], members: Members) -> tuple[list[Expr], Members]:
-        count = len(operands) if members.matrix is None else members.matrix.shape[0]
+        if members.matrix is None:
+            count = len(operands)
+        else:
+            count = members.matrix.shape[0]
         if not count:
             raise ModelError("there are no values. Give at least one, or return Goal.Skip.")
         if self.share is None:

@@ -41,7 +41,10 @@ class NotConvex(Exception):
 
 
 def wrong_way(word: str) -> str:
-    can, cannot = ("up", "down") if word == "smallest" else ("down", "up")
+    if word == "smallest":
+        can, cannot = ("up", "down")
+    else:
+        can, cannot = ("down", "up")
     return f"an LP can push {word}() {can}, but here it is pushed {cannot}. {_OTHER_WAYS[word]}"
 
 
@@ -68,7 +71,10 @@ class PeakFinder:
             if unseen := [part for part in parts if id(part) not in found]:
                 pending += [node, *unseen]
                 continue
-            own = 2 if isinstance(node, Extreme) else int(isinstance(node, AbsExpression))
+            if isinstance(node, Extreme):
+                own = 2
+            else:
+                own = int(isinstance(node, AbsExpression))
             own = own if own and has_variables(node) else 0
             found[id(node)] = max([own, *(found[id(part)] for part in parts)])
         return found.get(id(expression), 0)
@@ -115,7 +121,10 @@ def split_peaks(expression: Expr, direction: int, finder: PeakFinder, factor: in
         else:
             pending += [(coefficient * own, part) for own, part in _pieces(node, split)][::-1]
     for coefficient, node in peaks.values():
-        sign = node.members.sign if isinstance(node, Extreme) else 1
+        if isinstance(node, Extreme):
+            sign = node.members.sign
+        else:
+            sign = 1
         if direction * sign * (current_value(coefficient) or 0.0) < 0:
             raise NotConvex(wrong_way(node.getname()))
         split.terms.append(Term(sign * coefficient, node))

@@ -81,7 +81,9 @@ class Epigraph:
 
     @property
     def all_rows(self) -> list[Row]:
-        return self.rows if self.tail is None else [*self.rows, self.tail.row]
+        if self.tail is None:
+            return self.rows
+        return [*self.rows, self.tail.row]
 
 
 def nested_peaks(roots: Iterable[Lifted]) -> list[Epigraph]:
@@ -160,7 +162,9 @@ class EpigraphWriter:
             self._require(direction * coefficient, Must.KEEP_A_PEAK_DOWN, role, kept)
             kept.peaks.append(self.written[id(node)])
             parts.append(coefficient * kept.peaks[-1].variable)
-        return parts[0] if len(parts) == 1 else quicksum(parts)
+        if len(parts) == 1:
+            return parts[0]
+        return quicksum(parts)
 
     def _require(self, item: Datum, must: Must, role: str, kept: Lifted) -> Datum:
         datum = checked(self.block, item, must, role, self.index)
@@ -235,7 +239,9 @@ def _less(bodies: list[Expr] | MatrixSource, variable: Variable) -> list[Expr] |
 def _declare(block: PlanBlock) -> None:
     if block.component("peak") is not None:
         return
-    unit = None if isinstance(block, Criterion) else block.under.get_units()
+    unit = None
+    if not isinstance(block, Criterion):
+        unit = block.under.get_units()
     block.peak_index = Set(dimen=None)
     block.peak_member_index = Set(dimen=None)
     for name in ("peak", "tail_start"):

@@ -40,7 +40,9 @@ class Members(NamedTuple):
 
     @property
     def word(self) -> str:
-        return "largest" if self.sign > 0 else "smallest"
+        if self.sign > 0:
+            return "largest"
+        return "smallest"
 
     @property
     def is_tail(self) -> bool:

@@ -109,7 +109,9 @@ class Peaks(Kind):
                 _rewrite(_sharing(block))
 
     def guards(self, block: PlanBlock) -> Iterable[Row]:
-        return [block.guard] if block.component("guard") is not None else []
+        if block.component("guard") is not None:
+            return [block.guard]
+        return []
 
 
 @stored("UpToDate")
@@ -131,7 +133,9 @@ class UpToDate(ScalarParam):
 
 
 def _direction(member: GoalDefinition) -> int:
-    return 1 if member.over else -1
+    if member.over:
+        return 1
+    return -1
 
 
 def _refuse_other_uses(member: GoalDefinition) -> None:

@@ -36,7 +36,9 @@ _NO_CLAIMS = "leximin= lists nothing that is active. List goals or expressions, 
 def ranking_of(model: BlockData, priorities: Iterable[Criterion] | None) -> list[Criterion] | None:
     check_is_model(model)
     if priorities is None:
-        return None if active_objectives(model) else model.__dict__.get(DEFAULT_PRIORITIES)
+        if active_objectives(model):
+            return None
+        return model.__dict__.get(DEFAULT_PRIORITIES)
     priorities = members_if_objectives(priorities)
     if hasattr(priorities, "is_indexed") or isinstance(priorities, str | Mapping | set | frozenset):
         raise ModelError("priorities= needs an order. Give a list, the most important first.")

@@ -19,7 +19,8 @@ def checked_executor(executor: Any, solver: SolverSpec) -> Any:
         return None
     if not isinstance(solver, str):
         raise ModelError("A solver object cannot go to an executor. Give the solver's name.")
-    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor()
     if not hasattr(executor, "submit"):
         raise ModelError(
             f"executor={executor!r} has no submit(). Give a concurrent.futures executor."

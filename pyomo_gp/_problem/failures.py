@@ -48,9 +48,10 @@ def explain(
             return infeasible(reading, failure.lp, outcome, run)
         return InfeasibleError(f"'{solver}' finds the model infeasible. {RELAX}")
     name = reading.objectives[failure.stage][0]
-    subject = (
-        f"priority {failure.stage + 1} ('{name}')" if len(reading.objectives) > 1 else f"'{name}'"
-    )
+    if len(reading.objectives) > 1:
+        subject = f"priority {failure.stage + 1} ('{name}')"
+    else:
+        subject = f"'{name}'"
     if outcome.status == Status.UNBOUNDED:
         return UnboundedError(
             f"The model is unbounded{where}: {subject} improves without limit. Add the missing "
@@ -84,7 +85,10 @@ def doubts(reading: ModelReading, solution: Solution) -> list[str]:
             "The solver's tolerances cannot tell this model's plans apart, so a better one may "
             "exist. Bring its coefficients nearer to one another, or try another solver."
         )
-    excess = np.zeros(0) if outcome.excess is None else outcome.excess[: len(reading.constraints)]
+    if outcome.excess is None:
+        excess = np.zeros(0)
+    else:
+        excess = outcome.excess[: len(reading.constraints)]
     if excess.any() and solution.status != Status.UNCERTIFIED:
         found.append(
             f"The plan breaks {listing(reading.row_names(np.flatnonzero(excess)), 4)} by up to "

@@ -78,7 +78,9 @@ def _vertex(lp: LP, weights: Array, run: Run) -> Array | None:
         sparse.csr_array(terms), totals, totals, 0 * ones, np.inf * ones, ones, ones < 0
     )
     found = Optimiser(run, diagnoses=False).solve(polyhedron)
-    return spread(found.point, is_used) * weights if found.status == Status.OPTIMAL else None
+    if found.status == Status.OPTIMAL:
+        return spread(found.point, is_used) * weights
+    return None
 
 
 def _rows_that_stay_infeasible(lp: LP, run: Run) -> Array:

@@ -28,7 +28,9 @@ class _Limit(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"bounds of {self.name}" if self.row is None else self.name
+        if self.row is None:
+            return f"bounds of {self.name}"
+        return self.name
 
 
 def infeasible(reading: ModelReading, lp: LP, outcome: Outcome, run: Run) -> InfeasibleError:
@@ -119,7 +121,10 @@ def _softening(reading: ModelReading, row: int) -> str:
     part = component = reading.constraints[row].parent_component()
     path = []
     while part is not None and part is not reading.model:
-        index = "" if part.is_indexed() or part.index() is None else f"[{part.index()!r}]"
+        if part.is_indexed() or part.index() is None:
+            index = ""
+        else:
+            index = f"[{part.index()!r}]"
         name = part.parent_component().getname()
         path.append((f".{name}" if name.isidentifier() else f".component({name})") + index)
         part = part.parent_block()

@@ -144,7 +144,9 @@ class NonlinearStages:
         self.reading = reading = ModelReading(model, self._ranking, linearise=True)
         numeric = reading.numeric()
         duals = reading.known_duals(numeric, [prices.get(id(row)) for row in reading.constraints])
-        y = np.concatenate([duals, signs * np.array(of_locks, dtype=float)]) if prices else None
+        y = None
+        if prices:
+            y = np.concatenate([duals, signs * np.array(of_locks, dtype=float)])
         limits = limits - numeric.offsets[:stage]
         height = numeric.constraints.shape[0]
         lp = numeric.lp(stage).with_rows(numeric.costs[:stage], upper=limits)
@@ -194,7 +196,10 @@ def tangent_solution(
             f"The solution on the model violates {listing(broken)}. Solve it again, in units "
             "that keep its numbers nearer to 1."
         )
-    y = None if duals is None or lp.is_mip else numeric.signs[stage] * duals
+    if duals is None or lp.is_mip:
+        y = None
+    else:
+        y = numeric.signs[stage] * duals
     return Solution(numeric, stage, Outcome(status, x, y, lp=lp), settled=False)
 
 
@@ -222,6 +227,9 @@ def _staged(
                 model.dual = suffix
                 undo.callback(model.del_component, suffix)
         undo.callback(setattr, suffix, "direction", suffix.direction)
-        suffix.direction = Suffix.IMPORT if priced else Suffix.LOCAL
+        if priced:
+            suffix.direction = Suffix.IMPORT
+        else:
+            suffix.direction = Suffix.LOCAL
         suffix.clear()
         yield suffix

@@ -22,7 +22,10 @@ def stage_block(objectives: Sequence[Ranked], limits: Sequence[float | None]) ->
         body = block.locked[priority]
         is_minimised = objectives[priority - 1][2] > 0
         if limit is not None:
-            block.lock[priority] = body <= limit if is_minimised else body >= limit
+            if is_minimised:
+                block.lock[priority] = body <= limit
+            else:
+                block.lock[priority] = body >= limit
     _, expression, sign = objectives[len(limits)]
     block.objective = Objective(expr=expression, sense=minimize if sign > 0 else maximize)
     return block

@@ -32,7 +32,10 @@ def evaluate(expression: Expr, known: dict[int, float]) -> float:
             if is_choice:
                 condition, then, otherwise = parts
                 parts = [then if known.get(id(condition)) else otherwise]
-                parts = parts if id(condition) in known else [condition]
+                if id(condition) in known:
+                    parts = parts
+                else:
+                    parts = [condition]
             if missing := [part for part in parts if id(part) not in known]:
                 pending += missing
             elif is_choice or node.is_named_expression_type():

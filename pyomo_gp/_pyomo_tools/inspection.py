@@ -47,7 +47,9 @@ def current_value(expression: Expr) -> float | None:
     """The value now: None while a Param has none, NaN if it cannot be computed."""
     try:
         number = value(expression, exception=False)
-        return None if number is None else float(number)
+        if number is None:
+            return None
+        return float(number)
     except (ArithmeticError, TypeError, ValueError):
         return math.nan
 

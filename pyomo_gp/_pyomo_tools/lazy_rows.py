@@ -73,7 +73,10 @@ class GoalRows:
             row: Expr = LinearExpression([*body.args, *slack])
         else:
             # Adding to a sum would extend a list that it shares, perhaps in the middle of a clone.
-            terms = body.args if type(body) is SumExpression else [body]
+            if type(body) is SumExpression:
+                terms = body.args
+            else:
+                terms = [body]
             row = SumExpression([*terms, *slack])
         if not self.under:
             return InequalityExpression((row, high), False)

@@ -305,11 +305,15 @@ class LinearTerms(FactorTable):
             bases = (square.arg(0) for square in node.args)
             self.products += [(row, number, factor, base, base) for base in bases]
             return []
-        sides = node.args if isinstance(node, ProductExpression) else None
+        sides = None
+        if isinstance(node, ProductExpression):
+            sides = node.args
         if isinstance(node, PowExpression) and is_number(power := node.arg(1)):
             if power == 1:
                 return [(1, node.arg(0))]
-            sides = (node.arg(0), node.arg(0)) if power == 2 else None
+            sides = None
+            if power == 2:
+                sides = (node.arg(0), node.arg(0))
         if sides is not None and row in self.quadratic_rows:
             self.products.append((row, number, factor, sides[0], sides[1]))
             return []
@@ -328,7 +332,10 @@ class LinearTerms(FactorTable):
 
     def _branches(self, condition: Expr, then: Expr, otherwise: Expr) -> list[tuple[Datum, Expr]]:
         """Both, so that a Param can switch between them; unless the one not chosen is unfit."""
-        chosen, other = (then, otherwise) if evaluate(condition, {}) else (otherwise, then)
+        if evaluate(condition, {}):
+            chosen, other = (then, otherwise)
+        else:
+            chosen, other = (otherwise, then)
         if _is_finite_and_linear(other):
             return [
                 (Expr_ifExpression((condition, 1, 0)), then),

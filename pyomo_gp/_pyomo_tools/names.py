@@ -43,7 +43,9 @@ def index_parts(index: Index) -> tuple[Index, ...]:
     """An index as a tuple, which is empty for that of a scalar component."""
     if index is None:
         return ()
-    return index if isinstance(index, tuple) else (index,)
+    if isinstance(index, tuple):
+        return index
+    return (index,)
 
 
 def member_names(component: Named, indices: Iterable[Index], plain: bool = True) -> list[str]:
@@ -52,14 +54,15 @@ def member_names(component: Named, indices: Iterable[Index], plain: bool = True)
         return [str(index) for index in indices]
     name = (plain and component.__dict__.get(_LABEL)) or component.name
     texts = _Texts()
-    return [
-        f"{name}[{index}]"
-        if index.__class__ is int
-        else f"{name}[{','.join(map(texts.__getitem__, index))}]"
-        if index.__class__ is tuple and len(index) > 1 and _PLAIN.issuperset(map(type, index))
-        else name + ("" if index is None else index_repr(index))
-        for index in indices
-    ]
+    names = []
+    for index in indices:
+        if index.__class__ is int:
+            names.append(f"{name}[{index}]")
+        elif index.__class__ is tuple and len(index) > 1 and _PLAIN.issuperset(map(type, index)):
+            names.append(f"{name}[{','.join(map(texts.__getitem__, index))}]")
+        else:
+            names.append(name if index is None else name + index_repr(index))
+    return names
 
 
 class _Texts(dict[Index, str]):

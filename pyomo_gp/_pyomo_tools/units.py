@@ -19,7 +19,9 @@ def unit_of(expression: Expr) -> Datum | None:
         unit = units.get_units(expression)
     except (UnitsError, TypeError):
         return None
-    return None if unit is None or str(unit) == "dimensionless" else unit
+    if unit is None or str(unit) == "dimensionless":
+        return None
+    return unit
 
 
 def common_unit(expressions: Iterable[Expr]) -> Datum | None:
@@ -34,7 +36,10 @@ def common_unit(expressions: Iterable[Expr]) -> Datum | None:
 
 def has_params(item: Datum) -> bool:
     """Pyomo's own search would find units too."""
-    leaves = () if is_number(item) else identify_mutable_parameters(item)
+    if is_number(item):
+        leaves = ()
+    else:
+        leaves = identify_mutable_parameters(item)
     return any(hasattr(leaf, "parent_component") for leaf in leaves)
 
 
@@ -45,7 +50,11 @@ def in_unit(item: Datum, unit: Datum | None) -> Datum:
     try:
         units.get_units(item)
     except UnitsError:
-        return item if has_params(item) else value(item) * unit
+        if has_params(item):
+            return item
+        return value(item) * unit
     except TypeError:  # Pyomo knows no unit for a maximum
         return item
-    return item * unit if unit_of(item) is None else item
+    if unit_of(item) is None:
+        return item * unit
+    return item

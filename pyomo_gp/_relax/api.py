@@ -70,13 +70,24 @@ class Relaxation:
     def __repr__(self) -> str:
         if self.table.empty:
             said = "The model has a plan as it is. No limit needs to give way."
-            return f"{_UNBOUNDED}\n{said}" if _UNBOUNDED in self.result.notes else said
-        which = "this limit gives" if len(self.table) == 1 else "these limits give"
-        doubt = "" if self.status == Status.OPTIMAL else " (a smaller change may exist)"
+            if _UNBOUNDED in self.result.notes:
+                return f"{_UNBOUNDED}\n{said}"
+            return said
+        if len(self.table) == 1:
+            which = "this limit gives"
+        else:
+            which = "these limits give"
+        if self.status == Status.OPTIMAL:
+            doubt = ""
+        else:
+            doubt = " (a smaller change may exist)"
         shown = self.table.assign(
             bound=self.table["bound"].map(given), needed=needed_texts(self.table)
         )
-        endless = f"{_UNBOUNDED}\n" if _UNBOUNDED in self.result.notes else ""
+        if _UNBOUNDED in self.result.notes:
+            endless = f"{_UNBOUNDED}\n"
+        else:
+            endless = ""
         return f"{endless}There is a plan if {which} way{doubt}:\n\n{table_text(shown, MOST_ROWS)}"
 
 
@@ -86,7 +97,10 @@ def needed_texts(table: pd.DataFrame) -> list[str]:
     texts = []
     for name, (side, bound, needed) in table[["side", "bound", "needed"]].iterrows():
         # An equation has no safe side, but twelve digits stand for their rounding interval.
-        digits = _EQUATION_DIGITS if name in exact else _SHOWN_DIGITS
+        if name in exact:
+            digits = _EQUATION_DIGITS
+        else:
+            digits = _SHOWN_DIGITS
         if needed and name not in exact:  # a small change needs more digits
             digits += min(max(int(math.log10(abs(needed / (needed - bound)))), 0), _SHOWN_DIGITS)
             needed = rounded_towards(needed, 1 if side == "upper" else -1, digits)

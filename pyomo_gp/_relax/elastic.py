@@ -78,9 +78,9 @@ def _least_among(
             numeric, limits, limits.size * shares * (_REACH if fewest or is_limited else 1)
         )
     stages = _solve(numeric, limits, optimiser, None, then_optimise=not fewest)
-    return (
-        _solve(numeric, limits, optimiser, stages[-1].x, then_optimise=True) if fewest else stages
-    )
+    if fewest:
+        return _solve(numeric, limits, optimiser, stages[-1].x, then_optimise=True)
+    return stages
 
 
 def _solve(

@@ -48,7 +48,9 @@ class PlanCells(NamedTuple):
 
 def _largest(sizes: pd.Series) -> pd.Index:
     few = len(sizes) <= _MOST_SHOWN
-    return sizes.index if few else sizes.round(9).nlargest(_MOST_SHOWN // 2).index
+    if few:
+        return sizes.index
+    return sizes.round(9).nlargest(_MOST_SHOWN // 2).index
 
 
 class Board:

@@ -44,7 +44,9 @@ def result_tables(result: Result, comparison: Comparison | None) -> dict[str, pd
 def _plain(item: object) -> object:
     """Neither format has NaN or infinity."""
     if isinstance(item, float) and not math.isfinite(item):
-        return None if math.isnan(item) else str(item)
+        if math.isnan(item):
+            return None
+        return str(item)
     return item
 
 
@@ -79,7 +81,9 @@ def write_json(
     comparison : Comparison, optional
     """
     certificate = result.certificate
-    checks = None if certificate is None else {"passed": certificate.passed, **asdict(certificate)}
+    checks = None
+    if certificate is not None:
+        checks = {"passed": certificate.passed, **asdict(certificate)}
     document = {
         "format_version": FORMAT_VERSION,
         **_headline(result, comparison),
@@ -125,15 +129,19 @@ def _add_table(page: Worksheet, table: pd.DataFrame) -> None:
     from openpyxl.styles import Font
 
     records = _records(table)
-    note = [table.columns.name] if table.attrs.get("integers_fixed") else []
+    if table.attrs.get("integers_fixed"):
+        note = [table.columns.name]
+    else:
+        note = []
     _append(page, [*records[0], *note])
     for record in records:
         _append(page, record.values())
     for cell in page[1]:
         cell.font = Font(bold=True)
-        longest = (
-            max(len(str(record.get(cell.value))) for record in records) if cell.column == 1 else 0
-        )
+        if cell.column == 1:
+            longest = max(len(str(record.get(cell.value))) for record in records)
+        else:
+            longest = 0
         page.column_dimensions[cell.column_letter].width = min(
             max(longest, len(cell.value), 10) + 3, 60
         )
@@ -144,7 +152,10 @@ def _number_format(item: float) -> str:
     """Four significant digits or more. The cell keeps them all."""
     if item and not 1e-4 <= abs(item) < 1e12:
         return "0.000E+00"
-    places = 0 if item.is_integer() else max(3 - math.floor(math.log10(abs(item))), 1)
+    if item.is_integer():
+        places = 0
+    else:
+        places = max(3 - math.floor(math.log10(abs(item))), 1)
     return f"#,##0.{'0' * places}".rstrip(".")
 
 

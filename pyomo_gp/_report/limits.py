@@ -47,8 +47,14 @@ def limit_cells(plan: Result, listed: pd.DataFrame, has_gains: bool) -> list[Lim
     cells = []
     for name, move in listed.iterrows():
         own = (plan.constraints if move.kind == "constraint" else plan.variables).loc[name]
-        unit, note = details.get(str(name), ("", "")) if move.kind == "constraint" else ("", "")
-        gain = gain_in_words(move) if has_gains and pd.notna(move.gain) else ""
+        if move.kind == "constraint":
+            unit, note = details.get(str(name), ("", ""))
+        else:
+            unit, note = ("", "")
+        if has_gains and pd.notna(move.gain):
+            gain = gain_in_words(move)
+        else:
+            gain = ""
         cells.append(LimitCells(str(name), note, *_cells(own, unit), gain, move.is_costly))
     return cells
 

@@ -14,8 +14,14 @@ def trial(result: Result, plan: PlanTables) -> Result:
     """
     goals = plan.goals.reindex(result.goals.index)[OF_A_GOAL]
     goals["met"] = goals["met"].ne(False)  # a goal in a Disjunct that is not chosen
-    rows = pd.DataFrame() if plan.constraints is None else plan.constraints
-    scores = np.nan if plan.scores is None else plan.scores.reindex(result.nodes.index)
+    if plan.constraints is None:
+        rows = pd.DataFrame()
+    else:
+        rows = plan.constraints
+    if plan.scores is None:
+        scores = np.nan
+    else:
+        scores = plan.scores.reindex(result.nodes.index)
     other = object.__new__(Result)  # a copy would first work out every table
     vars(other).update(
         vars(result),

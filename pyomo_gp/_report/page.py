@@ -143,7 +143,10 @@ def _appendix(
                 table = table.sort_values(_SORTED_BY[name], key=abs, ascending=False, kind="stable")
             yield f'<h3>{heading}</h3><p class="hint">{hint}</p>'
             yield _table(by_own_priorities(result, tidy(table)))
-    others = "The alternatives" if isinstance(frontier, Alternatives) else "The frontier"
+    if isinstance(frontier, Alternatives):
+        others = "The alternatives"
+    else:
+        others = "The frontier"
     for heading, extra in ((others, frontier), ("The dual comparison", comparison)):
         if extra is not None:
             yield f"<h3>{heading}</h3>{paragraphs_html(paragraphs_of(extra))}"
@@ -151,7 +154,10 @@ def _appendix(
 
 
 def _table(table: pd.DataFrame) -> str:
-    note = f'<p class="hint">Note: {table.columns.name}.</p>' if table.columns.name else ""
+    if table.columns.name:
+        note = f'<p class="hint">Note: {table.columns.name}.</p>'
+    else:
+        note = ""
     is_used = (table.notna() & (table != "")).any()
     flat = table.loc[:, is_used].rename_axis(columns=None).reset_index(allow_duplicates=True)
     is_plan = table.index.name == "segment" and "objective_start" not in table

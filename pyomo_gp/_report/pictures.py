@@ -84,16 +84,17 @@ def own_display(item: Any, title: str) -> str:
     if isinstance(item, pd.DataFrame | pd.Series):
         table = pd.DataFrame(item)
         is_flat = all(table.index.names) and table.columns.nlevels == 1
-        table = (
-            table.rename_axis(columns=None).reset_index(allow_duplicates=True) if is_flat else table
-        )
+        if is_flat:
+            table = table.rename_axis(columns=None).reset_index(allow_duplicates=True)
         content = table_html(table, _MOST_ROWS, index=not is_flat)
         return f'{_heading(title)}<div class="table choices" tabindex="0">{content}</div>'
     return _heading(title) + _image(item, title)
 
 
 def _heading(title: str) -> str:
-    return f"<h3>{escape(title)}</h3>" if title else ""
+    if title:
+        return f"<h3>{escape(title)}</h3>"
+    return ""
 
 
 def telling_components(result: Result) -> list[str]:

@@ -48,7 +48,9 @@ def slider_for(result: Result, plans: Frontier | Plans | None) -> Slider | None:
         trials[segment] = result
     # With one plan there is nothing to try.
     is_alone = all(plan is result for plan in trials)
-    return None if is_alone else _over_a_share(result, plans, trials)
+    if is_alone:
+        return None
+    return _over_a_share(result, plans, trials)
 
 
 def _ties_with(result: Result, frontier: Frontier) -> np.ndarray:
@@ -85,7 +87,10 @@ def _over_a_share(result: Result, frontier: Frontier, plans: list[Result]) -> Sl
     high = segments["end"].iloc[-1]
     symbol = {"alpha": "α", "beta": "β"}.get(kind, frontier.parameter)
     terms = "scores" if kind == "beta" else "weighted misses"
-    whose = f" in '{owner}'" if len(result.nodes) + len(result.levels) > 1 else ""
+    if len(result.nodes) + len(result.levels) > 1:
+        whose = f" in '{owner}'"
+    else:
+        whose = ""
     meaning = f"Each value of {symbol} has its own best plan."
     if kind:
         meaning = f"At 0 only the sum of the {terms}{whose} counts; at 1 only the worst one does."

@@ -126,7 +126,9 @@ def solve(
         elif efficient or is_fair:
             option = "leximin" if is_fair else "efficient"
             raise NotLinearError(f"{option}=True cannot be used: {stages.why}")
-        claimants = claims.slots(stages.reading) if is_fair else None
+        claimants = None
+        if is_fair:
+            claimants = claims.slots(stages.reading)
         if (is_fair or efficient) and not isinstance(time_limit, Iterable):
             stages.run = stages.run.share(_BEFORE_TIE_BREAKS)
         with explaining(stages):
@@ -164,7 +166,10 @@ def _warn(reading: ModelReading, solutions: list[Solution], solver: str) -> list
     """Warn of what is not as it seems; return the notes for the result."""
     if any(s.inflated or s.status == Status.UNCERTIFIED for s in solutions):
         refuse_relaxed_counts(reading.inventory.uses.get(Count.name, ()))
-    notes = [warn_about_solution(_INFLATED)] if solutions[-1].inflated else []
+    if solutions[-1].inflated:
+        notes = [warn_about_solution(_INFLATED)]
+    else:
+        notes = []
     for solution in solutions:
         notes += (found := doubts(reading, solution))
         if solution.outcome.unproved or (found and hides_the_goals(solution.lp, solution.x)):

@@ -99,14 +99,18 @@ def _declared(reading: ModelReading, numeric: NumericModel) -> Declared:
 
 def _status(solutions: Sequence[Solution], run: Run) -> Status:
     status = worst_status(solutions)
-    return Status.TIME_LIMIT if status == Status.OPTIMAL and run.journal.unfinished else status
+    if status == Status.OPTIMAL and run.journal.unfinished:
+        return Status.TIME_LIMIT
+    return status
 
 
 def _bound(solution: Solution) -> float | None:
     numeric = solution.numeric
     stage = solution.stage
     bound = solution.outcome.bound
-    return None if bound is None else float(numeric.signs[stage] * (bound + numeric.offsets[stage]))
+    if bound is None:
+        return None
+    return float(numeric.signs[stage] * (bound + numeric.offsets[stage]))
 
 
 def _stage_table(
@@ -158,8 +162,14 @@ def _lock_table(
         stage = solution.stage
         signs = solution.numeric.signs
         is_linear = all(hessian is None for hessian in solution.numeric.hessians[:stage])
-        duals = own.prices.locks if is_linear else np.full(stage, np.nan)
-        rates = duals if solution.certificate is None else lock_rates(solution, duals, run)
+        if is_linear:
+            duals = own.prices.locks
+        else:
+            duals = np.full(stage, np.nan)
+        if solution.certificate is None:
+            rates = duals
+        else:
+            rates = lock_rates(solution, duals, run)
         for lock, limit in enumerate(limits_of(solution)):
             sign = signs[stage] * signs[lock]
             prices = sign * duals[lock] + 0.0, sign * rates[lock] + 0.0

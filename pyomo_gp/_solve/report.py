@@ -97,11 +97,19 @@ def _checked(
 ) -> tuple[Solution, list[str]]:
     lp = numeric.lp()
     notes = []
-    duals = None if lp.is_mip else reading.suffix_duals(numeric, run)
+    duals = None
+    if not lp.is_mip:
+        duals = reading.suffix_duals(numeric, run)
     y = None if duals is None else numeric.signs[0] * duals
-    missing = [] if duals is None else reading.row_names(np.flatnonzero(np.isnan(duals)))
+    if duals is None:
+        missing = []
+    else:
+        missing = reading.row_names(np.flatnonzero(np.isnan(duals)))
     x, proof, certificate = _proved(numeric, x, None if missing else y, run)
-    y = proof if lp.is_mip or (y is not None and not missing) else None
+    if lp.is_mip or (y is not None and not missing):
+        y = proof
+    else:
+        y = None
     if not (certificate.passed or run.goes_on()) and certificate.is_feasible:
         status = Status.FEASIBLE
         certificate = Certificate(certificate.primal_feasibility)
@@ -114,7 +122,8 @@ def _checked(
             "It may be stale, or the solver was misled by large or small numbers. "
             "gp.solve scales the model and checks its answer."
         )
-        y = None if lp.is_mip else y
+        if lp.is_mip:
+            y = None
     elif lp.is_mip:
         # Only the solver's bound could prove the integers the best.
         status = Status.FEASIBLE
@@ -156,7 +165,9 @@ def _refutation(
     violation = max(PrimalCheck(numeric.constraints, x).violation, hidden_violation(problem, x))
     exact = replace(certify(problem.lp, x, y), primal_feasibility=violation)
     lenient = replace(exact, tolerance=SOLVER_TOLERANCE)
-    return lenient if lenient.failures else exact
+    if lenient.failures:
+        return lenient
+    return exact
 
 
 def _proved(
@@ -166,7 +177,9 @@ def _proved(
     lp = numeric.lp()
     proof = y
     problem = presolve(lp.with_integers_fixed(x))
-    found = None if y is None else _twin(numeric, problem, x, y, run)
+    found = None
+    if y is not None:
+        found = _twin(numeric, problem, x, y, run)
     if found is None:
         # Any optimal dual proves or refutes the plan, so our own will do. That solve also tells
         # which of the model's numbers are noise.

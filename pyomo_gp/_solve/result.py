@@ -180,7 +180,9 @@ class Result(Facts, Printable):
     @cached_property
     def _optima(self) -> Optima | None:
         solved, _ = self._arrays()
-        return None if self.certificate is None else Optima.of(solved.solutions, solved.aims)
+        if self.certificate is None:
+            return None
+        return Optima.of(solved.solutions, solved.aims)
 
     def _optimal_set(self) -> OptimalSet:
         if self._optima is None or self._names is None or self.status == Status.UNCERTIFIED:
@@ -198,7 +200,9 @@ class Result(Facts, Printable):
     @cached_property
     @public_call()
     def _needless_misses(self) -> list[str]:
-        return [] if self.efficiency is not None else advice.needless_misses(*self._arrays())
+        if self.efficiency is not None:
+            return []
+        return advice.needless_misses(*self._arrays())
 
     def __getstate__(self) -> dict[str, object]:
         """The tables are made now, as they need the model. What needs a solver can wait."""
@@ -238,4 +242,6 @@ def by_own_priorities(result: Result, table: pd.DataFrame) -> pd.DataFrame:
         table = table.rename(index=labels, level=level)
     if "label" in table:
         table = table.drop(columns=["label", "name"] if names else ["label"])
-    return table.rename(index=names) if table.index.name == "node" else table
+    if table.index.name == "node":
+        return table.rename(index=names)
+    return table

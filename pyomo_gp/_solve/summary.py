@@ -140,9 +140,13 @@ def _plan_by_component(result: Facts) -> str:
             said = "\n    ".join([f"{len(used)} of {count:,} are not 0", *rows])
         elif len(used) <= _MOST_VARIABLES:
             said = ", ".join(map(_assignment, used.index, used))
-            said += f"; the other {count - len(used):,} are 0" if len(used) < count else ""
+            if len(used) < count:
+                said += f"; the other {count - len(used):,} are 0"
         else:
-            how_many = "" if len(used) == count else f"{len(used):,} of {count:,} are not 0, "
+            if len(used) == count:
+                how_many = ""
+            else:
+                how_many = f"{len(used):,} of {count:,} are not 0, "
             said = f"{how_many}from {number(used.min())} to {number(used.max())}"
             is_abridged = True
         lines.append(f"  {isolated(name)}: {said}")
@@ -151,7 +155,10 @@ def _plan_by_component(result: Facts) -> str:
     is_part = sum(map(len, components.values())) < len(result.variables)
     heading = "The plan:"
     if is_part:
-        shared = "that the blocks share, and those " if first_stage(result) else ""
+        if first_stage(result):
+            shared = "that the blocks share, and those "
+        else:
+            shared = ""
         heading = f"The plan, in the variables {shared}that goals are written on:"
     if is_abridged or more > 0:
         lines.append(
@@ -181,13 +188,18 @@ def _priorities_reached(result: Facts) -> str:
             said[stage] = f"{name} is met"
             met.append(stage)
         else:
-            verb = "comes to" if goals.all() else "is missed, with a score of"
+            if goals.all():
+                verb = "comes to"
+            else:
+                verb = "is missed, with a score of"
             said[stage] = f"{name} {verb} {number(achieved)}{_nearness(result, stage)}"
     if len(met) <= 3:
         return "; ".join(said.values())
     rest = "; ".join(text for stage, text in said.items() if stage not in met)
     together = f"priorities {listing((labels[stage] for stage in met), MOST_ROWS)} are met"
-    return f"{together}; {rest}" if rest else together
+    if rest:
+        return f"{together}; {rest}"
+    return together
 
 
 def _misses(result: Facts) -> list[str]:
@@ -215,8 +227,14 @@ def _misses(result: Facts) -> list[str]:
         for goal in worst.head(_MOST_MISSES).itertuples()
     ]
     verb = "is" if len(missed) == 1 else "are"
-    subject = "The goal" if len(goals) == 1 else f"{len(missed):,} of {len(goals):,} goals"
-    most = f"; the {len(lines)} that weigh most" if len(lines) < len(missed) else ""
+    if len(goals) == 1:
+        subject = "The goal"
+    else:
+        subject = f"{len(missed):,} of {len(goals):,} goals"
+    if len(lines) < len(missed):
+        most = f"; the {len(lines)} that weigh most"
+    else:
+        most = ""
     paragraphs = ["\n".join([f"{subject} {verb} missed{most}:", *lines])]
     if 0 < len(goals) - len(missed) <= _MOST_MISSES:
         paragraphs.append(f"Met: {listing(map(isolated, goals.index[goals['met']]))}.")
@@ -256,7 +274,9 @@ def _misses_by_family(
 
 def _priority_of(goal: wording.GoalRow) -> str:
     inner = " (only to define another goal)" if goal.inner else ""
-    return f" (priority {goal.priority})" if goal.priority else inner
+    if goal.priority:
+        return f" (priority {goal.priority})"
+    return inner
 
 
 def _miss_in_words(goal: wording.GoalRow) -> str:
@@ -269,7 +289,10 @@ def _miss_in_words(goal: wording.GoalRow) -> str:
     if goal.target == 0:
         return f"{name}: {isolated(wording.reached(goal))}, but should be {wording.asked(goal)}"
     is_range = goal.sense == "between"
-    aim = f"range of {wording.asked(goal)}" if is_range else wording.given(goal.target, goal.value)
+    if is_range:
+        aim = f"range of {wording.asked(goal)}"
+    else:
+        aim = wording.given(goal.target, goal.value)
     miss = wording.miss(goal)
     link = "" if "%" in miss else "which is "  # or "2, 3 under" would read as a list
     return f"{name}: {isolated(wording.reached(goal))}, {link}{miss} its {aim}"
@@ -279,7 +302,9 @@ def party_scores(result: Facts) -> pd.Series:
     """Of the nodes that a level compares."""
     scores = result.nodes["score"]
     parties = context(result).parties
-    return scores if parties is None else scores[scores.index.isin(parties)]
+    if parties is None:
+        return scores
+    return scores[scores.index.isin(parties)]
 
 
 def _balance(result: Facts, unsplit: Collection[str]) -> list[str]:
@@ -289,7 +314,9 @@ def _balance(result: Facts, unsplit: Collection[str]) -> list[str]:
         scores = party_scores(result)
         worst = scores[scores > 0].nlargest(3)
         ranked = ", then ".join(f"{isolated(n)} (score {number(s)})" for n, s in worst.items())
-        return [f"Worst off: {ranked}."] if len(worst) and len(scores) > 1 else []
+        if len(worst) and len(scores) > 1:
+            return [f"Worst off: {ranked}."]
+        return []
     return [
         f"The worst miss counts for {100 * node.alpha:.4g}% of the score, and the sum of all "
         f"misses for {100 * (1 - node.alpha):.4g}%."

@@ -44,13 +44,20 @@ def by_clarabel(lp: LP, seconds: float, tee: bool, more: Sequence[QuadraticRow] 
         np.flatnonzero((lower < upper) & (np.abs(bound) < SOLVER_INFINITY))
         for bound in (lower, upper)
     )
-    hessian = sparse.csr_array((width, width)) if lp.hessian is None else lp.hessian
+    if lp.hessian is None:
+        hessian = sparse.csr_array((width, width))
+    else:
+        hessian = lp.hessian
     settings = clarabel.DefaultSettings()
     settings.verbose = tee
     settings.time_limit = seconds
     settings.max_threads = 1
-    accuracy = SOLVER_NOISE if lp.hessian is None else CANCELLATION
-    accuracy = INTERIOR_ACCURACY if more else accuracy
+    if lp.hessian is None:
+        accuracy = SOLVER_NOISE
+    else:
+        accuracy = CANCELLATION
+    if more:
+        accuracy = INTERIOR_ACCURACY
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = accuracy
     cones = [_as_cone(row) for row in more]
     solver = clarabel.DefaultSolver(

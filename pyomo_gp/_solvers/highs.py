@@ -163,14 +163,19 @@ class Highs:
         reported = highs.getModelStatus()
         status = _STATUSES.get(reported, Status.FAILED)
         if reported == _Status.kIterationLimit and settings["simplex_iteration_limit"] is pivots:
-            status = status if "ipm_iteration_limit" in settings else Status.FAILED
+            if "ipm_iteration_limit" in settings:
+                status = status
+            else:
+                status = Status.FAILED
         return self._answer(lp, status, method)
 
     def _answer(self, lp: LP, status: Status, method: Method) -> Answer:
         highs = self._highs
         sign = lp.sense or 1
         solution = highs.getSolution()
-        x = np.array(solution.col_value) if solution.value_valid else None
+        x = None
+        if solution.value_valid:
+            x = np.array(solution.col_value)
         has_basis = status == Status.OPTIMAL and not lp.is_mip and highs.getInfo().basis_validity
         info = highs.getInfo()
         pivots = max(info.simplex_iteration_count, 0) + max(info.crossover_iteration_count, 0)
@@ -286,11 +291,10 @@ class Highs:
         highs = self._highs
         request = Request(seconds, method.strict, bool(lp.sense), self._is_limited)
         is_doubtful = method.strict and not lp.is_mip
-        pivots = (
-            min(_PIVOTS_PER_ROW * sum(lp.shape) + _SPARE_PIVOTS, _ENDLESS)
-            if is_doubtful
-            else _ENDLESS
-        )
+        if is_doubtful:
+            pivots = min(_PIVOTS_PER_ROW * sum(lp.shape) + _SPARE_PIVOTS, _ENDLESS)
+        else:
+            pivots = _ENDLESS
         settings: dict[str, Any] = {
             **self._usual,
             **_DEFAULTS,
@@ -320,7 +324,9 @@ class Highs:
         elif not (lp.sense or old.sense) and _same_matrix(old.matrix, lp.matrix):
             self._change(old, lp)
             return highs.getBasis().valid
-        basis = highs.getBasis() if old and lp.shape[0] < HUGE else None
+        basis = None
+        if old and lp.shape[0] < HUGE:
+            basis = highs.getBasis()
         matrix = lp.matrix
         highs.clearModel()  # or its memory would add to the next one's
         status = highs.passModel(

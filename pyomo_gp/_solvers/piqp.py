@@ -35,7 +35,10 @@ def by_piqp(lp: LP, tee: bool, accuracy: float) -> Answer:
         *(sparse.csc_matrix(lp.matrix[ranged]), row_lower[ranged], row_upper[ranged]),
         *(lower, upper),
     )
-    status = Status.OPTIMAL if solver.solve() == piqp.PIQP_SOLVED else Status.FAILED
+    if solver.solve() == piqp.PIQP_SOLVED:
+        status = Status.OPTIMAL
+    else:
+        status = Status.FAILED
     found = solver.result
     y = np.zeros(lp.shape[0])
     y[equal] = -found.y

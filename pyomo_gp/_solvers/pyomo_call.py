@@ -51,7 +51,10 @@ class PyomoSolver:
 
     def __init__(self, solver: SolverSpec, options: Options | None, tee: bool) -> None:
         known_as = getattr(solver, "name", None) or type(solver).__name__
-        self.name = solver if isinstance(solver, str) else str(known_as)
+        if isinstance(solver, str):
+            self.name = solver
+        else:
+            self.name = str(known_as)
         self._solver = found = (
             _find(solver) if isinstance(solver, str) else _adopt(solver, self.name)
         )
@@ -78,7 +81,9 @@ class PyomoSolver:
         options = {names.get(n, n): v for n, v in given.items() if self.record.no_gap.get(n) != v}
         threads = getattr(self._solver.config, "threads", None)
         options["time_limit"] = self.settings.seconds(Request())
-        return {"threads": threads, **options} if threads else options
+        if threads:
+            return {"threads": threads, **options}
+        return options
 
     def solve(self, model: BlockData, request: Request) -> Reply:
         """Solve, and load the plan and any duals unless the solver says that there is none."""
@@ -109,10 +114,12 @@ class PyomoSolver:
         # Several interfaces report a limit as an error, or do not say which it was.
         is_late = time.monotonic() - started > _NEARLY_ALL * seconds
         has_failed = status == Status.FAILED
+        is_error = "Value" in reply.word and not reply.is_loaded
+        may_be_stopped = "nfeasible" not in reply.word and not is_error
         if is_late and (has_failed or status == Status.FEASIBLE):
             status = Status.TIME_LIMIT
-        elif has_failed and self.settings.has_limits and "nfeasible" not in reply.word:
-            status = Status.FEASIBLE if reply.is_loaded or "Value" not in reply.word else status
+        elif has_failed and self.settings.has_limits and may_be_stopped:
+            status = Status.FEASIBLE
         return reply._replace(status=status)
 
     def _native(self) -> Any:
@@ -143,7 +150,10 @@ class PyomoSolver:
         keywords: dict[str, object] = {"load_solutions": False, "tee": self.tee}
         if limit is not None and record.time_options:
             # Pyomo's own timelimit= kills some solvers a second late, and does not reach others.
-            options[record.time_options[0]] = math.ceil(limit) if record.whole_seconds else limit
+            if record.whole_seconds:
+                options[record.time_options[0]] = math.ceil(limit)
+            else:
+                options[record.time_options[0]] = limit
         elif limit is not None:
             keywords["timelimit"] = limit
         is_appsi = isinstance(solver, appsi.Solver)
@@ -182,7 +192,10 @@ class PyomoSolver:
             )
         condition = results.termination_condition
         is_stopped = condition.name == "interrupted"
-        word = "userInterrupt" if is_stopped else str(legacy_termination_condition_map[condition])
+        if is_stopped:
+            word = "userInterrupt"
+        else:
+            word = str(legacy_termination_condition_map[condition])
         is_refuted = word in ("infeasible", "unbounded")
         suffix = model.component("dual")
         if has_plan := results.solution_status.name != "noSolution" and not is_refuted:
@@ -202,11 +215,15 @@ class PyomoSolver:
         for name in {"tee", "time_limit"} - {*solver.CONFIG, *options}:
             keywords.pop(name, None)
         results = solver.solve(model, **keywords)
-        word = "feasible" if results is None else str(results.solver.termination_condition)
+        if results is None:
+            word = "feasible"
+        else:
+            word = str(results.solver.termination_condition)
         has_plan = word in _STATUSES and _STATUSES[word] not in WITHOUT_A_PLAN
-        bounds = (
-            (results.problem.lower_bound, results.problem.upper_bound) if results else (None, None)
-        )
+        if results:
+            bounds = (results.problem.lower_bound, results.problem.upper_bound)
+        else:
+            bounds = (None, None)
         return Reply(word, has_plan, bounds)
 
 
@@ -218,7 +235,9 @@ def _overrides_legacy_solve(solver: SolverSpec) -> bool:
 
 def _options_of(solver: SolverSpec) -> Any:
     is_new = isinstance(solver, SolverBase)
-    return solver.config.solver_options if is_new else getattr(solver, "options", {})
+    if is_new:
+        return solver.config.solver_options
+    return getattr(solver, "options", {})
 
 
 def _adopt(solver: SolverSpec, name: str) -> SolverSpec:

@@ -49,7 +49,9 @@ class ThroughPyomo:
         factor = 1.0 if lp.sense else _IRRATIONAL
         odd = replace(lp, cost=lp.cost * factor, offset=lp.offset * factor)
         answer = self._solve(odd, replace(request, extra=self.record.second_opinion))
-        return answer if answer.bound is None else replace(answer, bound=answer.bound / factor)
+        if answer.bound is None:
+            return answer
+        return replace(answer, bound=answer.bound / factor)
 
     def _solve(self, lp: LP, request: Request) -> Answer:
         filled = np.diff(lp.matrix.indptr) > 0
@@ -85,13 +87,17 @@ class ThroughPyomo:
         """
         is_closed = status == Status.OPTIMAL and not self.settings.allows_gap
         if not (isinstance(reported, int | float) and math.isfinite(reported)):
-            return objective if is_closed and self.record.closes_gap else None
+            if is_closed and self.record.closes_gap:
+                return objective
+            return None
         bound = sign * float(reported)
         is_echo = self.record.bound_is_plan and math.isclose(
             bound, objective, rel_tol=2 * PRINTED_DIGITS
         )
         is_valid = bound <= objective + NEARBY * (abs(objective) + 1) or is_closed
-        return bound if is_valid and (is_closed or not is_echo) else None
+        if is_valid and (is_closed or not is_echo):
+            return bound
+        return None
 
 
 def _build(lp: LP, rows: Multipliers) -> BuiltBlock:
@@ -119,7 +125,10 @@ def _build(lp: LP, rows: Multipliers) -> BuiltBlock:
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
         body = linear(matrix.indices[span], matrix.data[span])
         ends = None if side == UPPER else bound, None if side == LOWER else bound
-        relations[number] = body == bound if side == BOTH else (ends[0], body, ends[1])
+        if side == BOTH:
+            relations[number] = body == bound
+        else:
+            relations[number] = (ends[0], body, ends[1])
     model.row = pyo.Constraint(range(len(rows)), rule=relations)
     priced = np.flatnonzero(lp.cost)
     cost = linear(priced, (sign := lp.sense or 1) * lp.cost[priced])

@@ -90,7 +90,9 @@ class AchievementBuilder:
                     f"{filled[0].row}, which is in the same group. Make them agree, or empty one."
                 )
                 raise self._sheet.error(record.row, column, problem)
-        return filled[0].cells[column] if filled else default
+        if filled:
+            return filled[0].cells[column]
+        return default
 
     def _add(self, name: str, achievement: BuiltBlock, shown: str | None = None) -> BuiltBlock:
         name = re.sub(r"\W", "_", name)
@@ -134,7 +136,10 @@ class AchievementBuilder:
 
     def _node(self, records: list[Record], subject: str) -> BuiltBlock:
         goals = [self._block.goal[record.name] for record in records]
-        alpha = self._shared(records, "alpha") if self._alpha is None else self._alpha
+        if self._alpha is None:
+            alpha = self._shared(records, "alpha")
+        else:
+            alpha = self._alpha
         if self._variant == "chebyshev":
             return Chebyshev(goals)
         if self._variant == "squared":

@@ -110,7 +110,10 @@ class ColumnSorter:
 
     def _say(self, position: int, what: str, doubt: bool = False) -> None:
         self._open.pop(position, None)
-        sentences = self._sheet.doubts if doubt else self._sheet.remarks
+        if doubt:
+            sentences = self._sheet.doubts
+        else:
+            sentences = self._sheet.remarks
         sentences.append(
             f"The column '{self._headings.get(position, self._sheet.number(position))}' {what}"
         )
@@ -271,7 +274,10 @@ class ColumnSorter:
             return False
         suspect = keyword or word in (*_OUTCOMES, *_MAY_BE_OUTCOMES) or (is_note and not is_amid)
         if suspect or not is_home:
-            why = "" if is_home else ", though it stands apart from the others"
+            if is_home:
+                why = ""
+            else:
+                why = ", though it stands apart from the others"
             self._say(position, f"is read as a variable{why}.{IF_NO_VARIABLE}", doubt=True)
         return True
 

@@ -64,7 +64,9 @@ def label(cell: Cell) -> str:
     """A name; 1 and 1.0 are the same one, as spreadsheets do not tell them apart."""
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return cell.date().isoformat()
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)
 
 
 def as_keyword(cell: Cell) -> str:
@@ -88,9 +90,13 @@ def header_fit(cells: Sequence[Cell], given: Mapping[str, str]) -> int:
     has_ends = has_ends and not words.isdisjoint((*LOWEST, *HIGHEST))
     usual = sum(bool(words & {keyword, *OTHER_WORDS[keyword]}) for keyword in REQUIRED)
     usual = min(usual, len(words & {w for k in REQUIRED for w in (k, *OTHER_WORDS[k])}))
-    return (
-        4 if exact == 3 else 3 if usual == 3 else 2 if exact == 2 else int(usual == 2 or has_ends)
-    )
+    if exact == 3:
+        return 4
+    if usual == 3:
+        return 3
+    if exact == 2:
+        return 2
+    return int(usual == 2 or has_ends)
 
 
 def find_header(rows: Iterable[Sequence[Cell]], given: Mapping[str, str]) -> tuple[int, int]:
@@ -102,7 +108,9 @@ def find_header(rows: Iterable[Sequence[Cell]], given: Mapping[str, str]) -> tup
             best = fit, position
         if fit == 4:
             break
-    return best if best[0] else _header_above_signs(rows)
+    if best[0]:
+        return best
+    return _header_above_signs(rows)
 
 
 def _header_above_signs(rows: list[Sequence[Cell]]) -> tuple[int, int]:
@@ -151,9 +159,13 @@ def misspelling_of(word: str, likeness: float) -> str | None:
         if same_letters or letters in (plain + "s", plain[:-1] + "ies", plain[:4]):
             return keyword
     if "weight" in letters and any(side in letters for side in ("under", "over")):
-        return "under_weight" if "under" in letters else "over_weight"
+        if "under" in letters:
+            return "under_weight"
+        return "over_weight"
     # Many real words are one typo away from a short keyword, so the first letter must match.
     close = difflib.get_close_matches(word, KEYWORDS, n=1, cutoff=likeness)
     if not close or abs(len(word) - len(close[0])) > 2:
         return None
-    return close[0] if word[0] == close[0][0] or len(close[0]) > 5 else None
+    if word[0] == close[0][0] or len(close[0]) > 5:
+        return close[0]
+    return None

@@ -74,9 +74,10 @@ class Grid:
 
     def rename(self, position: int, keyword: str) -> None:
         own = self.header[position]
-        self.sheet.own_headings[keyword] = (
-            f"number {self.sheet.number(position)}" if own is None else label(own)
-        )
+        if own is None:
+            self.sheet.own_headings[keyword] = f"number {self.sheet.number(position)}"
+        else:
+            self.sheet.own_headings[keyword] = label(own)
         self.header[position] = self.words[position] = keyword
 
     def add(self, keyword: str, column: Sequence[Cell], sources: Iterable[int]) -> None:
@@ -136,7 +137,10 @@ def _keywords_with_remarks(grid: Grid) -> None:
         if stem != word and stem in KEYWORDS and not grid.headed([stem]):
             if stem in REQUIRED and grid.find(stem) is not None:
                 continue
-            said = grid.sheet.remarks if stem in REQUIRED else grid.sheet.doubts
+            if stem in REQUIRED:
+                said = grid.sheet.remarks
+            else:
+                said = grid.sheet.doubts
             said.append(
                 f"The column '{grid.header[position]}' is read as the {stem}. {IF_VARIABLE}"
             )
@@ -161,9 +165,10 @@ def _targets_after_signs(grid: Grid) -> None:
     if (sense := grid.find("sense")) is None or grid.find("target") is not None:
         return
     word = grid.words.get(sense + 1, "name")
-    cells = (
-        [] if word in KEYWORDS or headings.misspelling_of(word, 0.75) else grid.filled(sense + 1)
-    )
+    if word in KEYWORDS or headings.misspelling_of(word, 0.75):
+        cells = []
+    else:
+        cells = grid.filled(sense + 1)
     if cells and all(map(is_number, cells)):
         grid.rename(sense + 1, "target")
         own = grid.sheet.own_headings["target"]
@@ -178,7 +183,8 @@ def _signs_in_targets(grid: Grid) -> None:
         found = [_SIGNED.fullmatch(str(cell)) for cell in grid.column(position)]
         if any(found):
             for (_, cells), parts in zip(grid.sheet.rows, found, strict=True):
-                cells[position] = parts[2] if parts else cells[position]
+                if parts:
+                    cells[position] = parts[2]
             grid.add("sense", [parts and parts[1] for parts in found], [position])
             grid.sheet.remarks.append("The sign before each target is read as its sense.")
             return
@@ -363,7 +369,8 @@ def _captions(grid: Grid) -> None:
         elif word:
             # A line of units under the header, or a row of values, heads nothing.
             is_caption = len(cells) - cells.count(None) == 1 or _HINTS_AT_HARD.search(word)
-            under = captions[row] if is_caption else under
+            if is_caption:
+                under = captions[row]
         elif section:
             unsure[under] = None
             if _is_plainly_hard(section):

@@ -62,7 +62,9 @@ def number_or_zero(cell: Cell, mark: str) -> float:
     """What a cell would mean under a decimal mark, before the table's own is settled."""
     if isinstance(cell, str):
         return _readings(cell).get(mark, 0.0)
-    return float(cell) if isinstance(cell, Real | Decimal) else 0.0
+    if isinstance(cell, Real | Decimal):
+        return float(cell)
+    return 0.0
 
 
 def _is_plain(cells: Sequence[Cell], mark: str | None) -> bool:

@@ -223,9 +223,15 @@ def _find_variables(
     for heading in contents.variables:
         key = heading.casefold()
         exact = given[key] if key in given else _component_named(model, heading)
-        candidates = by_name.get(key) or by_index.get(key, []) if exact is None else [exact]
+        if exact is None:
+            candidates = by_name.get(key) or by_index.get(key, [])
+        else:
+            candidates = [exact]
         if len(candidates) != 1 or not isinstance(candidates[0], NumericValue):
-            count = "several variables fit" if len(candidates) > 1 else "no single variable fits"
+            if len(candidates) > 1:
+                count = "several variables fit"
+            else:
+                count = "no single variable fits"
             raise contents.sheet.error(
                 contents.sheet.header[0],
                 heading,
@@ -239,7 +245,9 @@ def _find_variables(
 def _component_named(model: BuiltBlock, heading: str) -> Expr | None:
     component = model.component(heading)
     varies = isinstance(component, NumericValue) and component.is_potentially_variable()
-    return component if varies else None
+    if varies:
+        return component
+    return None
 
 
 @paused_collection()
@@ -262,7 +270,9 @@ def _fill(
             return target, body, record.cells["target_high"]
         if record.sense == AT_LEAST:
             return target, body, None
-        return (None, body, target) if record.sense == AT_MOST else (body, target)
+        if record.sense == AT_MOST:
+            return (None, body, target)
+        return (body, target)
 
     def column(keyword: str, default: Cell = None) -> dict[str, Cell]:
         return {record.name: record.cells.get(keyword, default) for record in contents.goals}
@@ -311,8 +321,12 @@ def _as_read(contents: Contents) -> list[str]:
     def counted(items: Sized, noun: str) -> str:
         return f"{len(items):,} {noun}{'' if len(items) == 1 else 's'}"
 
-    hard = f", {counted(contents.hard, 'hard constraint')}" if contents.hard else ""
-    hard += f", {counted(contents.objectives, 'objective')}" if contents.objectives else ""
+    if contents.hard:
+        hard = f", {counted(contents.hard, 'hard constraint')}"
+    else:
+        hard = ""
+    if contents.objectives:
+        hard += f", {counted(contents.objectives, 'objective')}"
     return [
         f"Read {counted(contents.goals, 'goal')}{hard} and "
         f"{counted(contents.variables, 'variable')}: {listing(contents.variables, 30)}.",

@@ -85,7 +85,10 @@ class RecordReader:
 
     def _spread_merged(self) -> None:
         """A cell merged across variables, or across the two sides' weights, speaks for each."""
-        rows = dict(self._sheet.rows) if self._sheet.marks.merged else {}
+        if self._sheet.marks.merged:
+            rows = dict(self._sheet.rows)
+        else:
+            rows = {}
         sides = {self._columns.keywords.get(f"{side}_weight") for side in ("under", "over")}
         groups = (set(self._columns.variables.values()), sides)
         spread = []
@@ -185,7 +188,10 @@ class RecordReader:
 
     def _objective(self, record: Record, keywords: dict[str, Cell]) -> Record:
         if "target" in keywords:
-            sign = ">=" if direction_of(record.sense) > 0 else "<="
+            if direction_of(record.sense) > 0:
+                sign = ">="
+            else:
+                sign = "<="
             raise self._sheet.error(
                 record.row,
                 "sense",
@@ -233,8 +239,14 @@ class RecordReader:
         if direction_of(cell):
             return str(cell)
         if (sense := sense_of(cell)) is None:
-            found = "the cell is empty" if cell is None else f"'{cell}' is no sense"
-            lost = " A ? is what a code page leaves of ≤ and ≥." if cell == "?" else ""
+            if cell is None:
+                found = "the cell is empty"
+            else:
+                found = f"'{cell}' is no sense"
+            if cell == "?":
+                lost = " A ? is what a code page leaves of ≤ and ≥."
+            else:
+                lost = ""
             raise self._sheet.error(
                 row,
                 "sense",
@@ -250,7 +262,9 @@ class RecordReader:
     def _setting(self, row: RowLabel, variable: str, cell: Cell, kind: str) -> float | bool | None:
         word = as_keyword(cell)
         if kind in ("lower", "upper"):
-            return None if word in _NO_BOUND else self._numbers.read(row, variable, cell)
+            if word in _NO_BOUND:
+                return None
+            return self._numbers.read(row, variable, cell)
         if word not in _MARKS:
             raise self._sheet.error(
                 row, variable, f"'{cell}' is neither yes nor no. Write one, or 1 or 0."

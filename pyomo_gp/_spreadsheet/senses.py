@@ -20,7 +20,11 @@ _SENSES = {
 def direction_of(cell: Cell) -> int:
     """1 for an objective to minimise, -1 for one to maximise, and otherwise 0."""
     found = re.fullmatch(r"(min|max)(\.|imi[sz]e|imum)?", str(cell).casefold())
-    return 0 if found is None else 1 if found[1] == "min" else -1
+    if found is None:
+        return 0
+    if found[1] == "min":
+        return 1
+    return -1
 
 
 def sense_of(cell: Cell) -> str | None:

@@ -72,7 +72,10 @@ class Sheet:
         return self.margin + position + 1
 
     def error(self, row: RowLabel, column: str | None, problem: str) -> TableError:
-        place = "" if column is None else f", column '{self.own_headings.get(column, column)}'"
+        if column is None:
+            place = ""
+        else:
+            place = f", column '{self.own_headings.get(column, column)}'"
         return TableError(f"{self.origin}, row {row}{place}: {problem}")
 
 

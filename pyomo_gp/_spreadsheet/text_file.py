@@ -30,7 +30,10 @@ _NOT_WESTERN = re.compile(
 def read_text(
     origin: str, content: bytes | str, encoding: str | None, given: Mapping[str, str]
 ) -> Sheet:
-    text = content if isinstance(content, str) else _decode(origin, content, encoding)
+    if isinstance(content, str):
+        text = content
+    else:
+        text = _decode(origin, content, encoding)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise TableError(f"{origin} is not a text file. Save it as CSV or xlsx.")
@@ -68,7 +71,10 @@ def _decode(origin: str, content: bytes, encoding: str | None) -> str:
     encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
     start = content[:2000]
     if encoding is None and start.count(0) > len(start) // 5:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        if start[1::2].count(0) > start[::2].count(0):
+            encoding = "utf-16-le"
+        else:
+            encoding = "utf-16-be"
     try:
         return content.decode(encoding or "utf-8")
     except LookupError:

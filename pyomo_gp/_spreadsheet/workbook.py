@@ -47,16 +47,23 @@ def _read(
     origin: str, content: bytes, is_zipped: bool, name: str | None, given: Mapping[str, str]
 ) -> Sheet:
     try:
-        pages = _zipped_pages(origin, content) if is_zipped else _xls_pages(content)
+        if is_zipped:
+            pages = _zipped_pages(origin, content)
+        else:
+            pages = _xls_pages(content)
         title, cells, marks = _choose_page(origin, pages, name, given)
     except (TableError, MemoryError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in calamine is no Exception
-        kind = "as an xlsx or ods workbook" if is_zipped else "as xls; it may be old or encrypted"
+        if is_zipped:
+            kind = "as an xlsx or ods workbook"
+        else:
+            kind = "as xls; it may be old or encrypted"
         raise TableError(
             f"{origin} cannot be read {kind} ({error}). Save it again as plain xlsx or CSV."
         ) from error
-    origin = f"{origin}, sheet '{title}'" if len(pages) > 1 else origin
+    if len(pages) > 1:
+        origin = f"{origin}, sheet '{title}'"
     for top, left, bottom, _ in marks.merged:
         # A cell merged down several rows speaks for each of them.
         for row in cells[top:bottom]:
@@ -118,7 +125,10 @@ def _zipped_pages(origin: str, content: bytes) -> dict[str, Page]:
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def page(title: str) -> tuple[list[list[Cell]], Marks]:
-        marks = parts[title] if is_ods else xlsx_marks(origin, archive.read(parts[title]), is_stale)
+        if is_ods:
+            marks = parts[title]
+        else:
+            marks = xlsx_marks(origin, archive.read(parts[title]), is_stale)
         cells: list[list[Cell]] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
         for row in [row for row in cells if datetime.date in set(map(type, row))]:
             midnight = partial(datetime.datetime.combine, time=datetime.time())

@@ -70,9 +70,13 @@ def _mark_formulas_and_errors(xml: bytes, marks: Marks, is_stale: bool) -> None:
     for found in re.finditer(rb'<f[ >/]| t="e"', xml):
         cell = xml[xml.rfind(b"<c ", 0, found.start()) : xml.find(b"</c>", found.end())]
         stored, written = (re.search(rb"<%b\b[^>]*>([^<]+)" % tag, cell) for tag in (b"v", b"f"))
-        formula = "=" + html.unescape(written[1].decode()).strip() if written else ""
+        if written:
+            formula = "=" + html.unescape(written[1].decode()).strip()
+        else:
+            formula = ""
         content: str | Unreadable
-        stored = None if is_stale and stored and stored[1] == b"0" else stored
+        if is_stale and stored and stored[1] == b"0":
+            stored = None
         if formula in _SENSES:
             content = formula
         elif b' t="e"' in cell:
@@ -153,5 +157,6 @@ def _ods_row(element: ElementTree.Element, row: int, marks: Marks) -> int:
         elif not types and (formula := cell.get(_TABLE + "formula")) and not len(cell):
             marks.replaced[row, column] = Unreadable(_NO_VALUE.format(formula))
         column += _count(cell, "columns-repeated")
-        filled = column if types else filled
+        if types:
+            filled = column
     return filled

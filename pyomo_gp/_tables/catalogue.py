@@ -83,7 +83,10 @@ def _resolve(item: object) -> _Selection:
         members = [(whole, item.index())]
     else:
         raise ModelError(f"{item!r} is no component. Give a Goal, Constraint, Var or achievement.")
-    keys = list(whole.keys()) if whole.is_reference() else [index for _, index in members]
+    if whole.is_reference():
+        keys = list(whole.keys())
+    else:
+        keys = [index for _, index in members]
     return _Selection(item.name, members, keys, set_names(whole))
 
 
@@ -112,7 +115,9 @@ def _sets_around(block: BlockData | None, count: int) -> list[str | None]:
     while block is not None:
         names = set_names(block.parent_component()) + names
         block = block.parent_block()
-    return names if len(names) == count else [None] * count
+    if len(names) == count:
+        return names
+    return [None] * count
 
 
 def _own_index(names: list[str | None], keys: dict[str, Index]) -> pd.Index:
@@ -170,4 +175,6 @@ def each_named(given: Any) -> Iterator[Any]:
 
 def as_list(given: Any) -> list[Any]:
     """For an argument that takes one name, component, member or slice, or several of them."""
-    return [given] if isinstance(given, str | Component | Member) else list(given)
+    if isinstance(given, str | Component | Member):
+        return [given]
+    return list(given)

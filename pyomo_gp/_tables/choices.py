@@ -35,13 +35,17 @@ def chosen_of(result: Facts, labels: pd.Series) -> pd.DataFrame | None:
 
 
 def _in_order(part: pd.Series) -> list[object]:
-    return sorted(part.unique()) if pd.api.types.is_numeric_dtype(part) else list(part.unique())
+    if pd.api.types.is_numeric_dtype(part):
+        return sorted(part.unique())
+    return list(part.unique())
 
 
 def set_name(name: object) -> str:
     """Pyomo names a Set that was given as a list after its class."""
     is_made_up = name is None or re.search(r"(ScalarSet|RangeSet|SetOf)(_\d+)?$", str(name))
-    return "" if is_made_up else str(name)
+    if is_made_up:
+        return ""
+    return str(name)
 
 
 def choice_table(chosen: pd.DataFrame) -> pd.DataFrame:
@@ -50,7 +54,10 @@ def choice_table(chosen: pd.DataFrame) -> pd.DataFrame:
     if len(names) == 1:
         return pd.DataFrame({"chosen": [_joined(chosen[names[0]])]}, pd.Index(names))
     if len(names) == 2:
-        key, listed = names[::-1] if _forms_groups(chosen) else names
+        if _forms_groups(chosen):
+            key, listed = names[::-1]
+        else:
+            key, listed = names
         return chosen.groupby(key, observed=True)[listed].apply(_joined).astype(object).to_frame()
     is_roster = len(names) == 3 and len(chosen[names[2]].cat.categories) <= _MOST_KINDS
     is_roster = is_roster and not chosen.duplicated(names[:2]).any()

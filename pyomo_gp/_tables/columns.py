@@ -61,8 +61,13 @@ def figures_of(solution: Solution) -> Figures:
     goals = _goal_columns(numeric, state, penalties, prices)
     for goal in numeric.goals.flexible:
         is_replaced = numeric.goals.is_replaced[goal]
-        edit = None if is_replaced else move_target(numeric, goal, False, _SLIGHT_MOVE, 1.0)
-        rate = np.nan if edit is None else edit.rate(x, prices.through_locks, prices.reduced)
+        edit = None
+        if not is_replaced:
+            edit = move_target(numeric, goal, False, _SLIGHT_MOVE, 1.0)
+        if edit is None:
+            rate = np.nan
+        else:
+            rate = edit.rate(x, prices.through_locks, prices.reduced)
         goals["sensitivity"][goal] = rate * STEP / _SLIGHT_MOVE + 0.0
     return Figures(goals, state, mixes, mix_present, prices, _constraint_columns(solution, prices))
 
@@ -138,7 +143,8 @@ def _with_written_out_penalties(
     named = numeric.symbolic.uses.combined(numeric.factors, by_name)
     charged = (objectives * numeric.signs) @ numeric.costs
     for weight, hessian in zip(objectives * numeric.signs, numeric.hessians, strict=True):
-        charged = charged if hessian is None else charged + weight * (hessian @ solution.x)
+        if hessian is not None:
+            charged = charged + weight * (hessian @ solution.x)
     rates = numeric.column_rates[goals.under] + numeric.column_rates[goals.over]
     whole = np.divide(
         charged[goals.under] + charged[goals.over], rates, named[:count].copy(), where=rates > 0

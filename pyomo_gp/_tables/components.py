@@ -80,11 +80,15 @@ def rows_of(result: Facts, item: Component | Member | str) -> tuple[str, str, pd
     if not (isinstance(item, str) and item in catalogue.families):
         table, labels = catalogue.find(item)
         is_component = isinstance(item, PyomoComponent)
-        name = str(item) if is_component else labels.iloc[0].partition("[")[0]
+        if is_component:
+            name = str(item)
+        else:
+            name = labels.iloc[0].partition("[")[0]
         return name, table, labels
     family = catalogue.families[item]
     index = pd.Index(family.indices)
-    index = index.set_names(family.sets) if len(family.sets) == index.nlevels else index
+    if len(family.sets) == index.nlevels:
+        index = index.set_names(family.sets)
     return item, family.table, pd.Series(family.labels, index, dtype=object)
 
 

@@ -18,14 +18,18 @@ _RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
 def isolated(name: object, always: bool = False) -> str:
     """A right-to-left name, marked so that it does not swap places with the numbers beside it."""
     # Unlike the isolates, the left-to-right mark is in the Hebrew and Arabic code pages.
-    return f"\u200e{name}\u200e" if always or _RIGHT_TO_LEFT.search(str(name)) else str(name)
+    if always or _RIGHT_TO_LEFT.search(str(name)):
+        return f"\u200e{name}\u200e"
+    return str(name)
 
 
 def shortened(name: object, most: int) -> str:
     """A long name loses its middle, as its end often tells it from the others."""
     name = str(name)
     half = most // 2
-    return name if len(name) <= most else f"{name[: half - 3]}...{name[-half:]}"
+    if len(name) <= most:
+        return name
+    return f"{name[: half - 3]}...{name[-half:]}"
 
 
 def number(item: object) -> str:
@@ -63,14 +67,19 @@ def table_text(table: pd.DataFrame, most: int | None = MOST_ROWS) -> str:
     shown = table if most is None else table.head(most)
     if shown.index.inferred_type == "string":
         names = [shortened(name, 44) for name in shown.index]
-        names = names if len(set(names)) == len(names) else list(shown.index)
+        if len(set(names)) == len(names):
+            names = names
+        else:
+            names = list(shown.index)
         is_mixed = any(map(_RIGHT_TO_LEFT.search, names))  # all get marks, to stay aligned
         shown = shown.set_axis([isolated(name, is_mixed) for name in names])
     shown = shown.rename(columns=isolated).rename_axis(index=[None] * shown.index.nlevels)
     with pd.option_context("display.unicode.east_asian_width", True):
         text = shown.to_string(float_format=number)
     hidden = len(table) - len(shown)
-    return f"{text}\n... and {hidden:,} more rows" if hidden else text
+    if hidden:
+        return f"{text}\n... and {hidden:,} more rows"
+    return text
 
 
 def table_html(table: pd.DataFrame, most: int = MOST_ROWS, index: bool = True) -> str:

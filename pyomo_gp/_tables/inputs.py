@@ -129,7 +129,10 @@ def input_columns(reading: ModelReading, numeric: NumericModel, state: Attainmen
         details = details_of(goal)
         own = details.get("unit", {})
         said = details.get("note", {})
-        usual = "" if unit is None or str(unit) == "dimensionless" else str(unit)
+        if unit is None or str(unit) == "dimensionless":
+            usual = ""
+        else:
+            usual = str(unit)
         units += [own.get(index, usual) for index in indices]
         notes += [said.get(index, "") for index in indices]
     columns = (

@@ -43,7 +43,10 @@ def peak_lines(reading: ModelReading, numeric: NumericModel, x: Array) -> tuple[
     layout = numeric.peaks.layout
     lines = []
     for use, shown in found:
-        name = reading.goal_names[use.slot] if use.slot >= 0 else use.block.name
+        if use.slot >= 0:
+            name = reading.goal_names[use.slot]
+        else:
+            name = use.block.name
         parts = (_in_words(p, x[layout.column[k]], values[layout.span(k)]) for k, p in shown)
         lines.append(f"  {isolated(name)}: {'; '.join(parts)}")
     return tuple(lines)
@@ -57,7 +60,10 @@ def _in_words(peak: Epigraph, value: float, members: Array) -> str:
     probabilities = node.members.probabilities
     if node.weights:
         probabilities = np.array(list(map(current_value, node.weights)))
-    counts = np.ones(len(members), dtype=bool) if probabilities is None else probabilities > 0
+    if probabilities is None:
+        counts = np.ones(len(members), dtype=bool)
+    else:
+        counts = probabilities > 0
     top = members[counts].max()
     at = np.flatnonzero(counts & (members >= top - SAME_VALUE * abs(top))).tolist()
     places = listing((isolated(_place(node, k)) for k in at), _MOST_PLACES)
@@ -74,5 +80,9 @@ def _place(node: Extreme, k: int) -> str:
     if getattr(member, "is_component_type", bool)():
         return str(member.name)  # type: ignore[union-attr]
     if labels is None:
-        return text if len(text := str(member)) <= _LONGEST_PLACE else f"member {k + 1}"
-    return f"row {labels[k]}" if member is None else str(labels[k])
+        if len(text := str(member)) <= _LONGEST_PLACE:
+            return text
+        return f"member {k + 1}"
+    if member is None:
+        return f"row {labels[k]}"
+    return str(labels[k])

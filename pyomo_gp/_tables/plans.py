@@ -127,7 +127,9 @@ def split_plans(
     scores: pd.DataFrame | None,
 ) -> list[PlanTables]:
     def part(table: pd.DataFrame, plan: int) -> pd.DataFrame:
-        return table.droplevel(0) if table.empty else table.loc[plan]
+        if table.empty:
+            return table.droplevel(0)
+        return table.loc[plan]
 
     return [
         PlanTables(

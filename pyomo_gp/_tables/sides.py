@@ -26,7 +26,10 @@ def sides_of(reading: ModelReading, x: Array, penalties: Array) -> dict[str, tup
         columns = reading.reader.columns.find(variables)
         known = {id(v): x[k] for v, k in zip(variables, columns, strict=True) if k >= 0}
         is_named = getattr(expression, "is_component_type", bool)()
-        text = str(expression) if is_named or len(variables) < _LONGEST_SIDE else ""
+        if is_named or len(variables) < _LONGEST_SIDE:
+            text = str(expression)
+        else:
+            text = ""
         return text if len(text) <= _LONGEST_SIDE else "", float(evaluate(expression, known))
 
     found = {}

@@ -52,7 +52,9 @@ def stacked_tables(
         [np.ones(len(names), bool) if present is None else present for _, present in parts.values()]
     )
     table = pd.DataFrame(columns, index=index, copy=False)
-    return table if keep.all() else table[keep]
+    if keep.all():
+        return table
+    return table[keep]
 
 
 def stacked_constraints(

@@ -28,7 +28,9 @@ def beside(value: float, other: float) -> str:
 def given(value: float, other: float = math.nan) -> str:
     """Format a typed number in full, and a computed one so that it differs from the other."""
     is_typed = math.isclose(value, float(f"{value:.9g}"), rel_tol=CANCELLATION)
-    return f"{value + 0.0:,.10g}" if is_typed else beside(value, other)
+    if is_typed:
+        return f"{value + 0.0:,.10g}"
+    return beside(value, other)
 
 
 def rounded_towards(value: float, direction: float, digits: int) -> float:
@@ -38,12 +40,17 @@ def rounded_towards(value: float, direction: float, digits: int) -> float:
     place = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits)
     count = value / place
     if not math.isclose(count, round(count), rel_tol=EXACT):
-        count = math.ceil(count) if direction > 0 else math.floor(count)
+        if direction > 0:
+            count = math.ceil(count)
+        else:
+            count = math.floor(count)
     return float(f"{round(count) * place:.{digits}g}")
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:,.0f}%" if share >= 1 else f"{100 * share:.3g}%"
+    if share >= 1:
+        return f"{100 * share:,.0f}%"
+    return f"{100 * share:.3g}%"
 
 
 def priority_labels(stages: pd.DataFrame) -> dict[int, str]:
@@ -54,7 +61,9 @@ def priority_name(stages: pd.DataFrame, stage: int) -> str:
     """By the user's number, and by the name that they gave it, if any."""
     name = stages["name"][stage]
     label = f"priority {priority_labels(stages)[stage]}"
-    return label if name in (f"priority{stage}", "expression") else f"{label} ({name})"
+    if name in (f"priority{stage}", "expression"):
+        return label
+    return f"{label} ({name})"
 
 
 def with_unit(text: str, goal: GoalRow) -> str:

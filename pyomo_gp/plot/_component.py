@@ -44,7 +44,10 @@ class ComponentPicture:
             labels = labels.set_axis(index.droplevel(constant[: index.nlevels - 1]))
         own = getattr(result, table).loc[labels].set_axis(labels.index)
         self._values = own["value"]
-        self._goals = {"target": own} if table == "goals" else goals_on(result, labels)
+        if table == "goals":
+            self._goals = {"target": own}
+        else:
+            self._goals = goals_on(result, labels)
         self._missed = pd.Series(False, labels.index)
         for goals in self._goals.values():
             self._missed |= labels.index.isin(goals.index[~goals["met"]])
@@ -52,11 +55,10 @@ class ComponentPicture:
             self._missed |= missed_within(result, labels, labels.index.droplevel(-1).factorize()[0])
         is_joined = _has_an_order(self._values, self.name in context(result).unordered)
         is_many = labels.index.nlevels == 1 and not is_joined and len(labels) > 2 * MOST_BARS
-        self.chosen = (
-            chosen_of(result, labels)
-            if table == "variables" and not _is_roster(self._values)
-            else None
-        )
+        if table == "variables" and not _is_roster(self._values):
+            self.chosen = chosen_of(result, labels)
+        else:
+            self.chosen = None
         if is_many and table == "goals" and not sort and _are_ranks(self._values):
             self._draw = self._draw_counts
             self.rows = 0
@@ -168,7 +170,10 @@ class ComponentPicture:
         cells = np.ma.masked_equal(grid.fillna(0).to_numpy(float), 0)
         colours = "Pastel2" if kinds else "Blues"
         is_small = max(grid.shape) <= _MOST_TICKS
-        low, high = (0.5, 8.5) if kinds else (min(grid.min().min(), 0), grid.max().max())
+        if kinds:
+            low, high = (0.5, 8.5)
+        else:
+            low, high = (min(grid.min().min(), 0), grid.max().max())
         # A few large cells would leave all the others white.
         is_skewed = not kinds and low == 0 and high > _SKEWED * np.ma.median(cells)
         scale = {"norm": "log"} if is_skewed else {"vmin": low, "vmax": high}
@@ -187,11 +192,16 @@ class ComponentPicture:
             ax.plot(*marks.T[::-1], "s", color=VERMILION, ms=size, fillstyle="none", label="missed")
         for axis, index in ((ax.xaxis, grid.columns), (ax.yaxis, grid.index)):
             names = [", ".join(map(str, k)) if isinstance(k, tuple) else str(k) for k in index]
-            most = _MOST_TICKS if axis is ax.yaxis else 70 // (max(map(len, names)) + 1)
+            if axis is ax.yaxis:
+                most = _MOST_TICKS
+            else:
+                most = 70 // (max(map(len, names)) + 1)
             ticks = range(0, len(names), -(-len(names) // max(most, 2)))
             axis.set_ticks(ticks, [shortened(names[k], 32) for k in ticks], parse_math=False)
             axis.set_label_text(_label(index) or "index", parse_math=False)
-        return f"blank is 0; {len(marks):,} cells are missed" if is_crowded else "blank is 0"
+        if is_crowded:
+            return f"blank is 0; {len(marks):,} cells are missed"
+        return "blank is 0"
 
 
 def _mark_misses(ax: Axes, at: ArrayLike, values: ArrayLike) -> None:

@@ -119,7 +119,10 @@ def ranges(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     Axes
     """
     ends = table[["min", "max"]].where(np.isfinite)
-    note = "" if ends.notna().all(axis=None) else "an end that is infinite or unproved is left out"
+    if ends.notna().all(axis=None):
+        note = ""
+    else:
+        note = "an end that is infinite or unproved is left out"
     ends = ends.apply(lambda end: end.fillna(table["value"]))
     parts = table.index.str.extract(r"^(.+)\[(-?[\d.]+)\]$")
     if len(table) > 2 and parts[0].nunique() == 1 and parts[1].notna().all():
@@ -179,7 +182,10 @@ def prices(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> 
     _name_rows(ax, goals.index, [number(w) for w in goals["target_price"]], "price per unit")
     ax.set_xlabel("price × scale")
     _legend(ax)
-    stage = f" at priority {len(result.stages)}" if len(result.stages) > 1 else ""
+    if len(result.stages) > 1:
+        stage = f" at priority {len(result.stages)}"
+    else:
+        stage = ""
     return titled(ax, f"Prices inside their bounds{stage}", note, result.integers_fixed)
 
 

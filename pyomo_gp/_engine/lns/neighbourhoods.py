@@ -150,4 +150,6 @@ def fixed_outside(lp: LP, x: Array, free: Array) -> LP:
     is_held = lp.integer & ~free
     lower, upper = (np.where(is_held, np.round(x), bound) for bound in (lp.lower, lp.upper))
     part = lp.with_bounds(lp.row_lower, lp.row_upper, lower, upper)
-    return part if free.any() else part.relaxed()
+    if free.any():
+        return part
+    return part.relaxed()

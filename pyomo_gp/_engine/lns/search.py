@@ -96,8 +96,14 @@ class Walk:
         answer = self._part.solve(x, free, cost, run, method)
         found = answer.x
         taken = time.monotonic() - started
-        gain = -np.inf if found is None else inner(cost, x - found)
-        self._unfinished = 0 if answer.status == Status.OPTIMAL else self._unfinished + 1
+        if found is None:
+            gain = -np.inf
+        else:
+            gain = inner(cost, x - found)
+        if answer.status == Status.OPTIMAL:
+            self._unfinished = 0
+        else:
+            self._unfinished = self._unfinished + 1
         if self._unfinished > len(self._ways):  # the model is harder than its size suggests
             self._usual = 2 * self._usual
             self._unfinished = 0
@@ -109,7 +115,10 @@ class Walk:
             other.seconds *= _MEMORY**0.5  # so one that has gained nothing of late falls behind
         way.gain += max(gain, 0.0) ** 0.5  # one lucky round should not decide all the next
         way.seconds += taken
-        way.pace = taken if not way.pace else (way.pace + taken) / 2
+        if not way.pace:
+            way.pace = taken
+        else:
+            way.pace = (way.pace + taken) / 2
         growth = (seconds / max(taken, seconds / 2)) ** _RESIZING
         if answer.status == Status.TIME_LIMIT:
             growth = _SHRINKING
@@ -168,4 +177,6 @@ def _with_tie_breaks(lp: LP, is_ours: Array, x: Array) -> Array:
     ties = weights @ with_data(matrix, matrix.data.clip(0))
     total = inner(ties, x)
     priced = inner(np.abs(lp.cost) * is_ours, np.abs(x))
-    return lp.cost + _TIE_SHARE * priced / total * ties if total * priced > 0 else lp.cost
+    if total * priced > 0:
+        return lp.cost + _TIE_SHARE * priced / total * ties
+    return lp.cost

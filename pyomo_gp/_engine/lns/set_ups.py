@@ -57,13 +57,21 @@ def first_plan(part: Part, run: Run, method: Method) -> Array | None:
 def with_first_plan(problem: Presolved, stopped: Answer, run: Run) -> Answer:
     """For a solver that ran out of time far from its bound, with no search beside it."""
     lp = problem.scaled
-    cost = np.inf if stopped.x is None else inner(lp.cost, stopped.x)
-    bound = -np.inf if stopped.bound is None else stopped.bound - lp.offset
+    if stopped.x is None:
+        cost = np.inf
+    else:
+        cost = inner(lp.cost, stopped.x)
+    if stopped.bound is None:
+        bound = -np.inf
+    else:
+        bound = stopped.bound - lp.offset
     if cost - bound < _FAR_GAP * abs(cost):
         return stopped
     run = run.on_highs("a first plan").in_overtime()
     x = first_plan(Part(problem, run), run, Method())
-    return stopped if x is None or inner(lp.cost, x) >= cost else replace(stopped, x=x)
+    if x is None or inner(lp.cost, x) >= cost:
+        return stopped
+    return replace(stopped, x=x)
 
 
 def _set_up_entries(lp: LP) -> Array:

@@ -81,4 +81,6 @@ def tightened(problem: Presolved, x: Array, run: Run) -> Array:
         return x
     x = np.where(lp.integer, x.round(), x)
     found = part.solve(x, ~is_held, lp.cost, run.with_budget(SECOND), Method())
-    return found.x if found.x is not None and lp.change(x, found.x) < 0 else x
+    if found.x is not None and lp.change(x, found.x) < 0:
+        return found.x
+    return x

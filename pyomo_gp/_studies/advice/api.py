@@ -61,7 +61,10 @@ def limits_named(catalogue: Catalogue, among: Iterable[Component] | None) -> Nam
 
 def _deviations_of(goal: str) -> list[str]:
     """The names of a goal's deviations, such as stock.under[A] for stock[A]."""
-    name, bracket, index = goal.rpartition("[") if goal.endswith("]") else (goal, "", "")
+    if goal.endswith("]"):
+        name, bracket, index = goal.rpartition("[")
+    else:
+        name, bracket, index = (goal, "", "")
     return [f"{name}.{side}{bracket}{index}" for side in ("under", "over")]
 
 

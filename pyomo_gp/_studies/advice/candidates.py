@@ -51,7 +51,10 @@ class Levers:
         low = step * (side != UPPER)
         high = step * (side != LOWER)
         if self.kind[k] == TARGET:
-            end = numeric.high[place] if side == UPPER else numeric.low[place]
+            if side == UPPER:
+                end = numeric.high[place]
+            else:
+                end = numeric.low[place]
             size = abs(self.written[k] if place in numeric.goals.flexible else end)
             return move_target(numeric, place, side == UPPER, step, size)
         if self.kind[k] == BOUND:

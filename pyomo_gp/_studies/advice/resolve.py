@@ -75,7 +75,8 @@ class Trials:
                     self._scores_of(self._solutions), after := list(self._scores(moved))
                 )
                 # The plan in hand may not be the best even without the move.
-                found = self._against(list(self._scores(lp)), after) if found.amount > 0 else found
+                if found.amount > 0:
+                    found = self._against(list(self._scores(lp)), after)
             else:
                 found = self._against(before, self._scores(moved))
         except NoPlan as failure:
@@ -84,14 +85,18 @@ class Trials:
             is_refuted = (
                 failure.outcome.status == Status.INFEASIBLE and not failure.outcome.unproved
             )
-            return Gain((INFEASIBLE if is_exact else NO_PLAN_NEARBY) if is_refuted else UNTRIED)
+            if not is_refuted:
+                return Gain(UNTRIED)
+            return Gain(INFEASIBLE if is_exact else NO_PLAN_NEARBY)
         except (SolverError, _Unproved):
             return Gain(UNTRIED)
         # A Disjunct's transformation has fixed what it allows, by the bounds as they were.
         is_exact &= not (levers.kind[lever] == BOUND and numeric.goals.is_replaced.any())
         if is_exact:
             return found
-        return found._replace(status=AT_LEAST) if found.amount > 0 else Gain(UNTRIED)
+        if found.amount > 0:
+            return found._replace(status=AT_LEAST)
+        return Gain(UNTRIED)
 
     def _growth(self, lever: int) -> Array:
         """By how much each goal's miss may grow with a move."""
@@ -123,14 +128,20 @@ class Trials:
 
     def _scores_of(self, solutions: Sequence[Solution]) -> list[Array]:
         """Each stage's plan; and then, under leximin, the penalties from the worst down."""
-        fairness = [self._penalties(solutions[-1].x)] if self._aims.is_fair else []
+        if self._aims.is_fair:
+            fairness = [self._penalties(solutions[-1].x)]
+        else:
+            fairness = []
         return [*(solution.x for solution in solutions), *fairness]
 
     def _scores(self, lp: LP) -> Iterator[Array]:
         """The same for other rows and bounds. Later stages are solved only if they are needed."""
         numeric = self._numeric.with_constraints(lp)
         stages = BareStages(numeric, self._optimiser)
-        stages.start = np.where(lp.integer, self._x, np.nan) if lp.is_mip else None
+        if lp.is_mip:
+            stages.start = np.where(lp.integer, self._x, np.nan)
+        else:
+            stages.start = None
         for last in each_stage(stages, *self._aims.tolerances):
             yield last.x
         if self._aims.is_fair:

@@ -233,11 +233,10 @@ class _Search:
         """Any better plan proves a gain, so try each move on a few integers; widen the best."""
         lp = self._numeric.constraints
         relaxed = next(iter(self._relaxed), None)
-        reluctance = (
-            np.zeros(lp.shape[1])
-            if relaxed is None
-            else np.abs(relaxed.dual_check.reduced) - relaxed.x
-        )
+        if relaxed is None:
+            reluctance = np.zeros(lp.shape[1])
+        else:
+            reluctance = np.abs(relaxed.dual_check.reduced) - relaxed.x
         places = ceilings.positions(self._numeric, self._levers)
 
         def try_within(k: int, size: int) -> None:
@@ -273,7 +272,10 @@ class _Search:
             self._gains[k] = found
 
     def _gain(self, k: int) -> Gain:
-        known = Gain(EXACT_GAIN, 0, 0.0) if self._gains_nothing[k] else Gain(UNTRIED)
+        if self._gains_nothing[k]:
+            known = Gain(EXACT_GAIN, 0, 0.0)
+        else:
+            known = Gain(UNTRIED)
         return self._gains.get(k, known)
 
     def _rank(self, k: int) -> tuple[int, int, float]:
@@ -306,9 +308,10 @@ class _Search:
         estimate = self._estimate[stage, every]
         for k, found in self._gains.items():
             status[k], stage[k], gain[k] = found
-            estimate[k] = (
-                self._estimate[found.stage, k] if found.stage < len(self._solutions) else np.nan
-            )
+            if found.stage < len(self._solutions):
+                estimate[k] = self._estimate[found.stage, k]
+            else:
+                estimate[k] = np.nan
         is_open = np.isin(status, (UNTRIED, AT_LEAST))
         groups = {"targets": self._is_target, "limits": ~self._is_target, "all": every >= 0}
         proved = {

@@ -77,14 +77,20 @@ def _best_moves(
         claim = f"{limit} restricts{'' if among else ' the plan'} most{reserve}"
     else:
         claim = f"the largest gain found is from {limit}"
-    claim = f"Of the {among}, {claim}" if among else f"{claim[0].upper()}{claim[1:]}"
+    if among:
+        claim = f"Of the {among}, {claim}"
+    else:
+        claim = f"{claim[0].upper()}{claim[1:]}"
     sentences = [f"{claim}: {_action(best, 'it')} and {_effect(result, best)}."]
     reached = abs(result.stages["objective"].get(int(best.priority), 0))
     if reached and math.isfinite(best.gain):
         sentences.append(f"That is {percent(best.gain / reached)} of its {number(reached)}.")
     nexts = []
     for other, move in others:
-        where = f" on {_subject(result, move)}" if move.priority != best.priority else ""
+        if move.priority != best.priority:
+            where = f" on {_subject(result, move)}"
+        else:
+            where = ""
         nexts.append(
             f"{_action(move, _name(other, move), False)} (gains {gain_in_words(move)}{where})"
         )
@@ -100,14 +106,18 @@ def _limit(name: object, move: pd.Series) -> str:
 
 
 def _name(name: object, move: pd.Series) -> str:
-    return _limit(name, move) if move.kind == "bound" else isolated(name)
+    if move.kind == "bound":
+        return _limit(name, move)
+    return isolated(name)
 
 
 def _subject(result: Facts, move: pd.Series) -> str:
     if move.priority > len(result.stages):
         return "the leximin order"
     is_ranked = len(result.stages) > 1
-    return priority_name(result.stages, int(move.priority)) if is_ranked else "the objective"
+    if is_ranked:
+        return priority_name(result.stages, int(move.priority))
+    return "the objective"
 
 
 def gain_in_words(move: pd.Series) -> str:
@@ -134,4 +144,6 @@ def _action(move: pd.Series, name: str, says_share: bool = True) -> str:
     verb = "raise" if end > start else "lower"
     ends = f"from {given(start, end)} to {given(end, start)}"
     is_share = says_share and abs(move.change) == STEP
-    return f"{verb} {name} by 1% ({ends})" if is_share else f"{verb} {name} {ends}"
+    if is_share:
+        return f"{verb} {name} by 1% ({ends})"
+    return f"{verb} {name} {ends}"

@@ -42,7 +42,10 @@ def forms_of(
             own = found.tolist()
             at = (variables if table == "variables" else pd.Index(names.goals)).get_indexer(own)
             row = (unit if table == "variables" else numeric.value_matrix)[at]
-            constant = np.zeros(len(at)) if table == "variables" else numeric.value_constants[at]
+            if table == "variables":
+                constant = np.zeros(len(at))
+            else:
+                constant = numeric.value_constants[at]
         labels += own
         rows.append(row)
         constants.append(constant)

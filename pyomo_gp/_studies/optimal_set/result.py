@@ -34,8 +34,14 @@ class Alternatives(Plans):
 
     def _paragraphs(self) -> list[str]:
         count = len(self.points)
-        lead = "The result's own plan" if count == 1 else f"{count:,} plans, the result's own first"
-        end = "no other is as good" if self.complete else "there may be others"
+        if count == 1:
+            lead = "The result's own plan"
+        else:
+            lead = f"{count:,} plans, the result's own first"
+        if self.complete:
+            end = "no other is as good"
+        else:
+            end = "there may be others"
         lines = [f"{lead}; {end}{', as the search was stopped' * self._is_stopped}."]
         lines += [
             f"  Plan {point} {self._changes(point)}" for point in range(1, min(count, MOST_ROWS))

@@ -94,7 +94,8 @@ class RangeSearch:
                 status = self._push(
                     np.bincount(forms.indices[span], forms.data[span], forms.shape[1])
                 )
-                self.least[end] = -np.inf if status == Status.UNBOUNDED else self.least[end]
+                if status == Status.UNBOUNDED:
+                    self.least[end] = -np.inf
                 self.is_proved[end] |= status in (Status.OPTIMAL, Status.UNBOUNDED)
             tell()
         return self.least, self.is_proved

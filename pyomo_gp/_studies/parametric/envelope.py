@@ -29,7 +29,9 @@ class Probe(NamedTuple):
     def excess(self, plan: Probe) -> float:
         """How much more another plan costs here. What the two share cancels, however large."""
         excess = inner(self.costs, plan.x - self.x)
-        return excess if abs(excess) > self.noise(plan) else 0.0
+        if abs(excess) > self.noise(plan):
+            return excess
+        return 0.0
 
     def noise(self, plan: Probe) -> float:
         sizes = np.maximum(np.abs(self.costs), np.abs(plan.costs)) * (plan.x != self.x)
@@ -71,9 +73,14 @@ def trace(
         crossing: Probe | None = reached
         if lead > 0:
             at = reached.at + (rival.at - reached.at) * lead / (lead + lag)
-            crossing = probe(at) if reached.at < at < rival.at else reached
+            if reached.at < at < rival.at:
+                crossing = probe(at)
+            else:
+                crossing = reached
         if crossing is None:
-            return [*segments, Segment(plan, start, reached)] if reached.at > start.at else segments
+            if reached.at > start.at:
+                return [*segments, Segment(plan, start, reached)]
+            return segments
         if crossing is reached or good_enough(plan, crossing):
             if crossing.at > start.at:
                 segments.append(Segment(plan, start, crossing))

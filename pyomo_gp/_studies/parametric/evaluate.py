@@ -118,7 +118,9 @@ class Tracer:
         x = own.x
         y = end.solution.y
         if lp.is_mip:
-            y = self._optimiser.price(lp, x).y if self._run.in_overtime().goes_on() else None
+            y = None
+            if self._run.in_overtime().goes_on():
+                y = self._optimiser.price(lp, x).y
         return end.solution.with_outcome(x=x, y=y)
 
 

@@ -72,17 +72,24 @@ class Frontier(ByComponent, Printable):
 
     def _paragraphs(self) -> list[str]:
         count = len(self.segments)
-        accuracy = (
-            f"within {number(self.error_bound)} of the optimum" if self.error_bound else "exact"
-        )
-        policy = [_SUPPORTED, INTEGER_POLICY] if self.segments.attrs["integers_fixed"] else []
+        if self.error_bound:
+            accuracy = f"within {number(self.error_bound)} of the optimum"
+        else:
+            accuracy = "exact"
+        if self.segments.attrs["integers_fixed"]:
+            policy = [_SUPPORTED, INTEGER_POLICY]
+        else:
+            policy = []
         noun = "price" if "price" in self.segments else "plan"
         plans = f"{count:,} {noun}{'' if count == 1 else 's'}"
         opening = f"{plans} over {self.parameter}, {accuracy}, from {self.solves:,} solves."
         return [opening, *self._notes, *policy]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
-        plans = [self.variables] if self.variables.shape[1] <= MOST_COLUMNS else []
+        if self.variables.shape[1] <= MOST_COLUMNS:
+            plans = [self.variables]
+        else:
+            plans = []
         return [self.segments.dropna(axis="columns", how="all"), *plans]
 
 
@@ -167,7 +174,9 @@ def _owner(reading: ModelReading, param: ParamData) -> int | None:
     """The one achievement whose alpha, beta or weight the Param is."""
     members = enumerate(reading.inventory.achievements)
     owners = [k for k, member in members if member.share is param or member.weight is param]
-    return owners[0] if len(owners) == 1 else None
+    if len(owners) == 1:
+        return owners[0]
+    return None
 
 
 def _assemble(
@@ -215,7 +224,10 @@ def _assemble(
     at_start, at_end = (tables.plan_table(reading, xs, index) for xs in zip(*plans, strict=True))
     kind = whose = ""
     if owner is not None and reading.inventory.achievements[owner].share is param:
-        kind = "beta" if reading.symbolic.mixes.tier[owner] == LEVEL else "alpha"
+        if reading.symbolic.mixes.tier[owner] == LEVEL:
+            kind = "beta"
+        else:
+            kind = "alpha"
         whose = reading.mix_names[owner]
     return Frontier(
         tables.labelled(table, is_mip),

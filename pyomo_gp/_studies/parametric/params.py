@@ -63,13 +63,19 @@ class SweptParams:
         reading.numeric()  # refuses rows that were edited
         values = reading.leaves(run.started())
         # Measured Params follow the hard constraints, which any Param may move.
-        moving = np.arange(len(leaves)) if reading.measured else self.dependent
+        if reading.measured:
+            moving = np.arange(len(leaves))
+        else:
+            moving = self.dependent
         self.study = Study(reading.symbolic, values, moving, replace(run, is_study=True))
 
     def _moves(self, item: Datum) -> bool:
         if is_number(item):
             return False
-        params = [item] if item.is_parameter_type() else identify_mutable_parameters(item)
+        if item.is_parameter_type():
+            params = [item]
+        else:
+            params = identify_mutable_parameters(item)
         if item.is_potentially_variable():
             params = [*params, *identify_variables(item)]
         found = self._ids.intersection(map(id, params))

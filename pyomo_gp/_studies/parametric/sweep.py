@@ -80,8 +80,14 @@ class Sweep(ByComponent, Printable):
 
     def _paragraphs(self) -> list[str]:
         counts = ", ".join(f"{n:,} {s}" for s, n in self.points["status"].value_counts().items())
-        opening = "Interrupted sweep" if self.interrupted else "Sweep"
-        policy = [INTEGER_POLICY] if self.points.attrs["integers_fixed"] else []
+        if self.interrupted:
+            opening = "Interrupted sweep"
+        else:
+            opening = "Sweep"
+        if self.points.attrs["integers_fixed"]:
+            policy = [INTEGER_POLICY]
+        else:
+            policy = []
         return [f"{opening} over {', '.join(self.parameters)}: {counts or 'no points'}.", *policy]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
@@ -143,7 +149,10 @@ def sweep(
 
     claimants = claims.slots(reading)
     swept.study = replace(swept.study, leximin=is_fair, claimants=claimants, efficient=efficient)
-    points = _in_turn(swept, grid) if executor is None else _on_executor(swept, grid, executor)
+    if executor is None:
+        points = _in_turn(swept, grid)
+    else:
+        points = _on_executor(swept, grid, executor)
     done, interrupted = _collect(points, len(grid), progress)
     return _assemble(params, grid, done, dict.fromkeys(done, reading), interrupted)
 
@@ -155,7 +164,10 @@ def _grid(model: BlockData, axes: Sequence[Axis]) -> tuple[list[ParamData], Grid
     lists = []
     for param, values in axes:
         check_param(model, param, may_be_fixed=True)
-        numbers = list(values) if isinstance(values, Iterable) else []
+        if isinstance(values, Iterable):
+            numbers = list(values)
+        else:
+            numbers = []
         if not numbers or not all(isinstance(number, Real) for number in numbers):
             raise ModelError(
                 f"The values for '{param.name}' are {values!r}. Give a list of numbers."

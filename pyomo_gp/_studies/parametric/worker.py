@@ -41,7 +41,10 @@ class Point(NamedTuple):
         solution = solutions[-1]
         figures = figures_of(solutions[-1])
         achieved = tuple(solution.numeric.objective(solution.x, k) for k in range(len(solutions)))
-        message = "some deviations are inflated" if solution.inflated else ""
+        if solution.inflated:
+            message = "some deviations are inflated"
+        else:
+            message = ""
         return cls(
             worst_status(solutions), message, solution.objective, solution.x, figures.goals,
             figures.attainment.present, figures.constraints, achieved,

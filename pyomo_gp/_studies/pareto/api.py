@@ -139,12 +139,18 @@ def pareto(
         if not all(end.has_plan for end in ends):
             complete = False
         elif is_whole:
-            at_once = 1 if executor is None else os.cpu_count() or 1
+            if executor is None:
+                at_once = 1
+            else:
+                at_once = os.cpu_count() or 1
             complete = search.follow(every_point(ends, steps, at_once))
         elif is_joined:
             complete = search.follow(corners(ends))
         else:
-            method = along_a_curve if is_pair and is_squared.any() else spread_points
+            if is_pair and is_squared.any():
+                method = along_a_curve
+            else:
+                method = spread_points
             complete = search.follow(method(ends, count, is_squared))
     plans = _efficient(search.plans, steps, is_joined)
     if is_pair and not (is_whole or is_joined):

@@ -48,11 +48,16 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
                 is_held, half[first] / (reach / half[is_held] + 1).sum() / (whole / 2), 1.0
             )
             fitting = [plan for plan in known if (plan.values <= limits).all()]
-            start = min(fitting, key=lambda plan: plan.values[first]).x if fitting else None
+            start = None
+            if fitting:
+                start = min(fitting, key=lambda plan: plan.values[first]).x
             questions.append(Question(weights[None], limits, start=start))
         for corner, found in zip(batch, (yield questions), strict=True):
             is_complete &= found.status in (Status.OPTIMAL, Status.INFEASIBLE)
-            least = found.values[first] if found.has_plan else np.inf
+            if found.has_plan:
+                least = found.values[first]
+            else:
+                least = np.inf
             empty = np.r_[empty, np.where(is_held, corner, least)[None]]
             if found.has_plan:
                 known.append(found)

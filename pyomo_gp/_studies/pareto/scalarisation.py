@@ -93,7 +93,9 @@ class Criteria:
 
 def _combined(numeric: NumericModel, weights: Array) -> sparse.csr_array | None:
     parts = [w * h for w, h in zip(weights, numeric.hessians, strict=True) if w and h is not None]
-    return sum(parts[1:], parts[0]) if parts else None
+    if parts:
+        return sum(parts[1:], parts[0])
+    return None
 
 
 def extremes(count: int) -> list[Question]:

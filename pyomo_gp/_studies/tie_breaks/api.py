@@ -64,7 +64,10 @@ class Efficiency(Printable):
         moves = listing((f"{name} from {old} to {new}" for name, old, new in pairs), 4)
         paragraphs = []
         if len(gained):
-            lead = _ADOPTED if self._adopted else "It is dominated; another"
+            if self._adopted:
+                lead = _ADOPTED
+            else:
+                lead = "It is dominated; another"
             paragraphs.append(
                 f"Efficiency: {lead} plan moves {moves}, a scaled gain of {number(self.gain)}, "
                 "and misses no goal by more. A two-sided goal gains only by coming closer."

@@ -100,4 +100,6 @@ def _endless_gains(lp: LP, merits: sparse.csr_array, run: Run) -> Array:
     rays = rays.with_columns(reached, upper=1.0)
     cost = np.concatenate([np.zeros(width), -np.ones(count)])
     x = Optimiser(run).solve(rays.with_cost(cost)).x
-    return np.zeros(count, dtype=bool) if x is None else x[width:].round() == 1
+    if x is None:
+        return np.zeros(count, dtype=bool)
+    return x[width:].round() == 1

@@ -43,7 +43,10 @@ class Leximin:
     ) -> None:
         self._numeric = numeric = solution.numeric
         self._plans = plans
-        self._slots = np.arange(len(numeric.goals)) if slots is None else slots
+        if slots is None:
+            self._slots = np.arange(len(numeric.goals))
+        else:
+            self._slots = slots
         self._optimiser = Optimiser(replace(run.for_("leximin"), route="primal", needs_face=True))
         self._penalties = numeric.ranked_forms(slots)
         self.x = solution.x
@@ -135,7 +138,10 @@ class Leximin:
         """
         self._lp = self._plans
         self._plan = self.x
-        step = common_step(form_steps(self._numeric, self._penalties)) if self._can_settle else 0.0
+        if self._can_settle:
+            step = common_step(form_steps(self._numeric, self._penalties))
+        else:
+            step = 0.0
         if not self._is_the_worst(solution):
             self._least_sum(1)
         before = self._sorted()
@@ -146,7 +152,10 @@ class Leximin:
                 return
             # Often the worst few decide the plan. That is tested after 1, 2, 4, ... idle rounds.
             after = self._sorted()
-            idle = idle + 1 if np.allclose(after, before, rtol=GAP, atol=0.0) else 0
+            if np.allclose(after, before, rtol=GAP, atol=0.0):
+                idle = idle + 1
+            else:
+                idle = 0
             if idle and not idle & (idle - 1) and self._is_ideal(step):
                 return
             before = after
