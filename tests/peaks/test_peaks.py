@@ -402,3 +402,20 @@ def test_a_peak_in_the_objective_is_reported_and_its_duals_compared(seed):
     assert gp.compare_duals(m).verdict in ("identical", "alternative")
     m.dual[m.total] += 100
     assert gp.compare_duals(m).verdict == "mismatch"
+
+
+def test_a_member_that_cannot_happen_is_not_the_place_of_a_tail():
+    m = clerks()
+    m.hours["Ann"].fix(3)
+    m.hours["Ben"].fix(10)
+    m.risk = gp.Goal(expr=gp.largest(m.hours, 0.25, {"Ann": 1, "Ben": 0, "Cy": 1}) <= 1)
+    assert "and the largest is 5, at hours[Cy]" in str(gp.solve(m, priorities=[m.risk]))
+
+
+def test_nested_peaks_are_worked_out_from_the_inside():
+    m = clerks()
+    m.hours.set_values({"Ann": 1, "Ben": 10, "Cy": 7})
+    inner = gp.largest([abs(m.hours["Ann"] - 20), m.hours["Ben"]])
+    m.deep = gp.Goal(expr=gp.largest([2 * inner, m.hours["Cy"]]) <= 19)
+    m.objective = pyo.Objective(expr=m.deep.penalty)
+    assert gp.report(m).goals["value"]["deep"] == 2 * 19

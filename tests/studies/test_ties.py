@@ -5,6 +5,7 @@ import json
 import pickle
 import re
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,6 +14,7 @@ from roster import build as build_roster
 from scipy.optimize import linprog
 
 import pyomo_gp as gp
+from pyomo_gp._solvers.highs import Highs
 
 
 def pair(within=pyo.Reals):
@@ -232,3 +234,31 @@ def test_the_slider_keeps_the_reports_own_plan_where_plans_tie(tmp_path):
     m = build_roster()
     gp.write_html(gp.solve(m), tmp_path / "page.html", frontier=gp.frontier(m, m.team.beta))
     assert 'id="plans"' not in (tmp_path / "page.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("absolute", "top"), [(1, -20 + 5), (7, -20 + 7)])
+def test_the_larger_tolerance_counts_also_below_zero(absolute, top):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(-20, 0))
+    result = gp.solve(m, priorities=[m.x])
+    ranges = result.find_ranges(abs_tolerance=absolute, rel_tolerance=0.25)
+    assert ranges["max"]["x"] == pytest.approx(top)
+
+
+def test_a_wrong_warm_answer_does_not_become_a_range(monkeypatch):
+    solve = Highs.solve
+
+    def too_far(self, lp, seconds, method):
+        answer = solve(self, lp, seconds, method)
+        if method.warm_simplex != "primal" or answer.x is None:
+            return answer
+        return replace(answer, x=answer.x - np.sign(lp.cost))
+
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, 10))
+    m.rows = pyo.Constraint(range(2), rule=lambda m, k: (4, m.x[k] + 2 * m.x[k + 1], 6))
+    result = gp.solve(m, priorities=[0 * m.x[0]])
+    monkeypatch.setattr(Highs, "solve", too_far)
+    np.testing.assert_allclose(
+        result.find_ranges()[["min", "max"]], [[0, 6], [0, 3], [0.5, 3]], atol=1e-9
+    )
