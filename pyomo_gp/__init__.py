@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyomo_gp import _old_pickles  # noqa: F401 (lets them load)
 from pyomo_gp._blocks.goal import Goal
-from pyomo_gp._blocks.mix import Chebyshev, Extended, Level, Network, Weighted
+from pyomo_gp._blocks.variants import Chebyshev, Extended, Level, Network, Weighted
 from pyomo_gp._dual import transformation as _transformation  # noqa: F401 (registers gp.dual)
 from pyomo_gp._errors import (
     GoalProgrammingError,

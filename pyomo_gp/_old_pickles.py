@@ -12,7 +12,7 @@ from pyomo.core import Constraint
 
 from pyomo_gp._blocks import base, definition, member
 from pyomo_gp._blocks.base import BlockState, PlanBlock
-from pyomo_gp._blocks.mix import Chebyshev
+from pyomo_gp._blocks.variants import Chebyshev
 from pyomo_gp._peaks.epigraph import Epigraph
 from pyomo_gp._pyomo_tools.types import Index
 from pyomo_gp._stored import UPGRADES, class_named
@@ -20,7 +20,7 @@ from pyomo_gp._stored import UPGRADES, class_named
 _GONE = """
     _analysis _analysis.compare _analysis.frontier _analysis.sweep
     _api _api.compare _api.frontier _api.pareto _api.payoff _api.relax _api.sweep
-    _blocks.extreme _blocks.peak_rows _blocks.targets _blocks.unmet _kinds.extremes
+    _blocks.mix _blocks.extreme _blocks.peak_rows _blocks.targets _blocks.unmet _kinds.extremes
     _results _results.alternatives _results.catalogue _results.facts _results.inputs
     _results.plans _results.result _studies.optima
 """.split()  # noqa: SIM905
@@ -118,10 +118,17 @@ def _upgrade_state(state: BlockState) -> None:
     fields.update({**vars(BlockState()), **fields})
     members = state.members.values() if isinstance(state.members, dict) else ()
     for own in members:
-        if lifted := (own.data or {}).get(member.PEAKS):
+        if form := (own.data or {}).get(member.PEAKS):
             state.has_peaks = True
-            if not lifted.peaks:  # otherwise the expression as it was declared is lost
-                lifted.stated = own.body
+            if not form.peaks:  # otherwise the expression as it was declared is lost
+                form.stated = own.body
+
+
+def _rename_fields(model: Any) -> None:
+    fields = vars(model)
+    for old, new in (("mixes", "achievements"), ("ours", "is_auxiliary"), ("claims", "outcomes")):
+        if old in fields:
+            fields[new] = fields.pop(old)
 
 
 def _upgrade_peak_layout(layout: Any) -> None:
@@ -162,6 +169,9 @@ def _upgrade_frontier(frontier: Any) -> None:
 
 
 UPGRADES.update(
+    ParametricModel=_rename_fields,
+    NumericModel=_rename_fields,
+    Optima=_rename_fields,
     BlockState=_upgrade_state,
     PeakLayout=_upgrade_peak_layout,
     Result=_upgrade_result,

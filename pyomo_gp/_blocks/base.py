@@ -121,7 +121,7 @@ class PlanBlock(ScalarBlock):
         raise NotImplementedError
 
     def _largest_needed(self, variable: Variable) -> Datum:
-        """The most that one of the block's variables can be at a settled plan."""
+        """The most that one of the block's variables need be at any plan."""
         return math.inf
 
     def __iter__(self) -> Iterator[Index]:
@@ -226,7 +226,7 @@ class PlanBlock(ScalarBlock):
         _switch(self, list(self._state.members), False)
 
 
-BlockStretch: TypeAlias = tuple[PlanBlock, list[Index]]
+BlockGroup: TypeAlias = tuple[PlanBlock, list[Index]]
 """Some members of one block."""
 
 
@@ -316,9 +316,9 @@ def fits_index(member: Member) -> bool:
     """Whether a slice matches anything in its block's index set, skipped or not."""
     block, index = member._address
     if (every := output_of(block).index_set()).isfinite():
-        twin = Var(Set(initialize=list(every), dimen=every.dimen))
-        twin.construct()
-        return any(True for _ in cast(Iterable, twin[index]))
+        duplicate = Var(Set(initialize=list(every), dimen=every.dimen))
+        duplicate.construct()
+        return any(True for _ in cast(Iterable, duplicate[index]))
     return False
 
 

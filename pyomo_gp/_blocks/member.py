@@ -54,10 +54,10 @@ class GoalDefinition:
     @property
     def stated(self) -> Expr:
         """The expression with its peaks, and not the variables that stand for them."""
-        lifted = (self.data or {}).get(PEAKS)
-        if lifted is None or lifted.stated is None:
+        form = (self.data or {}).get(PEAKS)
+        if form is None or form.stated is None:
             return self.expression
-        return lifted.stated
+        return form.stated
 
     @property
     def row(self) -> tuple[object, ...]:
@@ -72,8 +72,8 @@ class GoalDefinition:
 
     def largest_deviations(self) -> dict[str, Datum]:
         """How far under and over the variables' bounds let it go; infinite if unbounded."""
-        lifted = (self.data or {}).get(PEAKS)
-        peaks = lifted.highest() if lifted else None
+        form = (self.data or {}).get(PEAKS)
+        peaks = form.highest() if form else None
         lowest, highest = reach(self.expression, peaks)
         if peaks and self.over:
             lowest = -math.inf

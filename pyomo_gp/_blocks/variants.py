@@ -18,8 +18,8 @@ from pyomo_gp._pyomo_tools.types import ByIndex, Datum, Expr, Index, Members, Ro
 from pyomo_gp._stored import stored
 
 
-class Mix(Achievement):
-    """The mix operator. A share that is the plain number 0 needs no maximum and no rows."""
+class AchievementFunction(Achievement):
+    """share * max(terms) + (1 - share) * sum(terms). A plain share of 0 needs no rows."""
 
     def _combine(self, index: Index, member: AchievementDefinition) -> Expr:
         terms = [output_of(block)[key] for block, key in member.terms]
@@ -49,7 +49,7 @@ class Mix(Achievement):
 
 @stored("Weighted")
 @ModelComponentFactory.register("The sum of some goals' penalties.")
-class Weighted(Mix):
+class Weighted(AchievementFunction):
     """The sum of some goals' penalties: a gain on one makes up for a loss on another.
 
     Parameters
@@ -76,7 +76,7 @@ class Weighted(Mix):
 
 @stored("Chebyshev")
 @ModelComponentFactory.register("The worst of some goals' penalties.")
-class Chebyshev(Mix):
+class Chebyshev(AchievementFunction):
     """The largest of some goals' penalties: only the worst-off goal counts.
 
     Parameters
@@ -109,7 +109,7 @@ class Chebyshev(Mix):
 
 @stored("Extended")
 @ModelComponentFactory.register("A mix of the worst and the sum of some goals' penalties.")
-class Extended(Mix):
+class Extended(AchievementFunction):
     """``alpha`` times the largest of some goals' penalties, plus ``1 - alpha`` times their sum.
 
     Parameters
@@ -144,7 +144,7 @@ class Extended(Mix):
 
 @stored("Level")
 @ModelComponentFactory.register("A mix of the worst and the sum of some nodes' scores.")
-class Level(Mix):
+class Level(AchievementFunction):
     """``beta`` times the largest of some nodes' scores, plus ``1 - beta`` times their sum.
 
     Parameters

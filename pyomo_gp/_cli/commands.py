@@ -13,7 +13,7 @@ from pyomo.core import Block, Suffix
 
 import pyomo_gp.plot as plot
 from pyomo_gp._blocks.base import state_of
-from pyomo_gp._blocks.mix import Chebyshev, Level, Weighted
+from pyomo_gp._blocks.variants import Chebyshev, Level, Weighted
 from pyomo_gp._cli.model_files import printed, write_model
 from pyomo_gp._cli.overrides import changed
 from pyomo_gp._cli.template import write_template

@@ -11,7 +11,7 @@ from scipy import sparse
 from pyomo_gp._errors import ModelError
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.dual import Dual, Multipliers
-from pyomo_gp._lp.parametric import Forms, Numbers
+from pyomo_gp._lp.parametric import AffineMap, Numbers
 from pyomo_gp._lp.problem import LP
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.inspection import is_number
@@ -28,7 +28,7 @@ class Coefficients(NamedTuple):
     costs: list[Datum]
     priced: list[Datum]  # the bound that each multiplier prices
     constant: Datum
-    hessian: sparse.csr_array | None = None  # of the twins, which follow the multipliers
+    hessian: sparse.csr_array | None = None  # of Dorn's variables, which follow the multipliers
 
 
 def as_numbers(numeric: NumericModel, lp: LP) -> Coefficients:
@@ -99,7 +99,7 @@ def as_expressions(reading: ModelReading, numeric: NumericModel, lp: LP) -> Coef
     )
 
 
-def _sums(forms: Forms, terms: LinearTerms) -> dict[tuple[int, int], Datum]:
+def _sums(forms: AffineMap, terms: LinearTerms) -> dict[tuple[int, int], Datum]:
     """The entries by row and column."""
     sums: dict[tuple[int, int], Datum] = {}
     parts = (forms.row, forms.column, forms.values.number, forms.values.factor)

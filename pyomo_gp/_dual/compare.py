@@ -159,9 +159,9 @@ def compare_duals(
         for (side, check), gap in zip(checks.items(), gaps, strict=True)
         for fault in _faults(reading, names, check, gap)
     ]
-    blame = np.full(len(names), "", dtype=object)
+    at_fault = np.full(len(names), "", dtype=object)
     if suffix is not None:
-        blame = _blame(checks["suffix"], suffix, agrees)
+        at_fault = _broken_conditions(checks["suffix"], suffix, agrees)
         faults += [
             ("suffix", names[row], "missing", math.nan) for row in np.flatnonzero(np.isnan(suffix))
         ]
@@ -172,7 +172,7 @@ def compare_duals(
     else:
         verdict = IDENTICAL if agrees.all() else ALTERNATIVE
     columns = {"suffix": shown, "explicit": explicit, "difference": difference}
-    columns |= {"agrees": agrees, "fault": blame}
+    columns |= {"agrees": agrees, "fault": at_fault}
     return Comparison(
         labelled(pd.DataFrame(columns, index=pd.Index(names, name="row")), is_mip),
         max(gaps),
@@ -282,7 +282,7 @@ def _faults(
     return faults + ([(reading.objectives[0][0], "gap", gap)] if gap > SOLVER_TOLERANCE else [])
 
 
-def _blame(check: DualCheck, suffix: Array, agrees: Array) -> Array:
+def _broken_conditions(check: DualCheck, suffix: Array, agrees: Array) -> Array:
     """For each row, the condition that its entry in the suffix breaks.
 
     A failing column is blamed on those of its rows that differ from the explicit dual.

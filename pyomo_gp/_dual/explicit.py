@@ -66,10 +66,10 @@ def build_dual(
         multipliers = _add_multipliers(mirror, layout, owners, sides.tolist(), sign)
         # A free copy of each variable in a quadratic term, as Dorn's dual needs.
         curved = [reading.variables[column] for column in quadratic_columns(lp)]
-        twins = mirror.variables(curved, repeat("_twin"))
-        for twin, variable in zip(twins, curved, strict=True):
-            twin.set_value(variable.value)
-        rows = _add_rows(mirror, reading.variables, data, multipliers + twins, sign)
+        dorn_variables = mirror.variables(curved, repeat("_twin"))
+        for dorn_variable, variable in zip(dorn_variables, curved, strict=True):
+            dorn_variable.set_value(variable.value)
+        rows = _add_rows(mirror, reading.variables, data, multipliers + dorn_variables, sign)
 
         priced = [
             (b, y) for b, y in zip(data.priced, multipliers, strict=True) if not is_number(b) or b
@@ -80,11 +80,13 @@ def build_dual(
             constant = []
         expression = LinearExpression([*map(MonomialTermExpression, priced), *constant])
         if data.hessian is not None:
-            expression += quadratic_form(-sign * data.hessian, twins)
+            expression += quadratic_form(-sign * data.hessian, dorn_variables)
         objective = Objective(expr=expression, sense=-sign)
         mirror.add(the_objective(reading.model).parent_component(), "", objective)
 
-        plan = np.array([variable.value or 0.0 for variable in reading.variables] if twins else 0.0)
+        plan = np.array(
+            [variable.value or 0.0 for variable in reading.variables] if dorn_variables else 0.0
+        )
         _set_values(multipliers, data, lp.with_cost(lp.gradient(plan)), duals, sign)
         maps = DualMaps(
             reading.model, (multipliers, owners, sides.tolist()), (rows, reading.variables)

@@ -22,7 +22,7 @@ from pyomo_gp._problem.failures import solve_or_explain
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._status import Status
 from pyomo_gp._tables.catalogue import as_list
-from pyomo_gp._tables.columns import figures_of, nearer_bounds
+from pyomo_gp._tables.columns import nearer_bounds, result_columns
 from pyomo_gp._tables.tables import catalogue_of, labelled
 from pyomo_gp._tolerances import SAME_VALUE
 
@@ -65,7 +65,7 @@ def price_ranges(
         raise SolverError("The time limit ended the solve, so there are no prices. Raise it.")
     if solution.status != Status.OPTIMAL or solution.y is None:
         raise SolverError("HiGHS found no certified optimum, so there are no prices to range.")
-    figures = figures_of(solution)
+    figures = result_columns(solution)
     host = figures.constraints
     count = len(reading.goal_names) + len(reading.host_row_names)
     lp = solution.lp.with_integers_fixed(solution.x)

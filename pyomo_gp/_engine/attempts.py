@@ -42,7 +42,7 @@ class Search(Protocol):
     """What the attempts at one problem have found so far."""
 
     @property
-    def is_settled(self) -> bool:
+    def is_decided(self) -> bool:
         """Whether no further attempt is needed, or allowed."""
 
     def suits(self, attempt: Attempt) -> bool: ...

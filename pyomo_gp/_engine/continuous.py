@@ -64,7 +64,7 @@ class ContinuousSearch:
         self._first = warm.last = presolve(lp, Scaling(drops_bounds=not is_plain), factors, like)
         self._basis = self._known_basis()
         warm.outcome = None
-        self._settled: Outcome | None = None
+        self._decided: Outcome | None = None
         self._marginal: Outcome | None = None  # infeasible, but only by a solver's tolerance
         self._failures: list[Outcome] = []
 
@@ -87,8 +87,8 @@ class ContinuousSearch:
         return None
 
     @property
-    def is_settled(self) -> bool:
-        return self._settled is not None
+    def is_decided(self) -> bool:
+        return self._decided is not None
 
     def suits(self, attempt: Attempt) -> bool:
         scaled = self._first.scaled
@@ -102,10 +102,10 @@ class ContinuousSearch:
 
     def make(self, attempt: Attempt, run: Run) -> None:
         if attempt is attempts.THROUGH_DUAL:
-            self._settled = self._through_dual(run)
+            self._decided = self._through_dual(run)
             return
         if attempt is attempts.LEAST_SQUARES:
-            self._settled = self._least_squares(run)
+            self._decided = self._least_squares(run)
             return
         is_usual = attempt is attempts.USUAL
         if is_usual:
@@ -116,22 +116,22 @@ class ContinuousSearch:
         answer = self._routes.through_primal(problem.apply(), run, not is_usual, basis)
         outcome = Checker(problem, self._routes, run).corrected(problem.undo(answer))
         if outcome.status == Status.OPTIMAL:
-            self._settled = outcome
+            self._decided = outcome
         elif outcome.status in STOPPED:
             earlier = None
             if not outcome.is_feasible:
                 earlier = self._best_failure()
             if earlier:
-                self._settled = replace(earlier, status=outcome.status)
+                self._decided = replace(earlier, status=outcome.status)
             else:
-                self._settled = outcome
+                self._decided = outcome
         else:
             self._failures.append(outcome)
             if is_usual and self._judge is not None:
                 self._diagnose(outcome, self._judge())
 
     def outcome(self) -> Outcome:
-        if found := self._settled or self._marginal or self._best_failure():
+        if found := self._decided or self._marginal or self._best_failure():
             return found
         return Outcome(Status.FAILED, fault=self._failures[0].message or self._failures[0].status)
 
@@ -207,9 +207,9 @@ class ContinuousSearch:
                 if proof.is_marginal:
                     self._marginal = verdict
                 else:
-                    self._settled = verdict
+                    self._decided = verdict
             elif is_unbounded(self._first, optimum):
-                self._settled = Outcome(Status.UNBOUNDED)
+                self._decided = Outcome(Status.UNBOUNDED)
         except _ProofStopped:
             if failure.status == Status.INFEASIBLE:
-                self._settled = Outcome(Status.INFEASIBLE, unproved=True)
+                self._decided = Outcome(Status.INFEASIBLE, unproved=True)

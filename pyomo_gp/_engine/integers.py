@@ -16,7 +16,7 @@ from pyomo_gp._engine.attempts import Attempt
 from pyomo_gp._engine.cores import usable_cores
 from pyomo_gp._engine.lns.set_ups import with_first_plan
 from pyomo_gp._engine.lns.subproblem import tightened
-from pyomo_gp._engine.lns.thread import LocalSearch
+from pyomo_gp._engine.lns.thread import SearchThread
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
@@ -82,7 +82,7 @@ class IntegerSearch:
         self._stop: Status | None = None  # why no more solves may start
 
     @property
-    def is_settled(self) -> bool:
+    def is_decided(self) -> bool:
         if self._stop or self._awaits_small_big_ms:
             return bool(self._stop)
         if self._root.answer.status == Status.UNBOUNDED and not self._leaking.any():
@@ -177,7 +177,7 @@ class IntegerSearch:
         is_timed = run.searches_nearby and self._routes.is_direct and math.isfinite(seconds)
         nearby = None
         if is_timed and scaled.is_mip and not strict and self._has_a_spare_core():
-            nearby = LocalSearch(problem, run, seconds)
+            nearby = SearchThread(problem, run, seconds)
         try:
             with nearby.running() if nearby else nullcontext():
                 answer = self._routes.through_primal(
@@ -349,12 +349,12 @@ def _culprit(lp: LP, x: Array, is_open: Array, off: Array) -> int:
     whole = np.where(lp.integer, np.round(x), x)
     broken = PrimalCheck(lp, whole).row_violations > EXACT
     sizes = lp.by_column[1]
-    blame = (sizes @ np.ones(lp.shape[0]) + np.abs(lp.cost)) * np.abs(x - whole)
+    harm = (sizes @ np.ones(lp.shape[0]) + np.abs(lp.cost)) * np.abs(x - whole)
     for rows in (broken & off, broken, off):
-        if (sizes @ rows * is_open).any() and not (rows is broken and (blame * is_open).any()):
-            blame = sizes @ rows * (1 + np.abs(whole))
+        if (sizes @ rows * is_open).any() and not (rows is broken and (harm * is_open).any()):
+            harm = sizes @ rows * (1 + np.abs(whole))
             break
-    return int(np.where(is_open, blame, -1.0).argmax())
+    return int(np.where(is_open, harm, -1.0).argmax())
 
 
 def _children(lp: LP, column: int, x: Array) -> list[LP]:

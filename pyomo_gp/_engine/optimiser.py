@@ -63,7 +63,7 @@ class Optimiser:
         run.journal.work += work.handling(lp)
         search = self._search(lp, run, is_feasible)
         for attempt in ATTEMPTS:
-            if not search.is_settled and search.suits(attempt):
+            if not search.is_decided and search.suits(attempt):
                 search.make(attempt, replace(run, attempt=attempt.name))
         return search.outcome()
 

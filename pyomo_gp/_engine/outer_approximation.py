@@ -34,7 +34,7 @@ Evaluate = Callable[[Array | None], list[Solution]]
 """Solves the stages so far, with the integers as in a point or else relaxed, while they fit."""
 
 
-class Tangents:
+class OuterApproximation:
     """The MIP has the model's columns, and then one for each square of each stage so far.
 
     A stage's objective is half the sum of its squared ``terms``, plus a linear rest and a constant.

@@ -1,4 +1,4 @@
-"""One solved stage: the optimiser's outcome, with the blocks' variables settled."""
+"""One solved stage: the optimiser's outcome, with the blocks' variables recomputed."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import Certificate, DualCheck, PrimalCheck, certify
 from pyomo_gp._lp.gaps import integer_gap_size
@@ -41,7 +41,7 @@ class Solution:
     numeric: NumericModel
     stage: int
     outcome: Outcome
-    settled: bool = True
+    recomputed: bool = True
     inflated: bool = False  # the model needs a deviation to be larger than it truly is
     earlier: tuple[Solution, ...] = ()
     holds: tuple[Hold, ...] = ()
@@ -110,7 +110,7 @@ def worst_status(solutions: Sequence[Solution]) -> Status:
     return min((solution.status for solution in solutions), key=worst_first.index)
 
 
-def settle_outcome(
+def solution_of(
     numeric: NumericModel, stage: int, lp: LP, outcome: Outcome, optimiser: Optimiser
 ) -> Solution | None:
     """The solution, or None if the outcome leads to no feasible plan."""
@@ -123,30 +123,30 @@ def settle_outcome(
     raw = Solution.of(numeric, stage, lp, replace(outcome, x=x))
     lp = raw.lp
     for choose_targets in (True, False) if numeric.goals.flexible else (True,):
-        settled = settle(numeric, x, choose_targets)
-        moved = with_plan(raw, settled, optimiser)
+        recomputed = recompute_auxiliaries(numeric, x, choose_targets)
+        moved = with_plan(raw, recomputed, optimiser)
         if moved is None and numeric.goals.is_replaced.any():
-            moved = with_plan(raw, _with_copies(numeric, lp, settled, optimiser.run), optimiser)
+            moved = with_plan(raw, _with_copies(numeric, lp, recomputed, optimiser.run), optimiser)
         if moved is not None:
             return moved
     if not raw.is_feasible:
         return None
     # A deviation above the true miss is reported only if the plan depends on that excess.
-    check = PrimalCheck(lp, settled)
-    worse = lp.change(x, settled) > NEARBY * integer_gap_size(lp, x)
+    check = PrimalCheck(lp, recomputed)
+    worse = lp.change(x, recomputed) > NEARBY * integer_gap_size(lp, x)
     columns = np.concatenate([numeric.goals.under, numeric.goals.over])
-    excess = np.abs(x - settled)[columns] > VISIBLE * np.tile(numeric.value_size(x), 2)
+    excess = np.abs(x - recomputed)[columns] > VISIBLE * np.tile(numeric.value_size(x), 2)
     inflated = bool(excess.any() and (worse or check.violation > VISIBLE))
     if worse and not inflated and raw.status == Status.OPTIMAL:
         # The plan misses by more than the solver saw.
-        certificate = certify(lp.with_integers_fixed(x), settled, raw.y)
-        return raw.with_outcome(status=Status.UNCERTIFIED, x=settled, certificate=certificate)
-    return replace(raw, settled=False, inflated=inflated)
+        certificate = certify(lp.with_integers_fixed(x), recomputed, raw.y)
+        return raw.with_outcome(status=Status.UNCERTIFIED, x=recomputed, certificate=certificate)
+    return replace(raw, recomputed=False, inflated=inflated)
 
 
 def _with_copies(numeric: NumericModel, lp: LP, x: Array, run: Run) -> Array:
-    """Solve for the copies that gdp.hull made, so that they agree with the settled values."""
-    is_kept = numeric.symbolic.ours | lp.integer
+    """Solve for the copies that gdp.hull made, so that they agree with the recomputed values."""
+    is_kept = numeric.symbolic.is_auxiliary | lp.integer
     is_kept[numeric.costs.indices] = is_kept[numeric.value_matrix.indices] = True
     lower = np.where(is_kept, x, lp.lower)
     upper = np.where(is_kept, x, lp.upper)

@@ -14,9 +14,9 @@ from pyomo_gp._engine.boxes import boxed
 from pyomo_gp._engine.holds import held
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
-from pyomo_gp._engine.outer_approximation import Tangents
+from pyomo_gp._engine.outer_approximation import OuterApproximation
 from pyomo_gp._engine.run import Run
-from pyomo_gp._engine.solution import Solution, settle_outcome
+from pyomo_gp._engine.solution import Solution, solution_of
 from pyomo_gp._errors import ModelError, logger
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import certify
@@ -70,7 +70,7 @@ class ArrayStages:
         run.tell()
         self._allowances[stage:] = [allowance]
         if numeric.has_integer_squares(stage + 1):
-            return self._by_tangents(last, allowance, run)
+            return self._by_outer_approximation(last, allowance, run)
         if last is None:
             lp = numeric.lp()
             start = self.start if lp.is_mip else None
@@ -85,7 +85,9 @@ class ArrayStages:
             outcome = replace(outcome, status=Status.FEASIBLE, unproved=True)
         return replace(self._solution(lp, stage, last.x, outcome), earlier=earlier, holds=holds)
 
-    def _by_tangents(self, last: Solution | None, allowance: float, run: Run) -> Solution:
+    def _by_outer_approximation(
+        self, last: Solution | None, allowance: float, run: Run
+    ) -> Solution:
         """Solve a stage with both integers and squares, by outer approximation.
 
         Its optimal plans may differ in their squared terms, so it is held by a quadratic lock.
@@ -125,7 +127,9 @@ class ArrayStages:
             return found
 
         start = self.start if last is None else last.x
-        best, search = Tangents(numeric, limits).search(self.optimiser, run, evaluate, start)
+        best, search = OuterApproximation(numeric, limits).search(
+            self.optimiser, run, evaluate, start
+        )
         if best is None:
             raise NoPlan(replace(search, y=None), stage, numeric.constraints)
         holds = tuple(hold._replace(limit=b) for hold, b in zip(best.holds, limits, strict=True))
@@ -157,7 +161,7 @@ class ArrayStages:
     def _solution(self, lp: LP, stage: int, start: Array | None, outcome: Outcome) -> Solution:
         numeric = self.numeric
         optimiser = self.optimiser
-        solution = settle_outcome(numeric, stage, lp, outcome, optimiser)
+        solution = solution_of(numeric, stage, lp, outcome, optimiser)
         if start is not None and outcome.status in STOPPED:
             # A limit never leaves the plan worse than the one that the search began with.
             if lp.is_mip and not stage:
@@ -166,14 +170,14 @@ class ArrayStages:
                 x = start
             kept = Outcome(outcome.status, x, bound=outcome.bound, unproved=outcome.unproved)
             if x is not None and (not solution or lp.change(x, solution.x) > 0):
-                solution = settle_outcome(numeric, stage, lp, kept, optimiser) or solution
+                solution = solution_of(numeric, stage, lp, kept, optimiser) or solution
         if solution is None:
             raise NoPlan(outcome, stage, lp)
         return solution
 
 
 class BareStages(ArrayStages):
-    """For arrays that were edited: only the optima are wanted, and nothing is settled."""
+    """For arrays that were edited: only the optima are wanted, and nothing is recomputed."""
 
     def _solution(self, lp: LP, stage: int, start: Array | None, outcome: Outcome) -> Solution:
         if outcome.status != Status.OPTIMAL:

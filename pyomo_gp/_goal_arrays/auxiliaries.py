@@ -13,9 +13,9 @@ from pyomo_gp._tolerances import SAME_VALUE
 _DEEPEST_NESTING = 50
 
 
-def settle(numeric: NumericModel, x: Array, choose_targets: bool = True) -> Array:
+def recompute_auxiliaries(numeric: NumericModel, x: Array, choose_targets: bool = True) -> Array:
     goals = numeric.goals
-    mixes = numeric.mixes
+    achievements = numeric.achievements
     lp = numeric.constraints
     x = x.copy()
 
@@ -23,7 +23,7 @@ def settle(numeric: NumericModel, x: Array, choose_targets: bool = True) -> Arra
         x[columns] = np.clip(values, lp.lower[columns], lp.upper[columns])
 
     assign(goals.idle, np.zeros(len(goals.idle)))
-    has_worst = mixes.worst >= 0
+    has_worst = achievements.worst >= 0
     for _ in range(_DEEPEST_NESTING if goals.is_nested else 1):
         before = x.copy()
         if choose_targets and goals.flexible:
@@ -35,9 +35,9 @@ def settle(numeric: NumericModel, x: Array, choose_targets: bool = True) -> Arra
         assign(goals.under, state.under)
         assign(goals.over, state.over)
         for kind in numeric.kinds:
-            assign(*kind.settle(x, numeric.factors, state.met))
+            assign(*kind.recompute_auxiliaries(x, numeric.factors, state.met))
         worst = numeric.scores(numeric.penalty_matrix @ x, state.met).worst
-        assign(mixes.worst[has_worst], worst[has_worst])
+        assign(achievements.worst[has_worst], worst[has_worst])
         x = numeric.peaks.implied(x)
         if np.array_equal(before, x):
             break

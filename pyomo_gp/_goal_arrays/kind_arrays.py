@@ -36,7 +36,7 @@ class KindArrays:
         """Deviation columns, values beyond which they cost more, and the columns charged for it."""
         return NO_COLUMNS, np.zeros(0), NO_COLUMNS
 
-    def settle(self, x: Array, factors: Array, met: Array) -> tuple[Array, Array]:
+    def recompute_auxiliaries(self, x: Array, factors: Array, met: Array) -> tuple[Array, Array]:
         """This kind's columns, and the values that the deviations in ``x`` imply for them."""
         return NO_COLUMNS, np.zeros(0)
 

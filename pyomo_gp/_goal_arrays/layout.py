@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_gp._goal_arrays.kind_arrays import KindArrays
 from pyomo_gp._goal_arrays.peaks import PeakLayout
-from pyomo_gp._lp.parametric import Forms, Numbers, ParametricLP
+from pyomo_gp._lp.parametric import AffineMap, Numbers, ParametricLP
 from pyomo_gp._lp.problem import Array, Elastic
 from pyomo_gp._stored import stored
 
@@ -29,9 +29,9 @@ class GoalLayout:
     over_scale: Numbers
     scale_is_size: Array  # whether the scale follows the size of the target,
     scale_is_distance: Array  # or its distance from a fixed point
-    value: Forms
-    target_shift: Forms  # what a flexible target takes from low and high
-    penalty: Forms
+    value: AffineMap
+    target_shift: AffineMap  # what a flexible target takes from low and high
+    penalty: AffineMap
     flexible: dict[int, Array]  # the columns that move a goal's target
     is_replaced: Array  # whether a transformation has put other rows in place of the goal's
     idle: Array  # columns of goals that are switched off
@@ -43,7 +43,7 @@ class GoalLayout:
 
 @stored("MixLayout")
 @dataclass(frozen=True, eq=False)
-class MixLayout:
+class AchievementLayout:
     """One entry per achievement, and one per term of an achievement.
 
     A slot is a goal's position, or the number of goals plus an achievement's position.
@@ -68,13 +68,13 @@ class ParametricModel:
 
     lp: ParametricLP
     goals: GoalLayout
-    mixes: MixLayout
+    achievements: AchievementLayout
     kinds: list[KindArrays]
-    uses: Forms  # the coefficient of each slot in each row, objective and side of a product
-    ours: Array  # a mask of the blocks' columns
+    uses: AffineMap  # the coefficient of each slot in each row, objective and side of a product
+    is_auxiliary: Array  # a mask of the blocks' columns
     host_rows: Array  # and of the rows that are not theirs
     peaks: PeakLayout
-    claims: Array  # the columns of the expressions that leximin ranks; their slots come last
+    outcomes: Array  # the columns of the expressions that leximin ranks; their slots come last
 
     @property
     def elastic(self) -> Elastic:

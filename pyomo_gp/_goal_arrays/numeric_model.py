@@ -53,7 +53,7 @@ class NumericModel:
     def __init__(self, symbolic: ParametricModel, leaves: Array) -> None:
         self.symbolic = symbolic
         self.goals = symbolic.goals
-        self.mixes = symbolic.mixes
+        self.achievements = symbolic.achievements
         self.factors = factors = symbolic.lp.factors.at(leaves)
         self.costs, self.offsets, self.hessians = symbolic.lp.costs(factors)
         self.signs = symbolic.lp.signs
@@ -67,8 +67,8 @@ class NumericModel:
         self.value_constants = goals.value.constants(factors)
         self.shift_matrix = goals.target_shift.matrix(factors)
         self.penalty_matrix = goals.penalty.matrix(factors)
-        self.shares = self.mixes.share.at(factors)
-        self.weights = self.mixes.weight.at(factors)
+        self.shares = self.achievements.share.at(factors)
+        self.weights = self.achievements.weight.at(factors)
         self.scale = np.fmin(self.under_scale, self.over_scale)
         lp = symbolic.lp.constraints(factors)
         self.peaks = Peaks(symbolic.peaks, lp)
@@ -76,7 +76,7 @@ class NumericModel:
 
     def _miss_sizes(self) -> Array:
         goals = self.goals
-        sizes = self.symbolic.ours * 1.0
+        sizes = self.symbolic.is_auxiliary * 1.0
         sizes[self.penalty_matrix.indices] = self.scale[entry_rows(self.penalty_matrix)]
         sizes[goals.under] = np.where(np.isnan(self.under_scale), self.scale, self.under_scale)
         sizes[goals.over] = np.where(np.isnan(self.over_scale), self.scale, self.over_scale)
@@ -85,11 +85,11 @@ class NumericModel:
     def edited_slots(self) -> Array:
         """The goals and achievements whose rows are no longer as they were declared."""
         goals = self.goals
-        mixes = self.mixes
+        achievements = self.achievements
         matrix = self.constraints.matrix
         lp = self.symbolic.lp
-        rows = mixes.term_row[mixes.term_row >= 0]
-        owner = mixes.term_owner[mixes.term_row >= 0]
+        rows = achievements.term_row[achievements.term_row >= 0]
+        owner = achievements.term_owner[achievements.term_row >= 0]
 
         def differs(rows: Array, columns: Array, entry: float) -> Array:
             if len(rows):
@@ -100,7 +100,7 @@ class NumericModel:
         is_moved = ~goals.is_replaced & ((lower != self.low) | (upper != self.high))
         edited = is_moved | differs(goals.row, goals.under, 1) | differs(goals.row, goals.over, -1)
         return np.r_[
-            np.flatnonzero(edited), len(goals) + owner[differs(rows, mixes.worst[owner], -1)]
+            np.flatnonzero(edited), len(goals) + owner[differs(rows, achievements.worst[owner], -1)]
         ]
 
     def with_constraints(self, lp: LP) -> NumericModel:
@@ -217,7 +217,7 @@ class NumericModel:
 
     def present(self, x: Array) -> Array:
         """A mask of the slots that take part in a plan."""
-        present = np.ones(len(self.goals) + len(self.mixes), dtype=bool)
+        present = np.ones(len(self.goals) + len(self.achievements), dtype=bool)
         for kind in self.kinds:
             present[kind.absent(x)] = False
         return present
@@ -244,15 +244,17 @@ class NumericModel:
 
     def score_forms(self) -> sparse.csr_array:
         """Each slot's penalty or score as a row of coefficients; NaN if it is not linear."""
-        mixes = self.mixes
+        achievements = self.achievements
         first = len(self.goals)
         width = self.constraints.shape[1]
         unit = sparse.eye_array(width, format="csr")
-        forms = sparse.vstack([self.penalty_matrix, sparse.csr_array((len(mixes), width))], "csr")
-        for tier in range(NODE, mixes.tier.max(initial=NODE) + 1):
-            chosen = mixes.tier[mixes.term_owner] == tier
-            owner = mixes.term_owner[chosen]
-            slot = mixes.term_slot[chosen]
+        forms = sparse.vstack(
+            [self.penalty_matrix, sparse.csr_array((len(achievements), width))], "csr"
+        )
+        for tier in range(NODE, achievements.tier.max(initial=NODE) + 1):
+            chosen = achievements.tier[achievements.term_owner] == tier
+            owner = achievements.term_owner[chosen]
+            slot = achievements.term_slot[chosen]
             weight = 1 - self.shares[owner]
             source = slot
             if tier == NETWORK:
@@ -260,12 +262,15 @@ class NumericModel:
             for columns in (k.term_columns(first + owner) for k in self.kinds if tier == NODE):
                 source = np.where(columns >= 0, forms.shape[0] + columns, source)
                 weight = np.where(columns == -2, np.nan, weight)
-            own = np.flatnonzero((mixes.tier == tier) & (mixes.worst >= 0))
-            places = first + np.r_[owner, own], np.r_[source, forms.shape[0] + mixes.worst[own]]
+            own = np.flatnonzero((achievements.tier == tier) & (achievements.worst >= 0))
+            places = (
+                first + np.r_[owner, own],
+                np.r_[source, forms.shape[0] + achievements.worst[own]],
+            )
             shape = forms.shape[0], forms.shape[0] + width
             mixing = sparse.csr_array((np.r_[weight, self.shares[own]], places), shape)
             forms = forms + mixing @ sparse.vstack([forms, unit], "csr")
-        return sparse.csr_array(sparse.vstack([forms, unit[self.symbolic.claims]]))
+        return sparse.csr_array(sparse.vstack([forms, unit[self.symbolic.outcomes]]))
 
     def ranked_forms(self, slots: Array | None) -> sparse.csr_array:
         """What leximin ranks: the scores of some slots, or else every goal's penalty."""
@@ -274,16 +279,16 @@ class NumericModel:
         return self.score_forms()[slots]
 
     def scores(self, penalties: Array, met: Array) -> Scores:
-        mixes = self.mixes
+        achievements = self.achievements
         first = len(self.goals)
-        count = len(mixes)
+        count = len(achievements)
         slots = np.concatenate([penalties, np.zeros(count)])
         worst = np.zeros(count)
         total = np.zeros(count)
-        for tier in range(NODE, mixes.tier.max(initial=NODE) + 1):
-            chosen = mixes.tier[mixes.term_owner] == tier
-            owner = mixes.term_owner[chosen]
-            slot = mixes.term_slot[chosen]
+        for tier in range(NODE, achievements.tier.max(initial=NODE) + 1):
+            chosen = achievements.tier[achievements.term_owner] == tier
+            owner = achievements.term_owner[chosen]
+            slot = achievements.term_slot[chosen]
             if not len(owner):
                 continue
             terms = slots[slot]
@@ -293,10 +298,11 @@ class NumericModel:
             elif tier == NETWORK:
                 terms = terms * self.weights[slot - first]
             # The user may have deactivated the row that bounds one term.
-            has_row = mixes.term_row[chosen] >= 0
+            has_row = achievements.term_row[chosen] >= 0
             counts = has_row | (np.bincount(owner, has_row, count) == 0)[owner]
             np.maximum.at(worst, owner, terms * counts)
             total += np.bincount(owner, terms, count)
+            # score = share * max(terms) + (1 - share) * sum(terms)
             slots[first:] = self.shares * worst + (1 - self.shares) * total
         return Scores(slots[first:], worst, total)
 

@@ -24,6 +24,7 @@ def tail_mean(values: Array, rates: Array) -> tuple[float, float]:
     order = np.argsort(-values, kind="stable")
     last = min(int(np.searchsorted(np.cumsum(rates[order]), 1 - EXACT)), len(values) - 1)
     threshold = values[order[last]]
+    # CVaR = t + sum(rate * max(value - t, 0)), where t is the least value in the tail.
     return float(threshold + (rates * np.maximum(values - threshold, 0.0)).sum()), threshold
 
 

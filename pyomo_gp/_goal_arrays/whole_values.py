@@ -59,10 +59,10 @@ def common_step(amounts: Iterable[float]) -> float:
 
 
 def form_steps(numeric: NumericModel, forms: sparse.csr_array) -> Array:
-    """The step of each linear form at a settled plan; NaN if it can take any value."""
+    """The step of each linear form of true deviations; NaN if it can take any value."""
     lp = numeric.constraints
     goals = numeric.goals
-    mixes = numeric.mixes
+    achievements = numeric.achievements
     if not lp.is_mip:
         return np.full(forms.shape[0], math.nan)
     steps = np.where(lp.lower == lp.upper, np.abs(lp.lower), np.where(lp.integer, 1.0, math.nan))
@@ -93,7 +93,9 @@ def form_steps(numeric: NumericModel, forms: sparse.csr_array) -> Array:
         )
         steps[[goals.under[goal], goals.over[goal]]] = step
     scores = numeric.score_forms()
-    for mix in sorted(np.flatnonzero(mixes.worst >= 0), key=mixes.tier.__getitem__):
-        terms = mixes.term_slot[mixes.term_owner == mix]
-        steps[mixes.worst[mix]] = common_step(of(scores, slot) for slot in terms)
+    for achievement in sorted(
+        np.flatnonzero(achievements.worst >= 0), key=achievements.tier.__getitem__
+    ):
+        terms = achievements.term_slot[achievements.term_owner == achievement]
+        steps[achievements.worst[achievement]] = common_step(of(scores, slot) for slot in terms)
     return np.array([of(forms, row) for row in range(forms.shape[0])])

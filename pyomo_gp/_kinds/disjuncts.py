@@ -107,14 +107,10 @@ def _transformed(row: Row) -> list[Row]:
     from pyomo.gdp import GDP_Error
     from pyomo.gdp.util import get_transformed_constraints
 
+    if row.active:
+        return [row]
     try:
-        if row.active:
-            rows = ()
-        else:
-            rows = get_transformed_constraints(row)
-        if row.active:
-            return [row]
-        return [last for new in rows for last in _transformed(new)]
+        return [last for new in get_transformed_constraints(row) for last in _transformed(new)]
     except (GDP_Error, KeyError, AttributeError):  # not every transformation keeps a map
         return []
 

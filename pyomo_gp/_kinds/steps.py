@@ -69,7 +69,7 @@ class _StepArrays(KindArrays):
     def bends(self, factors: Array) -> tuple[Array, Array, Array]:
         return self.deviation, self.start.at(factors), self.excess
 
-    def settle(self, x: Array, factors: Array, met: Array) -> tuple[Array, Array]:
+    def recompute_auxiliaries(self, x: Array, factors: Array, met: Array) -> tuple[Array, Array]:
         return self.excess, x[self.deviation] - self.start.at(factors)
 
 

@@ -141,7 +141,7 @@ class _CountArrays(KindArrays):
         is_on = self.goals[self.linked] >= 0
         return self.links[is_on], self.binaries[self.linked[is_on]], self.goals[self.linked[is_on]]
 
-    def settle(self, x: Array, factors: Array, met: Array) -> tuple[Array, Array]:
+    def recompute_auxiliaries(self, x: Array, factors: Array, met: Array) -> tuple[Array, Array]:
         return self.binaries, ~np.append(met, True)[self.goals] * 1.0
 
     def terms(self, owners: Array, penalties: Array, met: Array) -> Array:

@@ -86,9 +86,9 @@ class ZeroOne(Kind):
         parametric = reader.lp()
         reader.check_finite(factors := parametric.factors.at(reader.leaf_values()))
         lp = parametric.constraints(factors)
-        ours = components.in_our_blocks(reader.variables)
+        is_auxiliary = components.in_our_blocks(reader.variables)
         # Rows on penalties would make the scale depend on itself.
-        lp = lp.only_rows(np.flatnonzero(abs(lp.matrix) @ ours.astype(float) == 0))
+        lp = lp.only_rows(np.flatnonzero(abs(lp.matrix) @ is_auxiliary.astype(float) == 0))
         values = parametric.objectives.matrix(factors)
         constants = parametric.objectives.constants(factors)
 

@@ -119,6 +119,7 @@ class DualCheck:
         transposed, sizes = primal.lp.by_column
         self.primal = primal
         self.y = y
+        # d = f'(x) - A'y
         self.reduced = lp.gradient(primal.x) - transposed @ y
         self.terms = lp.cost_terms(primal.x) + sizes @ np.abs(y)
         self.column_shares = share(self.reduced, self.terms)

@@ -101,10 +101,13 @@ class Dual:
         )
         if lp.hessian is None:
             return dual
-        # Dorn's dual: a free twin of each quadratic column equals it at the optimum.
-        twins = quadratic_columns(lp)
-        parts = sparse.csr_array((len(side), len(side))), lp.hessian[twins][:, twins]
-        dual = dual.with_columns(-lp.hessian[:, twins], -np.inf)
+        # Dorn's dual: a free copy of each quadratic column equals it at the optimum.
+        dorn_variables = quadratic_columns(lp)
+        parts = (
+            sparse.csr_array((len(side), len(side))),
+            lp.hessian[dorn_variables][:, dorn_variables],
+        )
+        dual = dual.with_columns(-lp.hessian[:, dorn_variables], -np.inf)
         return replace(dual, hessian=sparse.block_diag(parts, format="csr"))
 
     def row_duals(self, multipliers: Array, height: int) -> Array:

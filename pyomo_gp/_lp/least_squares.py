@@ -86,6 +86,7 @@ class LeastSquares:
         small = Reduction(self._kept_rows, self._columns).restrict(opened)
         gone = self._values[goes]
         targets = lp.row_lower[rows[goes]]
+        # w (t - f x)^2 / 2 adds w f f' to the Hessian, and -w t f to the costs.
         hessian = gram(gone, weights[goes])
         if small.hessian is not None:
             hessian = hessian + small.hessian

@@ -66,7 +66,7 @@ class Numbers:
 
 @stored("Forms")
 @dataclass(eq=False)
-class Forms:
+class AffineMap:
     """Affine functions of the columns. Repeated entries add up; column -1 is the constant."""
 
     shape: tuple[int, int]
@@ -82,20 +82,24 @@ class Forms:
         self._constants = self.row[self._is_constant], self.values[self._is_constant]
         self._used = np.flatnonzero(np.bincount(self.values.factor[~self._is_constant]))
 
-    def where(self, chosen: Array, row: Array, height: int) -> Forms:
+    def where(self, chosen: Array, row: Array, height: int) -> AffineMap:
         """Some of the entries, moved to the given rows."""
-        return Forms((height, self.shape[1]), row[chosen], self.column[chosen], self.values[chosen])
+        return AffineMap(
+            (height, self.shape[1]), row[chosen], self.column[chosen], self.values[chosen]
+        )
 
-    def rows(self, start: int, stop: int) -> Forms:
+    def rows(self, start: int, stop: int) -> AffineMap:
         """Some rows of forms that are ``in_order``. They share the arrays."""
         chosen = slice(*np.searchsorted(self.row, [start, stop]))
         if start:
             row = self.row[chosen] - start
         else:
             row = self.row[chosen]
-        return Forms((stop - start, self.shape[1]), row, self.column[chosen], self.values[chosen])
+        return AffineMap(
+            (stop - start, self.shape[1]), row, self.column[chosen], self.values[chosen]
+        )
 
-    def in_order(self) -> Forms:
+    def in_order(self) -> AffineMap:
         return self.where(np.argsort(self.row, kind="stable"), self.row, self.shape[0])
 
     def matrix(self, factors: Array) -> sparse.csr_array:
@@ -138,7 +142,7 @@ class Products:
     weight: Numbers
     left: Array
     right: Array
-    sides: Forms
+    sides: AffineMap
 
     def slopes(self, factors: Array, x: Array, objectives: Array) -> Array:
         """The derivative, by each side, of a weighted sum of the objectives."""
@@ -157,13 +161,13 @@ class ParametricLP:
     """The rows, bounds and objectives of a model. ``signs`` is -1 for those that are maximised."""
 
     factors: Factors
-    rows: Forms
+    rows: AffineMap
     row_lower: Numbers
     row_upper: Numbers
     lower: Numbers
     upper: Numbers
     integer: Array
-    objectives: Forms
+    objectives: AffineMap
     signs: Array
     products: Products
 

@@ -17,7 +17,9 @@ def is_near(first: Array, second: Array, factor: Array) -> Array:
     return np.abs(first - second) <= NEARBY * (np.abs(second) + factor)
 
 
-def twins(problem: Presolved, x: Array, y: Array, goes_on: GoesOn) -> Iterator[PrimalDual]:
+def polished_solutions(
+    problem: Presolved, x: Array, y: Array, goes_on: GoesOn
+) -> Iterator[PrimalDual]:
     """Yield the point and its refinements, as far as they pass the check and lie near the point."""
     lp = problem.lp
     factors = problem.factors
@@ -43,7 +45,7 @@ def _usual_sizes(problem: Presolved, x: Array) -> Array:
     return np.where(is_far & (problem.lp.lower < problem.lp.upper), usual, np.abs(x))
 
 
-def feasible_twin(problem: Presolved, x: Array, goes_on: GoesOn) -> Array | None:
+def polished_plan(problem: Presolved, x: Array, goes_on: GoesOn) -> Array | None:
     """A plan near x that keeps every row exactly, for a problem without costs."""
-    found = twins(problem, x, np.zeros(problem.lp.shape[0]), goes_on)
+    found = polished_solutions(problem, x, np.zeros(problem.lp.shape[0]), goes_on)
     return next((plan for plan, _ in found), None)

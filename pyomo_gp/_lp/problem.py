@@ -270,10 +270,10 @@ def entry_rows(matrix: sparse.csr_array) -> Array:
 
 
 def with_data(matrix: sparse.csr_array, data: Array) -> sparse.csr_array:
-    twin = copy.copy(matrix)  # the constructor's checks would take longer than most uses
-    twin.data = data
-    vars(twin).pop(_DERIVED, None)
-    return twin
+    duplicate = copy.copy(matrix)  # the constructor's checks would take longer than most uses
+    duplicate.data = data
+    vars(duplicate).pop(_DERIVED, None)
+    return duplicate
 
 
 def magnitudes(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -69,9 +69,9 @@ def beyond_tolerance(check: PrimalCheck) -> Array:
 def contradictions(lp: LP) -> tuple[list[int], list[int]]:
     """The rows and the columns that cannot be satisfied even by themselves."""
     rows = lp.row_lower > lp.row_upper
-    is_settled = lp.sizes @ (lp.lower < lp.upper) == 0
-    if is_settled.any():
-        broken = is_settled & beyond_tolerance(PrimalCheck(lp, lp.fixed_values))
+    is_constant = lp.sizes @ (lp.lower < lp.upper) == 0
+    if is_constant.any():
+        broken = is_constant & beyond_tolerance(PrimalCheck(lp, lp.fixed_values))
         if broken.any() and (quiet := without_noise(lp)):
             broken &= beyond_tolerance(PrimalCheck(quiet, quiet.fixed_values))
         if broken.any():  # 0.1 + 0.2 - 0.3 is no coefficient

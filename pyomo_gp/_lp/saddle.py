@@ -25,11 +25,13 @@ class SymmetricFactors:
         self._pivots = diagonal[alone] + REGULARISATION
         self._singles = part_of(matrix, every_row, alone)
         rest = part_of(matrix, every_row, ~alone)
+        # Eliminating a column d gives its row the diagonal -a_d^2 / H_dd.
         own = self._singles.power(2) @ (1 / self._pivots)
         self._goes = goes = own > 0
         goes[goes] = worth_squaring(rest[goes])
         self._softness = (own + REGULARISATION)[goes]
         self._gone = rest[goes]
+        # Eliminating such a row r in turn adds a_r a_r' / softness_r to H.
         top = part_of(corner, ~alone, ~alone) + gram(self._gone, 1 / self._softness)
         top = top + REGULARISATION * sparse.eye_array(top.shape[0])
         bottom = sparse.diags_array(-(own + REGULARISATION)[~goes])
@@ -51,6 +53,7 @@ class SymmetricFactors:
         x = np.zeros(len(alone))
         y = np.zeros(len(goes))
         x[~alone], y[~goes] = np.split(inner, [len(top)])
+        # Back substitution: y_r = (a_r x - b_r) / softness_r, and x_d = (c_d - a_d y_r) / H_dd.
         y[goes] = (self._gone @ x[~alone] - of_rows[goes]) / self._softness
         x[alone] = (of_columns[alone] - self._singles.T @ y) / self._pivots
         return np.r_[x, y]

@@ -151,8 +151,10 @@ def in_our_blocks(items: Sequence[Row | Variable]) -> np.ndarray:
     """A mask of the variables or rows that belong to goals and achievements."""
     components = [item.parent_component() for item in items]
     starts = np.flatnonzero(np.diff(identities(components), prepend=np.uintp(0)))
-    ours = [isinstance(components[start].parent_block(), PlanBlock) for start in starts.tolist()]
-    return np.repeat(np.array(ours, dtype=bool), np.diff(starts, append=len(items)))
+    is_auxiliary = [
+        isinstance(components[start].parent_block(), PlanBlock) for start in starts.tolist()
+    ]
+    return np.repeat(np.array(is_auxiliary, dtype=bool), np.diff(starts, append=len(items)))
 
 
 def suffix_named(model: BlockData, name: str) -> Suffix | None:

@@ -6,21 +6,21 @@ from collections.abc import Iterable
 from pyomo.core.expr import InequalityExpression, MonomialTermExpression, SumExpression
 from pyomo.repn import generate_standard_repn
 
-from pyomo_gp._blocks.base import BlockStretch, block_error, output_of, state_of
+from pyomo_gp._blocks.base import BlockGroup, block_error, output_of, state_of
 from pyomo_gp._model_reader.inventory import EDITED
 from pyomo_gp._pyomo_tools.inspection import is_number
 from pyomo_gp._pyomo_tools.types import Expr, Row, Variable
 from pyomo_gp._tolerances import EXACT
 
 
-def rewritten_bounds(mixes: Iterable[BlockStretch]) -> dict[int, Expr]:
+def rewritten_bounds(achievements: Iterable[BlockGroup]) -> dict[int, Expr]:
     """Find the rows ``term <= worst`` that were rewritten without a change of meaning.
 
     Pyomo's preprocessing does that. Return the declared body of each, by the row's id. A row or an
     achievement that says something else is refused.
     """
     declared = {}
-    for block, index in ((block, index) for block, indices in mixes for index in indices):
+    for block, index in ((block, index) for block, indices in achievements for index in indices):
         state = state_of(block)
         member = state.members[index]
         formula = state.formulas.get(index)

@@ -13,7 +13,7 @@ from pyomo.core.base.expression import ExpressionData
 from pyomo.core.expr import identify_variables
 
 from pyomo_gp._errors import ModelError
-from pyomo_gp._lp.parametric import POSITION, Factors, Forms, Numbers, ParametricLP, Products
+from pyomo_gp._lp.parametric import POSITION, AffineMap, Factors, Numbers, ParametricLP, Products
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Ranked
 from pyomo_gp._model_reader.positions import Positions
@@ -159,7 +159,7 @@ class ExpressionReader:
                 )
         return ends[Positions(domains.values()).find(self.domains)].T
 
-    def _assemble(self, blocks: list[Entries], columns: Array) -> Forms:
+    def _assemble(self, blocks: list[Entries], columns: Array) -> AffineMap:
         """``columns`` are those of the terms' variables, and then of each block's."""
         terms = self.terms.found
         self.terms.found = Terms()  # the lists are large
@@ -178,9 +178,9 @@ class ExpressionReader:
         rows, columns, numbers, factors = map(np.concatenate, zip(*parts, strict=True))
         shape = len(self._subjects), len(self.variables)
         self._references = np.insert(_spread(terms.references), 1, terms.referred, axis=0)
-        return Forms(shape, rows, columns, Numbers(numbers, factors))
+        return AffineMap(shape, rows, columns, Numbers(numbers, factors))
 
-    def _multiply_out(self, forms: Forms) -> Forms:
+    def _multiply_out(self, forms: AffineMap) -> AffineMap:
         """Substitute the terms of each extra expression wherever a row only refers to it."""
         row, slot, number, factor = self._references
         if not len(row):
@@ -201,26 +201,26 @@ class ExpressionReader:
             numbers = number[reference] * forms.values.number[entry]
         values = Numbers(np.r_[forms.values.number, numbers], np.r_[forms.values.factor, product])
         rows = np.r_[forms.row, row[reference]]
-        return Forms(forms.shape, rows, np.r_[forms.column, forms.column[entry]], values)
+        return AffineMap(forms.shape, rows, np.r_[forms.column, forms.column[entry]], values)
 
-    def extras(self) -> Forms:
+    def extras(self) -> AffineMap:
         return self._forms.rows(self._extras_start, self._sides_start)
 
-    def uses(self, slots: int) -> Forms:
+    def uses(self, slots: int) -> AffineMap:
         """The coefficient of each watched expression in each row, objective and product's side."""
         row, slot, number, factor = np.hstack([_table(self.terms.uses, 4), self._references])
         shape = (len(self._subjects), slots)
         values = Numbers(number, factor)
         is_side = row >= self._sides_start
         extras = self._sides_start - self._extras_start
-        forms = Forms(shape, row, slot, values)
+        forms = AffineMap(shape, row, slot, values)
         chosen = row < self._extras_start
         return forms.where(is_side | chosen, row - is_side * extras, shape[0] - extras)
 
-    def rows(self) -> Forms:
+    def rows(self) -> AffineMap:
         return self._forms.rows(0, self._height)
 
-    def lp(self, rows: Forms | None = None) -> ParametricLP:
+    def lp(self, rows: AffineMap | None = None) -> ParametricLP:
         """The LP. Call it last: it fixes the table of factors."""
         parent, leaf = _table(self.terms.factors, 2).astype(np.intp)
         products = [(*p[:3], 1 + (p[3] is not p[4])) for p in self.terms.products]

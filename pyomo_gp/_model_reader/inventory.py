@@ -9,7 +9,7 @@ from pyomo.core.base.expression import ExpressionData
 
 from pyomo_gp._blocks.achievement import tier_of
 from pyomo_gp._blocks.base import (
-    BlockStretch,
+    BlockGroup,
     PlanBlock,
     block_error,
     check_again,
@@ -26,8 +26,8 @@ from pyomo_gp._blocks.member import (
 )
 from pyomo_gp._blocks.plain import PlainMembers, columns_of
 from pyomo_gp._goal_arrays.kind_arrays import KindArrays
-from pyomo_gp._goal_arrays.layout import GoalLayout, MixLayout
-from pyomo_gp._lp.parametric import Forms
+from pyomo_gp._goal_arrays.layout import AchievementLayout, GoalLayout
+from pyomo_gp._lp.parametric import AffineMap
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import all_blocks
 from pyomo_gp._model_reader.expressions import ExpressionReader
@@ -47,11 +47,11 @@ class Inventory:
     def __init__(self, model: BlockData) -> None:
         self._all = [block for block in all_blocks(model) if isinstance(block, PlanBlock)]
         self.blocks = [block for block in self._all if _is_on(block, model)]
-        self.goals: list[BlockStretch] = []
+        self.goals: list[BlockGroup] = []
         self._columns: list[GoalColumns] = []
         self._flexible: dict[int, tuple[Variable, ...]] = {}
         self.equations: list[Row] = []
-        self.mixes: list[BlockStretch] = []
+        self.achievement_groups: list[BlockGroup] = []
         self.achievements: list[AchievementDefinition] = []
         self.outputs: list[ExpressionData] = []
         self.uses: dict[str, list[Use]] = defaultdict(list)
@@ -98,7 +98,7 @@ class Inventory:
         else:
             self.achievements += map(state.members.__getitem__, indices)
         if indices:
-            (self.goals if is_goal else self.mixes).append((block, indices))
+            (self.goals if is_goal else self.achievement_groups).append((block, indices))
         slots = self._slots[id(block)] = dict(zip(indices, count(len(self.outputs))))
         self.outputs += map(output_of(block).__getitem__, indices)
         self._enrol_kinds(block, indices, slots)
@@ -137,7 +137,9 @@ class Inventory:
         return self.outputs[: len(self.equations)]
 
     def address(self, slot: int) -> tuple[PlanBlock, Index]:
-        return [(block, i) for block, indices in self.goals + self.mixes for i in indices][slot]
+        return [
+            (block, i) for block, indices in self.goals + self.achievement_groups for i in indices
+        ][slot]
 
     def slot(self, block: PlanBlock, index: Index) -> int:
         """-1 for a member that is switched off."""
@@ -148,7 +150,7 @@ class Inventory:
         uses = ((KINDS[name], use) for name, uses in self.uses.items() for use in uses)
         return [variable for kind, use in uses for variable in kind.variables(use)]
 
-    def check_stranded(self, uses: Forms) -> None:
+    def check_stranded(self, uses: AffineMap) -> None:
         for slot, (block, index) in enumerate(self._stranded, start=self.size):
             counts = any(self.slot(*term) >= 0 for term in state_of(block).members[index].terms)
             if counts and slot in uses.column:
@@ -163,7 +165,7 @@ class Inventory:
         return [KINDS[name].lay_out(uses, lookup) for name, uses in self.uses.items()]
 
     def goal_layout(
-        self, reader: ExpressionReader, rows: Forms, places: Positions, ours: Array
+        self, reader: ExpressionReader, rows: AffineMap, places: Positions, is_auxiliary: Array
     ) -> GoalLayout:
         own = GoalColumns._make(list(chain(*(c[k] for c in self._columns))) for k in range(7))
         row = places.of(self.equations)
@@ -209,10 +211,10 @@ class Inventory:
             flexible,
             row >= len(reader.constraints) - reader.free_rows,
             reader.columns.among(idle),
-            bool(ours[value.column[value.column >= 0]].any()),
+            bool(is_auxiliary[value.column[value.column >= 0]].any()),
         )
 
-    def mix_layout(self, reader: ExpressionReader, places: Positions) -> MixLayout:
+    def achievement_layout(self, reader: ExpressionReader, places: Positions) -> AchievementLayout:
         members = self.achievements
         known = set(map(id, self._all))
         terms = list(chain.from_iterable(member.terms for member in members))
@@ -228,8 +230,10 @@ class Inventory:
         row = places.find(chain.from_iterable(m.bounds or [None] * len(m.terms) for m in members))
         has_rows = np.bincount(owner[row >= 0], minlength=len(members)) > 0
         has_rows |= Positions(self.idle_levels).find(members) >= 0
-        return MixLayout(
-            np.array([tier_of(b) for b, indices in self.mixes for _ in indices], dtype=int),
+        return AchievementLayout(
+            np.array(
+                [tier_of(b) for b, indices in self.achievement_groups for _ in indices], dtype=int
+            ),
             reader.numbers([member.share for member in members]),
             reader.numbers([member.weight for member in members]),
             np.where(has_rows, reader.columns.find(member.worst for member in members), -1),

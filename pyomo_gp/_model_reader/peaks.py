@@ -17,34 +17,36 @@ from pyomo_gp._peaks.curvature import (
     split_members,
     split_peaks,
 )
-from pyomo_gp._peaks.epigraph import Criterion, Epigraph, EpigraphWriter, Lifted
+from pyomo_gp._peaks.epigraph import Criterion, Epigraph, EpigraphForm, EpigraphWriter
 from pyomo_gp._peaks.expression import Extreme, Members
 from pyomo_gp._pyomo_tools.types import Expr, Variable
 
 
-class LiftedCriteria(NamedTuple):
+class EpigraphCriteria(NamedTuple):
     objectives: list[Ranked]
-    claims: list[Variable]  # one for each expression that leximin ranks
+    outcomes: list[Variable]  # one for each expression that leximin ranks
     uses: list[Use]
 
 
-def lift_criteria(objectives: Sequence[Ranked], claims: Sequence[Expr]) -> LiftedCriteria:
+def epigraph_criteria(objectives: Sequence[Ranked], outcomes: Sequence[Expr]) -> EpigraphCriteria:
     """Their variables and rows go on blocks outside the model, so that it stays as it is."""
     finder = PeakFinder()
-    found = LiftedCriteria([], [], [])
-    # The largest of one expression gives it a column that is settled like any other.
-    tops = [Extreme([claim, 0], Members(1)) for claim in claims]
+    found = EpigraphCriteria([], [], [])
+    # The largest of one expression gives it a column that is recomputed like any other.
+    tops = [Extreme([outcome, 0], Members(1)) for outcome in outcomes]
     for name, expression, sign in objectives:
         if finder.holds_any(expression):
-            expression = _lifted(name, [expression], sign, finder, found.uses)[0]
+            expression = _linearised(name, [expression], sign, finder, found.uses)[0]
         found.objectives.append(Ranked(name, expression, sign))
-    found.claims.extend(_lifted("leximin", tops, 1, finder, found.uses) if tops else [])
+    found.outcomes.extend(_linearised("leximin", tops, 1, finder, found.uses) if tops else [])
     return found
 
 
-def _lifted(name: str, expressions: list, sign: int, finder: PeakFinder, uses: list[Use]) -> list:
+def _linearised(
+    name: str, expressions: list, sign: int, finder: PeakFinder, uses: list[Use]
+) -> list:
     block = Criterion(name)
-    kept = Lifted()
+    kept = EpigraphForm()
     members: MemberSplits = {}
     try:
         splits = [split_peaks(expression, sign, finder) for expression in expressions]
@@ -56,7 +58,7 @@ def _lifted(name: str, expressions: list, sign: int, finder: PeakFinder, uses: l
         raise block_error(block, f"{reason} To maximise a criterion, negate it.") from None
     uses.append(Use(-1, block, None, kept))
     writer = EpigraphWriter(block, None, members, {})
-    return [writer.lift(split, sign, kept) for split in splits]
+    return [writer.linearise(split, sign, kept) for split in splits]
 
 
 def peak_layout(peaks: Sequence[Epigraph], columns: Positions, rows: Positions) -> PeakLayout:

@@ -17,7 +17,7 @@ from pyomo_gp._blocks.soften import refuse_stranded_rows
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
 from pyomo_gp._errors import ModelError, NotLinearError, listing
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.layout import ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array, finite_or_zero
@@ -26,18 +26,18 @@ from pyomo_gp._model_reader.components import Criterion, in_our_blocks, price_su
 from pyomo_gp._model_reader.edits import rewritten_bounds
 from pyomo_gp._model_reader.expressions import ExpressionReader
 from pyomo_gp._model_reader.inventory import EDITED, Inventory
-from pyomo_gp._model_reader.peaks import lift_criteria, peak_layout
+from pyomo_gp._model_reader.peaks import epigraph_criteria, peak_layout
 from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._model_reader.snapshot import restoring, undone
 from pyomo_gp._peaks.epigraph import nested_peaks
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import (
-    Stretch,
+    Group,
+    data_groups,
     data_names,
-    data_stretches,
     frozen,
+    group_names,
     member_names,
-    stretch_names,
 )
 from pyomo_gp._pyomo_tools.types import BlockData, Expr, ParamData, Row, Variable
 from pyomo_gp._solvers.signals import raise_if_signalled
@@ -47,7 +47,7 @@ from pyomo_gp._tolerances import GAP
 class ModelReading:
     """``objectives`` default to the model's own. ``linearise`` reads tangents at the values.
 
-    ``claims`` are the expressions that leximin is to rank.
+    ``outcomes`` are the expressions that leximin is to rank.
     """
 
     def __init__(
@@ -56,25 +56,25 @@ class ModelReading:
         objectives: Sequence[Criterion] | None = None,
         linearise: bool = False,
         live: Sequence[Variable | ParamData] = (),
-        claims: Sequence[Expr] = (),
+        outcomes: Sequence[Expr] = (),
     ) -> None:
         components.check_is_model(model)
         components.refuse_unknown_components(model, linearise, linearise)
         refuse_stranded_rows(model)
         self.model = model
-        self.is_tangent = linearise
+        self.is_linearised = linearise
         criteria = [components.the_objective(model)] if objectives is None else objectives
         self.stated = [components.as_objective(item) for item in criteria]
-        self.claims = claims
-        self._lifted = lifted = lift_criteria(() if linearise else self.stated, claims)
-        self.objectives = lifted.objectives or self.stated
+        self.outcomes = outcomes
+        self._criteria = linear = epigraph_criteria(() if linearise else self.stated, outcomes)
+        self.objectives = linear.objectives or self.stated
         with paused_collection():
             self.inventory = inventory = Inventory(model)
-            self.outside = [use.block for use in lifted.uses]
-            self.peak_uses = [*inventory.uses.get(PEAKS, ()), *lifted.uses]
+            self.outside = [use.block for use in linear.uses]
+            self.peak_uses = [*inventory.uses.get(PEAKS, ()), *linear.uses]
             self.peaks = nested_peaks(use.data for use in self.peak_uses)
             rows = components.active_rows(model)
-            for peak in nested_peaks(use.data for use in lifted.uses):
+            for peak in nested_peaks(use.data for use in linear.uses):
                 rows += peak.all_rows
             idle = [] if linearise else inventory.idle_levels
             if left_out := inventory.guards + [row for level in idle for row in level.bounds]:
@@ -93,7 +93,7 @@ class ModelReading:
                 watched=inventory.outputs,
                 linearise=linearise,
                 live=live,
-                declared=rewritten_bounds(inventory.mixes),
+                declared=rewritten_bounds(inventory.achievement_groups),
             )
             reader.terms.linear_for_now += [level.share for level in idle]
             self.variables = reader.variables
@@ -113,18 +113,18 @@ class ModelReading:
         uses = uses.where(uses.column < slots, uses.row, uses.shape[0])
         uses.shape = uses.shape[0], slots
         goals = inventory.goal_layout(reader, rows, places, ~self.host_columns)
-        mixes = inventory.mix_layout(reader, places)
+        achievements = inventory.achievement_layout(reader, places)
         kinds = inventory.kind_arrays(reader, places)
         return ParametricModel(
             reader.lp(rows),
             goals,
-            mixes,
+            achievements,
             kinds,
             uses,
             ~self.host_columns,
             self.host_rows,
             peak_layout(self.peaks, reader.columns, places),
-            reader.columns.of(self._lifted.claims),
+            reader.columns.of(self._criteria.outcomes),
         )
 
     def leaves(self, measuring: Run | None = None) -> Array:
@@ -149,7 +149,7 @@ class ModelReading:
             block, index = self.inventory.address(edited[0])
             problem = f"its row was edited, or has come to hold the goal's own penalty. {EDITED}"
             raise block_error(block, problem, index)
-        if not self.is_tangent:
+        if not self.is_linearised:
             self._refuse_maxima_of_squares(numeric)
         if found := numeric.why_not_solvable():
             raise NotLinearError(
@@ -184,34 +184,30 @@ class ModelReading:
         return stale
 
     @cached_property
-    def stretches(self) -> dict[str, list[Stretch]]:
+    def groups(self) -> dict[str, list[Group]]:
         """The members of each table. From these, names are made only when someone asks."""
         return {
             "goals": frozen(self.inventory.goals),
-            "mixes": frozen(self.inventory.mixes),
-            "variables": frozen(
-                data_stretches(compress(self.variables, self.host_columns.tolist()))
-            ),
-            "constraints": frozen(
-                data_stretches(compress(self.constraints, self.host_rows.tolist()))
-            ),
+            "achievements": frozen(self.inventory.achievement_groups),
+            "variables": frozen(data_groups(compress(self.variables, self.host_columns.tolist()))),
+            "constraints": frozen(data_groups(compress(self.constraints, self.host_rows.tolist()))),
         }
 
     @cached_property
     def goal_names(self) -> list[str]:
-        return stretch_names(self.stretches["goals"])
+        return group_names(self.groups["goals"])
 
     @cached_property
-    def mix_names(self) -> list[str]:
-        return [name for own in self.stretches["mixes"] for name in member_names(*own)]
+    def achievement_names(self) -> list[str]:
+        return [name for own in self.groups["achievements"] for name in member_names(*own)]
 
     @cached_property
     def host_variable_names(self) -> list[str]:
-        return stretch_names(self.stretches["variables"])
+        return group_names(self.groups["variables"])
 
     @cached_property
     def host_row_names(self) -> list[str]:
-        return stretch_names(self.stretches["constraints"])
+        return group_names(self.groups["constraints"])
 
     def variable_names(self, columns: Iterable[int]) -> list[str]:
         return data_names(self.variables[column] for column in columns)
@@ -247,10 +243,10 @@ class ModelReading:
         deviations = [self.variables[k] for k in np.r_[goals.under, goals.over].tolist()]
         host = compress(self.variables, self.host_columns.tolist())
         if any(deviation.value is None for deviation in deviations):
-            return settle(numeric, x), True
+            return recompute_auxiliaries(numeric, x), True
         # Pyomo marks a solver's values as stale once some other value is set.
         if all(v.stale for v in deviations) and any(not (v.stale or v.fixed) for v in host):
-            return settle(numeric, x), False
+            return recompute_auxiliaries(numeric, x), False
         return self.current_point(numeric), False
 
     def _is_outside(self, items: Sequence[Row | Variable]) -> Array:
@@ -302,7 +298,7 @@ class ModelReading:
         entries = self.symbolic.lp.rows
         unfixed = np.zeros(len(duals), dtype=bool)
         # A tangent that is flat here does not make its row a constant one.
-        is_live = self.is_tangent | (entries.values.at(numeric.factors) != 0)
+        is_live = self.is_linearised | (entries.values.at(numeric.factors) != 0)
         unfixed[entries.row[np.append(lp.lower < lp.upper, False)[entries.column] & is_live]] = True
         has_price = unfixed & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))
         return np.where(has_price, duals, finite_or_zero(duals))

@@ -41,7 +41,7 @@ class Tail(NamedTuple):
 
 @stored("Lifted")
 @dataclass(eq=False)
-class Lifted:
+class EpigraphForm:
     """The peaks for which some expressions now have variables, and what that rests on."""
 
     peaks: list[Epigraph] = field(default_factory=list)  # without those within them
@@ -76,7 +76,7 @@ class Epigraph:
     bodies: list[Expr] | MatrixSource
     tail: Tail | None
     depth: int  # 1 if no peak is within it
-    inner: Lifted = field(default_factory=Lifted)
+    inner: EpigraphForm = field(default_factory=EpigraphForm)
     holders: int = 0  # the active goals and peaks that use it
 
     @property
@@ -86,10 +86,10 @@ class Epigraph:
         return [*self.rows, self.tail.row]
 
 
-def nested_peaks(roots: Iterable[Lifted]) -> list[Epigraph]:
+def nested_peaks(roots: Iterable[EpigraphForm]) -> list[Epigraph]:
     """Each peak once, those within another before it."""
     found: dict[int, Epigraph] = {}
-    pending = deque(peak for lifted in roots for peak in lifted.peaks)
+    pending = deque(peak for form in roots for peak in form.peaks)
     while pending:
         peak = pending.popleft()
         if id(peak) not in found:
@@ -98,9 +98,9 @@ def nested_peaks(roots: Iterable[Lifted]) -> list[Epigraph]:
     return sorted(found.values(), key=lambda peak: peak.depth)
 
 
-def hold(lifted: Lifted, is_on: bool) -> None:
+def hold(form: EpigraphForm, is_on: bool) -> None:
     """Count a holder in or out. A peak's rows are active while it has any."""
-    pending = list(lifted.peaks)
+    pending = list(form.peaks)
     while pending:
         peak = pending.pop()
         peak.holders += 1 if is_on else -1
@@ -137,7 +137,7 @@ class EpigraphWriter:
     written: MutableMapping[int, Epigraph]  # by the id of their nodes
     count: int = 0
 
-    def lift(self, split: Split, direction: int, kept: Lifted) -> Expr:
+    def linearise(self, split: Split, direction: int, kept: EpigraphForm) -> Expr:
         """The expression with a variable in place of each peak, which is added to ``kept``."""
         # Without recursion, as a running maximum is as deep as it is long.
         alive = []
@@ -154,7 +154,7 @@ class EpigraphWriter:
             pending += [(node, True), *((part, False) for part in reversed(inner))]
         return self._linear(split, direction, kept)
 
-    def _linear(self, split: Split, direction: int, kept: Lifted) -> Expr:
+    def _linear(self, split: Split, direction: int, kept: EpigraphForm) -> Expr:
         kept.named += split.named
         parts = list(split.parts)
         for coefficient, node in split.terms:
@@ -166,7 +166,7 @@ class EpigraphWriter:
             return parts[0]
         return quicksum(parts)
 
-    def _require(self, item: Datum, must: Must, role: str, kept: Lifted) -> Datum:
+    def _require(self, item: Datum, must: Must, role: str, kept: EpigraphForm) -> Datum:
         datum = checked(self.block, item, must, role, self.index)
         if not is_number(datum):
             kept.requirements = [*kept.requirements, state_of(self.block).requirements[-1]]
@@ -174,7 +174,7 @@ class EpigraphWriter:
 
     def _add_peak(self, node: Expr) -> Epigraph:
         block = self.block
-        inner = Lifted()
+        inner = EpigraphForm()
         bodies: list[Expr] | MatrixSource
         if isinstance(node, Extreme) and node.members.matrix is not None:
             bodies = MatrixSource(node.members.sign * node.members.matrix, node.operands)
@@ -203,7 +203,9 @@ class EpigraphWriter:
         depth = 1 + max((peak.depth for peak in inner.peaks), default=0)
         return Epigraph(node, variable, rows, bodies, tail, depth, inner)
 
-    def _add_tail(self, node: Extreme, key: Index, keys: Sequence[Index], inner: Lifted) -> Tail:
+    def _add_tail(
+        self, node: Extreme, key: Index, keys: Sequence[Index], inner: EpigraphForm
+    ) -> Tail:
         """threshold + sum(probability * above) / share <= peak (Rockafellar and Uryasev)."""
         block = self.block
         share = self._require(node.share, Must.BE_A_TAIL, "the share", inner)

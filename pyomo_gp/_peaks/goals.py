@@ -28,8 +28,8 @@ from pyomo_gp._peaks.curvature import (
 )
 from pyomo_gp._peaks.epigraph import (
     Epigraph,
+    EpigraphForm,
     EpigraphWriter,
-    Lifted,
     hold,
     nested_peaks,
     remove_peaks,
@@ -71,7 +71,7 @@ class _Splitter:
 
 
 class Peaks(Kind):
-    """Keeps a ``Lifted``."""
+    """Keeps a ``EpigraphForm``."""
 
     name = PEAKS
 
@@ -79,11 +79,11 @@ class Peaks(Kind):
         splitter = _Splitter()
         return [splitter if splitter.finder.holds_any(body) else None for body in bodies]
 
-    def extend(self, draft: Draft, data: _Splitter) -> Lifted:
+    def extend(self, draft: Draft, data: _Splitter) -> EpigraphForm:
         goal = draft.goal
         member = draft.member
         state_of(goal).has_peaks = True
-        kept = Lifted(stated=member.expression, shifts=draft.shifts)
+        kept = EpigraphForm(stated=member.expression, shifts=draft.shifts)
         split = data.split(goal, draft.index, member, member.expression)
         if split is not None:
             member.body = _write(goal, draft.index, member, split, data, kept)
@@ -96,7 +96,7 @@ class Peaks(Kind):
         if state_of(block).has_peaks and (_what_changed(block) or _has_new_peaks(block)):
             _rewrite(_sharing(block) if state_of(block).shares_peaks else [block])
 
-    def switch(self, block: PlanBlock, index: Index, data: Lifted, is_on: bool) -> None:
+    def switch(self, block: PlanBlock, index: Index, data: EpigraphForm, is_on: bool) -> None:
         hold(data, is_on)
 
     def hand_over(self, block: PlanBlock) -> None:
@@ -173,17 +173,17 @@ def _write(
     member: GoalDefinition,
     split: Split,
     splitter: _Splitter,
-    kept: Lifted,
+    kept: EpigraphForm,
 ) -> Expr:
     writer = EpigraphWriter(goal, index, splitter.members, _written_beside(goal))
-    body = writer.lift(split, _direction(member), kept)
+    body = writer.linearise(split, _direction(member), kept)
     hold(kept, True)
     if index in state_of(goal).parked:
         hold(kept, False)
     return body
 
 
-def _lifted_members(goal: PlanBlock) -> list[tuple[Index, GoalDefinition, Lifted]]:
+def _members_with_peaks(goal: PlanBlock) -> list[tuple[Index, GoalDefinition, EpigraphForm]]:
     members = state_of(goal).members.items()
     return [
         (i, member, member.data[PEAKS]) for i, member in members if PEAKS in (member.data or ())
@@ -192,7 +192,7 @@ def _lifted_members(goal: PlanBlock) -> list[tuple[Index, GoalDefinition, Lifted
 
 def _finish(goal: PlanBlock) -> None:
     """Note what the goal shares, follow a discretisation, and guard what can go out of date."""
-    roots = [kept for _, _, kept in _lifted_members(goal)]
+    roots = [kept for _, _, kept in _members_with_peaks(goal)]
     peaks = nested_peaks(roots)
     for owner in (peak.variable.parent_block() for peak in peaks):
         if owner is not goal:
@@ -210,7 +210,7 @@ def _finish(goal: PlanBlock) -> None:
 
 def _what_changed(goal: PlanBlock) -> str | None:
     """Why the rows of the members in use no longer stand for their peaks, if that is so."""
-    roots = [kept for index, _, kept in _lifted_members(goal) if in_use(goal, index)]
+    roots = [kept for index, _, kept in _members_with_peaks(goal) if in_use(goal, index)]
     peaks = nested_peaks(roots)
     for peak in peaks:
         owner = peak.variable.parent_block()
@@ -235,7 +235,7 @@ def _has_new_peaks(goal: PlanBlock) -> bool:
         in_use(goal, index)
         and splitter.finder.holds_any(member.expression)
         and splitter.split(goal, index, member, member.stated) is not None
-        for index, member, _ in _lifted_members(goal)
+        for index, member, _ in _members_with_peaks(goal)
     )
 
 
@@ -250,7 +250,7 @@ def _rewrite(goals: list[PlanBlock]) -> None:
     """Replace the peaks of some goals. Whatever can be refused is, before anything changes."""
     splitter = _Splitter()
     work = [
-        [(*found, _checked_split(goal, splitter, *found)) for found in _lifted_members(goal)]
+        [(*found, _checked_split(goal, splitter, *found)) for found in _members_with_peaks(goal)]
         for goal in goals
     ]
     for goal in goals:
@@ -259,7 +259,7 @@ def _rewrite(goals: list[PlanBlock]) -> None:
         _remove(goal)
     for goal, members in zip(goals, work, strict=True):
         for index, member, old, split in members:
-            kept = Lifted(stated=old.stated, shifts=old.shifts)
+            kept = EpigraphForm(stated=old.stated, shifts=old.shifts)
             assert member.data is not None
             member.data[PEAKS] = kept
             member.body = member.stated
@@ -274,7 +274,7 @@ def _rewrite(goals: list[PlanBlock]) -> None:
 
 
 def _checked_split(
-    goal: PlanBlock, splitter: _Splitter, index: Index, member: GoalDefinition, kept: Lifted
+    goal: PlanBlock, splitter: _Splitter, index: Index, member: GoalDefinition, kept: EpigraphForm
 ) -> Split | None:
     if kept.stated is None:
         raise block_error(goal, f"{_what_changed(goal)}. Declare the goal again.", index)
@@ -282,7 +282,7 @@ def _checked_split(
 
 
 def _remove(goal: PlanBlock) -> None:
-    roots = [kept for _, _, kept in _lifted_members(goal)]
+    roots = [kept for _, _, kept in _members_with_peaks(goal)]
     parts = roots + [peak.inner for peak in nested_peaks(roots)]
     gone = {id(requirement) for part in parts for requirement in part.requirements}
     state = state_of(goal)

@@ -12,7 +12,7 @@ from pyomo_gp._engine.routes import MANY_GOALS
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.stages import ArrayStages
 from pyomo_gp._errors import NotLinearError
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.indices import indices_of
@@ -34,7 +34,7 @@ class LinearStages(ArrayStages):
             x = np.array([variable.value for variable in reading.variables], dtype=float)
             x = np.clip(np.where(lp.integer, np.round(x), x), lp.lower, lp.upper)
             if not np.isnan(x[reading.host_columns]).any():
-                self.start = settle(self.numeric, np.nan_to_num(x))
+                self.start = recompute_auxiliaries(self.numeric, np.nan_to_num(x))
             elif not np.isnan(x[lp.integer]).all():
                 self.start = np.where(lp.integer, x, np.nan)
 
@@ -45,11 +45,11 @@ def stage_solver(
     ranking: Sequence[Criterion] | None,
     run: Run,
     warm: bool,
-    claims: Sequence[Expr] = (),
+    outcomes: Sequence[Expr] = (),
 ) -> Iterator[LinearStages | NonlinearStages]:
     """Yield the stage solver that suits the model. If the body fails, the model is restored."""
     try:
-        reading = ModelReading(model, ranking, claims=claims)
+        reading = ModelReading(model, ranking, outcomes=outcomes)
         started = replace(run.started(), indices=cache(partial(indices_of, reading)))
         started = replace(started, is_interior=_is_mostly_peaks(reading, run))
         stages = LinearStages(reading, reading.numeric(started), Optimiser(started), warm)

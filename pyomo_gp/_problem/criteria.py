@@ -29,8 +29,8 @@ from pyomo_gp._pyomo_tools.types import BlockData, Expr, Index
 from pyomo_gp._tables.catalogue import as_list, each_named
 
 _FLAGS = int, np.bool_, type(None)
-Claimants: TypeAlias = bool | Iterable[PlanBlock | Member | NumericValue]
-_NO_CLAIMS = "leximin= lists nothing that is active. List goals or expressions, or give True."
+LeximinSpec: TypeAlias = bool | Iterable[PlanBlock | Member | NumericValue]
+_NOTHING_TO_RANK = "leximin= lists nothing that is active. List goals or expressions, or give True."
 
 
 def ranking_of(model: BlockData, priorities: Iterable[Criterion] | None) -> list[Criterion] | None:
@@ -48,27 +48,27 @@ def ranking_of(model: BlockData, priorities: Iterable[Criterion] | None) -> list
     return ranking
 
 
-def wants_leximin(leximin: Claimants) -> bool:
+def wants_leximin(leximin: LeximinSpec) -> bool:
     return not isinstance(leximin, _FLAGS) or bool(leximin)
 
 
 @dataclass
-class Claims:
+class LeximinOutcomes:
     """What ``leximin=`` lists; nothing if it is only True or False."""
 
     members: list[tuple[PlanBlock, Index]] = field(default_factory=list)
     expressions: list[Expr] = field(default_factory=list)  # as minimised
 
     @classmethod
-    def of(cls, model: BlockData, leximin: Claimants) -> Claims:
+    def of(cls, model: BlockData, leximin: LeximinSpec) -> LeximinOutcomes:
         check_is_model(model)
-        claims = cls()
+        outcomes = cls()
         if not isinstance(leximin, _FLAGS):
             for item in each_named(as_list(leximin)):
-                claims._add(model, item)
-            if not (claims.expressions or any(in_use(*member) for member in claims.members)):
-                raise ModelError(_NO_CLAIMS)
-        return claims
+                outcomes._add(model, item)
+            if not (outcomes.expressions or any(in_use(*member) for member in outcomes.members)):
+                raise ModelError(_NOTHING_TO_RANK)
+        return outcomes
 
     def _add(self, model: BlockData, item: Any) -> None:
         block = block_of(item)
@@ -86,7 +86,7 @@ class Claims:
     def ranking(
         self, model: BlockData, priorities: Iterable[Criterion] | None
     ) -> list[Criterion] | None:
-        """A model with nothing else to optimise starts with the worst of the claims."""
+        """A model with nothing else to optimise starts with the worst of the outcomes."""
         ranking = ranking_of(model, priorities)
         if ranking or active_objectives(model) or not (self.members or self.expressions):
             return ranking
@@ -100,7 +100,7 @@ class Claims:
         slots = [slot for slot in dict.fromkeys(starmap(inventory.slot, self.members)) if slot >= 0]
         found = np.array([*slots, *(inventory.size + np.arange(len(self.expressions)))], dtype=int)
         if not len(found):
-            raise ModelError(_NO_CLAIMS)
+            raise ModelError(_NOTHING_TO_RANK)
         if np.isnan(reading.numeric().score_forms()[found].data).any():
             raise ModelError(
                 "leximin= needs linear scores, and a Squared has none. List its goals."

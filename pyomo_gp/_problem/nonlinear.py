@@ -151,7 +151,7 @@ class NonlinearStages:
         height = numeric.constraints.shape[0]
         lp = numeric.lp(stage).with_rows(numeric.costs[:stage], upper=limits)
         holds = (Hold(limit, slice(row, row + 1)) for row, limit in enumerate(limits, height))
-        solution = tangent_solution(reading, numeric, stage, lp, y, status)
+        solution = linearised_solution(reading, numeric, stage, lp, y, status)
         return replace(solution, earlier=(*last.earlier, last) if last else (), holds=tuple(holds))
 
 
@@ -172,7 +172,7 @@ def _integers(model: BlockData, objectives: list[Expr]) -> tuple[bool, list[Vari
     return is_mip, [] if is_mip else integers
 
 
-def tangent_solution(
+def linearised_solution(
     reading: ModelReading,
     numeric: NumericModel,
     stage: int,
@@ -200,7 +200,7 @@ def tangent_solution(
         y = None
     else:
         y = numeric.signs[stage] * duals
-    return Solution(numeric, stage, Outcome(status, x, y, lp=lp), settled=False)
+    return Solution(numeric, stage, Outcome(status, x, y, lp=lp), recomputed=False)
 
 
 @contextmanager

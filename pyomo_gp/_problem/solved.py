@@ -10,7 +10,7 @@ from pyomo_gp._engine.solution import Solution
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._solvers.work import SECOND
 from pyomo_gp._stored import stored
-from pyomo_gp._tables.columns import Figures, figures_of
+from pyomo_gp._tables.columns import ResultColumns, result_columns
 
 LEAST_BUDGET = 1.5 * SECOND  # enough for every move of a small model
 _LARGEST_BUDGET = 10 * SECOND  # with integers, where a longer search seldom proves more
@@ -23,7 +23,7 @@ class Aims:
 
     tolerances: tuple[Sequence[float], Sequence[float]] = ((), ())
     is_fair: bool = False
-    claimants: Array | None = None
+    leximin_slots: Array | None = None
 
 
 @stored("Declared")
@@ -39,7 +39,7 @@ class Declared(NamedTuple):
 @dataclass(eq=False)
 class Solved:
     solutions: Sequence[Solution]  # one for each stage
-    last_figures: Figures
+    last_columns: ResultColumns
     declared: Declared
     aims: Aims
     work: float  # that the solve took
@@ -47,9 +47,9 @@ class Solved:
     moves_limits: bool  # False if a goal's scale would move with the hard limits
 
     @cached_property
-    def figures(self) -> list[Figures]:
+    def figures(self) -> list[ResultColumns]:
         """Of each stage."""
-        return [*map(figures_of, self.solutions[:-1]), self.last_figures]
+        return [*map(result_columns, self.solutions[:-1]), self.last_columns]
 
     @property
     def budget(self) -> float:

@@ -11,7 +11,7 @@ from pyomo_gp._pyomo_tools.types import Index
 
 Named: TypeAlias = Component | SimpleNamespace
 """A component, or what ``frozen`` keeps of one."""
-Stretch: TypeAlias = tuple[Named, list[Index]]
+Group: TypeAlias = tuple[Named, list[Index]]
 """Members of one component that follow each other."""
 
 _PLAIN = {int, str}  # unlike 1 and 1.0, no two of these are equal and written differently
@@ -87,7 +87,7 @@ def set_names(component: Any) -> list[str | None]:
     return names
 
 
-def frozen(stretches: Iterable[Stretch]) -> list[Stretch]:
+def frozen(groups: Iterable[Group]) -> list[Group]:
     """With stand-ins for the components, which keep their names whatever becomes of the model."""
     return [
         (
@@ -96,36 +96,36 @@ def frozen(stretches: Iterable[Stretch]) -> list[Stretch]:
             ),
             indices,
         )
-        for c, indices in stretches
+        for c, indices in groups
     ]
 
 
-def stretches_of(members: Iterable[tuple[Component, Index]]) -> list[Stretch]:
-    stretches: list[Stretch] = []
+def groups_of(members: Iterable[tuple[Component, Index]]) -> list[Group]:
+    groups: list[Group] = []
     last = None
     for component, index in members:
         if component is not last:
-            stretches.append((last := component, indices := []))
+            groups.append((last := component, indices := []))
         indices.append(index)
-    return stretches
+    return groups
 
 
-def stretch_names(stretches: Sequence[Stretch]) -> list[str]:
+def group_names(groups: Sequence[Group]) -> list[str]:
     """Distinct names for the members of some components."""
-    names = [name for run in stretches for name in member_names(*run)]
+    names = [name for run in groups for name in member_names(*run)]
     if len(set(names)) < len(names):
-        names = [name for run in stretches for name in member_names(*run, plain=False)]
+        names = [name for run in groups for name in member_names(*run, plain=False)]
     return names
 
 
 def names_of(members: Iterable[tuple[Component, Index]]) -> list[str]:
-    return stretch_names(stretches_of(members))
+    return group_names(groups_of(members))
 
 
-def data_stretches(items: Iterable[ComponentData]) -> list[Stretch]:
-    """The stretches of some variables, constraints or blocks."""
-    return stretches_of((item.parent_component(), item.index()) for item in items)
+def data_groups(items: Iterable[ComponentData]) -> list[Group]:
+    """The groups of some variables, constraints or blocks."""
+    return groups_of((item.parent_component(), item.index()) for item in items)
 
 
 def data_names(items: Iterable[ComponentData]) -> list[str]:
-    return stretch_names(data_stretches(items))
+    return group_names(data_groups(items))

@@ -37,10 +37,8 @@ def common_unit(expressions: Iterable[Expr]) -> Datum | None:
 def has_params(item: Datum) -> bool:
     """Pyomo's own search would find units too."""
     if is_number(item):
-        leaves = ()
-    else:
-        leaves = identify_mutable_parameters(item)
-    return any(hasattr(leaf, "parent_component") for leaf in leaves)
+        return False
+    return any(hasattr(leaf, "parent_component") for leaf in identify_mutable_parameters(item))
 
 
 def in_unit(item: Datum, unit: Datum | None) -> Datum:

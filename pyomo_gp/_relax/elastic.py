@@ -141,6 +141,7 @@ def _with_changes(lp: LP, limits: Limits) -> LP:
     row[is_parted] = opened.shape[0] + np.arange(len(parted))
     opened = opened.with_rows(opened.matrix[parted], upper=opened.row_upper[parted])
     opened.row_upper[parted] = np.inf
+    # row - direction * size * change stays within the old bounds, for a change >= 0.
     entries = -limits.direction * limits.size, (row, np.arange(len(limits)))
     return opened.with_columns(sparse.csr_array(entries, (opened.shape[0], len(limits))))
 

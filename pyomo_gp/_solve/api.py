@@ -15,7 +15,7 @@ from pyomo_gp._lp.gaps import hides_the_goals
 from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._problem.backends import LinearStages, stage_solver
-from pyomo_gp._problem.criteria import Claimants, Claims, wants_leximin
+from pyomo_gp._problem.criteria import LeximinOutcomes, LeximinSpec, wants_leximin
 from pyomo_gp._problem.failures import doubts, explaining
 from pyomo_gp._problem.progress import solve_bar
 from pyomo_gp._problem.solved import Aims
@@ -45,7 +45,7 @@ def solve(
     *,
     priorities: Iterable[Criterion] | None = None,
     efficient: bool = False,
-    leximin: Claimants = False,
+    leximin: LeximinSpec = False,
     route: str = "auto",
     time_limit: float | Sequence[float] | None = None,
     warmstart: bool = False,
@@ -102,8 +102,8 @@ def solve(
     KeyboardInterrupt
         So it is after Ctrl-C. The exception's ``result`` is the best plan so far, or None.
     """
-    claims = Claims.of(m, leximin)
-    ranking = claims.ranking(m, priorities)
+    outcomes = LeximinOutcomes.of(m, leximin)
+    ranking = outcomes.ranking(m, priorities)
     is_fair = wants_leximin(leximin)
     run = Run(solver, route, time_limit, options, tee, needs_face=efficient or is_fair).checked()
     run.journal.keeps_best = True
@@ -118,7 +118,7 @@ def solve(
             ranking,
             replace(run, show=bar.show, searches_nearby=bool(neighbourhoods)),
             warmstart,
-            claims.expressions,
+            outcomes.expressions,
         ) as stages,
     ):
         if isinstance(stages, LinearStages):
@@ -126,9 +126,9 @@ def solve(
         elif efficient or is_fair:
             option = "leximin" if is_fair else "efficient"
             raise NotLinearError(f"{option}=True cannot be used: {stages.why}")
-        claimants = None
+        leximin_slots = None
         if is_fair:
-            claimants = claims.slots(stages.reading)
+            leximin_slots = outcomes.slots(stages.reading)
         if (is_fair or efficient) and not isinstance(time_limit, Iterable):
             stages.run = stages.run.share(_BEFORE_TIE_BREAKS)
         with explaining(stages):
@@ -136,13 +136,13 @@ def solve(
         reading = stages.reading
         efficiency = None
         if is_fair and isinstance(stages, LinearStages):
-            solutions[-1] = make_fair(solutions[-1], stages.optimiser, claimants)
+            solutions[-1] = make_fair(solutions[-1], stages.optimiser, leximin_slots)
         if efficient and isinstance(stages, LinearStages):
             before = solutions[-1].x
             solutions[-1], found = make_efficient(solutions[-1], stages.optimiser)
             efficiency = describe_efficiency(reading, stages.numeric, before, found, adopted=True)
         notes = [*stages.notes, *_warn(reading, solutions, stages.solver_name)]
-        aims = Aims((absolute, relative), is_fair, claimants)
+        aims = Aims((absolute, relative), is_fair, leximin_slots)
         route = solutions[-1].outcome.route
         result, figures = assemble(reading, solutions, run, route, notes, efficiency, aims)
         if (interrupt := run.journal.interrupt) is not None:

@@ -20,7 +20,7 @@ from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
 from pyomo_gp._studies.tie_breaks.api import Efficiency
 from pyomo_gp._tables import inputs, tables
-from pyomo_gp._tables.columns import Figures, figures_of
+from pyomo_gp._tables.columns import ResultColumns, result_columns
 from pyomo_gp._tables.lazy import Later
 from pyomo_gp._tables.plans import Names
 
@@ -33,10 +33,10 @@ def assemble(
     notes: Sequence[str] = (),
     efficiency: Efficiency | None = None,
     aims: Aims | None = None,
-) -> tuple[Result, Figures]:
+) -> tuple[Result, ResultColumns]:
     """The result, and the figures of its last stage. Its tables are made when first asked for."""
     last = solutions[-1]
-    figures = figures_of(solutions[-1])
+    figures = result_columns(solutions[-1])
     declared = _declared(reading, last.numeric)
     solved = Solved(
         solutions,
@@ -47,7 +47,7 @@ def assemble(
         run.total_limit,
         not reading.measured,
     )
-    _ = reading.stretches
+    _ = reading.groups
     labels = inputs.stage_labels(reading)  # now, as the model may change
     frames: dict[str, Callable[[], pd.DataFrame]] = {
         "goals": lambda: tables.goal_table(reading, figures),
@@ -63,7 +63,7 @@ def assemble(
     def later(make: Callable[[], pd.DataFrame]) -> Later[pd.DataFrame]:
         return Later(lambda: tables.labelled(make(), last.lp.is_mip))
 
-    mixes = zip(reading.mix_names, reading.inventory.achievements, strict=True)
+    achievements = zip(reading.achievement_names, reading.inventory.achievements, strict=True)
     lazy: dict[str, Any] = {name: later(make) for name, make in frames.items()}
     lazy["_catalogue"] = Later(lambda: tables.catalogue_of(reading))
     lazy["_names"] = Later(lambda: Names.of(reading))
@@ -77,7 +77,7 @@ def assemble(
         route=route,
         notes=[*notes, *dict.fromkeys(run.journal.unfinished)],
         _calls=tuple(map(tuple, run.journal.calls)),
-        _counting_nodes=frozenset(name for name, member in mixes if member.data),
+        _counting_nodes=frozenset(name for name, member in achievements if member.data),
         locks=cast(pd.DataFrame, Later(_LockTable(solved))),
         _solved=solved,
         _inputs=inputs.input_columns(reading, last.numeric, figures.attainment),
@@ -132,12 +132,12 @@ def _stage_table(
     return pd.DataFrame(columns, index=pd.RangeIndex(1, len(solutions) + 1, name="priority"))
 
 
-def _stage_goals(reading: ModelReading, figures: Sequence[Figures]) -> pd.DataFrame:
+def _stage_goals(reading: ModelReading, figures: Sequence[ResultColumns]) -> pd.DataFrame:
     parts = {stage: (f.goals, f.attainment.present) for stage, f in enumerate(figures, start=1)}
     return tables.stacked_tables(reading.goal_names, "priority", parts)
 
 
-def _stage_constraints(reading: ModelReading, figures: Sequence[Figures]) -> pd.DataFrame:
+def _stage_constraints(reading: ModelReading, figures: Sequence[ResultColumns]) -> pd.DataFrame:
     parts = {stage: f.constraints for stage, f in enumerate(figures, start=1)}
     return tables.stacked_constraints(reading, "priority", parts)
 
@@ -155,7 +155,7 @@ class _LockTable:
 
 
 def _lock_table(
-    solutions: Sequence[Solution], figures: Sequence[Figures], run: Run
+    solutions: Sequence[Solution], figures: Sequence[ResultColumns], run: Run
 ) -> pd.DataFrame:
     rows = []
     for solution, own in zip(solutions[1:], figures[1:], strict=True):

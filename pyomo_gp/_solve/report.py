@@ -12,14 +12,14 @@ from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._errors import NotLinearError, SolverError, listing, warn_about_solution
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import Certificate, PrimalCheck, certify
-from pyomo_gp._lp.polish import hidden_violation, twins
+from pyomo_gp._lp.polish import hidden_violation, polished_solutions
 from pyomo_gp._lp.presolve import Presolved, presolve
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._problem.nonlinear import NOT_LINEAR, tangent_solution
+from pyomo_gp._problem.nonlinear import NOT_LINEAR, linearised_solution
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._solve.assemble import assemble
 from pyomo_gp._solve.result import Result
@@ -63,7 +63,7 @@ def report(m: BlockData, *, time_limit: float | None = None) -> Result:
         reading = ModelReading(m, linearise=True)
         numeric = reading.numeric()
         duals = reading.suffix_duals(numeric, run)
-        solution = tangent_solution(reading, numeric, 0, numeric.lp(), duals, Status.FEASIBLE)
+        solution = linearised_solution(reading, numeric, 0, numeric.lp(), duals, Status.FEASIBLE)
         return assemble(reading, [solution], run, None, [NOT_LINEAR])[0]
 
     run = run.started()
@@ -136,10 +136,10 @@ def _checked(
             warn_about_solution(notes[-1])
     elif duals is None and not lp.is_mip:
         notes.append(_NO_SUFFIX)
-    return Solution(numeric, 0, Outcome(status, x, y, certificate, lp), settled=False), notes
+    return Solution(numeric, 0, Outcome(status, x, y, certificate, lp), recomputed=False), notes
 
 
-def _twin(
+def _polished(
     numeric: NumericModel, problem: Presolved, x: Array, y: Array, run: Run
 ) -> tuple[Array, Array, Certificate] | None:
     """The exact optimum that differs from the user's plan by noise alone, if there is one."""
@@ -150,8 +150,8 @@ def _twin(
     is_whole = np.abs(x - np.round(x)) <= NEARBY
     if not (is_inside & is_whole)[numeric.constraints.integer].all():
         return None
-    for start in (x, settle(numeric, x, choose_targets=False)):
-        for plan, prices in twins(problem, start, y, run.goes_on):
+    for start in (x, recompute_auxiliaries(numeric, x, choose_targets=False)):
+        for plan, prices in polished_solutions(problem, start, y, run.goes_on):
             is_same = (np.abs(numeric.attainment(plan).value - values) <= noise).all()
             if is_same and hidden_violation(problem, plan) <= SOLVER_TOLERANCE:
                 return plan, prices, certify(lp, plan, prices)
@@ -179,12 +179,12 @@ def _proved(
     problem = presolve(lp.with_integers_fixed(x))
     found = None
     if y is not None:
-        found = _twin(numeric, problem, x, y, run)
+        found = _polished(numeric, problem, x, y, run)
     if found is None:
         # Any optimal dual proves or refutes the plan, so our own will do. That solve also tells
         # which of the model's numbers are noise.
         own = Optimiser(run).solve(lp.with_integers_fixed(x))
         proof = own.y if y is None else y
         if proof is not None and own.lp is not None:
-            found = _twin(numeric, presolve(own.lp), x, proof, run)
+            found = _polished(numeric, presolve(own.lp), x, proof, run)
     return found or (x, proof, _refutation(numeric, problem, x, proof))

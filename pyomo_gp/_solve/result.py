@@ -23,7 +23,7 @@ from pyomo_gp._studies.optimal_set.text import tie_in_words
 from pyomo_gp._tables.components import is_inner, not_zero, plan_components
 from pyomo_gp._tables.display import MOST_ROWS, Printable, tidy
 from pyomo_gp._tables.plans import Names
-from pyomo_gp._tables.result_data import Facts
+from pyomo_gp._tables.result_data import ResultData
 from pyomo_gp._tables.wording import priority_labels
 
 _SHOWN = ["target", "value", "penalty", "met", "target_price", "balance_price", "sensitivity"]
@@ -31,7 +31,7 @@ _SHOWN = ["target", "value", "penalty", "met", "target_price", "balance_price", 
 
 @stored("Result")
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Facts, Printable):
+class Result(ResultData, Printable):
     """A plan with its prices. The reference describes every table.
 
     With priorities, ``objective``, ``certificate`` and the prices in ``goals`` are those of the

@@ -39,34 +39,34 @@ class StageModels:
         reading = self._reading
         solution = self._solutions[stage]
         memo: dict[int, object] = {}
-        twin = reading.model.clone(memo)
+        duplicate = reading.model.clone(memo)
         for param, number in self._values:
             if number is not None and id(param) in memo:
                 copy.deepcopy(param, memo).set_value(number)
-        objectives, claims = copy.deepcopy((reading.stated, reading.claims), memo)
+        objectives, outcomes = copy.deepcopy((reading.stated, reading.outcomes), memo)
         limits: list[float | None] = [*limits_of(solution)]
-        if not reading.is_tangent:
-            again = ModelReading(twin, objectives, claims=claims)
+        if not reading.is_linearised:
+            again = ModelReading(duplicate, objectives, outcomes=outcomes)
             objectives = again.objectives
             _check_unchanged(again.numeric(), solution.numeric)
             hessians = solution.numeric.hessians
             if not solution.numeric.constraints.is_mip:  # integers need the quadratic row itself
                 limits = [limit if hessians[k] is None else None for k, limit in enumerate(limits)]
-        for objective in active_objectives(twin):
+        for objective in active_objectives(duplicate):
             objective.deactivate()
         for name in ("dual", "rc"):
-            if (suffix := suffix_named(twin, name)) is not None:
+            if (suffix := suffix_named(duplicate, name)) is not None:
                 suffix.clear()
-        twin.__dict__.pop(DEFAULT_PRIORITIES, None)
+        duplicate.__dict__.pop(DEFAULT_PRIORITIES, None)
         block = stage_block(objectives, limits)
         if None in limits:
             block.pin = ConstraintList()
             for earlier in (e for e in solution.earlier if limits[e.stage] is None):
                 _add_rows(block.pin, _linear_lock(solution, earlier), again.variables)
-        for k, peaks in enumerate([] if reading.is_tangent else again.outside, start=1):
+        for k, peaks in enumerate([] if reading.is_linearised else again.outside, start=1):
             block.add_component(f"peaks_{k}", peaks)
-        twin.add_component(unique_component_name(twin, "stage"), block)
-        return twin
+        duplicate.add_component(unique_component_name(duplicate, "stage"), block)
+        return duplicate
 
 
 def _check_unchanged(now: NumericModel, then: NumericModel) -> None:

@@ -20,7 +20,7 @@ from pyomo_gp._tables.components import (
     plan_components,
 )
 from pyomo_gp._tables.display import MOST_ROWS, isolated, number, paragraphs_of
-from pyomo_gp._tables.result_data import Facts
+from pyomo_gp._tables.result_data import ResultData
 from pyomo_gp._tables.tables import INTEGER_POLICY
 from pyomo_gp._tables.wording import percent, priority_labels, priority_name
 from pyomo_gp._tolerances import GAP
@@ -36,7 +36,7 @@ _OPENINGS = {
 
 
 def findings(
-    result: Facts,
+    result: ResultData,
     moves: pd.DataFrame,
     unsplit: Collection[str],
     needless: list[str],
@@ -68,7 +68,7 @@ def findings(
     return paragraphs + small_print(result)
 
 
-def small_print(result: Facts) -> list[str]:
+def small_print(result: ResultData) -> list[str]:
     lines = [INTEGER_POLICY] if result.integers_fixed else []
     found = result.certificate
     if found is not None and result.status in STOPPED and set(found.failures) <= {"gap"}:
@@ -78,7 +78,7 @@ def small_print(result: Facts) -> list[str]:
     return lines
 
 
-def _nearness(result: Facts, stage: int) -> str:
+def _nearness(result: ResultData, stage: int) -> str:
     """How far a stage that was stopped may be from its optimum."""
     row = result.stages.loc[stage]
     bound = row.get("bound", np.nan if result.bound is None else result.bound)
@@ -95,7 +95,7 @@ def _nearness(result: Facts, stage: int) -> str:
     return f" ({said}, a gap of {share} of this plan's {number(float(row['objective']))})"
 
 
-def plan_in_words(result: Facts) -> str:
+def plan_in_words(result: ResultData) -> str:
     values = result.variables["value"]
     if len(values) > _MOST_VARIABLES:
         values = not_zero(pd.concat(plan_components(result).values()))
@@ -106,7 +106,7 @@ def _assignment(name: str, value: float) -> str:
     return f"{isolated(name)} = {number(value)}"
 
 
-def _shown_components(result: Facts) -> dict[str, pd.Series]:
+def _shown_components(result: ResultData) -> dict[str, pd.Series]:
     """A Var in several blocks is shown as one, after those that the blocks have in common."""
     components = plan_components(result)
     merged = across_blocks(components)
@@ -119,7 +119,7 @@ def _shown_components(result: Facts) -> dict[str, pd.Series]:
     return {name: pd.concat(own) for name, own in parts.items()}
 
 
-def _plan_by_component(result: Facts) -> str:
+def _plan_by_component(result: ResultData) -> str:
     components = _shown_components(result)
     lines = []
     is_abridged = False
@@ -168,7 +168,7 @@ def _plan_by_component(result: Facts) -> str:
     return "\n".join([heading, *lines])
 
 
-def _headline(result: Facts) -> str:
+def _headline(result: ResultData) -> str:
     opening = _OPENINGS[result.status]
     if 0 < len(result.variables) <= _MOST_VARIABLES:
         opening += f": {plan_in_words(result)}"
@@ -177,7 +177,7 @@ def _headline(result: Facts) -> str:
     return f"{opening}; objective {number(result.objective)}{_nearness(result, 1)}."
 
 
-def _priorities_reached(result: Facts) -> str:
+def _priorities_reached(result: ResultData) -> str:
     labels = priority_labels(result.stages)
     said = {}
     met = []
@@ -202,7 +202,7 @@ def _priorities_reached(result: Facts) -> str:
     return together
 
 
-def _misses(result: Facts) -> list[str]:
+def _misses(result: ResultData) -> list[str]:
     goals = result.goals
     if not len(goals):
         return []
@@ -241,7 +241,7 @@ def _misses(result: Facts) -> list[str]:
     return paragraphs
 
 
-def _family_of_each(result: Facts) -> pd.Series:
+def _family_of_each(result: ResultData) -> pd.Series:
     """By the goal's name. A Goal that stands in several blocks is one family."""
     known = {n: name for name, own in families(result, "goals").items() for n in own.labels}
     names = [known.get(label, label.partition("[")[0]) for label in result.goals.index]
@@ -298,7 +298,7 @@ def _miss_in_words(goal: wording.GoalRow) -> str:
     return f"{name}: {isolated(wording.reached(goal))}, {link}{miss} its {aim}"
 
 
-def party_scores(result: Facts) -> pd.Series:
+def party_scores(result: ResultData) -> pd.Series:
     """Of the nodes that a level compares."""
     scores = result.nodes["score"]
     parties = context(result).parties
@@ -307,7 +307,7 @@ def party_scores(result: Facts) -> pd.Series:
     return scores[scores.index.isin(parties)]
 
 
-def _balance(result: Facts, unsplit: Collection[str]) -> list[str]:
+def _balance(result: ResultData, unsplit: Collection[str]) -> list[str]:
     """Who is worst off in a network; or else how much fairness counts, where that is a choice."""
     nodes = result.nodes
     if len(result.levels):

@@ -249,9 +249,9 @@ def _adopt(solver: SolverSpec, name: str) -> SolverSpec:
         kind = type(solver)
         bases = (appsi.LegacySolverInterface, kind)
         module = {"__module__": kind.__module__}
-        twin: SolverSpec = object.__new__(type(kind.__name__, bases, module))
-        twin.__dict__.update(vars(solver))
-        solver = twin
+        duplicate: SolverSpec = object.__new__(type(kind.__name__, bases, module))
+        duplicate.__dict__.update(vars(solver))
+        solver = duplicate
     return _available(solver, name)
 
 

@@ -4,7 +4,7 @@ import re
 
 from pyomo.core import Block, Expression, Objective
 
-from pyomo_gp._blocks.mix import Chebyshev, Extended, Level, Network, Weighted
+from pyomo_gp._blocks.variants import Chebyshev, Extended, Level, Network, Weighted
 from pyomo_gp._errors import TableError
 from pyomo_gp._kinds.squared import Squared
 from pyomo_gp._pyomo_tools.names import set_details, set_label

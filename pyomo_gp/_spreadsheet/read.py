@@ -223,10 +223,7 @@ def _find_variables(
     for heading in contents.variables:
         key = heading.casefold()
         exact = given[key] if key in given else _component_named(model, heading)
-        if exact is None:
-            candidates = by_name.get(key) or by_index.get(key, [])
-        else:
-            candidates = [exact]
+        candidates = by_name.get(key) or by_index.get(key, []) if exact is None else [exact]
         if len(candidates) != 1 or not isinstance(candidates[0], NumericValue):
             if len(candidates) > 1:
                 count = "several variables fit"

@@ -13,7 +13,7 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from pyomo_gp._blocks.base import Member, PlanBlock, addresses, block_of, output_of
 from pyomo_gp._errors import ModelError
-from pyomo_gp._pyomo_tools.names import Stretch, index_parts, set_names
+from pyomo_gp._pyomo_tools.names import Group, index_parts, set_names
 from pyomo_gp._pyomo_tools.types import BlockData, Component, Index
 from pyomo_gp._stored import stored
 
@@ -33,9 +33,9 @@ class Catalogue:
     def __init__(self) -> None:
         self.families: dict[str, Family] = {}
 
-    def add(self, table: str, stretches: Sequence[Stretch], labels: list[str]) -> None:
+    def add(self, table: str, groups: Sequence[Group], labels: list[str]) -> None:
         start = 0
-        for component, indices in stretches:
+        for component, indices in groups:
             family = self.families.setdefault(
                 component.name, Family(table, [], [], vars(component)["sets"])
             )

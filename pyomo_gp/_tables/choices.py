@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyomo_gp._tables.components import families, rows_of
 from pyomo_gp._tables.display import isolated
-from pyomo_gp._tables.result_data import Facts
+from pyomo_gp._tables.result_data import ResultData
 
 _MOST_KINDS = 8  # of a last index that belongs in the cells, such as the shifts
 _MOST_LINES = 60
@@ -18,7 +18,7 @@ def is_choice(values: pd.Series) -> bool:
     return bool(values.isin([0, 1]).all())
 
 
-def chosen_of(result: Facts, labels: pd.Series) -> pd.DataFrame | None:
+def chosen_of(result: ResultData, labels: pd.Series) -> pd.DataFrame | None:
     """A row for each member that is 1, and a column for each part of the index that varies.
 
     None unless these variables are all 0 or 1, and some are 1.
@@ -93,7 +93,7 @@ def _wrapped(items: list[str], indent: str = "") -> list[str]:
     return [line.replace("\0", " ") for line in lines]
 
 
-def choice_lines(result: Facts, name: str) -> list[str]:
+def choice_lines(result: ResultData, name: str) -> list[str]:
     """For the summary; none if the Var is no choice."""
     is_known = name in families(result, "variables")
     if not is_known or (chosen := chosen_of(result, rows_of(result, name)[2])) is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_gp._engine.holds import locked_prices, moves_a_square
 from pyomo_gp._engine.solution import Solution
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._goal_arrays.perturbation import STEP, move_target
 from pyomo_gp._lp.problem import Array
@@ -31,33 +31,33 @@ class Prices(NamedTuple):
 
 
 @stored("Figures")
-class Figures(NamedTuple):
+class ResultColumns(NamedTuple):
     goals: Columns
     attainment: Attainment
-    mixes: Columns
-    mix_present: Array
+    achievements: Columns
+    achievement_present: Array
     prices: Prices
     constraints: Columns  # the host's
 
 
-def figures_of(solution: Solution) -> Figures:
+def result_columns(solution: Solution) -> ResultColumns:
     numeric = solution.numeric
     x = solution.x
-    if not solution.settled:
-        x = settle(numeric, x, choose_targets=False)
+    if not solution.recomputed:
+        x = recompute_auxiliaries(numeric, x, choose_targets=False)
     state = numeric.attainment(x)
     penalties = numeric.penalty_matrix @ x
     scores = numeric.scores(penalties, state.met)
     prices = _prices(solution)
     first = len(numeric.goals)
-    mixes = {
+    achievements = {
         **scores._asdict(),
         "share": numeric.shares,
         "weight": numeric.weights,
         "balance_price": prices.slot_balance[first:],
         "effective_weight": prices.slot_weights[first:],
     }
-    mix_present = numeric.present(x)[first:]
+    achievement_present = numeric.present(x)[first:]
     goals = _goal_columns(numeric, state, penalties, prices)
     for goal in numeric.goals.flexible:
         is_replaced = numeric.goals.is_replaced[goal]
@@ -69,7 +69,14 @@ def figures_of(solution: Solution) -> Figures:
         else:
             rate = edit.rate(x, prices.through_locks, prices.reduced)
         goals["sensitivity"][goal] = rate * STEP / _SLIGHT_MOVE + 0.0
-    return Figures(goals, state, mixes, mix_present, prices, _constraint_columns(solution, prices))
+    return ResultColumns(
+        goals,
+        state,
+        achievements,
+        achievement_present,
+        prices,
+        _constraint_columns(solution, prices),
+    )
 
 
 def _constraint_columns(solution: Solution, prices: Prices) -> Columns:
@@ -100,9 +107,9 @@ def _prices(solution: Solution) -> Prices:
     numeric = solution.numeric
     lp = solution.lp
     stage = solution.stage
-    mixes = numeric.mixes
+    achievements = numeric.achievements
     height = numeric.constraints.shape[0]
-    slots = len(numeric.goals) + len(mixes)
+    slots = len(numeric.goals) + len(achievements)
     if solution.y is None:
         return Prices(
             *(np.full(size, np.nan) for size in (height, lp.shape[1], slots, slots, stage, height))
@@ -117,9 +124,9 @@ def _prices(solution: Solution) -> Prices:
     slopes = numeric.symbolic.lp.products.slopes(numeric.factors, solution.x, objectives)
     weights = numeric.symbolic.uses.combined(numeric.factors, np.r_[-y, objectives, slopes])
     weights = _with_written_out_penalties(solution, objectives, slopes, weights)
-    bounded = mixes.term_row >= 0
-    slot = mixes.term_slot[bounded]
-    duals = y[mixes.term_row[bounded]]
+    bounded = achievements.term_row >= 0
+    slot = achievements.term_slot[bounded]
+    duals = y[achievements.term_row[bounded]]
     balance = np.where(
         np.bincount(slot, minlength=slots) > 0, np.bincount(slot, duals, slots), np.nan
     )

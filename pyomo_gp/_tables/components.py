@@ -13,29 +13,29 @@ from pyomo_gp._lp.problem import Array
 from pyomo_gp._pyomo_tools.types import Component
 from pyomo_gp._tables.catalogue import Catalogue, Family
 from pyomo_gp._tables.inputs import Context
-from pyomo_gp._tables.result_data import Facts
+from pyomo_gp._tables.result_data import ResultData
 
 _BLOCK_INDEX = re.compile(r"\[.*?\](?=\.)")
 
 
-def context(result: Facts) -> Context:
+def context(result: ResultData) -> Context:
     return result._context
 
 
-def catalogue(result: Facts) -> Catalogue:
+def catalogue(result: ResultData) -> Catalogue:
     return result._catalogue
 
 
-def loader(result: Facts) -> Callable[[Array, Array, Array], None] | None:
+def loader(result: ResultData) -> Callable[[Array, Array, Array], None] | None:
     return result._loader
 
 
-def families(result: Facts, table: str) -> dict[str, Family]:
+def families(result: ResultData, table: str) -> dict[str, Family]:
     known = result._catalogue.families
     return {name: family for name, family in known.items() if family.table == table}
 
 
-def plan_components(result: Facts) -> dict[str, pd.Series]:
+def plan_components(result: ResultData) -> dict[str, pd.Series]:
     """The values of each Var that goals are written on; of all Vars, if there are no goals."""
     values = result.variables["value"]
     in_goals = context(result).in_goals
@@ -54,7 +54,7 @@ def across_blocks(names: Iterable[str]) -> dict[str, str]:
     return {name: pattern if counts[pattern] > 1 else name for name, pattern in patterns.items()}
 
 
-def first_stage(result: Facts) -> list[str]:
+def first_stage(result: ResultData) -> list[str]:
     """If goals repeat in several blocks, as in scenarios, the Vars that stand in no such block."""
     goals = across_blocks(families(result, "goals"))
     if all(name == merged for name, merged in goals.items()):
@@ -62,7 +62,7 @@ def first_stage(result: Facts) -> list[str]:
     return [name for name in families(result, "variables") if not _BLOCK_INDEX.search(name)]
 
 
-def is_inner(result: Facts) -> pd.Series:
+def is_inner(result: ResultData) -> pd.Series:
     """Whether each goal only defines another."""
     known = context(result).is_inner
     return pd.Series(False if known is None else known, result.goals.index)
@@ -74,7 +74,7 @@ def not_zero(values: pd.Series) -> pd.Series:
     return kept.iloc[np.argsort(-kept.abs().to_numpy(), kind="stable")]
 
 
-def rows_of(result: Facts, item: Component | Member | str) -> tuple[str, str, pd.Series]:
+def rows_of(result: ResultData, item: Component | Member | str) -> tuple[str, str, pd.Series]:
     """The name and the table of a component, or of one so named; and its labels by index."""
     catalogue = result._catalogue
     if not (isinstance(item, str) and item in catalogue.families):
@@ -92,7 +92,7 @@ def rows_of(result: Facts, item: Component | Member | str) -> tuple[str, str, pd
     return item, family.table, pd.Series(family.labels, index, dtype=object)
 
 
-def goals_on(result: Facts, labels: pd.Series) -> dict[str, pd.DataFrame]:
+def goals_on(result: ResultData, labels: pd.Series) -> dict[str, pd.DataFrame]:
     """By family, the goals that are on one of these variables alone, under that one's index."""
     sole = context(result).sole_variable
     if sole is None:
@@ -106,7 +106,7 @@ def goals_on(result: Facts, labels: pd.Series) -> dict[str, pd.DataFrame]:
     return found
 
 
-def missed_within(result: Facts, labels: pd.Series, cells: np.ndarray) -> np.ndarray:
+def missed_within(result: ResultData, labels: pd.Series, cells: np.ndarray) -> np.ndarray:
     """A mask of the variables whose cell holds all the variables of some missed goal."""
     spans = context(result).spans
     if spans is None:

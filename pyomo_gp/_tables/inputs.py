@@ -43,7 +43,7 @@ def context_of(
 ) -> Context:
     matrix = numeric.value_matrix
     host = reading.host_columns
-    mixes = numeric.mixes
+    achievements = numeric.achievements
     in_goals = (
         np.bincount(np.r_[matrix.indices, numeric.peaks.members.indices], minlength=len(host))[host]
         > 0
@@ -53,14 +53,16 @@ def context_of(
     single = single[matrix.data[matrix.indptr[single]] == 1]
     sole = np.full(matrix.shape[0], -1)
     sole[single] = position[matrix.indices[matrix.indptr[single]]]
-    compared = mixes.term_slot[mixes.tier[mixes.term_owner] == LEVEL] - len(numeric.goals)
+    compared = achievements.term_slot[achievements.tier[achievements.term_owner] == LEVEL] - len(
+        numeric.goals
+    )
     limits: dict[str, tuple[str, str]] = {}
     for details in map(details_of, reading.model.component_objects(Constraint)):
         units = details.get("unit", {})
         notes = details.get("note", {})
         limits |= {name: (units.get(name, ""), notes.get(name, "")) for name in units | notes}
     goals = reading.inventory.goals
-    parties = frozenset(reading.mix_names[k] for k in compared)
+    parties = frozenset(reading.achievement_names[k] for k in compared)
     used = np.diff(matrix.indptr) > 0
     spans = np.full((2, matrix.shape[0]), -1)
     for span, pick in zip(spans, (np.minimum, np.maximum), strict=True):
@@ -100,11 +102,11 @@ def _least_of_holders(
 ) -> np.ndarray:
     """For each goal, the least number given to it, or to an achievement that holds it."""
     count = len(numeric.goals)
-    mixes = numeric.mixes
-    least = np.full(count + len(mixes), none)
+    achievements = numeric.achievements
+    least = np.full(count + len(achievements), none)
     np.minimum.at(least, slots, numbers)
     for _ in ("network", "level", "node"):
-        np.minimum.at(least, mixes.term_slot, least[count + mixes.term_owner])
+        np.minimum.at(least, achievements.term_slot, least[count + achievements.term_owner])
     return least[:count]
 
 

@@ -19,7 +19,7 @@ from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
 from pyomo_gp._tables import tables
 from pyomo_gp._tables.catalogue import ByComponent, Catalogue
-from pyomo_gp._tables.columns import figures_of
+from pyomo_gp._tables.columns import result_columns
 from pyomo_gp._tables.display import MOST_COLUMNS, Printable
 
 # The columns that describe a plan, without its prices.
@@ -35,13 +35,13 @@ class Names(NamedTuple):
     variables: list[str]
     goals: list[str]
     constraints: list[str]
-    mixes: list[str]
+    achievements: list[str]
 
     @classmethod
     def of(cls, reading: ModelReading) -> Names:
         criteria = [name for name, _, _ in reading.objectives]
         own = reading.host_variable_names, reading.goal_names, reading.host_row_names
-        return cls(criteria, *own, reading.mix_names)
+        return cls(criteria, *own, reading.achievement_names)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,16 +98,18 @@ def plan_tables(names: Names, numeric: NumericModel, xs: Sequence[Array]) -> dic
     points = pd.DataFrame(values, index, pd.Index(names.criteria, tupleize_cols=False))
     points.attrs |= {"is_joined": False, "signs": numeric.signs.tolist()}
     for point, x in enumerate(xs):
-        found = figures_of(Solution(numeric, 0, Outcome(Status.FEASIBLE, x, lp=numeric.lp())))
+        found = result_columns(Solution(numeric, 0, Outcome(Status.FEASIBLE, x, lp=numeric.lp())))
         goals[point] = {name: found.goals[name] for name in OF_A_GOAL}, found.attainment.present
         rows[point] = {name: found.constraints[name] for name in OF_A_ROW}, None
-        scores.append(found.mixes["score"])
+        scores.append(found.achievements["score"])
     return {
         "points": points,
-        "variables": pd.DataFrame(np.array(xs)[:, ~numeric.symbolic.ours], index, names.variables),
+        "variables": pd.DataFrame(
+            np.array(xs)[:, ~numeric.symbolic.is_auxiliary], index, names.variables
+        ),
         "goals": tables.stacked_tables(names.goals, "point", goals),
         "constraints": tables.stacked_tables(names.constraints, "point", rows, "constraint"),
-        "_scores": pd.DataFrame(scores, index, names.mixes),
+        "_scores": pd.DataFrame(scores, index, names.achievements),
     }
 
 

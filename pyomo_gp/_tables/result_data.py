@@ -20,7 +20,7 @@ from pyomo_gp._tables.plans import Names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Facts(ByComponent):
+class ResultData(ByComponent):
     objective: float
     status: Status
     certificate: Certificate | None

@@ -12,7 +12,7 @@ from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.names import member_names
 from pyomo_gp._tables.catalogue import Catalogue
-from pyomo_gp._tables.columns import Columns, Figures
+from pyomo_gp._tables.columns import Columns, ResultColumns
 
 INTEGER_POLICY = "The model has integers: prices are those of the LP with the integers fixed."
 INTEGERS_FIXED = "prices with the integers fixed"
@@ -74,15 +74,17 @@ def plan_table(
     return pd.DataFrame(values, index=index, columns=reading.host_variable_names)
 
 
-def goal_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
+def goal_table(reading: ModelReading, figures: ResultColumns) -> pd.DataFrame:
     return _table(figures.goals, reading.goal_names, "goal", figures.attainment.present)
 
 
-def constraint_table(reading: ModelReading, figures: Figures) -> pd.DataFrame:
+def constraint_table(reading: ModelReading, figures: ResultColumns) -> pd.DataFrame:
     return _table(figures.constraints, reading.host_row_names, "constraint")
 
 
-def variable_table(reading: ModelReading, solution: Solution, figures: Figures) -> pd.DataFrame:
+def variable_table(
+    reading: ModelReading, solution: Solution, figures: ResultColumns
+) -> pd.DataFrame:
     lp = solution.numeric.constraints
     host = np.flatnonzero(reading.host_columns)
     columns = {"value": solution.x, "lower": lp.lower, "upper": lp.upper}
@@ -91,31 +93,33 @@ def variable_table(reading: ModelReading, solution: Solution, figures: Figures) 
     return _table(variables, reading.host_variable_names, "variable")
 
 
-def achievement_table(reading: ModelReading, figures: Figures, tier: int) -> pd.DataFrame:
+def achievement_table(reading: ModelReading, figures: ResultColumns, tier: int) -> pd.DataFrame:
     """Of the nodes, or of the levels."""
-    mixes = figures.mixes
+    achievements = figures.achievements
     is_node = tier == layout.NODE
-    columns = {name: mixes[name] for name in ("score", "worst", "total")}
-    columns["alpha" if is_node else "beta"] = mixes["share"]
+    columns = {name: achievements[name] for name in ("score", "worst", "total")}
+    columns["alpha" if is_node else "beta"] = achievements["share"]
     for name in ("balance_price", "effective_weight") if is_node else ("weight",):
-        columns[name] = mixes[name]
-    keep = figures.mix_present & (reading.symbolic.mixes.tier == tier)
-    return _table(columns, reading.mix_names, "node" if is_node else "level", keep)
+        columns[name] = achievements[name]
+    keep = figures.achievement_present & (reading.symbolic.achievements.tier == tier)
+    return _table(columns, reading.achievement_names, "node" if is_node else "level", keep)
 
 
 def catalogue_of(reading: ModelReading) -> Catalogue:
     catalogue = Catalogue()
-    stretches = reading.stretches
-    catalogue.add("goals", stretches["goals"], reading.goal_names)
-    catalogue.add("variables", stretches["variables"], reading.host_variable_names)
-    catalogue.add("constraints", stretches["constraints"], reading.host_row_names)
-    for (block, _), own in zip(reading.inventory.mixes, stretches["mixes"], strict=True):
+    groups = reading.groups
+    catalogue.add("goals", groups["goals"], reading.goal_names)
+    catalogue.add("variables", groups["variables"], reading.host_variable_names)
+    catalogue.add("constraints", groups["constraints"], reading.host_row_names)
+    for (block, _), own in zip(
+        reading.inventory.achievement_groups, groups["achievements"], strict=True
+    ):
         if table := {layout.NODE: "nodes", layout.LEVEL: "levels"}.get(tier_of(block)):
             catalogue.add(table, [own], member_names(*own))
     return catalogue
 
 
-def reduced_costs(reading: ModelReading, figures: Figures) -> Array:
+def reduced_costs(reading: ModelReading, figures: ResultColumns) -> Array:
     """The reduced costs.
 
     A fixed variable that multiplies another has NaN, as the LP sees only a part of its effect.

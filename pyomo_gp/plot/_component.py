@@ -13,7 +13,7 @@ from pyomo_gp._pyomo_tools.types import Component
 from pyomo_gp._tables.choices import chosen_of, is_choice, set_name
 from pyomo_gp._tables.components import context, goals_on, missed_within, not_zero, rows_of
 from pyomo_gp._tables.display import number, shortened
-from pyomo_gp._tables.result_data import Facts
+from pyomo_gp._tables.result_data import ResultData
 from pyomo_gp.plot._canvas import MOST_BARS, titled
 
 if TYPE_CHECKING:
@@ -33,7 +33,9 @@ _ALIKE = 0.75  # the most that neighbours in a series differ, against members at
 class ComponentPicture:
     """``rows`` says how many rows of text the picture needs room for."""
 
-    def __init__(self, result: Facts, item: Component | Member | str, sort: bool = False) -> None:
+    def __init__(
+        self, result: ResultData, item: Component | Member | str, sort: bool = False
+    ) -> None:
         self.name, table, labels = rows_of(result, item)
         if table not in ("variables", "goals"):
             raise ModelError(f"'{self.name}' is no Var or Goal. Give one, or a slice of one.")

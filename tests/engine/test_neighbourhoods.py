@@ -7,14 +7,15 @@ import threading
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from models import array_lp
 from scipy import sparse
 
 import pyomo_gp as gp
 from pyomo_gp._engine import cores, integers
-from pyomo_gp._engine.lns import search as walk
+from pyomo_gp._engine.lns import search
 from pyomo_gp._engine.lns import thread as local_search
 from pyomo_gp._engine.lns.neighbourhoods import Neighbourhood, neighbourhoods_of
-from pyomo_gp._engine.lns.subproblem import Part
+from pyomo_gp._engine.lns.subproblem import Subproblem
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.presolve import Presolved
 from pyomo_gp._lp.problem import LP
@@ -52,7 +53,7 @@ def every_miss():
 def stalled(monkeypatch):
     """The whole search finds nothing, and is stopped once the other has had some rounds."""
     rounds, enough = itertools.count(1), threading.Event()
-    solve, choose = Highs.solve, walk._next_way
+    solve, choose = Highs.solve, search._next_way
 
     def counted(*arguments):
         if next(rounds) % 40 == 0:
@@ -72,7 +73,7 @@ def stalled(monkeypatch):
 
     endings = []
     monkeypatch.setattr(local_search, "_HEAD_START", 0.0)
-    monkeypatch.setattr(walk, "_next_way", counted)
+    monkeypatch.setattr(search, "_next_way", counted)
     monkeypatch.setattr(Highs, "solve", idle)
     return endings
 
@@ -198,11 +199,13 @@ def test_a_walk_leaves_a_plan_that_no_neighbourhood_improves(monkeypatch):
     )
     draws = itertools.cycle(np.eye(5, dtype=bool)[:2])
     one_at_a_time = Neighbourhood(lambda *_: next(draws) | ~lp.integer, 1, 1)
-    monkeypatch.setattr(walk, "neighbourhoods_of", lambda *_: [one_at_a_time])
-    monkeypatch.setattr(walk, "_ROUND_SECONDS", 100.0)
+    monkeypatch.setattr(search, "neighbourhoods_of", lambda *_: [one_at_a_time])
+    monkeypatch.setattr(search, "_ROUND_SECONDS", 100.0)
     records = []
-    for step in (walk.Walk.settle, walk.Walk.roam):
-        own = walk.Walk(Part(Presolved.as_it_is(lp), Run()), np.array([0.0, 0, 2, 0, 0]), seed=0)
+    for step in (search.NeighbourhoodSearch.intensify, search.NeighbourhoodSearch.diversify):
+        own = search.NeighbourhoodSearch(
+            Subproblem(Presolved.as_it_is(lp), Run()), np.array([0.0, 0, 2, 0, 0]), seed=0
+        )
         for _ in range(100):
             step(own, Run(time_limit=1000).started(), Method())
         records.append(own.record)
@@ -211,7 +214,7 @@ def test_a_walk_leaves_a_plan_that_no_neighbourhood_improves(monkeypatch):
 
 @pytest.mark.parametrize("keywords", [{}, {"time_limit": 200, "neighbourhoods": False}])
 def test_they_need_a_limit_and_can_be_switched_off(monkeypatch, keywords):
-    monkeypatch.delattr(local_search.LocalSearch, "running")
+    monkeypatch.delattr(local_search.SearchThread, "running")
     m = office()
     m.plan = gp.Weighted(goals=[m.load_])
     assert gp.solve(m, priorities=[m.plan], **keywords).objective == every_miss().sum(1).min()
@@ -258,3 +261,32 @@ def test_index_sets_are_found_by_their_labels():
     m.objective = pyo.Objective(expr=sum(m.load_.penalty.values()))
     clerks, jobs = (codes[:28] for codes in indices_of(ModelReading(m)).sets)
     assert list(zip(clerks, jobs, strict=True)) == list(itertools.product(range(4), JOBS))
+
+
+def test_the_search_frees_whole_members_of_the_index_sets():
+    reading = ModelReading(m := office(), [m.load_])
+    run = Run(indices=lambda: indices_of(reading))
+    part = Subproblem(Presolved.as_it_is(reading.numeric().lp()), run)
+    zeros = np.zeros(part.lp.shape[1])
+    freed = set()
+    for way in search.NeighbourhoodSearch(part, zeros, 0)._ways:
+        columns = np.flatnonzero(way.choose(zeros, zeros, 1) & part.lp.integer)
+        freed.add(frozenset(reading.variables[k].index() for k in columns))
+    assert freed & {frozenset((clerk, job) for job in JOBS) for clerk in CLERKS}
+    assert freed & {frozenset((clerk, job) for clerk in CLERKS) for job in JOBS}
+
+
+def test_under_a_maximum_the_worse_term_costs_more():
+    """Two misses of 4 and 2 below a worst of 4, which alone has a cost."""
+    lp = array_lp([[1, 0, -1], [0, 1, -1]], [-np.inf] * 2, [0, 0], [0, 0, 1])
+    cost = search._with_tie_breaks(lp, np.ones(3, bool), np.array([4.0, 2, 4]))
+    assert cost[0] > cost[1] > 0 and cost[2] == 1
+
+
+@pytest.mark.parametrize(("theirs", "kept"), [(1, 1), (3, 2)])
+def test_the_better_of_the_two_plans_is_kept(theirs, kept):
+    lp = array_lp([[1]], [1], [9], [1], integer=True)
+    beside = local_search.SearchThread(Presolved.as_it_is(lp), Run(), 100)
+    beside.hear(np.array([2.0]))
+    stopped = local_search.Answer(gp.Status.TIME_LIMIT, np.array([theirs], float))
+    assert beside.merged(stopped).x.tolist() == [kept]

@@ -87,7 +87,7 @@ def test_an_exclusion_forbids_just_one_choice_of_integers():
 
     m = host(upper=2, domain=pyo.NonNegativeIntegers)
     m.cost = pyo.Objective(expr=(m.x - 1) ** 2 + m.y**2)
-    search = tangents.Tangents(ModelReading(m).numeric(), [])
+    search = tangents.OuterApproximation(ModelReading(m).numeric(), [])
     assert search._exclude(np.array([1.0, 1.0]))
     for point in np.ndindex(3, 3):
         lower, upper = search._master.lower.copy(), search._master.upper.copy()
@@ -116,7 +116,9 @@ def test_a_front_with_a_failed_solve_is_not_complete(monkeypatch):
 
     def failing(criteria, question, *rest):
         is_extreme = question.limits is None
-        return solve(criteria, question, *rest) if is_extreme else pareto.Found(gp.Status.FAILED)
+        return (
+            solve(criteria, question, *rest) if is_extreme else pareto.FrontPoint(gp.Status.FAILED)
+        )
 
     monkeypatch.setattr(pareto.Criteria, "solve", failing)
     assert not gp.pareto(m, [m.x, m.y]).complete

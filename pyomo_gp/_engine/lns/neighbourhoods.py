@@ -25,7 +25,7 @@ class Neighbourhood:
 
     choose: Callable[
         [Array, Array, int], Array
-    ]  # the free columns, from the plan, the blame and a size
+    ]  # the free columns, from the plan, each one's violation and a size
     size: float
     largest: int
     gain: float = 0.0  # of late
@@ -38,16 +38,16 @@ def neighbourhoods_of(lp: LP, indices: Indices, random: np.random.Generator) -> 
     count = int(lp.integer.sum())
     found = []
 
-    def by_rows(x: Array, blame: Array, size: int) -> Array:
+    def by_rows(x: Array, violation: Array, size: int) -> Array:
         seeds = np.zeros(len(x), dtype=bool)
-        seeds[random.choice(len(x), 2, p=_chances(blame * lp.integer, lp.integer))] = True
+        seeds[random.choice(len(x), 2, p=_chances(violation * lp.integer, lp.integer))] = True
         return around(lp, x, seeds, size, random.random(len(x))) | ~lp.integer
 
     for codes in indices.sets:
         if 2 * (codes[lp.integer] >= 0).sum() > count:
             members = _Members(lp, codes, random)
             size = max(_FIRST_INTEGERS / count, _FIRST_SHARE) * members.count
-            ways = members.blamed, members.in_a_row, members.rivals
+            ways = members.by_violation, members.in_a_row, members.rivals
             found += [
                 Neighbourhood(way, min(size, members.count / 2), members.count) for way in ways
             ]
@@ -79,27 +79,27 @@ class _Members:
     def _draw(self, weights: Array, size: int) -> Array:
         return self._random.choice(self.count, size, False, _chances(weights, np.ones(self.count)))
 
-    def blamed(self, x: Array, blame: Array, size: int) -> Array:
-        return self._mask(self._draw(self._total(blame), size))
+    def by_violation(self, x: Array, violation: Array, size: int) -> Array:
+        return self._mask(self._draw(self._total(violation), size))
 
-    def by_themselves(self, x: Array, blame: Array, size: int) -> Array:
+    def by_themselves(self, x: Array, violation: Array, size: int) -> Array:
         """The continuous variables of the other members stay too, such as other items' stock.
 
         That leaves a small problem, where the LP of the whole takes longer than a round may.
         """
         has = self._of_columns >= 0
-        weights = np.bincount(self._of_columns[has], blame[has])[self._present]
+        weights = np.bincount(self._of_columns[has], violation[has])[self._present]
         return ~has | np.isin(self._of_columns, self._present[self._draw(weights, size)])
 
-    def in_a_row(self, x: Array, blame: Array, size: int) -> Array:
+    def in_a_row(self, x: Array, violation: Array, size: int) -> Array:
         """Such as a week of days."""
-        first = self._draw(self._total(blame), 1)[0] - self._random.integers(size)
+        first = self._draw(self._total(violation), 1)[0] - self._random.integers(size)
         return self._mask(np.arange(size) + np.clip(first, 0, self.count - size))
 
-    def rivals(self, x: Array, blame: Array, size: int) -> Array:
+    def rivals(self, x: Array, violation: Array, size: int) -> Array:
         """One member, and others that now use the rows in which it has a part."""
         lp = self._lp
-        first = self._draw(self._total(blame), 1)
+        first = self._draw(self._total(violation), 1)
         rows = lp.sizes @ (self._mask(first) & self._has) > 0
         shares = self._total(
             (lp.by_column[1] @ (rows / np.diff(lp.matrix.indptr).clip(1))) * np.abs(x)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_gp._engine.calls import call
-from pyomo_gp._engine.lns.subproblem import Part
+from pyomo_gp._engine.lns.subproblem import Subproblem
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.presolve import Presolved
 from pyomo_gp._lp.problem import LP, Answer, Array, entry_rows, inner, with_data
@@ -22,7 +22,7 @@ _FAR_GAP = 0.5  # of the cost; such a plan is seldom as good as a solver's that 
 _SHARE_OF_TIME = 0.7  # the rest is for the plan that the last LP leads to
 
 
-def first_plan(part: Part, run: Run, method: Method) -> Array | None:
+def first_plan(part: Subproblem, run: Run, method: Method) -> Array | None:
     """None unless most integers switch an amount on, and their choice leaves a plan."""
     lp = part.lp
     entries = _set_up_entries(lp)
@@ -68,7 +68,7 @@ def with_first_plan(problem: Presolved, stopped: Answer, run: Run) -> Answer:
     if cost - bound < _FAR_GAP * abs(cost):
         return stopped
     run = run.on_highs("a first plan").in_overtime()
-    x = first_plan(Part(problem, run), run, Method())
+    x = first_plan(Subproblem(problem, run), run, Method())
     if x is None or inner(lp.cost, x) >= cost:
         return stopped
     return replace(stopped, x=x)

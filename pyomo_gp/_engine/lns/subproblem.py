@@ -15,13 +15,13 @@ from pyomo_gp._solvers.work import SECOND
 from pyomo_gp._status import STOPPED, Status
 
 
-class Part:
+class Subproblem:
     """Solves a scaled MIP with most of its integers held."""
 
     def __init__(self, problem: Presolved, run: Run) -> None:
         self.lp = problem.scaled
         self.indices = run.indices().of_columns(problem.reduction.columns) if run.indices else None
-        self.is_ours = problem.lp.miss_sizes[problem.reduction.columns] > 0
+        self.is_auxiliary = problem.lp.miss_sizes[problem.reduction.columns] > 0
         self._by_column = self.lp.matrix.tocsc()
         self._highs = Highs({"threads": 1})
 
@@ -72,7 +72,7 @@ def tightened(problem: Presolved, x: Array, run: Run) -> Array:
         is_limited=False,
         indices=run.indices,
     )
-    part = Part(problem, run)
+    part = Subproblem(problem, run)
     lp = problem.scaled
     if part.indices is None or not (has := lp.integer & (part.indices.family >= 0)).any():
         return x

@@ -14,9 +14,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_gp._engine.lns.search import Walk, is_below
+from pyomo_gp._engine.lns.search import NeighbourhoodSearch, is_below
 from pyomo_gp._engine.lns.set_ups import first_plan
-from pyomo_gp._engine.lns.subproblem import Part
+from pyomo_gp._engine.lns.subproblem import Subproblem
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.presolve import Presolved
 from pyomo_gp._lp.problem import Answer, Array, inner, quiet_underflow
@@ -27,12 +27,12 @@ from pyomo_gp._tolerances import SAME_VALUE
 
 _HEAD_START = 0.1  # the share of the time in which an easy model is proved undisturbed,
 _HEAD_START_SECONDS = 2.0  # or these seconds, if that is less
-_ROAMING = 0.75  # the share after which a walk goes back to the best plan, and settles there
+_DIVERSIFYING = 0.75  # the share after which it goes back to the best plan, and intensifies
 _FIRST_PLAN = 0.25  # the most of the time that one for set-ups may take
 _REST_SECONDS = 0.01  # between looks for a first plan
 
 
-class LocalSearch:
+class SearchThread:
     """``best`` is the best plan of both searches, scaled."""
 
     def __init__(self, problem: Presolved, run: Run, seconds: float) -> None:
@@ -105,14 +105,14 @@ class LocalSearch:
         try:
             if not self._ended.wait(min(_HEAD_START * self._seconds, _HEAD_START_SECONDS)):
                 with quiet_underflow():
-                    self._search(Part(self._problem, self._run))
+                    self._search(Subproblem(self._problem, self._run))
         except Exception as error:
             self._error = error
 
     def _goes_on(self) -> bool:
         return self._run.goes_on() and not self._ended.is_set()
 
-    def _search(self, part: Part) -> None:
+    def _search(self, part: Subproblem) -> None:
         run = self._run.for_("a first plan").share(_FIRST_PLAN)
         if (x := first_plan(part, run, self._method)) is not None:
             self._keep(x, is_own=True)
@@ -122,25 +122,25 @@ class LocalSearch:
             self._ended.wait(_REST_SECONDS)
         if self.best is None:
             return
-        walk = Walk(part, self.best, seed=0)
+        search = NeighbourhoodSearch(part, self.best, seed=0)
         while self._goes_on() and not self._is_proved():
-            if time.monotonic() - self._started < _ROAMING * self._seconds:
-                if not self._is_own and is_below(self.cost, walk.record):
-                    walk.move_to(self.best)
-                walk.roam(self._run, self._method)
+            if time.monotonic() - self._started < _DIVERSIFYING * self._seconds:
+                if not self._is_own and is_below(self.cost, search.record):
+                    search.move_to(self.best)
+                search.diversify(self._run, self._method)
             else:
-                if is_below(self.cost, inner(self._lp.cost, walk.x)):
-                    walk.move_to(self.best)
-                walk.settle(self._run, self._method)
-            self._keep(walk.x, is_own=True)
+                if is_below(self.cost, inner(self._lp.cost, search.x)):
+                    search.move_to(self.best)
+                search.intensify(self._run, self._method)
+            self._keep(search.x, is_own=True)
 
-    def _find_first(self, part: Part) -> None:
+    def _find_first(self, part: Subproblem) -> None:
         """Keep the hard rows, in each part that they leave independent; then pay for misses."""
         lp = self._lp
         method = replace(
             self._method, is_unwanted=lambda: self._ended.is_set() or self.best is not None
         )
-        is_hard = lp.sizes @ part.is_ours == 0
+        is_hard = lp.sizes @ part.is_auxiliary == 0
         label = part_labels(lp.only_rows(np.flatnonzero(is_hard)))[is_hard.sum() :]
         x = np.clip(0.0, lp.lower, lp.upper)
         activity = lp.matrix @ x
@@ -151,7 +151,7 @@ class LocalSearch:
                 return
             x = found.x
         for free, cost in (
-            (~lp.integer | part.is_ours, lp.cost),
+            (~lp.integer | part.is_auxiliary, lp.cost),
             (np.ones(len(x), bool), 0 * lp.cost),
         ):
             if (

@@ -15,7 +15,7 @@ from pyomo_gp._studies.advice.candidates import (
     CONSTRAINT,
     KINDS,
     TARGET,
-    Levers,
+    Candidates,
     limits_among,
 )
 from pyomo_gp._tables.catalogue import Catalogue, as_list
@@ -71,41 +71,43 @@ def _deviations_of(goal: str) -> list[str]:
 def _moves(
     solved: Solved, names: Names, named: Named | None, run: Run, tries_all: bool
 ) -> pd.DataFrame:
-    levers = search.candidates_of(solved)
-    labels = _labels(solved, names, levers)
+    candidates = search.candidates_of(solved)
+    labels = _labels(solved, names, candidates)
     components = pd.Index([label.partition("[")[0] for label in labels], dtype=object)
-    families = pd.factorize(components)[0] * len(KINDS) + levers.kind
+    families = pd.factorize(components)[0] * len(KINDS) + candidates.kind
     if named is None:
-        chosen = limits_among(levers, families)
+        chosen = limits_among(candidates, families)
         # What a GDP transformation has generated is nobody's limit.
         chosen &= np.array(["_pyomo_gdp" not in label for label in labels], dtype=bool)
     else:
         wanted = set(named)
-        pairs = zip(levers.kind.tolist(), labels, strict=True)
+        pairs = zip(candidates.kind.tolist(), labels, strict=True)
         chosen = np.array([pair in wanted for pair in pairs], dtype=bool)
     run = run.for_("a move")
-    found = search.best_moves(solved, levers[chosen], families[chosen], run, tries_all)
-    table = pd.DataFrame(found.columns, pd.Index(_labels(solved, names, found.levers), name="name"))
+    found = search.best_moves(solved, candidates[chosen], families[chosen], run, tries_all)
+    table = pd.DataFrame(
+        found.columns, pd.Index(_labels(solved, names, found.candidates), name="name")
+    )
     table.attrs["established"] = found.proved["all"]
     table.attrs["established_among"] = found.proved
-    table.attrs["has_limits"] = bool((levers.kind[chosen] != TARGET).any())
-    table.attrs["has_ties"] = named is None and search.has_tight_ties(solved, levers)
+    table.attrs["has_limits"] = bool((candidates.kind[chosen] != TARGET).any())
+    table.attrs["has_ties"] = named is None and search.has_tight_ties(solved, candidates)
     return table
 
 
-def _labels(solved: Solved, names: Names, levers: Levers) -> list[str]:
+def _labels(solved: Solved, names: Names, candidates: Candidates) -> list[str]:
     symbolic = solved.solutions[-1].numeric.symbolic
     rows = np.empty(len(symbolic.host_rows), dtype=object)
     rows[symbolic.host_rows] = names.constraints
-    columns = np.empty(len(symbolic.ours), dtype=object)
-    columns[~symbolic.ours] = names.variables
+    columns = np.empty(len(symbolic.is_auxiliary), dtype=object)
+    columns[~symbolic.is_auxiliary] = names.variables
     deviations = solved.declared.deviation_names
     columns[list(deviations)] = list(deviations.values())
-    labels = np.empty(len(levers), dtype=object)
+    labels = np.empty(len(candidates), dtype=object)
     for kind, known in (
         (TARGET, np.array(names.goals, object)),
         (CONSTRAINT, rows),
         (BOUND, columns),
     ):
-        labels[levers.kind == kind] = known[levers.place[levers.kind == kind]]
+        labels[candidates.kind == kind] = known[candidates.place[candidates.kind == kind]]
     return labels.tolist()

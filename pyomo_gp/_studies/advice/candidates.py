@@ -21,7 +21,7 @@ UPPER = 1
 
 
 @dataclass(frozen=True)
-class Levers:
+class Candidates:
     """One entry for each way in which a target or a limit can move."""
 
     kind: Array
@@ -36,11 +36,11 @@ class Levers:
     def __len__(self) -> int:
         return len(self.kind)
 
-    def __getitem__(self, chosen: Array) -> Levers:
-        return Levers(*(column[chosen] for column in vars(self).values()))
+    def __getitem__(self, chosen: Array) -> Candidates:
+        return Candidates(*(column[chosen] for column in vars(self).values()))
 
     @classmethod
-    def joined(cls, *parts: Levers) -> Levers:
+    def joined(cls, *parts: Candidates) -> Candidates:
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
     def edit(self, numeric: NumericModel, k: int) -> Edit | None:
@@ -64,23 +64,25 @@ class Levers:
         return Edit(row_bounds=[(place, low, high)])
 
 
-def levers_of(numeric: NumericModel, x: Array, targets: Array, declared: Declared) -> Levers:
+def all_candidates(
+    numeric: NumericModel, x: Array, targets: Array, declared: Declared
+) -> Candidates:
     """``targets`` are the ends that are nearer to the plan."""
     parts = _targets(numeric, targets), _rows(numeric, x), _bounds(numeric, x, declared)
-    return Levers.joined(*parts)
+    return Candidates.joined(*parts)
 
 
-def limits_among(levers: Levers, families: Array) -> Array:
+def limits_among(candidates: Candidates, families: Array) -> Array:
     """A mask of those that do not only define the problem.
 
     An equation among balances is one too, although its first period may have only constants.
     """
-    is_equation = (levers.kind == CONSTRAINT) & (levers.side == BOTH)
+    is_equation = (candidates.kind == CONSTRAINT) & (candidates.side == BOTH)
     balances, equations = (
         np.bincount(families, mask)[families]
-        for mask in (is_equation & ~levers.is_limit, is_equation)
+        for mask in (is_equation & ~candidates.is_limit, is_equation)
     )
-    return levers.is_limit & ~(is_equation & (2 * balances > equations))
+    return candidates.is_limit & ~(is_equation & (2 * balances > equations))
 
 
 def value_range(matrix: sparse.csr_array, lp: LP) -> tuple[Array, Array]:
@@ -99,7 +101,7 @@ def _steps(written: Array, whole: Array, sizes: Array) -> Array:
     return np.where(step > 0, step, STEP * np.where(sizes > 0, sizes, 1.0))
 
 
-def _targets(numeric: NumericModel, targets: Array) -> Levers:
+def _targets(numeric: NumericModel, targets: Array) -> Candidates:
     lp = numeric.constraints
     goals = numeric.goals
     count = len(numeric.goals)
@@ -109,7 +111,7 @@ def _targets(numeric: NumericModel, targets: Array) -> Levers:
     side = np.where(
         numeric.low == numeric.high, BOTH, np.where(targets == numeric.low, LOWER, UPPER)
     )
-    every = Levers(
+    every = Candidates(
         np.full(count, TARGET),
         np.arange(count),
         side,
@@ -130,7 +132,7 @@ def _targets(numeric: NumericModel, targets: Array) -> Levers:
     short = np.where(goals.scale_is_size & (step >= np.abs(targets)), STEP * np.abs(targets), step)
     falling = replace(every, step=-np.where(targets > 0, short, step))
     rising = replace(every, step=np.where(targets < 0, short, step))
-    return Levers.joined(falling[may_fall & is_finite], rising[may_rise & is_finite])
+    return Candidates.joined(falling[may_fall & is_finite], rising[may_rise & is_finite])
 
 
 class _Shapes:
@@ -164,7 +166,7 @@ class _Shapes:
         self.others = with_data(matrix, data * (matrix.indices != self.switch[rows]))
 
 
-def _rows(numeric: NumericModel, x: Array) -> Levers:
+def _rows(numeric: NumericModel, x: Array) -> Candidates:
     lp = numeric.constraints
     symbolic = numeric.symbolic.lp
     height = numeric.constraints.shape[0]
@@ -189,7 +191,7 @@ def _rows(numeric: NumericModel, x: Array) -> Levers:
         is_choice = is_logic & (np.abs(net) == 1) & (is_equation | (sign * net < 0))
         written = np.where(is_switched, -shapes.rate, written)
         units = np.where(is_switched, row_steps(shapes.others, lp), whole)
-        every = Levers(
+        every = Candidates(
             np.full(height, CONSTRAINT),
             np.arange(height),
             np.where(is_equation, BOTH, sign),
@@ -200,10 +202,10 @@ def _rows(numeric: NumericModel, x: Array) -> Levers:
             (own == 0) & (written < 0),
         )
         parts.append(every[numeric.symbolic.host_rows & np.isfinite(bound)])
-    return Levers.joined(*parts)
+    return Candidates.joined(*parts)
 
 
-def _bounds(numeric: NumericModel, x: Array, declared: Declared) -> Levers:
+def _bounds(numeric: NumericModel, x: Array, declared: Declared) -> Candidates:
     lp = numeric.constraints
     goals = numeric.goals
     width = numeric.constraints.shape[1]
@@ -226,7 +228,7 @@ def _bounds(numeric: NumericModel, x: Array, declared: Declared) -> Levers:
         step = np.where(lp.integer, np.floor(step), step)
         step = np.fmin(step, sign * (end - written))  # within the domain
         is_sign = (written == 0) & ((sign == LOWER) | (lp.lower < 0))
-        every = Levers(
+        every = Candidates(
             np.full(width, BOUND),
             np.arange(width),
             np.where(is_point, BOTH, sign),
@@ -236,6 +238,6 @@ def _bounds(numeric: NumericModel, x: Array, declared: Declared) -> Levers:
             ~(is_sign | np.isnan(end)),
             np.zeros(width, dtype=bool),
         )
-        is_users = ~numeric.symbolic.ours | is_capped & (sign == UPPER)
+        is_users = ~numeric.symbolic.is_auxiliary | is_capped & (sign == UPPER)
         parts.append(every[is_users & np.isfinite(bound) & (step > 0)])
-    return Levers.joined(*parts)
+    return Candidates.joined(*parts)

@@ -16,7 +16,7 @@ from pyomo_gp._errors import SolverError
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._problem.solved import Aims
 from pyomo_gp._status import Status
-from pyomo_gp._studies.advice.candidates import BOUND, TARGET, Levers
+from pyomo_gp._studies.advice.candidates import BOUND, TARGET, Candidates
 from pyomo_gp._studies.advice.dual_bounds import noise
 from pyomo_gp._studies.tie_breaks.leximin import Leximin
 from pyomo_gp._tolerances import GAP
@@ -42,10 +42,12 @@ class _Unproved(Exception):
 
 
 class Trials:
-    def __init__(self, solutions: Sequence[Solution], aims: Aims, levers: Levers, run: Run) -> None:
+    def __init__(
+        self, solutions: Sequence[Solution], aims: Aims, candidates: Candidates, run: Run
+    ) -> None:
         self._solutions = solutions
         self._aims = aims
-        self._levers = levers
+        self._candidates = candidates
         self._numeric = solutions[0].numeric
         self._x = solutions[-1].x
         self._run = replace(run, is_study=self._numeric.constraints.is_mip)
@@ -54,16 +56,16 @@ class Trials:
         self.is_proved = worst_status(solutions) == Status.OPTIMAL
         self._optima = self._scores_of(solutions) if self.is_proved else None
 
-    def gain(self, lever: int, free: Array | None = None) -> Gain:
+    def gain(self, candidate: int, free: Array | None = None) -> Gain:
         """With only the ``free`` integers allowed to change, if those are given."""
         numeric = self._numeric
-        levers = self._levers
-        if (edit := levers.edit(numeric, lever)) is None:
+        candidates = self._candidates
+        if (edit := candidates.edit(numeric, candidate)) is None:
             return Gain(UNTRIED)
         lp = numeric.constraints
         if free is not None:
             lp = fixed_outside(lp, self._x, free)
-        moved = numeric.with_room(edit.added_to(lp), self._growth(lever))
+        moved = numeric.with_room(edit.added_to(lp), self._growth(candidate))
         is_exact = free is None
         most = self._run.work_left() * (1 if is_exact else _LOCAL_SHARE)
         self._optimiser.run = self._run.with_budget(most)
@@ -91,22 +93,22 @@ class Trials:
         except (SolverError, _Unproved):
             return Gain(UNTRIED)
         # A Disjunct's transformation has fixed what it allows, by the bounds as they were.
-        is_exact &= not (levers.kind[lever] == BOUND and numeric.goals.is_replaced.any())
+        is_exact &= not (candidates.kind[candidate] == BOUND and numeric.goals.is_replaced.any())
         if is_exact:
             return found
         if found.amount > 0:
             return found._replace(status=AT_LEAST)
         return Gain(UNTRIED)
 
-    def _growth(self, lever: int) -> Array:
+    def _growth(self, candidate: int) -> Array:
         """By how much each goal's miss may grow with a move."""
         numeric = self._numeric
-        levers = self._levers
-        size = abs(levers.step[lever])
-        place = levers.place[lever]
-        if not len(numeric.big_ms[0]) or levers.kind[lever] not in (TARGET, BOUND):
+        candidates = self._candidates
+        size = abs(candidates.step[candidate])
+        place = candidates.place[candidate]
+        if not len(numeric.big_ms[0]) or candidates.kind[candidate] not in (TARGET, BOUND):
             return np.zeros(len(numeric.goals))
-        if levers.kind[lever] == BOUND:
+        if candidates.kind[candidate] == BOUND:
             return size * numeric.value_sizes[:, [place]].toarray()[:, 0]
         # A deviation is measured in the moved scale, and a flexible target moves all its values.
         largest = np.abs(numeric.constraints.matrix[numeric.big_ms[0]].data).max()
@@ -147,20 +149,20 @@ class Trials:
         if self._aims.is_fair:
             own = self._numeric.constraints
             rows = lp.elastic.row
-            can_settle = np.array_equal(
+            can_recompute = np.array_equal(
                 np.array(lp.all_bounds)[:, rows], np.array(own.all_bounds)[:, rows]
             )
-            can_settle &= (
+            can_recompute &= (
                 not (lp.matrix[rows] != own.matrix[rows]).nnz
                 and not numeric.goals.is_replaced.any()
             )
             fair = Leximin(
-                last, held(last)[0], self._optimiser.run, self._aims.claimants, can_settle
+                last, held(last)[0], self._optimiser.run, self._aims.leximin_slots, can_recompute
             )
             if fair.status != Status.OPTIMAL:
                 raise _Unproved
             yield -np.sort(-fair.penalties())
 
     def _penalties(self, x: Array) -> Array:
-        forms = self._numeric.ranked_forms(self._aims.claimants)
+        forms = self._numeric.ranked_forms(self._aims.leximin_slots)
         return -np.sort(-(forms @ x))

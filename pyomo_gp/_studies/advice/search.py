@@ -18,14 +18,14 @@ from pyomo_gp._goal_arrays.perturbation import STEP
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._problem.solved import LEAST_BUDGET, Solved
 from pyomo_gp._status import Status
-from pyomo_gp._studies.advice import dual_bounds as ceilings
+from pyomo_gp._studies.advice import dual_bounds as dual_bounds
 from pyomo_gp._studies.advice.candidates import (
     BOTH,
     CONSTRAINT,
     KINDS,
     TARGET,
-    Levers,
-    levers_of,
+    Candidates,
+    all_candidates,
 )
 from pyomo_gp._studies.advice.resolve import (
     AT_LEAST,
@@ -47,30 +47,36 @@ _ALL_LISTED = 200  # limits; of more, the table has only those of which somethin
 
 
 class Moves(NamedTuple):
-    """A lever for each target or limit that is worth a row, best first, with its columns."""
+    """A candidate for each target or limit that is worth a row, best first, with its columns."""
 
-    levers: Levers
+    candidates: Candidates
     columns: Columns
     proved: dict[
         str, bool
     ]  # for "targets", "limits" and "all": whether none gains more than the best
 
 
-def candidates_of(solved: Solved) -> Levers:
+def candidates_of(solved: Solved) -> Candidates:
     last = solved.solutions[-1]
-    return levers_of(last.numeric, last.x, solved.last_figures.goals["target"], solved.declared)
+    return all_candidates(
+        last.numeric, last.x, solved.last_columns.goals["target"], solved.declared
+    )
 
 
-def has_tight_ties(solved: Solved, levers: Levers) -> bool:
+def has_tight_ties(solved: Solved, candidates: Candidates) -> bool:
     """Whether an inequality that only ties variables together is tight, and so may matter."""
     last = solved.solutions[-1]
-    ties = levers[~levers.is_limit & (levers.kind == CONSTRAINT) & (levers.side != BOTH)]
-    return bool(ceilings.is_tight(last.numeric, last.x, ties).any())
+    ties = candidates[
+        ~candidates.is_limit & (candidates.kind == CONSTRAINT) & (candidates.side != BOTH)
+    ]
+    return bool(dual_bounds.is_tight(last.numeric, last.x, ties).any())
 
 
-def best_moves(solved: Solved, levers: Levers, families: Array, run: Run, tries_all: bool) -> Moves:
+def best_moves(
+    solved: Solved, candidates: Candidates, families: Array, run: Run, tries_all: bool
+) -> Moves:
     """Try some moves, as far as the run allows, with the families taking turns."""
-    search = _Search(solved, levers, families, run)
+    search = _Search(solved, candidates, families, run)
     if solved.solutions[-1].certificate is not None:
         search.try_moves(tries_all)
     return search.moves(tries_all)
@@ -79,7 +85,7 @@ def best_moves(solved: Solved, levers: Levers, families: Array, run: Run, tries_
 def needless_misses(solved: Solved) -> Array:
     """The goals that another optimal plan misses by less, while missing none by more."""
     last = solved.solutions[-1]
-    goals = solved.last_figures.goals
+    goals = solved.last_columns.goals
     is_free = ~goals["met"] & ~(np.abs(goals["effective_weight"]) > SAME_VALUE)
     may_be_less = is_free.any() or (last.lp.is_mip and not goals["met"].all())
     is_proved = all(s.status == Status.OPTIMAL and s.certificate for s in solved.solutions)
@@ -91,23 +97,23 @@ def needless_misses(solved: Solved) -> Array:
 
 
 class _Search:
-    def __init__(self, solved: Solved, levers: Levers, families: Array, run: Run) -> None:
+    def __init__(self, solved: Solved, candidates: Candidates, families: Array, run: Run) -> None:
         self._solved = solved
-        self._levers = levers
+        self._candidates = candidates
         self._run = run
         self._solutions = solutions = solved.solutions
         self._numeric = solutions[0].numeric
         self._x = solutions[-1].x
         self._is_mip = self._numeric.constraints.is_mip
-        self._is_target = levers.kind == TARGET
+        self._is_target = candidates.kind == TARGET
         self._relaxed = self._relaxation()
-        self._is_tight = ceilings.is_tight(self._numeric, self._x, levers)
+        self._is_tight = dual_bounds.is_tight(self._numeric, self._x, candidates)
         self._is_missed = self._is_target & self._is_tight
-        self._is_missed[self._is_target] &= ~solved.last_figures.goals["met"][
-            levers.place[self._is_target]
+        self._is_missed[self._is_target] &= ~solved.last_columns.goals["met"][
+            candidates.place[self._is_target]
         ]
         self._estimate = self._estimates()
-        self._ceiling = self._ceilings()
+        self._dual_bound = self._find_dual_bounds()
         self._gains: dict[int, Gain] = {}
         self._queues = self._in_order(families)
 
@@ -127,33 +133,38 @@ class _Search:
         return found
 
     def _estimates(self) -> Array:
-        """By stage and lever: the gain that the prices promise, with scales that move too."""
-        levers = self._levers
+        """By stage and candidate: the gain that the prices promise, with scales that move too."""
+        candidates = self._candidates
         is_target = self._is_target
         found = []
         for solution, figures in zip(self._solutions, self._solved.figures, strict=True):
-            gain = ceilings.promises(solution, levers)
-            goal = levers.place[is_target]
+            gain = dual_bounds.first_order_estimates(solution, candidates)
+            goal = candidates.place[is_target]
             one_percent = STEP * np.abs(figures.goals["target"][goal])
             rise = self._numeric.signs[solution.stage] * figures.goals["sensitivity"][goal]
             gain[is_target] = np.divide(
-                -rise * levers.step[is_target], one_percent, gain[is_target], where=one_percent > 0
+                -rise * candidates.step[is_target],
+                one_percent,
+                gain[is_target],
+                where=one_percent > 0,
             )
             if solution.stage < len(self._relaxed):
-                relaxed = ceilings.promises(self._relaxed[solution.stage], levers)
+                relaxed = dual_bounds.first_order_estimates(
+                    self._relaxed[solution.stage], candidates
+                )
                 gain = np.where(np.abs(gain) > 0, gain, relaxed)
-            found.append(np.where(np.abs(gain) <= ceilings.noise(solution), 0.0, gain))
+            found.append(np.where(np.abs(gain) <= dual_bounds.noise(solution), 0.0, gain))
         return np.array(found)
 
-    def _ceilings(self) -> Array:
+    def _find_dual_bounds(self) -> Array:
         solved = self._solved
-        levers = self._levers
+        candidates = self._candidates
         last = self._solutions[-1]
-        most = ceilings.ceilings(self._solutions, next(iter(self._relaxed), None), levers)
+        most = dual_bounds.most_gains(self._solutions, next(iter(self._relaxed), None), candidates)
         if solved.aims.is_fair:
             has_tolerance = any(map(any, solved.aims.tolerances))
-            may = ceilings.may_make_fairer(last, levers, has_tolerance)
-            may &= not solved.last_figures.goals["met"].all()
+            may = dual_bounds.may_make_fairer(last, candidates, has_tolerance)
+            may &= not solved.last_columns.goals["met"].all()
             most = np.r_[most, np.where(may, np.inf, 0.0)[None]]
         if last.certificate is None:  # a nonlinear model, of which the arrays are only tangents
             most[:] = np.inf
@@ -163,22 +174,22 @@ class _Search:
     def _in_order(self, families: Array) -> list[list[int]]:
         """The targets, and the hard limits: those with a price first, then those that are tight."""
         lp = self._numeric.constraints
-        levers = self._levers
+        candidates = self._candidates
         goals = self._numeric.goals
-        stage, promise = _first_change(np.nan_to_num(self._estimate))
+        stage, estimate = _first_change(np.nan_to_num(self._estimate))
         # Without a price, a limit is suspect by the misses that its variables take part in.
-        penalties = self._solved.last_figures.goals["penalty"]
+        penalties = self._solved.last_columns.goals["penalty"]
         of_columns = (self._numeric.value_sizes > 0).T @ penalties
-        blame = np.r_[(lp.sizes > 0) @ of_columns, of_columns]
-        blame[goals.row] = penalties
-        blame = blame[ceilings.positions(self._numeric, levers)]
-        is_suspect = self._is_tight & (blame > 0)
-        tier = np.select([promise > 0, is_suspect, self._is_tight], [0, 1, 2], 3)
+        nearby_misses = np.r_[(lp.sizes > 0) @ of_columns, of_columns]
+        nearby_misses[goals.row] = penalties
+        nearby_misses = nearby_misses[dual_bounds.positions(self._numeric, candidates)]
+        is_suspect = self._is_tight & (nearby_misses > 0)
+        tier = np.select([estimate > 0, is_suspect, self._is_tight], [0, 1, 2], 3)
         if self._is_mip:  # prices say little there, but a missed goal is sure to gain
             tier = np.where(self._is_missed, 0, np.maximum(tier, 1))
-        order = np.lexsort((-blame, -_rounded(promise), stage * (promise > 0), tier))
+        order = np.lexsort((-nearby_misses, -_rounded(estimate), stage * (estimate > 0), tier))
         # Among those, the families take turns, so that a large one does not crowd out the rest.
-        turn = np.zeros(len(levers), dtype=int)
+        turn = np.zeros(len(candidates), dtype=int)
         for family in np.unique(families):
             members = order[(families[order] == family) & (self._is_mip | (tier[order] > 0))]
             turn[members] = np.arange(len(members))
@@ -189,18 +200,18 @@ class _Search:
     @cached_property
     def _gains_nothing(self) -> Array:
         """A mask of the moves that leave the plan as it is, while no plan can become better."""
-        levers = self._levers
-        goal = self._levers.place[self._is_target]
-        keeps_plan = (levers.side != BOTH) & (levers.switch < 0)
+        candidates = self._candidates
+        goal = self._candidates.place[self._is_target]
+        keeps_plan = (candidates.side != BOTH) & (candidates.switch < 0)
         under, over = self._numeric.unwanted
-        loosens = np.where(levers.step[self._is_target] > 0, ~under[goal], ~over[goal])
-        keeps_plan[self._is_target] = loosens & self._solved.last_figures.goals["met"][goal]
-        return keeps_plan & (self._ceiling == 0).all(axis=0)
+        loosens = np.where(candidates.step[self._is_target] > 0, ~under[goal], ~over[goal])
+        keeps_plan[self._is_target] = loosens & self._solved.last_columns.goals["met"][goal]
+        return keeps_plan & (self._dual_bound == 0).all(axis=0)
 
     # The search
 
     def try_moves(self, tries_all: bool) -> None:
-        trials = Trials(self._solutions, self._solved.aims, self._levers, self._run)
+        trials = Trials(self._solutions, self._solved.aims, self._candidates, self._run)
         queues = [[k for k in queue if not self._gains_nothing[k]] for queue in self._queues]
         cost = self._solved.work * sum(map(len, queues))
         is_affordable = cost <= self._run.work_left() and self._run.deadline == np.inf
@@ -237,14 +248,14 @@ class _Search:
             reluctance = np.zeros(lp.shape[1])
         else:
             reluctance = np.abs(relaxed.dual_check.reduced) - relaxed.x
-        places = ceilings.positions(self._numeric, self._levers)
+        places = dual_bounds.positions(self._numeric, self._candidates)
 
         def try_within(k: int, size: int) -> None:
             own = np.arange(lp.shape[1]) == places[k] - lp.shape[0]
             seeds = own.copy()
             if places[k] < lp.shape[0]:
                 seeds[lp.matrix[[places[k]]].indices] = True
-            elif self._numeric.symbolic.ours[self._levers.place[k]]:  # a max_miss
+            elif self._numeric.symbolic.is_auxiliary[self._candidates.place[k]]:  # a max_miss
                 seeds = lp.by_column[1] @ (lp.sizes @ seeds) > 0
             self._keep(
                 k,
@@ -286,11 +297,11 @@ class _Search:
         return min(chain([Gain(EXACT_GAIN, 0, 0.0)], (g for g in tried if g.amount > 0)), key=_rank)
 
     @cached_property
-    def _first_ceiling(self) -> tuple[Array, Array]:
-        return _first_change(self._ceiling)
+    def _first_dual_bound(self) -> tuple[Array, Array]:
+        return _first_change(self._dual_bound)
 
     def _could_beat(self, k: int | Array, best: Gain) -> Array:
-        stage, most = (column[k] for column in self._first_ceiling)
+        stage, most = (column[k] for column in self._first_dual_bound)
         if not best.amount > 0:
             return most > 0
         return (most > 0) & (
@@ -300,8 +311,8 @@ class _Search:
     # The table
 
     def moves(self, lists_all: bool) -> Moves:
-        levers = self._levers
-        every = np.arange(len(self._levers))
+        candidates = self._candidates
+        every = np.arange(len(self._candidates))
         status = np.where(self._gains_nothing, EXACT_GAIN, UNTRIED).astype(object)
         gain = np.where(self._gains_nothing, 0.0, np.nan)
         stage, _ = _first_change(np.nan_to_num(self._estimate))
@@ -319,21 +330,21 @@ class _Search:
             for name, group in groups.items()
         }
         # Gains first; then what may gain; then what gains nothing, loses, or cannot be done.
-        may_gain = (status == UNTRIED) & (self._first_ceiling[1] > 0)
+        may_gain = (status == UNTRIED) & (self._first_dual_bound[1] > 0)
         tier = np.select([gain > 0, may_gain, gain == 0, status == UNTRIED, gain < 0], range(5), 5)
         size = np.nan_to_num(_rounded(np.where(status == UNTRIED, estimate, gain)), posinf=np.inf)
         order = np.lexsort((~self._is_tight, -size, stage * np.sign(size), size <= 0, tier))
-        owners = (levers.place * len(KINDS) + levers.kind)[order]
+        owners = (candidates.place * len(KINDS) + candidates.kind)[order]
         order = order[np.sort(np.unique(owners, return_index=True)[1])]
         if not lists_all and len(order) > _ALL_LISTED:
             order = order[np.isin(order, list(self._gains)) | (estimate[order] > 0)]
         columns = {"gain": gain, "estimate": estimate + 0.0, "priority": stage + 1}
-        columns = _described(levers, columns) | {
-            "kind": np.array(KINDS, object)[levers.kind],
+        columns = _described(candidates, columns) | {
+            "kind": np.array(KINDS, object)[candidates.kind],
             "status": status,
         }
         return Moves(
-            levers[order], {name: column[order] for name, column in columns.items()}, proved
+            candidates[order], {name: column[order] for name, column in columns.items()}, proved
         )
 
 
@@ -343,7 +354,7 @@ def _in_turns(queues: list[list[int]]) -> list[tuple[int, int]]:
 
 
 def _first_change(by_stage: Array) -> tuple[Array, Array]:
-    """For each lever, the first stage whose entry is not 0, and that entry."""
+    """For each candidate, the first stage whose entry is not 0, and that entry."""
     stage = (by_stage != 0).argmax(axis=0)
     return stage, by_stage[stage, np.arange(by_stage.shape[1])]
 
@@ -361,12 +372,12 @@ def _rank(gain: Gain) -> tuple[int, int, float]:
     return 1 + (gain.status != UNTRIED), 0, 0.0
 
 
-def _described(levers: Levers, columns: Columns) -> Columns:
+def _described(candidates: Candidates, columns: Columns) -> Columns:
     """Express each move as a share, and by the user's own number."""
-    sizes = np.abs(levers.written)
-    step = levers.step
+    sizes = np.abs(candidates.written)
+    step = candidates.step
     change = np.divide(step, sizes, np.full(len(step), np.nan), where=sizes > 0)
     change = np.where(np.abs(step) == STEP * sizes, np.sign(step) * STEP, change)
-    side = np.where(levers.is_mirrored, -1, 1)
-    ends = {"from": side * levers.written + 0.0, "to": side * (levers.written + step) + 0.0}
+    side = np.where(candidates.is_mirrored, -1, 1)
+    ends = {"from": side * candidates.written + 0.0, "to": side * (candidates.written + step) + 0.0}
     return {"change": change, **columns, "step": step, **ends}

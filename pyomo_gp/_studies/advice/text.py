@@ -6,14 +6,14 @@ import pandas as pd
 
 from pyomo_gp._goal_arrays.perturbation import STEP
 from pyomo_gp._tables.display import isolated, number
-from pyomo_gp._tables.result_data import Facts
+from pyomo_gp._tables.result_data import ResultData
 from pyomo_gp._tables.wording import given, percent, priority_name, rounded_towards
 
 _MOST = 3
 _GROUPS = {"targets": "target", "limits": "hard limit"}
 
 
-def advice(result: Facts, moves: pd.DataFrame) -> list[str]:
+def advice(result: ResultData, moves: pd.DataFrame) -> list[str]:
     proved = moves.attrs["established_among"]
     groups = {
         "targets": moves[moves["kind"] == "target"],
@@ -38,7 +38,7 @@ def advice(result: Facts, moves: pd.DataFrame) -> list[str]:
     return paragraphs
 
 
-def _without_a_gain(result: Facts, moves: pd.DataFrame, is_proved: bool) -> list[str]:
+def _without_a_gain(result: ResultData, moves: pd.DataFrame, is_proved: bool) -> list[str]:
     if is_proved and (len(moves) or moves.attrs["has_limits"] or len(result.goals)):
         said = "No target or limit restricts the plan: one step in any of them gains nothing."
         ties = " Rows that only tie variables together were not moved."
@@ -67,7 +67,7 @@ def _without_a_gain(result: Facts, moves: pd.DataFrame, is_proved: bool) -> list
 
 
 def _best_moves(
-    result: Facts, own: pd.DataFrame, rivals: pd.DataFrame, is_proved: bool, among: str
+    result: ResultData, own: pd.DataFrame, rivals: pd.DataFrame, is_proved: bool, among: str
 ) -> str:
     """On the best of ``own``, which is also the best of its ``rivals``."""
     (name, best), *others = own[own["gain"] > 0].head(_MOST).iterrows()
@@ -111,7 +111,7 @@ def _name(name: object, move: pd.Series) -> str:
     return isolated(name)
 
 
-def _subject(result: Facts, move: pd.Series) -> str:
+def _subject(result: ResultData, move: pd.Series) -> str:
     if move.priority > len(result.stages):
         return "the leximin order"
     is_ranked = len(result.stages) > 1
@@ -126,7 +126,7 @@ def gain_in_words(move: pd.Series) -> str:
     return number(move.gain)
 
 
-def _effect(result: Facts, move: pd.Series) -> str:
+def _effect(result: ResultData, move: pd.Series) -> str:
     if move.priority > len(result.stages):
         return (
             "there is a fairer plan under leximin: from the worst down, the first penalty that "

@@ -23,9 +23,9 @@ def forms_of(
     among: Any, numeric: NumericModel, names: Names, catalogue: Catalogue | None
 ) -> tuple[list[str], sparse.csr_array, Array]:
     """Their names, their coefficients and their constants; by default, of every variable."""
-    ours = numeric.symbolic.ours
+    is_auxiliary = numeric.symbolic.is_auxiliary
     variables = pd.Index(names.variables)
-    unit = sparse.eye_array(len(ours), format="csr")[~ours]
+    unit = sparse.eye_array(len(is_auxiliary), format="csr")[~is_auxiliary]
     if among is None:
         return names.variables, unit, np.zeros(len(variables))
     labels: list[str] = []

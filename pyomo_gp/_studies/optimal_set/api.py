@@ -17,7 +17,7 @@ from pyomo_gp._engine.cores import usable_cores
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.stages import per_stage
 from pyomo_gp._errors import ModelError, SolverError, listing, logger, warn_about_solution
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._problem.executors import answers_of, checked_executor
 from pyomo_gp._problem.progress import counter
@@ -29,7 +29,7 @@ from pyomo_gp._studies.optimal_set.result import Alternatives
 from pyomo_gp._studies.optimal_set.variability import RangeSearch
 from pyomo_gp._tables.components import catalogue, context, families, loader
 from pyomo_gp._tables.plans import Names, plan_tables
-from pyomo_gp._tables.result_data import Facts
+from pyomo_gp._tables.result_data import ResultData
 
 Tolerance: TypeAlias = float | Sequence[float]
 Tolerances: TypeAlias = tuple[Tolerance, Tolerance]
@@ -41,12 +41,14 @@ _PARTS_PER_CORE = 2
 class OptimalSet:
     """The plans that are as good as a result's own, under that result's names."""
 
-    result: Facts
+    result: ResultData
     optima: Optima
     names: Names
 
     def is_one_plan(self, run: Run) -> bool:
-        search = AlternativeSearch(self.optima.within(), ~self.optima.numeric.symbolic.ours, run)
+        search = AlternativeSearch(
+            self.optima.within(), ~self.optima.numeric.symbolic.is_auxiliary, run
+        )
         if next(iter(search), None) is not None or search.is_complete:
             return search.is_complete
         if not run.goes_on():
@@ -66,13 +68,13 @@ class OptimalSet:
             among, optima.numeric, self.names, catalogue(self.result)
         )
         # Nothing stops the blocks' own columns from rising, so only their least is a true value.
-        ours = forms[:, optima.numeric.symbolic.ours]
-        has_no_end = np.r_[(ours < 0).sum(axis=1), (ours > 0).sum(axis=1)] > 0
+        is_auxiliary = forms[:, optima.numeric.symbolic.is_auxiliary]
+        has_no_end = np.r_[(is_auxiliary < 0).sum(axis=1), (is_auxiliary > 0).sum(axis=1)] > 0
         search = RangeSearch(plans, forms, run)
         search.is_proved |= has_no_end
         with suppress(KeyboardInterrupt):
-            search.settle_together()
-            _settle_each(search, executor, progress, run)
+            search.prove_together()
+            _prove_each(search, executor, progress, run)
         low, high = np.where(search.is_proved & ~has_no_end, search.least, np.nan).reshape(2, -1)
         if has_no_end.any():
             loose = itertools.compress(labels, has_no_end.reshape(2, -1).any(axis=0))
@@ -104,17 +106,20 @@ class OptimalSet:
             for _ in itertools.islice(search, int(count)):
                 bar.update()
             is_stopped = not (search.is_complete or run.goes_on())
-        xs = [optima.x, *(settle(numeric, x[: len(optima.x)]) for x in search.found[1:count])]
+        xs = [
+            optima.x,
+            *(recompute_auxiliaries(numeric, x[: len(optima.x)]) for x in search.found[1:count]),
+        ]
         load = loader(self.result)
         return Alternatives(
             complete=search.is_complete,
             _catalogue=catalogue(self.result),
             _loader=load and (lambda row: load(xs[row], np.zeros(0), np.zeros(0))),
             _decisions=tuple(
-                itertools.compress(names.variables, decisions[~numeric.symbolic.ours])
+                itertools.compress(names.variables, decisions[~numeric.symbolic.is_auxiliary])
             ),
             _parties=tuple(
-                name for name in names.mixes if name in (context(self.result).parties or ())
+                name for name in names.achievements if name in (context(self.result).parties or ())
             ),
             _is_stopped=is_stopped,
             **plan_tables(names, numeric, xs),
@@ -130,7 +135,7 @@ class OptimalSet:
         optima = self.optima
         names = self.names
         numeric = optima.numeric
-        host = np.flatnonzero(~optima.numeric.symbolic.ours)
+        host = np.flatnonzero(~optima.numeric.symbolic.is_auxiliary)
         family = np.full(len(optima.x), -1)
         in_goals = np.zeros(len(optima.x), dtype=bool)
         if among is not None:
@@ -148,14 +153,14 @@ class OptimalSet:
         return (family >= 0) & ~is_helper
 
 
-def _settle_each(search: RangeSearch, executor: Any, progress: bool, run: Run) -> None:
+def _prove_each(search: RangeSearch, executor: Any, progress: bool, run: Run) -> None:
     ends = np.flatnonzero(~search.is_proved)
     with counter(" ends", len(ends), progress) as bar:
         if executor is None:
-            search.settle_each(ends.tolist(), bar.update)
+            search.prove_each(ends.tolist(), bar.update)
             return
         parts = [p for p in np.array_split(ends, _PARTS_PER_CORE * usable_cores()) if len(p)]
-        calls = (partial(search.copy().settle_each, part.tolist()) for part in parts)
+        calls = (partial(search.copy().prove_each, part.tolist()) for part in parts)
         for position, answer in answers_of(executor, calls, run):
             if isinstance(answer, BaseException):
                 logger.warning("A worker gave no answer: %r", answer)

@@ -96,22 +96,22 @@ class Optima:
     hard: LP
     face: LP | None  # None where the squares of optimal plans may differ
     limits: Array  # on each priority as minimised, without its constant
-    claims: sparse.csr_array | None  # the forms that leximin has ranked
+    outcomes: sparse.csr_array | None  # the forms that leximin has ranked
 
     @classmethod
     def of(cls, solutions: Sequence[Solution], aims: Aims) -> Optima:
         last = solutions[-1]
         numeric = solutions[-1].numeric
-        claims = None
+        outcomes = None
         is_curved = numeric.has_integer_squares() or any(
             solution.lp.hessian is not None and hold.rows is not None
             for solution, hold in zip(solutions, held(last)[1], strict=True)
         )
         if aims.is_fair:
-            claims = numeric.ranked_forms(aims.claimants)
+            outcomes = numeric.ranked_forms(aims.leximin_slots)
         limits = np.array([*(hold.limit for hold in last.holds), last.lp.value(last.x)])
         hard = solutions[0].lp.without_costs()
-        return cls(numeric, last.x, hard, None if is_curved else held(last)[0], limits, claims)
+        return cls(numeric, last.x, hard, None if is_curved else held(last)[0], limits, outcomes)
 
     def within(self, absolute: Sequence[float] = (), relative: Sequence[float] = ()) -> GoodPlans:
         """The tolerances are those of each priority. Leximin has the last one's."""
@@ -131,11 +131,11 @@ class Optima:
                 lp = numeric.lp(stage)
                 spare = max(room[stage], self.limits[stage] - lp.value(self.x))
                 plans = _with_limit(plans, lp, spare)
-        if self.claims is None:
+        if self.outcomes is None:
             return plans
-        values = self.claims @ self.x
+        values = self.outcomes @ self.x
         return _as_fair(
-            plans, self.claims, values + np.maximum(fixed[-1], shares[-1] * np.abs(values))
+            plans, self.outcomes, values + np.maximum(fixed[-1], shares[-1] * np.abs(values))
         )
 
 
@@ -170,19 +170,19 @@ def _with_limit(plans: GoodPlans, stage: LP, room: float) -> GoodPlans:
     return GoodPlans(lp, start, (*plans.squares, squares))
 
 
-def _as_fair(plans: GoodPlans, claims: sparse.csr_array, values: Array) -> GoodPlans:
-    """The fairest plans of an LP agree on each claim. With integers the claims may swap values.
+def _as_fair(plans: GoodPlans, outcomes: sparse.csr_array, values: Array) -> GoodPlans:
+    """The fairest plans of an LP agree on each outcome. With integers they may swap values.
 
     A plan is then as fair if its excess over each of these values is no larger.
     """
     lp = plans.lp
     x = plans.x
     if not lp.is_mip:
-        return replace(plans, lp=lp.with_rows(_widened(claims, lp), upper=values))
+        return replace(plans, lp=lp.with_rows(_widened(outcomes, lp), upper=values))
     count = len(values)
-    own = claims @ x[: claims.shape[1]]
+    own = outcomes @ x[: outcomes.shape[1]]
     for level in np.unique(values):
-        rows = sparse.hstack([_widened(claims, lp), -sparse.eye_array(count)])
+        rows = sparse.hstack([_widened(outcomes, lp), -sparse.eye_array(count)])
         total = np.r_[np.zeros(len(x)), np.ones(count)][None]
         lp = lp.with_columns(count).with_rows(rows, upper=level)
         lp = lp.with_rows(total, upper=np.maximum(values - level, 0.0).sum())

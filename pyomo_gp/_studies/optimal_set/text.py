@@ -13,13 +13,13 @@ from pyomo_gp._studies.optimal_set.problem import Optima
 from pyomo_gp._studies.optimal_set.variability import RangeSearch
 from pyomo_gp._tables.components import context
 from pyomo_gp._tables.display import isolated
-from pyomo_gp._tables.result_data import Facts
+from pyomo_gp._tables.result_data import ResultData
 from pyomo_gp._tables.wording import beside
 
 _SOLVES_FOR_A_TIE = 4  # two to find another plan, and two for a range
 
 
-def tie_in_words(result: Facts, solved: Solved) -> list[str]:
+def tie_in_words(result: ResultData, solved: Solved) -> list[str]:
     """What could differ in an LP, if the work that printing may take finds it."""
     last = solved.solutions[-1]
     budget = solved.budget / 4
@@ -31,7 +31,7 @@ def tie_in_words(result: Facts, solved: Solved) -> list[str]:
     if optima.face is None:
         return []
     plans = optima.within()
-    host = ~optima.numeric.symbolic.ours
+    host = ~optima.numeric.symbolic.is_auxiliary
     run = Run().with_budget(budget)
     other = next(iter(AlternativeSearch(plans, host, run)), None)
     if other is None:
@@ -39,7 +39,7 @@ def tie_in_words(result: Facts, solved: Solved) -> list[str]:
     differs = plans.differ(plans.x, other)[: len(host)][host]
     first = int(np.argmax(differs * (1 + np.asarray(context(result).in_goals))))
     form = sparse.eye_array(len(host), format="csr")[[np.flatnonzero(host)[first]]]
-    (low, negated_high), is_proved = RangeSearch(plans, form, run).settle_each((0, 1))
+    (low, negated_high), is_proved = RangeSearch(plans, form, run).prove_each((0, 1))
     high = -negated_high
     ends = [beside(a + 0.0, b).replace("inf", "infinity") for a, b in ((low, high), (high, low))]
     reserve = "" if is_proved.all() else "at least "

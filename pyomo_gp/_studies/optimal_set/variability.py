@@ -55,28 +55,24 @@ class RangeSearch:
 
     def copy(self) -> "RangeSearch":
         """For a worker, which makes its own solver."""
-        twin = copy.copy(self)
-        twin.least = self.least.copy()
-        twin.is_proved = self.is_proved.copy()
+        other = copy.copy(self)
+        other.least = self.least.copy()
+        other.is_proved = self.is_proved.copy()
         for name in ("_optimiser", "_highs"):
-            vars(twin).pop(name, None)
-        return twin
+            vars(other).pop(name, None)
+        return other
 
-    def settle_together(self) -> None:
+    def prove_together(self) -> None:
         """Those that the equations decide, and those that no plan moves off the other bound."""
         lp = self._plans.lp
         forms = self._forms
         direction = free_direction(lp, presolve(lp).factors, self._run.goes_on)
         self.is_proved |= np.abs(forms @ direction) <= self._noise
-        ceiling = -np.roll(self._floor, len(self.least) // 2)
+        top = -np.roll(self._floor, len(self.least) // 2)
         half = np.arange(len(self.least))
         for side in np.array_split(half, 2):
             while (
-                len(
-                    group := side[
-                        ~self.is_proved[side] & (self.least >= ceiling - self._noise)[side]
-                    ]
-                )
+                len(group := side[~self.is_proved[side] & (self.least >= top - self._noise)[side]])
                 > 1
             ):
                 before = self.least[group]
@@ -84,7 +80,7 @@ class RangeSearch:
                     break
                 self.is_proved[group] |= (self.least[group] >= before - self._noise[group]).all()
 
-    def settle_each(
+    def prove_each(
         self, ends: Iterable[int], tell: Callable[[], object] = bool
     ) -> tuple[Array, Array]:
         forms = self._forms

@@ -21,7 +21,7 @@ from pyomo_gp._studies.parametric.evaluate import USE_SWEEP, Tracer
 from pyomo_gp._studies.parametric.params import check_param
 from pyomo_gp._tables import tables
 from pyomo_gp._tables.catalogue import ByComponent, Catalogue
-from pyomo_gp._tables.columns import figures_of
+from pyomo_gp._tables.columns import result_columns
 from pyomo_gp._tables.display import MOST_COLUMNS, Printable, number, slopes
 from pyomo_gp._tables.plans import OF_A_ROW, PlanTables, split_plans
 from pyomo_gp._tables.tables import INTEGER_POLICY
@@ -190,16 +190,16 @@ def _assemble(
     scores = []
     for position, segment in enumerate(segments):
         ends = [tracer.solution(segment.plan, end) for end in (segment.start, segment.end)]
-        first, last = map(figures_of, ends)
+        first, last = map(result_columns, ends)
         penalty = first.goals["penalty"]
-        score = first.mixes["score"]
+        score = first.achievements["score"]
         if not tracer.moves_bounds:
             penalty = (penalty + last.goals["penalty"]) / 2
-            score = (score + last.mixes["score"]) / 2
+            score = (score + last.achievements["score"]) / 2
         if owner is not None:
-            worst = first.mixes["worst"][owner]
-            total = first.mixes["total"][owner]
-        elif reading.inventory.mixes:
+            worst = first.achievements["worst"][owner]
+            total = first.achievements["total"][owner]
+        elif reading.inventory.achievement_groups:
             worst = penalty.max(initial=0.0)
             total = penalty.sum()
         else:
@@ -224,11 +224,11 @@ def _assemble(
     at_start, at_end = (tables.plan_table(reading, xs, index) for xs in zip(*plans, strict=True))
     kind = whose = ""
     if owner is not None and reading.inventory.achievements[owner].share is param:
-        if reading.symbolic.mixes.tier[owner] == LEVEL:
+        if reading.symbolic.achievements.tier[owner] == LEVEL:
             kind = "beta"
         else:
             kind = "alpha"
-        whose = reading.mix_names[owner]
+        whose = reading.achievement_names[owner]
     return Frontier(
         tables.labelled(table, is_mip),
         tables.labelled(tables.stacked_tables(reading.goal_names, "segment", goals), is_mip),
@@ -241,7 +241,7 @@ def _assemble(
         at_end,
         tuple(tracer.notes),
         (float(param.value), kind, whose),
-        pd.DataFrame([*scores, last.mixes["score"]], columns=reading.mix_names),
+        pd.DataFrame([*scores, last.achievements["score"]], columns=reading.achievement_names),
         tables.goal_table(reading, last),
         tables.constraint_table(reading, last),
         segments[-1].end.at >= tracer.high,

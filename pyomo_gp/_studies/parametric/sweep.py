@@ -23,7 +23,7 @@ from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import all_variables, restoring, undone
 from pyomo_gp._problem.backends import stage_solver
-from pyomo_gp._problem.criteria import Claimants, Claims, wants_leximin
+from pyomo_gp._problem.criteria import LeximinOutcomes, LeximinSpec, wants_leximin
 from pyomo_gp._problem.executors import answers_of, checked_executor
 from pyomo_gp._problem.progress import counter
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
@@ -102,7 +102,7 @@ def sweep(
     solver: SolverSpec = "highs",
     priorities: Iterable[Criterion] | None = None,
     efficient: bool = False,
-    leximin: Claimants = False,
+    leximin: LeximinSpec = False,
     executor: Any = None,
     route: str = "auto",
     time_limit: float | None = None,
@@ -130,15 +130,15 @@ def sweep(
     -------
     Sweep
     """
-    claims = Claims.of(m, leximin)
-    ranking = claims.ranking(m, priorities)
+    outcomes = LeximinOutcomes.of(m, leximin)
+    ranking = outcomes.ranking(m, priorities)
     params, grid = _grid(m, axes)
     is_fair = wants_leximin(leximin)
     run = Run(solver, route, time_limit, options, needs_face=efficient or is_fair).checked()
     run.adapter()  # a missing solver is an error, not a grid of failures
     executor = checked_executor(executor, solver)
     try:
-        reading = ModelReading(m, ranking, live=params, claims=claims.expressions)
+        reading = ModelReading(m, ranking, live=params, outcomes=outcomes.expressions)
         swept = SweptParams(reading, params, run)
     except NotLinearError as error:
         if executor is not None:
@@ -147,8 +147,10 @@ def sweep(
             raise NotLinearError(f"efficient= and leximin= cannot be used: {error}") from None
         return _sweep_as_it_is(m, ranking, params, grid, run, progress)
 
-    claimants = claims.slots(reading)
-    swept.study = replace(swept.study, leximin=is_fair, claimants=claimants, efficient=efficient)
+    leximin_slots = outcomes.slots(reading)
+    swept.study = replace(
+        swept.study, leximin=is_fair, leximin_slots=leximin_slots, efficient=efficient
+    )
     if executor is None:
         points = _in_turn(swept, grid)
     else:

@@ -17,7 +17,7 @@ from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._status import Status
 from pyomo_gp._studies.tie_breaks.apply import make_efficient, make_fair
-from pyomo_gp._tables.columns import Columns, figures_of
+from pyomo_gp._tables.columns import Columns, result_columns
 
 
 class Point(NamedTuple):
@@ -39,7 +39,7 @@ class Point(NamedTuple):
     @classmethod
     def of(cls, solutions: Sequence[Solution]) -> Point:
         solution = solutions[-1]
-        figures = figures_of(solutions[-1])
+        figures = result_columns(solutions[-1])
         achieved = tuple(solution.numeric.objective(solution.x, k) for k in range(len(solutions)))
         if solution.inflated:
             message = "some deviations are inflated"
@@ -60,7 +60,7 @@ class Study:
     moving: Array
     run: Run
     leximin: bool = False
-    claimants: Array | None = None  # those that leximin ranks, if not all the goals
+    leximin_slots: Array | None = None  # those that leximin ranks, if not all the goals
     efficient: bool = False
 
     def numeric(self, moved: Array) -> NumericModel:
@@ -78,7 +78,7 @@ class Study:
         try:
             solutions = list(each_stage(ArrayStages(numeric, optimiser)))
             if self.leximin:
-                solutions[-1] = make_fair(solutions[-1], optimiser, self.claimants)
+                solutions[-1] = make_fair(solutions[-1], optimiser, self.leximin_slots)
             if self.efficient:
                 solutions[-1] = make_efficient(solutions[-1], optimiser)[0]
             return Point.of(solutions)

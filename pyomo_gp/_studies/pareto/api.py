@@ -33,9 +33,9 @@ from pyomo_gp._studies.pareto.pascoletti_serafini import along_a_curve, most_eve
 from pyomo_gp._studies.pareto.payoff import named_criteria, no_best
 from pyomo_gp._studies.pareto.scalarisation import (
     Criteria,
-    Found,
+    FrontPoint,
     FrontSearch,
-    Question,
+    Scalarisation,
     distinct,
     extremes,
 )
@@ -160,33 +160,38 @@ def pareto(
 
 
 class _Search:
-    """Asks questions, here or on an executor, and keeps the plans that they find."""
+    """Solves scalarisations, here or on an executor, and keeps the plans that they find."""
 
     def __init__(self, criteria: Criteria, executor: Any, bar: Bar) -> None:
         self._criteria = criteria
         self._executor = executor
         self._bar = bar
-        self.plans: list[Found] = []
+        self.plans: list[FrontPoint] = []
 
-    def ask(self, questions: list[Question], spare: int = _SPARE_SHARES) -> list[Found]:
+    def ask(
+        self, scalarisations: list[Scalarisation], spare: int = _SPARE_SHARES
+    ) -> list[FrontPoint]:
         """Each gets an equal share of the time left, with ``spare`` more kept for later ones."""
         criteria = self._criteria
-        count = len(questions)
+        count = len(scalarisations)
         if self._executor is None:
             shares = (1 / (count - k + spare) for k in range(count))
-            return [self._keep(found) for found in map(criteria.solve, questions, shares)]
-        found = [Found(Status.TIME_LIMIT)] * count
-        calls = (partial(criteria.solve, question, 1 / (1 + spare)) for question in questions)
+            return [self._keep(found) for found in map(criteria.solve, scalarisations, shares)]
+        found = [FrontPoint(Status.TIME_LIMIT)] * count
+        calls = (
+            partial(criteria.solve, scalarisation, 1 / (1 + spare))
+            for scalarisation in scalarisations
+        )
         for position, answer in answers_of(self._executor, calls, criteria.run):
             if isinstance(answer, GoalProgrammingError):
                 raise answer
-            if isinstance(answer, BaseException):  # it takes only its own question with it
+            if isinstance(answer, BaseException):  # it takes only its own problem with it
                 logger.warning("A worker gave no answer: %r", answer)
-                answer = Found(Status.FAILED)
+                answer = FrontPoint(Status.FAILED)
             found[position] = self._keep(answer)
         return found
 
-    def _keep(self, found: Found) -> Found:
+    def _keep(self, found: FrontPoint) -> FrontPoint:
         self._bar.update()
         if found.has_plan:
             self.plans.append(found)
@@ -195,12 +200,12 @@ class _Search:
     def follow(self, method: FrontSearch) -> bool:
         """Whether the method came to its end, and found the whole front."""
         try:
-            questions = next(method)
+            scalarisations = next(method)
             while True:
-                found = self.ask(questions)
+                found = self.ask(scalarisations)
                 if not self._criteria.run.goes_on():
                     return False
-                questions = method.send(found)
+                scalarisations = method.send(found)
         except StopIteration as end:
             return bool(end.value)
         except KeyboardInterrupt:
@@ -223,7 +228,7 @@ def _extremes(reading: ModelReading, numeric: NumericModel, search: _Search, run
     return ends
 
 
-def _steps(numeric: NumericModel, plans: list[Found]) -> Array:
+def _steps(numeric: NumericModel, plans: list[FrontPoint]) -> Array:
     """Each criterion's step; NaN if it has none that the solver's gap could tell from 0."""
     steps = form_steps(numeric, numeric.costs)
     steps[[hessian is not None for hessian in numeric.hessians]] = np.nan
@@ -235,7 +240,7 @@ def _steps(numeric: NumericModel, plans: list[Found]) -> Array:
     )
 
 
-def _efficient(plans: list[Found], steps: Array, is_joined: bool) -> list[Found]:
+def _efficient(plans: list[FrontPoint], steps: Array, is_joined: bool) -> list[FrontPoint]:
     plans = sorted(plans, key=lambda plan: plan.status != Status.OPTIMAL)  # of equals, a proved one
     values = np.array([plan.values for plan in plans])
     noise = np.where(steps > 0, steps / 2, SAME_VALUE * np.array([plan.sizes for plan in plans]))
@@ -253,7 +258,7 @@ def _efficient(plans: list[Found], steps: Array, is_joined: bool) -> list[Found]
 def _assemble(
     reading: ModelReading,
     numeric: NumericModel,
-    plans: list[Found],
+    plans: list[FrontPoint],
     complete: bool,
     is_joined: bool,
 ) -> Pareto:

@@ -4,11 +4,11 @@ import numpy as np
 
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._status import Status
-from pyomo_gp._studies.pareto.scalarisation import Found, FrontSearch, Question
+from pyomo_gp._studies.pareto.scalarisation import FrontPoint, FrontSearch, Scalarisation
 from pyomo_gp._tolerances import GAP
 
 
-def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
+def every_point(ends: list[FrontPoint], steps: Array, at_once: int) -> FrontSearch:
     """Search each zone that no known plan dominates (Klamroth, Lacour and Vanderpooten, 2015).
 
     One criterion is minimised, and the others, which need whole ``steps``, are held below the
@@ -26,7 +26,7 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
     empty = np.zeros((0, len(steps)))
     for values in table:
         zones = _split(zones, values, half)
-    # Questions spread over the range give several workers a zone each.
+    # Limits spread over the range give several workers a zone each.
     whole = np.where(is_held, steps, 1.0)
     corners = [ideal + span * share + half for share in np.linspace(0, 1, at_once + 1)[1:-1]]
     corners = [np.where(is_held, np.ceil(c / whole) * whole, np.inf) for c in corners]
@@ -39,7 +39,7 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
             return is_complete
         batch = corners or list(zones[:at_once])
         corners = []
-        questions = []
+        scalarisations = []
         for corner in batch:
             limits = np.where(is_held, corner - half, np.inf)
             # A weight too small to cost a step of the first criterion breaks most ties.
@@ -51,8 +51,8 @@ def every_point(ends: list[Found], steps: Array, at_once: int) -> FrontSearch:
             start = None
             if fitting:
                 start = min(fitting, key=lambda plan: plan.values[first]).x
-            questions.append(Question(weights[None], limits, start=start))
-        for corner, found in zip(batch, (yield questions), strict=True):
+            scalarisations.append(Scalarisation(weights[None], limits, start=start))
+        for corner, found in zip(batch, (yield scalarisations), strict=True):
             is_complete &= found.status in (Status.OPTIMAL, Status.INFEASIBLE)
             if found.has_plan:
                 least = found.values[first]

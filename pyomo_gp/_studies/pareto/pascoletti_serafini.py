@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from pyomo_gp._lp.problem import Array
-from pyomo_gp._studies.pareto.scalarisation import Found, FrontSearch, Question, distinct
+from pyomo_gp._studies.pareto.scalarisation import FrontPoint, FrontSearch, Scalarisation, distinct
 from pyomo_gp._tolerances import GAP
 
 _PASSES = 10  # at most, over a curved front, each placing points by the lengths found so far
@@ -15,7 +15,7 @@ _LATTICE = 8
 _OFFERED = 3  # shares that are considered, and that are tried, for each point wanted
 
 
-def spread_points(ends: list[Found], count: int, is_squared: Array) -> FrontSearch:
+def spread_points(ends: list[FrontPoint], count: int, is_squared: Array) -> FrontSearch:
     """Go towards the ideal from evenly spread points between the extremes.
 
     This is Pascoletti and Serafini's method (1984); a sum then makes each plan efficient.
@@ -28,12 +28,12 @@ def spread_points(ends: list[Found], count: int, is_squared: Array) -> FrontSear
     ):
         batch = shares[:missing]
         shares = shares[missing:]
-        found = yield [_question(table, share, is_squared) for share in batch]
+        found = yield [_scalarisation(table, share, is_squared) for share in batch]
         seen += [plan.values for plan in found if plan.has_plan]
     return False
 
 
-def along_a_curve(ends: list[Found], count: int, is_squared: Array) -> FrontSearch:
+def along_a_curve(ends: list[FrontPoint], count: int, is_squared: Array) -> FrontSearch:
     """For two criteria that are not both linear: equal steps in either would bunch the points."""
     table = np.array([end.values for end in ends])
     known = {0.0: table[0], 1.0: table[1]}
@@ -45,7 +45,7 @@ def along_a_curve(ends: list[Found], count: int, is_squared: Array) -> FrontSear
         batch = [s for s in np.interp(wanted[is_off], lengths, shares).tolist() if s not in known]
         if not batch:
             break
-        found = yield [_question(table, np.array([1 - s, s]), is_squared) for s in batch]
+        found = yield [_scalarisation(table, np.array([1 - s, s]), is_squared) for s in batch]
         known |= {s: plan.values for s, plan in zip(batch, found, strict=True) if plan.has_plan}
     return False
 
@@ -74,14 +74,14 @@ def _span(table: Array) -> Array:
     return np.where(span > 0, span, np.abs(table).max(axis=0) + 1)
 
 
-def _question(table: Array, share: Array, is_squared: Array) -> Question:
+def _scalarisation(table: Array, share: Array, is_squared: Array) -> Scalarisation:
     """Rows cannot bound a square, so the linear criteria are bounded and the squares minimised."""
     span = _span(table)
     start = share @ table
     if not is_squared.any():
-        return Question((1 / span)[None], start, span)
+        return Scalarisation((1 / span)[None], start, span)
     weights = is_squared * (share if is_squared.sum() > 1 else 1) / span
-    return Question(np.array([weights, 1 / span]), np.where(is_squared, np.inf, start))
+    return Scalarisation(np.array([weights, 1 / span]), np.where(is_squared, np.inf, start))
 
 
 def _even_shares(size: int, count: int) -> Array:

@@ -1,6 +1,6 @@
 """Find the efficient plans of several criteria. Only arrays go in and out, so any process can help.
 
-Each search is a generator. It yields a list of questions, is sent what they found, and returns
+Each search is a generator. It yields a list of problems, is sent what they found, and returns
 whether its front is complete.
 """
 
@@ -18,14 +18,14 @@ from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import worst_status
 from pyomo_gp._engine.stages import BestFoundStages, NoPlan, each_stage
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array, inner
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import GAP
 
 
-class Question(NamedTuple):
+class Scalarisation(NamedTuple):
     """Minimise each row of ``weights`` on the criteria in turn, with each at most its limit.
 
     With a ``direction``, the limits first move along it as far as they can.
@@ -37,7 +37,7 @@ class Question(NamedTuple):
     start: Array | None = None
 
 
-class Found(NamedTuple):
+class FrontPoint(NamedTuple):
     status: Status
     x: Array = np.zeros(0)
     values: Array = np.zeros(0)  # of the criteria as minimised, without their constants
@@ -49,7 +49,7 @@ class Found(NamedTuple):
         return bool(len(self.values))
 
 
-FrontSearch: TypeAlias = Generator[list[Question], list[Found], bool]
+FrontSearch: TypeAlias = Generator[list[Scalarisation], list[FrontPoint], bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,34 +59,35 @@ class Criteria:
     numeric: NumericModel
     run: Run
 
-    def solve(self, question: Question, share: float = 1.0) -> Found:
+    def solve(self, scalarisation: Scalarisation, share: float = 1.0) -> FrontPoint:
         numeric = self.numeric
         width = self.numeric.constraints.shape[1]
         lp = numeric.constraints
-        costs = question.weights @ numeric.costs
-        hessians = [_combined(numeric, weights) for weights in question.weights]
-        if question.limits is not None and question.direction is not None:
-            rows = np.c_[numeric.costs.toarray(), -question.direction]
-            lp = lp.with_columns(1, -np.inf).with_rows(rows, upper=question.limits)
+        costs = scalarisation.weights @ numeric.costs
+        hessians = [_combined(numeric, weights) for weights in scalarisation.weights]
+        if scalarisation.limits is not None and scalarisation.direction is not None:
+            # min t subject to criteria - t * direction <= limits
+            rows = np.c_[numeric.costs.toarray(), -scalarisation.direction]
+            lp = lp.with_columns(1, -np.inf).with_rows(rows, upper=scalarisation.limits)
             costs = np.r_[np.eye(1, width + 1, width), np.c_[costs, np.zeros(len(costs))]]
             hessians = [None, *hessians]
-        elif question.limits is not None:
-            lp = lp.with_rows(numeric.costs, upper=question.limits)
+        elif scalarisation.limits is not None:
+            lp = lp.with_rows(numeric.costs, upper=scalarisation.limits)
         asked = numeric.with_constraints(lp).with_costs(costs, hessians)
         stages = BestFoundStages(asked, Optimiser(self.run.share(share)))
-        stages.start = question.start if lp.is_mip else None
+        stages.start = scalarisation.start if lp.is_mip else None
         try:
             solutions = list(each_stage(stages))
         except NoPlan as failure:
-            return Found(failure.outcome.status, stage=failure.stage)
+            return FrontPoint(failure.outcome.status, stage=failure.stage)
         # A criterion may reward a deviation, and then needs it as the solver left it.
         raw = solutions[-1].x[:width]
         objectives = [numeric.lp(k) for k in range(len(numeric.signs))]
-        x = settle(numeric, raw)
+        x = recompute_auxiliaries(numeric, raw)
         sizes = np.array([inner(lp.cost_terms(raw), np.abs(raw)) for lp in objectives])
         if (np.array([lp.change(raw, x) for lp in objectives]) > GAP * sizes).any():
             x = raw
-        return Found(
+        return FrontPoint(
             worst_status(solutions), x, np.array([lp.value(x) for lp in objectives]), sizes
         )
 
@@ -98,10 +99,10 @@ def _combined(numeric: NumericModel, weights: Array) -> sparse.csr_array | None:
     return None
 
 
-def extremes(count: int) -> list[Question]:
+def extremes(count: int) -> list[Scalarisation]:
     """Each criterion first, and then the others in order."""
     unit = np.eye(count)
-    return [Question(unit[[k, *(j for j in range(count) if j != k)]]) for k in range(count)]
+    return [Scalarisation(unit[[k, *(j for j in range(count) if j != k)]]) for k in range(count)]
 
 
 def distinct(values: Array, noise: Array) -> Array:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._errors import ModelError, listing
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import PrimalCheck
-from pyomo_gp._lp.polish import feasible_twin
+from pyomo_gp._lp.polish import polished_plan
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import active_objectives
@@ -111,10 +111,10 @@ def check_efficiency(
     run = Run(solver, time_limit=time_limit).started()
     numeric = reading.numeric(run)
     lp = numeric.constraints
-    x = settle(numeric, reading.current_point(numeric, needed=reading.host_columns))
+    x = recompute_auxiliaries(numeric, reading.current_point(numeric, needed=reading.host_columns))
     problem = presolve(lp.with_integers_fixed(x))
-    if (twin := feasible_twin(problem, x, run.in_overtime().goes_on)) is not None:
-        x = settle(numeric, twin)
+    if (polished := polished_plan(problem, x, run.in_overtime().goes_on)) is not None:
+        x = recompute_auxiliaries(numeric, polished)
     check = PrimalCheck(replace(problem.lp, lower=lp.lower, upper=lp.upper, integer=lp.integer), x)
     if check.violation > SOLVER_TOLERANCE:
         violations = check.row_violations, check.column_violations

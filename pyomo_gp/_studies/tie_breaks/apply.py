@@ -6,8 +6,8 @@ from pyomo_gp._engine.holds import held
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.solution import Solution, with_plan
 from pyomo_gp._errors import NotLinearError, SolverError
-from pyomo_gp._goal_arrays.auxiliaries import settle
-from pyomo_gp._lp.polish import twins
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
+from pyomo_gp._lp.polish import polished_solutions
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._status import Status
@@ -21,7 +21,7 @@ def make_fair(last: Solution, optimiser: Optimiser, slots: Array | None) -> Solu
     """The leximin plan; its status says so if a limit stopped the search."""
     _refuse_integer_squares(last, "leximin")
     found = Leximin(last, held(last)[0], optimiser.run, slots)
-    moved = _moved(last, settle(last.numeric, found.x), optimiser, "fairest")
+    moved = _moved(last, recompute_auxiliaries(last.numeric, found.x), optimiser, "fairest")
     if found.status == Status.OPTIMAL:
         return moved
     optimiser.run.journal.unfinished.append(_CUT_SHORT)
@@ -61,8 +61,10 @@ def _moved(last: Solution, x: Array, optimiser: Optimiser, kind: str) -> Solutio
     if moved is None and (y := optimiser.price(last.lp, x).y) is not None:
         # A lock holds the objective to its last digits, but a plan may then be off in earlier ones.
         problem = presolve(last.lp.with_integers_fixed(x))
-        for exact, prices in twins(problem, x, y, optimiser.run.in_overtime().goes_on):
-            moved = with_plan(last.with_outcome(y=prices), settle(last.numeric, exact), optimiser)
+        for exact, prices in polished_solutions(problem, x, y, optimiser.run.in_overtime().goes_on):
+            moved = with_plan(
+                last.with_outcome(y=prices), recompute_auxiliaries(last.numeric, exact), optimiser
+            )
             break
     if moved is None:
         raise SolverError(

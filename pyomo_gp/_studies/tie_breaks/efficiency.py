@@ -12,7 +12,7 @@ from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import solve_from
 from pyomo_gp._errors import SolverError
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import LP, Array
 from pyomo_gp._status import Status
@@ -84,7 +84,7 @@ def find_dominating_plan(
         )
     complete = outcome.status == Status.OPTIMAL
     if outcome.x is not None and outcome.is_feasible:
-        better = settle(numeric, outcome.x, choose_targets=of_misses)
+        better = recompute_auxiliaries(numeric, outcome.x, choose_targets=of_misses)
         gains = merits @ (better - x)
         gains[gains <= GAP * merit_sizes] = 0.0
         if gains[~unbounded].any():

@@ -14,7 +14,7 @@ from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import solve_from
 from pyomo_gp._errors import SolverError, UnboundedError
-from pyomo_gp._goal_arrays.auxiliaries import settle
+from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.whole_values import common_step, form_steps
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.faces import optimal_plans
@@ -34,12 +34,17 @@ class _Stopped(Exception):
 class Leximin:
     """``plans`` are the optimal plans of ``solution``; ``x`` is the fairest found so far.
 
-    ``slots`` are the goals, achievements or claims to be fair to; by default all the goals.
+    ``slots`` are the goals, achievements or expressions to be fair to; by default all the goals.
     Without ``can_settle``, the goals' rows were edited, so only they tell what the deviations are.
     """
 
     def __init__(
-        self, solution: Solution, plans: LP, run: Run, slots: Array | None, can_settle: bool = True
+        self,
+        solution: Solution,
+        plans: LP,
+        run: Run,
+        slots: Array | None,
+        can_recompute: bool = True,
     ) -> None:
         self._numeric = numeric = solution.numeric
         self._plans = plans
@@ -51,10 +56,10 @@ class Leximin:
         self._penalties = numeric.ranked_forms(slots)
         self.x = solution.x
         self.status = Status.OPTIMAL
-        self._can_settle = can_settle
+        self._can_recompute = can_recompute
         # Unlike a penalty, an expression may go on falling below 0.
-        has_claims = (self._slots >= len(numeric.goals) + len(numeric.mixes)).any()
-        self._floor = -math.inf if has_claims else 0.0
+        has_expressions = (self._slots >= len(numeric.goals) + len(numeric.achievements)).any()
+        self._floor = -math.inf if has_expressions else 0.0
         with suppress(_Stopped):
             if self._penalties.shape[0] and plans.is_mip:
                 self._in_integers(solution)
@@ -132,13 +137,13 @@ class Leximin:
         return np.isin(self._slots, np.flatnonzero(is_constant & (not goals.is_nested)))
 
     def _in_integers(self, solution: Solution) -> None:
-        """Settle the penalties from the worst down (Ogryczak and Śliwiński, 2006).
+        """Fix the penalties from the worst down (Ogryczak and Śliwiński, 2006).
 
         Each round starts from the last plan, and takes one of its distinct levels.
         """
         self._lp = self._plans
         self._plan = self.x
-        if self._can_settle:
+        if self._can_recompute:
             step = common_step(form_steps(self._numeric, self._penalties))
         else:
             step = 0.0
@@ -184,18 +189,18 @@ class Leximin:
 
     def _by_sums(self) -> Iterator[None]:
         """Minimise the sum of the k worst for rising k. Ties take one solve, if they hold."""
-        settled = 1
-        while settled < len(values := self._sorted()) and values[settled - 1] > self._floor:
-            if settled > 1:
+        fixed = 1
+        while fixed < len(values := self._sorted()) and values[fixed - 1] > self._floor:
+            if fixed > 1:
                 yield
-            noise = GAP * abs(values[settled - 1])
-            tied = int((values >= values[settled - 1] - noise).sum())
-            k = max(tied, settled + 1)
+            noise = GAP * abs(values[fixed - 1])
+            tied = int((values >= values[fixed - 1] - noise).sum())
+            k = max(tied, fixed + 1)
             lp = self._lp
             width = len(self._plan)
             self._least_sum(k)
-            if k == settled + 1 or self._sorted()[k - 1] >= values[k - 1] - 2 * noise * k:
-                settled = k
+            if k == fixed + 1 or self._sorted()[k - 1] >= values[k - 1] - 2 * noise * k:
+                fixed = k
             else:  # the run has become shorter, and may become shorter still
                 self._lp = lp
                 self._plan = self._plan[:width]
@@ -223,20 +228,22 @@ class Leximin:
 
     def _is_the_worst(self, solution: Solution) -> bool:
         """Whether the last stage has minimised the worst of just these penalties already."""
-        mixes = self._numeric.mixes
+        achievements = self._numeric.achievements
         columns = np.flatnonzero(solution.lp.cost)
         if len(columns) != 1 or solution.lp.cost[columns[0]] < 0 or not solution.certificate:
             return False
-        is_term = (mixes.worst[mixes.term_owner] == columns[0]) & (mixes.term_row >= 0)
-        return set(mixes.term_slot[is_term]) == set(self._slots)
+        is_term = (achievements.worst[achievements.term_owner] == columns[0]) & (
+            achievements.term_row >= 0
+        )
+        return set(achievements.term_slot[is_term]) == set(self._slots)
 
     def penalties(self) -> Array:
         """Those of the present plan, with no deviation larger than it needs to be."""
         numeric = self._numeric
         lp = self._numeric.constraints
-        if self._can_settle:
-            return self._penalties @ settle(numeric, self.x)
-        is_held = ~numeric.symbolic.ours | lp.integer
+        if self._can_recompute:
+            return self._penalties @ recompute_auxiliaries(numeric, self.x)
+        is_held = ~numeric.symbolic.is_auxiliary | lp.integer
         lower, upper = (np.where(is_held, self.x, bound) for bound in (lp.lower, lp.upper))
         tight = replace(lp.relaxed(), lower=lower, upper=upper).with_cost(
             self._penalties.sum(axis=0)
@@ -267,7 +274,7 @@ class Leximin:
         limits = levels.repeat(count)
         cost = ((count + 1.0) ** np.arange(len(levels))).repeat(count)
         if is_known:  # the plan's own excess is the least, once its deviations are tight
-            self._plan[: len(self.x)] = self.x = settle(self._numeric, self.x)
+            self._plan[: len(self.x)] = self.x = recompute_auxiliaries(self._numeric, self.x)
         start = np.maximum(rows @ self.x - limits, 0.0)
         self._least(rows, -sparse.eye_array(len(cost)), limits, cost, start, is_known)
 
