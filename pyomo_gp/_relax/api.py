@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,18 +19,15 @@ from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import worst_status
 from pyomo_gp._engine.stages import NoPlan
 from pyomo_gp._errors import InfeasibleError, ModelError, UnboundedError
-from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._lp.parametric import Numbers
-from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Criterion, Ranked, active_objectives
-from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._problem.backends import LinearStages
 from pyomo_gp._problem.criteria import ranking_of
 from pyomo_gp._problem.failures import explain, solve_or_explain
+from pyomo_gp._problem.limits import limits_among, move_bounds, needed_bounds
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.types import BlockData, Component
-from pyomo_gp._relax.elastic import Limits, least_changes, with_room_for
+from pyomo_gp._relax.elastic import least_changes, with_room_for
 from pyomo_gp._solve.assemble import assemble
 from pyomo_gp._solve.result import Result
 from pyomo_gp._solvers.records import SolverSpec
@@ -39,7 +36,6 @@ from pyomo_gp._stored import stored
 from pyomo_gp._tables.catalogue import each_named
 from pyomo_gp._tables.display import MOST_ROWS, table_text
 from pyomo_gp._tables.wording import given, rounded_towards
-from pyomo_gp._tolerances import EXACT
 
 _SHARE_OF_TIME = 0.9  # the rest is for the prices of the plan
 _SHOWN_DIGITS = 6
@@ -175,7 +171,9 @@ def _relaxation(
     numeric = reading.numeric(run)
     optimiser = Optimiser(run.for_("the least change").share(_SHARE_OF_TIME))
     try:
-        limits, stages = least_changes(numeric, _limits(reading, numeric, among), optimiser, fewest)
+        limits, stages = least_changes(
+            numeric, limits_among(reading, numeric, among), optimiser, fewest
+        )
     except NoPlan as failure:
         if failure.outcome.status == Status.INFEASIBLE:
             raise InfeasibleError(
@@ -185,8 +183,8 @@ def _relaxation(
         failure.stage = 0
         raise explain(reading, failure, optimiser.routes.solver_name, run) from None
     x = stages[-1].x[: len(reading.variables)]
-    limits, needed = _needed(numeric, limits, x)
-    _move_bounds(reading, limits, needed)
+    limits, needed = needed_bounds(numeric, limits, x)
+    move_bounds(reading, limits, needed)
     moved = with_room_for(reading.numeric(), limits, np.abs(needed - limits.bound))
     relaxed = LinearStages(reading, moved, Optimiser(run))
     relaxed.start = x
@@ -202,42 +200,6 @@ def _relaxation(
     is_equation = np.equal(*numeric.constraints.all_bounds)[limits.position]
     table.attrs["equations"] = table.index[is_equation].tolist()
     return Relaxation(table, result, worst_status(stages))
-
-
-def _limits(reading: ModelReading, numeric: NumericModel, among: list[Component] | None) -> Limits:
-    symbolic = reading.symbolic.lp
-    lp = numeric.constraints
-    variables = reading.variables
-    height = len(reading.constraints)
-    if among is None:
-        columns = reading.host_columns & ~np.array([v.fixed for v in variables], dtype=bool)
-        capped = [use.slot for use in reading.inventory.uses.get("max_miss", ())]
-        is_capped = np.zeros(height + len(variables), dtype=bool)
-        is_capped[height + np.r_[numeric.goals.under[capped], numeric.goals.over[capped]]] = True
-        may_fall = np.r_[reading.host_rows, columns]
-        may_move = np.r_[may_fall, may_fall | is_capped]
-    else:
-        named = Positions(among)
-        is_named = named.find([*reading.constraints, *variables]) >= 0
-        is_deviation = np.zeros(len(is_named), dtype=bool)
-        is_deviation[height + np.r_[numeric.goals.under, numeric.goals.over]] = True
-        may_move = np.r_[is_named & ~is_deviation, is_named]
-    rows = symbolic.row_lower.at(numeric.factors), symbolic.row_upper.at(numeric.factors)
-    bound = np.r_[rows[0], lp.lower, rows[1], lp.upper]
-    direction = np.repeat([-1.0, 1.0], len(bound) // 2)
-    domains = {id(v.domain): v.domain for v in variables}
-    ends = {key: np.array(domain.bounds(), dtype=float) for key, domain in domains.items()}
-    low, high = np.array([ends[id(v.domain)] for v in variables]).reshape(-1, 2).T
-    no_domain = np.full(height, np.nan)
-    # The 0 of NonNegativeReals may give way; the ends of a domain such as Binary may not.
-    is_sign = (low == 0) & np.isnan(high) & (lp.lower == 0)
-    domain = np.r_[no_domain, np.where(is_sign, np.nan, low), no_domain, high]
-    domain = np.where(np.isnan(domain), direction * np.inf, domain)
-    is_binary = np.tile(np.r_[np.zeros(height), lp.integer & (lp.lower == 0) & (lp.upper == 1)], 2)
-    may_move &= np.isfinite(bound) & (bound != domain) & ((is_binary == 0) | (among is not None))
-    position = np.tile(np.arange(len(bound) // 2), 2)
-    limits = Limits(position, direction, bound, domain, (bound == 0) & (among is None))[may_move]
-    return limits[np.argsort(limits.position, kind="stable")]
 
 
 def _members(model: BlockData, item: Any) -> Iterator[Component]:
@@ -258,35 +220,3 @@ def _members(model: BlockData, item: Any) -> Iterator[Component]:
             f"'{getattr(item, 'name', item)}' in among= is no Constraint, Var or Goal of this "
             "model. Give a list of those, or of their members or slices."
         )
-
-
-def _needed(numeric: NumericModel, limits: Limits, x: Array) -> tuple[Limits, Array]:
-    """The limits that a plan breaks, and its values there."""
-    lp = numeric.constraints
-    constants = numeric.symbolic.lp.rows.constants(numeric.factors)
-    values = np.r_[lp.matrix @ x + constants, x][limits.position]
-    sizes = np.r_[lp.sizes @ np.abs(x) + np.abs(constants), np.abs(x)][limits.position]
-    is_broken = limits.direction * (values - limits.bound) > EXACT * (sizes + np.abs(limits.bound))
-    return limits[is_broken], values[is_broken]
-
-
-def _move_bounds(reading: ModelReading, limits: Limits, needed: Array) -> None:
-    """Move the limits in the arrays that were read. The user's model is not changed."""
-    lp = reading.symbolic.lp
-    height = len(reading.constraints)
-    moved: dict[str, Any] = {}
-    for name, direction, is_row in (
-        ("row_lower", -1, True),
-        ("row_upper", 1, True),
-        ("lower", -1, False),
-        ("upper", 1, False),
-    ):
-        chosen = (limits.direction == direction) & ((limits.position < height) == is_row)
-        places = limits.position[chosen] - (0 if is_row else height)
-        old = getattr(lp, name)
-        number = old.number.copy()
-        factor = old.factor.copy()
-        number[places] = needed[chosen]
-        factor[places] = 0
-        moved[name] = Numbers(number, factor)
-    reading.symbolic = replace(reading.symbolic, lp=replace(lp, **moved))

@@ -1,6 +1,6 @@
 """The elastic programme: let some bounds give way, as little as possible, and then optimise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -10,30 +10,10 @@ from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import BestFoundStages, NoPlan, each_stage
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import LP, Array, finite_or_zero
+from pyomo_gp._problem.limits import Limits
 from pyomo_gp._status import Status
 
 _REACH = 1000  # when changes are counted, each is at most this many times the size of its row
-
-
-@dataclass(frozen=True)
-class Limits:
-    """Bounds that may give way. A ``position`` counts the rows, and then the columns."""
-
-    position: Array
-    direction: Array  # in which it gives way: -1 for a lower bound, 1 for an upper one
-    bound: Array  # as the user wrote it
-    domain: Array  # beyond which a variable cannot go
-    is_last_resort: Array
-
-    def __getitem__(self, chosen: Array) -> "Limits":
-        return Limits(*(column[chosen] for column in vars(self).values()))
-
-    def __len__(self) -> int:
-        return len(self.position)
-
-    @property
-    def size(self) -> Array:
-        return np.where(self.bound == 0, 1.0, np.abs(self.bound))
 
 
 def least_changes(
