@@ -46,11 +46,12 @@ class ExpressionReader:
         also: Iterable[Variable] = (),
         watched: Sequence[ExpressionData] = (),
         linearise: bool = False,
+        is_flat: bool = False,
         live: Iterable[object] = (),
         declared: Mapping[int, Expr] | None = None,
     ) -> None:
         self._declared = declared or {}
-        self.terms = LinearTerms(watched, len(extras), linearise)
+        self.terms = LinearTerms(watched, len(extras), linearise, is_flat)
         self.constraints = [*rows, *free_rows]
         self.free_rows = len(free_rows)
         self._subjects: list[object] = [

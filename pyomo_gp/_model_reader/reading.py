@@ -28,7 +28,7 @@ from pyomo_gp._model_reader.expressions import ExpressionReader
 from pyomo_gp._model_reader.inventory import EDITED, Inventory
 from pyomo_gp._model_reader.peaks import epigraph_criteria, peak_layout
 from pyomo_gp._model_reader.positions import Positions
-from pyomo_gp._model_reader.snapshot import restoring, undone
+from pyomo_gp._model_reader.snapshot import undone, with_values
 from pyomo_gp._peaks.epigraph import nested_peaks
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.names import (
@@ -47,7 +47,8 @@ from pyomo_gp._tolerances import GAP
 class ModelReading:
     """``objectives`` default to the model's own. ``linearise`` reads tangents at the values.
 
-    ``outcomes`` are the expressions that leximin is to rank.
+    ``is_flat`` gives those tangents the slope 0, so that the rows and columns can be had without
+    values. ``outcomes`` are the expressions that leximin is to rank.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class ModelReading:
         linearise: bool = False,
         live: Sequence[Variable | ParamData] = (),
         outcomes: Sequence[Expr] = (),
+        is_flat: bool = False,
     ) -> None:
         components.check_is_model(model)
         components.refuse_unknown_components(model, linearise, linearise)
@@ -66,8 +68,8 @@ class ModelReading:
         criteria = [components.the_objective(model)] if objectives is None else objectives
         self.stated = [components.as_objective(item) for item in criteria]
         self.outcomes = outcomes
-        self._criteria = linear = epigraph_criteria(() if linearise else self.stated, outcomes)
-        self.objectives = linear.objectives or self.stated
+        self._criteria = linear = epigraph_criteria(self.stated, outcomes)
+        self.objectives = linear.objectives
         with paused_collection():
             self.inventory = inventory = Inventory(model)
             self.outside = [use.block for use in linear.uses]
@@ -92,6 +94,7 @@ class ModelReading:
                 also=inventory.needed_variables(),
                 watched=inventory.outputs,
                 linearise=linearise,
+                is_flat=is_flat,
                 live=live,
                 declared=rewritten_bounds(inventory.achievement_groups),
             )
@@ -136,9 +139,7 @@ class ModelReading:
         if measuring is not None:
             uses = self.inventory.uses.items()
             self.measured = [p for name, used in uses for p in KINDS[name].measure(used, measuring)]
-        with restoring([param for param, _ in self.measured]):
-            for param, number in self.measured:
-                param.set_value(number)
+        with with_values(self.measured):
             leaves = self.reader.leaf_values()
         self.reader.check_finite(self.symbolic.lp.factors.at(leaves))
         return leaves
@@ -182,6 +183,18 @@ class ModelReading:
             if is_stale and not run.journal.unfinished:
                 stale.append(name)
         return stale
+
+    @cached_property
+    def curved_rows(self) -> Array:
+        """A mask of the rows that are not linear."""
+        rows = [curve.row for curve in self.reader.terms.curves]
+        return np.isin(np.arange(len(self.constraints)), rows)
+
+    @cached_property
+    def curved_columns(self) -> Array:
+        """A mask of the variables in the nonlinear parts of rows and objectives."""
+        held = [variable for curve in self.reader.terms.curves for variable in curve.variables]
+        return Positions(held).find(self.variables) >= 0
 
     @cached_property
     def groups(self) -> dict[str, list[Group]]:

@@ -20,6 +20,15 @@ def restoring(params: Sequence[ParamData]) -> Iterator[None]:
             param.set_value(number)
 
 
+@contextmanager
+def with_values(settings: Sequence[tuple[ParamData, float]]) -> Iterator[None]:
+    """Give Params other values for a while."""
+    with restoring([param for param, _ in settings]):
+        for param, number in settings:
+            param.set_value(number)
+        yield
+
+
 def all_variables(model: BlockData) -> list[Variable]:
     return [v for b in all_blocks(model) for v in b.component_data_objects(Var, descend_into=False)]
 
@@ -28,6 +37,7 @@ def all_variables(model: BlockData) -> list[Variable]:
 def undone(model: BlockData, variables: Sequence[Variable], always: bool = False) -> Iterator[None]:
     """Give variables and price suffixes their values back if the body fails, or ``always``."""
     values = [variable.value for variable in variables]
+    were_stale = [variable.stale for variable in variables]
     is_kept = False
     entries = [(s, list(s.items())) for name in ("dual", "rc") for s in price_suffixes(model, name)]
     try:
@@ -37,6 +47,8 @@ def undone(model: BlockData, variables: Sequence[Variable], always: bool = False
         if not is_kept:
             for variable, number in zip(variables, values, strict=True):
                 variable.set_value(number, skip_validation=True)
+            for variable, was_stale in zip(variables, were_stale, strict=True):
+                variable.stale = was_stale
             for suffix, items in entries:
                 suffix.clear()
                 suffix.update(items)

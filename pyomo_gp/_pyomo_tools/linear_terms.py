@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from itertools import compress, count, repeat
 from operator import itemgetter, not_
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import quicksum, value
@@ -71,17 +71,30 @@ class Terms:
     constants: list[tuple[int, float, int]] = field(default_factory=list)  # row, number, factor
 
 
+class Curve(NamedTuple):
+    """A nonlinear part of a row."""
+
+    row: int
+    node: NumericValue
+    variables: list[Variable]
+
+
 class LinearTerms(FactorTable):
     """The terms of many expressions, each filed under a row number.
 
     Each ``watched`` named expression has its position as a slot, and its coefficients are noted in
     ``uses``. Those in the first ``deferred`` slots are noted in ``references`` instead, and not
     entered: the caller reads each once and multiplies it out.
-    With ``linearise``, a nonlinear part gives its tangent at the current values.
+    With ``linearise``, a nonlinear part gives its tangent at the current values, or, if
+    ``is_flat``, only its variables, with the slope 0.
     """
 
     def __init__(
-        self, watched: Iterable[Expr] = (), deferred: int = 0, linearise: bool = False
+        self,
+        watched: Iterable[Expr] = (),
+        deferred: int = 0,
+        linearise: bool = False,
+        is_flat: bool = False,
     ) -> None:
         super().__init__()
         self.found = Terms()
@@ -92,6 +105,8 @@ class LinearTerms(FactorTable):
         self.watched = dict(zip(map(id, watched), count()))
         self._deferred = deferred
         self._linearise = linearise
+        self._is_flat = is_flat
+        self.curves: list[Curve] = []
 
     def refer(self, rows: Sequence[int], named: Sequence[Expr]) -> None:
         """Read a named expression for each row."""
@@ -348,6 +363,9 @@ class LinearTerms(FactorTable):
         self, node: NumericValue, row: int, number: float, factor: int
     ) -> list[tuple[Datum, Expr]]:
         variables = list(identify_variables(node, include_fixed=True))
+        self.curves.append(Curve(row, node, variables))
+        if self._is_flat:
+            return [(0, variable) for variable in variables]
         try:
             slopes = reverse_ad(node)
         except (DifferentiationException, ArithmeticError, ValueError):
