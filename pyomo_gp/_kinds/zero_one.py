@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import compress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pyomo.core import Param
@@ -12,7 +13,14 @@ from pyomo.core.expr.numeric_expr import Expr_ifExpression, NPV_Expr_ifExpressio
 from pyomo_gp._blocks.base import block_error, state_of
 from pyomo_gp._blocks.kind import Draft, Kind, Use
 from pyomo_gp._blocks.member import SCALE_WITH_DISTANCE
-from pyomo_gp._errors import InfeasibleError, ModelError, SolverError, warn_about_solution
+from pyomo_gp._errors import (
+    InfeasibleError,
+    ModelError,
+    NotLinearError,
+    SolverError,
+    logger,
+    warn_about_solution,
+)
 from pyomo_gp._pyomo_tools.types import Datum, ParamData
 from pyomo_gp._pyomo_tools.units import in_unit
 from pyomo_gp._status import Status
@@ -20,9 +28,19 @@ from pyomo_gp._tolerances import SAME_VALUE
 
 if TYPE_CHECKING:
     from pyomo_gp._engine.run import Run
+    from pyomo_gp._model_reader.components import Ranked
 
 _ENDS = {"under": "lowest", "over": "highest"}
 _SHARE_OF_TIME = 1 / 2  # the rest is for the plan
+_NOT_YET = (
+    "The model is not linear, so the zero-one scale of '%s' is measured by gp.solve, with its "
+    "solver. Call that before you call a solver directly."
+)
+
+
+class Extreme(NamedTuple):
+    status: Status
+    value: float | None  # at the best feasible plan found
 
 
 class ZeroOne(Kind):
@@ -56,7 +74,12 @@ class ZeroOne(Kind):
     def finish(self, uses: list[Use]) -> None:
         from pyomo_gp._engine.run import Run
 
-        for param, number in self.measure(uses, Run()):
+        try:
+            measured = self.measure(uses, Run())
+        except NotLinearError:
+            logger.warning(_NOT_YET, uses[0].block.name)
+            return
+        for param, number in measured:
             param.set_value(number)
 
     def measure(self, uses: list[Use], run: Run) -> list[tuple[ParamData, float]]:
@@ -68,21 +91,18 @@ class ZeroOne(Kind):
         model = first = uses[0].block
         while model.parent_block() is not None:
             model = model.parent_block()
-        members = [state_of(use.block).members[use.key] for use in uses]
         if any(part.ctype.__name__ == "DerivativeVar" for part in model.component_objects()):
             problem = "the zero-one scale needs all the rows. Declare the goal after discretising."
             raise block_error(first, problem)
         try:
             components.refuse_unknown_components(model)
             rows = components.active_rows(model)
-            bodies = [
-                components.Ranked(u.block.name, m.expression, 1)
-                for u, m in zip(uses, members, strict=True)
-            ]
             hard = list(compress(rows, ~components.in_our_blocks(rows)))
-            reader = ExpressionReader(model, hard, bodies)
+            reader = ExpressionReader(model, hard, bodies_of(uses))
+        except NotLinearError:
+            raise
         except ModelError as error:
-            raise block_error(first, f"the zero-one scale needs a linear model. {error}") from error
+            raise block_error(first, f"the zero-one scale cannot be measured. {error}") from error
         parametric = reader.lp()
         reader.check_finite(factors := parametric.factors.at(reader.leaf_values()))
         lp = parametric.constraints(factors)
@@ -94,32 +114,51 @@ class ZeroOne(Kind):
 
         run = run.on_highs("the zero-one scale").share(_SHARE_OF_TIME)
         optimiser = Optimiser(run)
-        found = []
-        waiting = sum(len(member.sides) for member in members)
-        for position, ((_, goal, index, _), member) in enumerate(zip(uses, members, strict=True)):
+
+        def search(position: int, sign: int, own: Run) -> Extreme:
             body = values[[position]].toarray()[0]
-            for side, _ in member.sides:
-                extreme_lp = lp.with_cost(body if side == "under" else -body)
-                outcome = optimiser.solve(extreme_lp, run.share(1 / waiting))
-                waiting -= 1
-                if outcome.status == Status.INFEASIBLE:
-                    raise InfeasibleError(
-                        f"The hard constraints admit no plan, so '{goal.name}' has no zero-one "
-                        "scale. Relax them; solving with another scale names those that clash."
-                    )
-                if outcome.status == Status.TIME_LIMIT:
-                    _keep_unproved(goal.name, _ENDS[side], outcome.is_feasible, run)
-                elif outcome.status != Status.OPTIMAL:
-                    raise block_error(
-                        goal,
-                        f"the zero-one scale needs its {_ENDS[side]} feasible value, but that "
-                        f"problem is {outcome.status}. Declare the bounds and hard constraints "
-                        "that limit it before the goal, or choose another scale.",
-                        index,
-                    )
-                extreme = float(body @ outcome.point + constants[position])
-                found.append((goal.component(_ENDS[side])[index], extreme))
-        return found
+            outcome = optimiser.solve(lp.with_cost(sign * body), own)
+            if outcome.x is None or not outcome.is_feasible:
+                return Extreme(outcome.status, None)
+            return Extreme(outcome.status, float(body @ outcome.x + constants[position]))
+
+        return extremes(uses, search, run)
+
+
+def bodies_of(uses: list[Use]) -> list[Ranked]:
+    from pyomo_gp._model_reader.components import Ranked
+
+    return [Ranked(u.block.name, state_of(u.block).members[u.key].expression, 1) for u in uses]
+
+
+def extremes(
+    uses: list[Use], search: Callable[[int, int, Run], Extreme], run: Run
+) -> list[tuple[ParamData, float]]:
+    """``search`` minimises the expression of a use, times a sign."""
+    members = [state_of(use.block).members[use.key] for use in uses]
+    found = []
+    waiting = sum(len(member.sides) for member in members)
+    for position, ((_, goal, index, _), member) in enumerate(zip(uses, members, strict=True)):
+        for side, _ in member.sides:
+            status, extreme = search(position, 1 if side == "under" else -1, run.share(1 / waiting))
+            waiting -= 1
+            if status == Status.INFEASIBLE:
+                raise InfeasibleError(
+                    f"The hard constraints admit no plan, so '{goal.name}' has no zero-one "
+                    "scale. Relax them; solving with another scale names those that clash."
+                )
+            if status == Status.TIME_LIMIT:
+                _keep_unproved(goal.name, _ENDS[side], extreme is not None, run)
+            if extreme is None or status not in (Status.OPTIMAL, Status.TIME_LIMIT):
+                raise block_error(
+                    goal,
+                    f"the zero-one scale needs its {_ENDS[side]} feasible value, but that "
+                    f"problem is {status}. Declare the bounds and hard constraints that limit "
+                    "it before the goal, or choose another scale.",
+                    index,
+                )
+            found.append((goal.component(_ENDS[side])[index], extreme))
+    return found
 
 
 def _keep_unproved(goal: str, end: str, has_plan: bool, run: Run) -> None:

@@ -1,4 +1,4 @@
-"""Who solves a stage: a linear model is solved as arrays, any other goes to the solver as it is."""
+"""Who solves a stage: a linear model is solved as arrays, any other as a scaled copy."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,11 +18,14 @@ from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.indices import indices_of
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._model_reader.snapshot import all_variables, undone
-from pyomo_gp._problem.nonlinear import NonlinearStages
+from pyomo_gp._problem.nonlinear.opening import open_programme
+from pyomo_gp._problem.nonlinear.stages import NonlinearStages
 from pyomo_gp._pyomo_tools.types import BlockData, Expr
 
 
 class LinearStages(ArrayStages):
+    programme = None  # which only a nonlinear model has
+
     def __init__(
         self, reading: ModelReading, numeric: NumericModel, optimiser: Optimiser, warm: bool = False
     ) -> None:
@@ -58,8 +61,9 @@ def stage_solver(
     else:
         yield stages
         return
+    started = run.started()
     with undone(model, all_variables(model)):
-        yield NonlinearStages(model, ranking, run, warm, why)
+        yield NonlinearStages(open_programme(model, ranking, started, why, outcomes), started, warm)
 
 
 def _is_mostly_peaks(reading: ModelReading, run: Run) -> bool:

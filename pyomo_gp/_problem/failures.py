@@ -13,8 +13,10 @@ from pyomo_gp._lp.gaps import unresolved_cost
 from pyomo_gp._lp.quadratic import is_convex
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._problem.backends import LinearStages
-from pyomo_gp._problem.infeasible import RELAX, infeasible
-from pyomo_gp._problem.nonlinear import NonlinearStages
+from pyomo_gp._problem.infeasible import RELAX, WAY_OUT, infeasible
+from pyomo_gp._problem.nonlinear import hard_limits
+from pyomo_gp._problem.nonlinear.stages import NonlinearStages
+from pyomo_gp._problem.nonlinear.tangents import UNFIT_PRICES
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS
 
@@ -46,6 +48,8 @@ def explain(
     if outcome.status == Status.INFEASIBLE:
         if isinstance(reading, ModelReading) and failure.lp is not None:
             return infeasible(reading, failure.lp, outcome, run)
+        if isinstance(reading, NonlinearStages) and reading.breach is not None:
+            return hard_limits.infeasible(reading.programme, reading.breach, f"{WAY_OUT} {RELAX}")
         return InfeasibleError(f"'{solver}' finds the model infeasible. {RELAX}")
     name = reading.objectives[failure.stage][0]
     if len(reading.objectives) > 1:
@@ -62,6 +66,12 @@ def explain(
             f"'{solver}' reached the time limit before it found a feasible plan for {subject}. "
             "Raise time_limit."
         )
+    if isinstance(reading, NonlinearStages) and reading.breach is not None:
+        return SolverError(
+            f"The hard constraints have a plan, but '{solver}' failed on {subject}{where}; it "
+            f"reported '{outcome.message}'. Check that each goal's expression has a value and a "
+            "slope at every such plan, give other starting values, or try another solver."
+        )
     return SolverError(
         f"'{solver}' gave no feasible plan for {subject}{where}; it reported "
         f"'{outcome.message or outcome.status}'. Try another solver, or tee=True to see its log."
@@ -72,6 +82,8 @@ def doubts(reading: ModelReading, solution: Solution) -> list[str]:
     """Sentences on what the solver's tolerances left unproved in a solved stage."""
     outcome = solution.outcome
     found: list[str] = []
+    if outcome.fault == UNFIT_PRICES:
+        found.append(UNFIT_PRICES)
     big_ms = [row for row in outcome.big_ms if row < len(reading.constraints)]
     if big_ms:
         found.append(

@@ -1,13 +1,16 @@
-"""What a result keeps of its solve, for the studies that go on from it. It is arrays alone."""
+"""What a result keeps of its solve, for the studies that go on from it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._lp.problem import Array
+from pyomo_gp._problem.nonlinear.programme import Programme
 from pyomo_gp._solvers.work import SECOND
 from pyomo_gp._stored import stored
 from pyomo_gp._tables.columns import ResultColumns, result_columns
@@ -33,6 +36,7 @@ class Declared(NamedTuple):
     domains: Array  # each one's least and greatest value; NaN if it is fixed
     capped: Array  # the goals that have a ``max_miss``
     deviation_names: Mapping[int, str]  # of those goals, by column
+    curved_rows: Array = np.zeros(0, dtype=int)  # of which the arrays hold only the tangents
 
 
 @stored("Solved")
@@ -45,6 +49,10 @@ class Solved:
     work: float  # that the solve took
     time_limit: float | None  # of the whole solve
     moves_limits: bool  # False if a goal's scale would move with the hard limits
+    programme: Programme | None = None  # of a nonlinear model; a pickle leaves it behind
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "programme": None}
 
     @cached_property
     def figures(self) -> list[ResultColumns]:

@@ -33,6 +33,7 @@ class SolverRecord:
     gives_duals: bool = True
     takes_integers: bool = True
     takes_nonlinear: bool = True  # quadratic or other nonlinear terms
+    is_global: bool = False  # whether its "optimal" and "infeasible" hold for a nonlinear model
     takes_disjunctions: bool = False
     takes_starts: bool = True  # whether its "optimal" still holds if it is given a first plan
     takes_sets: bool = False  # special ordered ones, although it takes no curves
@@ -85,6 +86,7 @@ _RECORDS = (
         takes_starts=False,  # it may stop at the start, and call that optimal
         takes_nonlinear=False,
         takes_sets=True,
+        is_global=True,
         closes_gap=True,
         bound_is_plan=True,
     ),
@@ -99,6 +101,7 @@ _RECORDS = (
         no_gap={"MIPGap": 0.0},
         strict={"IntFeasTol": STRICT, "FeasibilityTol": STRICT},
         for_duals={"QCPDual": 1},
+        is_global=True,
         closes_gap=True,
         was_interrupted=lambda native: native.Status == 11,
     ),
@@ -113,6 +116,7 @@ _RECORDS = (
         "barrierlimitsiteration dettimelimit",
         no_gap={"mip_tolerances_mipgap": 0.0, "mip_tolerances_absmipgap": STRICT},
         strict={"mip_tolerances_integrality": 0.0, "simplex_tolerances_feasibility": STRICT},
+        is_global=True,  # it refuses a model that is not convex
         closes_gap=True,
         was_interrupted=lambda native: native.solution.get_status() in (13, 113, 114),
     ),
@@ -138,6 +142,7 @@ _RECORDS = (
         limits="limitsnodes limitstotalnodes limitsstallnodes limitssolutions limitsbestsol "
         "limitsrestarts limitsmemory limitssofttime",
         gives_duals=False,
+        is_global=True,
         closes_gap=True,
     ),
     SolverRecord(
@@ -145,6 +150,7 @@ _RECORDS = (
     ),
     SolverRecord("gdpopt", gives_duals=False, takes_disjunctions=True),
     SolverRecord("mindtpy", gives_duals=False),
+    SolverRecord("baron|couenne", is_global=True),
 )
 
 

@@ -1,0 +1,1 @@
+"""A model that is not linear: a scaled copy goes to the solver, and tangents come back."""
