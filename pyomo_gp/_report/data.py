@@ -63,6 +63,8 @@ def _headline(result: Result, comparison: Comparison | None) -> dict[str, object
         "objective": _plain(result.objective),
         "integers_fixed": result.integers_fixed,
     }
+    if result.is_local:
+        facts["is_local"] = True
     if comparison is not None:
         facts |= {"verdict": comparison.verdict, "gap": _plain(comparison.gap)}
     return facts

@@ -9,12 +9,12 @@ from dataclasses import replace
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._engine.stages import each_stage, per_stage
-from pyomo_gp._errors import NotLinearError, warn_about_solution
+from pyomo_gp._errors import warn_about_solution
 from pyomo_gp._kinds.unmet import Count, refuse_relaxed_counts
 from pyomo_gp._lp.gaps import hides_the_goals
 from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._problem.backends import LinearStages, stage_solver
+from pyomo_gp._problem.backends import stage_solver
 from pyomo_gp._problem.criteria import LeximinOutcomes, LeximinSpec, wants_leximin
 from pyomo_gp._problem.failures import doubts, explaining
 from pyomo_gp._problem.progress import solve_bar
@@ -26,7 +26,7 @@ from pyomo_gp._solve.result import Result
 from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._status import Status
 from pyomo_gp._studies.tie_breaks.api import describe_efficiency
-from pyomo_gp._studies.tie_breaks.apply import make_efficient, make_fair
+from pyomo_gp._studies.tie_breaks.both_kinds import fairest, undominated
 from pyomo_gp._tables.tables import reduced_costs
 
 _BEFORE_TIE_BREAKS = 0.8  # the share of the time that the priorities may take
@@ -121,33 +121,38 @@ def solve(
             outcomes.expressions,
         ) as stages,
     ):
-        if isinstance(stages, LinearStages):
-            bar.numeric = stages.numeric
-        elif efficient or is_fair:
-            option = "leximin" if is_fair else "efficient"
-            raise NotLinearError(f"{option}=True cannot be used: {stages.why}")
+        bar.numeric = stages.numeric
+        programme = stages.programme
         leximin_slots = None
         if is_fair:
             leximin_slots = outcomes.slots(stages.reading)
+        whole_run = stages.run
         if (is_fair or efficient) and not isinstance(time_limit, Iterable):
-            stages.run = stages.run.share(_BEFORE_TIE_BREAKS)
+            stages.run = whole_run.share(_BEFORE_TIE_BREAKS)
         with explaining(stages):
             solutions = list(each_stage(stages, absolute, relative))
-        reading = stages.reading
         efficiency = None
-        if is_fair and isinstance(stages, LinearStages):
-            solutions[-1] = make_fair(solutions[-1], stages.optimiser, leximin_slots)
-        if efficient and isinstance(stages, LinearStages):
-            before = solutions[-1].x
-            solutions[-1], found = make_efficient(solutions[-1], stages.optimiser)
-            efficiency = describe_efficiency(reading, stages.numeric, before, found, adopted=True)
+        if is_fair:
+            solutions[-1] = fairest(solutions[-1], stages, leximin_slots, whole_run)
+        if efficient:
+            before = solutions[-1].numeric, solutions[-1].x
+            solutions[-1], found = undominated(solutions[-1], stages, whole_run)
+            is_local = programme is not None and programme.is_local
+            efficiency = describe_efficiency(
+                stages.reading, before, solutions[-1].numeric, found, True, is_local
+            )
+        reading = stages.reading
         notes = [*stages.notes, *_warn(reading, solutions, stages.solver_name)]
         aims = Aims((absolute, relative), is_fair, leximin_slots)
         route = solutions[-1].outcome.route
-        result, figures = assemble(reading, solutions, run, route, notes, efficiency, aims)
+        result, figures = assemble(
+            reading, solutions, run, route, notes, efficiency, aims, programme
+        )
         if (interrupt := run.journal.interrupt) is not None:
             vars(interrupt)["result"] = result
             raise interrupt
+        if programme is not None:
+            programme.copy.give_back()
         reading.load(solutions[-1].x, figures.prices.rows, reduced_costs(reading, figures))
     return result
 

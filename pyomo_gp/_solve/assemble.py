@@ -13,6 +13,7 @@ from pyomo_gp._engine.solution import Solution, worst_status
 from pyomo_gp._goal_arrays import layout
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._model_reader.reading import ModelReading
+from pyomo_gp._problem.nonlinear.programme import Programme
 from pyomo_gp._problem.solved import Aims, Declared, Solved
 from pyomo_gp._solve.result import Result
 from pyomo_gp._solve.stage_model import StageModels, limits_of
@@ -33,6 +34,7 @@ def assemble(
     notes: Sequence[str] = (),
     efficiency: Efficiency | None = None,
     aims: Aims | None = None,
+    programme: Programme | None = None,
 ) -> tuple[Result, ResultColumns]:
     """The result, and the figures of its last stage. Its tables are made when first asked for."""
     last = solutions[-1]
@@ -46,6 +48,7 @@ def assemble(
         run.journal.work,
         run.total_limit,
         not reading.measured,
+        programme,
     )
     _ = reading.groups
     labels = inputs.stage_labels(reading)  # now, as the model may change
@@ -75,6 +78,7 @@ def assemble(
         integers_fixed=last.lp.is_mip,
         bound=_bound(last),
         route=route,
+        is_local=programme is not None and programme.is_local,
         notes=[*notes, *dict.fromkeys(run.journal.unfinished)],
         _calls=tuple(map(tuple, run.journal.calls)),
         _counting_nodes=frozenset(name for name, member in achievements if member.data),
@@ -94,7 +98,9 @@ def _declared(reading: ModelReading, numeric: NumericModel) -> Declared:
     capped = np.array([use.slot for use in reading.inventory.uses.get("max_miss", ())], dtype=int)
     columns = np.r_[numeric.goals.under[capped], numeric.goals.over[capped]].tolist()
     names = dict(zip(columns, reading.variable_names(columns), strict=True))
-    return Declared(reading.reader.domain_ends(), capped, names)
+    return Declared(
+        reading.reader.domain_ends(), capped, names, np.flatnonzero(reading.curved_rows)
+    )
 
 
 def _status(solutions: Sequence[Solution], run: Run) -> Status:

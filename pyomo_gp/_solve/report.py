@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_gp._engine.nearest import nearest_plan, nearest_prices
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run, public_call
@@ -14,12 +15,12 @@ from pyomo_gp._engine.solution import Solution
 from pyomo_gp._errors import NotLinearError, SolverError, listing, warn_about_solution
 from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._lp.certificate import Certificate, PrimalCheck, certify
+from pyomo_gp._lp.certificate import Certificate, DualCheck, PrimalCheck, certify
 from pyomo_gp._lp.polish import hidden_violation, polished_solutions
 from pyomo_gp._lp.presolve import Presolved, presolve
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._problem.nonlinear import NOT_LINEAR, linearised_solution
+from pyomo_gp._problem.nonlinear.tangents import NOT_LINEAR, solution_on_model
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._solve.assemble import assemble
 from pyomo_gp._solve.result import Result
@@ -61,10 +62,9 @@ def report(m: BlockData, *, time_limit: float | None = None) -> Result:
         numeric = reading.numeric()
     except NotLinearError:
         reading = ModelReading(m, linearise=True)
-        numeric = reading.numeric()
-        duals = reading.suffix_duals(numeric, run)
-        solution = linearised_solution(reading, numeric, 0, numeric.lp(), duals, Status.FEASIBLE)
-        return assemble(reading, [solution], run, None, [NOT_LINEAR])[0]
+        solution = solution_on_model(reading, run)
+        notes = [NOT_LINEAR, *filter(None, [solution.outcome.fault])]
+        return assemble(reading, [solution], run, None, notes)[0]
 
     run = run.started()
     x, is_typed = reading.plan(numeric)
@@ -158,6 +158,20 @@ def _polished(
     return None
 
 
+def _projected(
+    numeric: NumericModel, problem: Presolved, own: Outcome, x: Array, y: Array, run: Run
+) -> tuple[Array, Array, Certificate] | None:
+    """The same for an interior point, by way of our own optimum."""
+    exact = DualCheck(PrimalCheck(problem.lp, own.point), own.prices)
+    plan = nearest_plan(problem, exact, x, run)
+    prices = None if plan is None else nearest_prices(problem, exact.primal, y, run)
+    if plan is None or prices is None:
+        return None
+    return _polished(
+        numeric, problem, np.where(problem.lp.lower < problem.lp.upper, plan, x), prices, run
+    )
+
+
 def _refutation(
     numeric: NumericModel, problem: Presolved, x: Array, y: Array | None
 ) -> Certificate:
@@ -186,5 +200,8 @@ def _proved(
         own = Optimiser(run).solve(lp.with_integers_fixed(x))
         proof = own.y if y is None else y
         if proof is not None and own.lp is not None:
-            found = _polished(numeric, presolve(own.lp), x, proof, run)
+            exact = presolve(own.lp)
+            found = _polished(numeric, exact, x, proof, run)
+            if found is None and own.status == Status.OPTIMAL:
+                found = _projected(numeric, exact, own, x, proof, run)
     return found or (x, proof, _refutation(numeric, problem, x, proof))

@@ -43,6 +43,8 @@ class Result(ResultData, Printable):
     objective : float
     status : Status
     certificate : Certificate or None
+    is_local : bool
+        Whether a local solver solved a nonlinear model, so that "optimal" means locally optimal.
     goals, inputs, families, moves : DataFrame
         What each goal got, what it asked for, sums by component, and what a small move gains.
     variables, constraints, nodes, levels : DataFrame

@@ -45,9 +45,11 @@ class StageModels:
                 copy.deepcopy(param, memo).set_value(number)
         objectives, outcomes = copy.deepcopy((reading.stated, reading.outcomes), memo)
         limits: list[float | None] = [*limits_of(solution)]
+        again = ModelReading(
+            duplicate, objectives, reading.is_linearised, outcomes=outcomes, is_flat=True
+        )
+        objectives = again.objectives
         if not reading.is_linearised:
-            again = ModelReading(duplicate, objectives, outcomes=outcomes)
-            objectives = again.objectives
             _check_unchanged(again.numeric(), solution.numeric)
             hessians = solution.numeric.hessians
             if not solution.numeric.constraints.is_mip:  # integers need the quadratic row itself
@@ -63,7 +65,7 @@ class StageModels:
             block.pin = ConstraintList()
             for earlier in (e for e in solution.earlier if limits[e.stage] is None):
                 _add_rows(block.pin, _linear_lock(solution, earlier), again.variables)
-        for k, peaks in enumerate([] if reading.is_linearised else again.outside, start=1):
+        for k, peaks in enumerate(again.outside, start=1):
             block.add_component(f"peaks_{k}", peaks)
         duplicate.add_component(unique_component_name(duplicate, "stage"), block)
         return duplicate

@@ -70,6 +70,8 @@ def findings(
 
 def small_print(result: ResultData) -> list[str]:
     lines = [INTEGER_POLICY] if result.integers_fixed else []
+    if result.is_local:
+        lines.append("The solver searches locally: other starting values may give a better plan.")
     found = result.certificate
     if found is not None and result.status in STOPPED and set(found.failures) <= {"gap"}:
         lines.append("Checked: the plan keeps every hard limit.")
@@ -170,6 +172,8 @@ def _plan_by_component(result: ResultData) -> str:
 
 def _headline(result: ResultData) -> str:
     opening = _OPENINGS[result.status]
+    if result.is_local and result.status == Status.OPTIMAL:
+        opening = "Locally optimal plan"
     if 0 < len(result.variables) <= _MOST_VARIABLES:
         opening += f": {plan_in_words(result)}"
     if len(result.stages) > 1:

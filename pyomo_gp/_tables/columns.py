@@ -11,7 +11,7 @@ from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._goal_arrays.perturbation import STEP, move_target
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._stored import stored
-from pyomo_gp._tolerances import EXACT, SAME_VALUE
+from pyomo_gp._tolerances import EXACT, SAME_VALUE, VISIBLE
 
 Columns = dict[str, Array]
 _SLIGHT_MOVE = 1e-6  # the share of a target over which its rate is taken
@@ -133,7 +133,11 @@ def _prices(solution: Solution) -> Prices:
     through = sign * through_locks(solution) + 0.0
     if moves_a_square(solution):
         through[:] = weights[:] = np.nan
-    return Prices(y, sign * locked.reduced + 0.0, weights + 0.0, balance, locked.locks, through)
+    reduced = sign * locked.reduced + 0.0
+    if numeric.noise:  # an interior point gives a little to each variable between its bounds
+        room = np.minimum(solution.x - lp.lower, lp.upper - solution.x)
+        reduced[(room > VISIBLE * (np.abs(solution.x) + 1)) & ~numeric.symbolic.is_auxiliary] *= 0
+    return Prices(y, reduced + 0.0, weights + 0.0, balance, locked.locks, through)
 
 
 def _with_written_out_penalties(

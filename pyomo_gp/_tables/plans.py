@@ -88,16 +88,21 @@ def scores_of(plans: Plans) -> pd.DataFrame | None:
     return plans._scores  # noqa: SLF001
 
 
-def plan_tables(names: Names, numeric: NumericModel, xs: Sequence[Array]) -> dict[str, Any]:
-    """The tables among the fields of a ``Plans``."""
+def plan_tables(
+    names: Names, numerics: Sequence[NumericModel], xs: Sequence[Array]
+) -> dict[str, Any]:
+    """The tables among the fields of a ``Plans``. Each plan has its arrays, or its tangents."""
     index = pd.RangeIndex(len(xs), name="point")
     goals = {}
     rows = {}
     scores = []
-    values = [[numeric.objective(x, k) for k in range(len(names.criteria))] for x in xs]
+    values = [
+        [numeric.objective(x, k) for k in range(len(names.criteria))]
+        for numeric, x in zip(numerics, xs, strict=True)
+    ]
     points = pd.DataFrame(values, index, pd.Index(names.criteria, tupleize_cols=False))
-    points.attrs |= {"is_joined": False, "signs": numeric.signs.tolist()}
-    for point, x in enumerate(xs):
+    points.attrs |= {"is_joined": False, "signs": numerics[0].signs.tolist()}
+    for point, (numeric, x) in enumerate(zip(numerics, xs, strict=True)):
         found = result_columns(Solution(numeric, 0, Outcome(Status.FEASIBLE, x, lp=numeric.lp())))
         goals[point] = {name: found.goals[name] for name in OF_A_GOAL}, found.attainment.present
         rows[point] = {name: found.constraints[name] for name in OF_A_ROW}, None
@@ -105,7 +110,7 @@ def plan_tables(names: Names, numeric: NumericModel, xs: Sequence[Array]) -> dic
     return {
         "points": points,
         "variables": pd.DataFrame(
-            np.array(xs)[:, ~numeric.symbolic.is_auxiliary], index, names.variables
+            np.array(xs)[:, ~numerics[0].symbolic.is_auxiliary], index, names.variables
         ),
         "goals": tables.stacked_tables(names.goals, "point", goals),
         "constraints": tables.stacked_tables(names.constraints, "point", rows, "constraint"),

@@ -39,6 +39,7 @@ class ResultData(ByComponent):
     notes: list[str] = field(default_factory=list)
     _: KW_ONLY
     stage_constraints: pd.DataFrame | None = on_demand(None)
+    is_local: bool = False
     _calls: tuple[tuple[object, ...], ...] = ()
     _catalogue: Catalogue = on_demand(Catalogue())
     _inputs: Columns | None = None
