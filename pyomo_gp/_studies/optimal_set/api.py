@@ -122,7 +122,7 @@ class OptimalSet:
                 name for name in names.achievements if name in (context(self.result).parties or ())
             ),
             _is_stopped=is_stopped,
-            **plan_tables(names, numeric, xs),
+            **plan_tables(names, [numeric] * len(xs), xs),
         )
 
     def _within(self, tolerances: Tolerances) -> GoodPlans:

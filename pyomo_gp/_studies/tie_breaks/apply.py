@@ -14,7 +14,7 @@ from pyomo_gp._status import Status
 from pyomo_gp._studies.tie_breaks.efficiency import Dominance, dominating_optimum
 from pyomo_gp._studies.tie_breaks.leximin import Leximin
 
-_CUT_SHORT = "A limit ended leximin, so this is the fairest plan found, and a fairer one may exist."
+CUT_SHORT = "A limit ended leximin, so this is the fairest plan found, and a fairer one may exist."
 
 
 def make_fair(last: Solution, optimiser: Optimiser, slots: Array | None) -> Solution:
@@ -24,7 +24,7 @@ def make_fair(last: Solution, optimiser: Optimiser, slots: Array | None) -> Solu
     moved = _moved(last, recompute_auxiliaries(last.numeric, found.x), optimiser, "fairest")
     if found.status == Status.OPTIMAL:
         return moved
-    optimiser.run.journal.unfinished.append(_CUT_SHORT)
+    optimiser.run.journal.unfinished.append(CUT_SHORT)
     return moved.with_outcome(status=found.status)
 
 

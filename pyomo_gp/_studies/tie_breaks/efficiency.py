@@ -45,30 +45,41 @@ def objectives_kept(numeric: NumericModel, plans: LP, x: Array, stages: Sequence
     return plans
 
 
-def find_dominating_plan(
-    numeric: NumericModel, plans: LP, x: Array, run: Run, of_misses: bool = False
-) -> Dominance:
-    """The best of ``plans``: more of a one-sided goal, and less penalty on a two-sided one.
+class Merits(NamedTuple):
+    """What is to be gained: more of a one-sided goal, and less penalty on a two-sided one."""
 
-    With ``of_misses`` only penalties count. Without goals, the objectives do.
-    """
+    direction: Array  # the gain for a unit of each goal's value
+    is_penalised: Array  # the goals that gain by less penalty instead
+    forms: sparse.csr_array  # of each goal, or else of each objective
+    sizes: Array  # of their terms
+
+
+def merits_at(numeric: NumericModel, x: Array, of_misses: bool) -> Merits:
+    """With ``of_misses`` only penalties count. Without goals, the objectives do."""
     under, over = numeric.unwanted
     present = numeric.attainment(x).present
     one_sided = present & (under != over) & (not of_misses)
     scale = np.where(under, numeric.under_scale, -numeric.over_scale)
     direction = np.divide(1.0, scale, np.zeros(len(scale)), where=one_sided)
-    merits = sparse.csr_array(
+    is_penalised = present & ~one_sided
+    if not len(present):
+        sizes = abs(numeric.costs) @ np.abs(x)
+        forms = -numeric.costs.toarray() / np.where(sizes > 0, sizes, 1.0)[:, None]
+        return Merits(direction, is_penalised, sparse.csr_array(forms), np.ones(len(sizes)))
+    forms = (
         sparse.diags_array(direction) @ numeric.value_matrix
-        - sparse.diags_array((present & ~one_sided) * 1.0) @ numeric.penalty_matrix
+        - sparse.diags_array(is_penalised * 1.0) @ numeric.penalty_matrix
     )
     rates = numeric.column_rates[numeric.goals.under] + numeric.column_rates[numeric.goals.over]
-    merit_sizes = numeric.value_size(x) * np.where(one_sided, np.abs(direction), rates)
-    if not len(present):
-        merit_sizes = np.ones(len(numeric.signs))
-        sizes = abs(numeric.costs) @ np.abs(x)
-        merits = sparse.csr_array(
-            -numeric.costs.toarray() / np.where(sizes > 0, sizes, 1.0)[:, None]
-        )
+    sizes = numeric.value_size(x) * np.where(one_sided, np.abs(direction), rates)
+    return Merits(direction, is_penalised, sparse.csr_array(forms), sizes)
+
+
+def find_dominating_plan(
+    numeric: NumericModel, plans: LP, x: Array, run: Run, of_misses: bool = False
+) -> Dominance:
+    """The one of ``plans`` with the greatest sum of merits, and none less than at ``x``."""
+    _, _, merits, merit_sizes = merits_at(numeric, x, of_misses)
     run = run.for_("a dominating plan")
     optimiser = Optimiser(run)
     lp = plans.with_rows(merits, lower=merits @ x)
