@@ -11,9 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run, public_call
-from pyomo_gp._engine.stages import NoPlan
 from pyomo_gp._errors import GoalProgrammingError, ModelError, listing, logger
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._goal_arrays.whole_values import form_steps
@@ -29,8 +27,14 @@ from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
 from pyomo_gp._studies.pareto.dichotomic import corners, is_beyond
 from pyomo_gp._studies.pareto.epsilon_constraint import every_point
-from pyomo_gp._studies.pareto.pascoletti_serafini import along_a_curve, most_even, spread_points
-from pyomo_gp._studies.pareto.payoff import named_criteria, no_best
+from pyomo_gp._studies.pareto.nonlinear import NonlinearCriteria, across_pieces
+from pyomo_gp._studies.pareto.pascoletti_serafini import (
+    along_a_curve,
+    most_even,
+    span_of,
+    spread_points,
+)
+from pyomo_gp._studies.pareto.payoff import named_criteria, no_best, read_criteria
 from pyomo_gp._studies.pareto.scalarisation import (
     Criteria,
     FrontPoint,
@@ -41,7 +45,7 @@ from pyomo_gp._studies.pareto.scalarisation import (
 )
 from pyomo_gp._tables import tables
 from pyomo_gp._tables.plans import Names, Plans, plan_tables
-from pyomo_gp._tolerances import GAP, SAME_VALUE
+from pyomo_gp._tolerances import GAP, NEARBY, SAME_VALUE
 
 _USUAL_POINTS = 11
 _SPARE_SHARES = 2
@@ -65,10 +69,19 @@ class Pareto(Plans):
         front, every mix of two neighbours is efficient too.
     proved : Series
         For each point, whether its search came to an end. If not, it is only the best found.
+    is_local : bool
+        Whether a local solver searched a nonlinear model. No point is then proved.
     """
+
+    is_local: bool = False
 
     def _paragraphs(self) -> list[str]:
         count = f"{len(self.points):,} efficient plan{'' if len(self.points) == 1 else 's'}"
+        if self.is_local:
+            return [
+                f"{count.replace(' efficient', '')}, none of which beats another. The solver "
+                "searches locally, so there may be others, and better ones."
+            ]
         if unproved := listing(map(str, self._unproved)):
             return [
                 f"{count.replace(' efficient', '')}, none of which beats another. There may be "
@@ -100,7 +113,7 @@ def pareto(
     Parameters
     ----------
     m
-        A linear or convex quadratic model. Its own objective plays no part.
+        A ConcreteModel. Its own objective plays no part.
     criteria
         Two or more, as for ``payoff``; or an ObjectiveList.
     solver
@@ -123,12 +136,19 @@ def pareto(
         raise ModelError("criteria= has only one. Give two or more, or use gp.solve.")
     if points is not None and not (isinstance(points, Integral) and points >= len(ranked)):
         raise ModelError(f"points={points!r} is not valid. Give {len(ranked)} or more.")
-    reading = ModelReading(m, ranked)
     run = Run(solver, time_limit=time_limit, is_study=True).started()
-    numeric = reading.numeric(run)
+    reading, criteria_solver = read_criteria(m, ranked, run)
+    if isinstance(criteria_solver, NonlinearCriteria):
+        if executor is not None:
+            raise ModelError(
+                "executor= needs a linear or convex quadratic model, as each point of any other "
+                "starts from its neighbour. Leave it out."
+            )
+        return _nonlinear_front(criteria_solver, points or _USUAL_POINTS, progress)
+    numeric = criteria_solver.numeric
     with counter(" solves", None, progress) as bar:
-        search = _Search(Criteria(numeric, run), executor, bar)
-        ends = _extremes(reading, numeric, search, run)
+        search = _Search(criteria_solver, executor, bar)
+        ends = _extremes(reading, search, run)
         steps = _steps(numeric, search.plans)
         is_squared = np.array([hessian is not None for hessian in numeric.hessians])
         is_pair = len(ends) == 2
@@ -159,11 +179,41 @@ def pareto(
     return _assemble(reading, numeric, plans, complete, is_joined and complete)
 
 
+def _nonlinear_front(criteria: NonlinearCriteria, count: int, progress: bool) -> Pareto:
+    programme = criteria.stages.programme
+    with counter(" solves", None, progress) as bar:
+        search = _Search(criteria, None, bar)
+        ends = _extremes(programme.reading, search, criteria.run)
+        if all(end.has_plan for end in ends):
+            search.follow(across_pieces(ends, count, programme.is_local))
+    plans = sorted(search.plans, key=lambda plan: plan.status != Status.OPTIMAL)
+    values = np.array([plan.values for plan in plans])
+    kept = distinct(values, NEARBY * span_of(values))
+    if len(ends) == 2:
+        kept = kept[most_even(values[kept], count)]
+    plans = [plans[k] for k in kept]
+    readings, numerics, xs = zip(*(programme.read(plan.x) for plan in plans), strict=True)
+
+    def load(row: int) -> None:
+        programme.copy.put_on_original(plans[row].x)
+        readings[row].load(xs[row], np.zeros(0), np.zeros(0))
+
+    stopped = tuple(k for k, plan in enumerate(plans) if plan.status != Status.OPTIMAL)
+    return Pareto(
+        complete=False,
+        _catalogue=tables.catalogue_of(readings[0]),
+        _loader=load,
+        _unproved=tuple(range(len(plans))) if programme.is_local else stopped,
+        is_local=programme.is_local,
+        **plan_tables(Names.of(readings[0]), numerics, xs),
+    )
+
+
 class _Search:
     """Solves scalarisations, here or on an executor, and keeps the plans that they find."""
 
-    def __init__(self, criteria: Criteria, executor: Any, bar: Bar) -> None:
-        self._criteria = criteria
+    def __init__(self, criteria: Criteria | NonlinearCriteria, executor: Any, bar: Bar) -> None:
+        self.criteria = criteria
         self._executor = executor
         self._bar = bar
         self.plans: list[FrontPoint] = []
@@ -172,7 +222,7 @@ class _Search:
         self, scalarisations: list[Scalarisation], spare: int = _SPARE_SHARES
     ) -> list[FrontPoint]:
         """Each gets an equal share of the time left, with ``spare`` more kept for later ones."""
-        criteria = self._criteria
+        criteria = self.criteria
         count = len(scalarisations)
         if self._executor is None:
             shares = (1 / (count - k + spare) for k in range(count))
@@ -203,7 +253,7 @@ class _Search:
             scalarisations = next(method)
             while True:
                 found = self.ask(scalarisations)
-                if not self._criteria.run.goes_on():
+                if not self.criteria.run.goes_on():
                     return False
                 scalarisations = method.send(found)
         except StopIteration as end:
@@ -212,9 +262,9 @@ class _Search:
             return False
 
 
-def _extremes(reading: ModelReading, numeric: NumericModel, search: _Search, run: Run) -> list[Any]:
+def _extremes(reading: ModelReading, search: _Search, run: Run) -> list[Any]:
     """The best plan for each criterion. Raise an error if one has none, unless time ran out."""
-    count = len(numeric.signs)
+    count = len(reading.objectives)
     ends = search.ask(extremes(count))
     if not search.plans and run.goes_on() and ends[0].status == Status.TIME_LIMIT:
         ends = search.ask(extremes(count)[:1], spare=0) + ends[1:]  # any plan is worth the rest
@@ -222,9 +272,7 @@ def _extremes(reading: ModelReading, numeric: NumericModel, search: _Search, run
         if not end.has_plan and (
             end.status in (Status.INFEASIBLE, Status.UNBOUNDED) or not search.plans
         ):
-            order = [first, *(k for k in range(count) if k != first)]
-            failure = NoPlan(Outcome(end.status), order[end.stage], numeric.constraints)
-            raise no_best(reading, failure, run.adapter().name, run)
+            raise no_best(reading, search.criteria, first, end)
     return ends
 
 
@@ -263,7 +311,7 @@ def _assemble(
     is_joined: bool,
 ) -> Pareto:
     xs = [plan.x for plan in plans]
-    fields = plan_tables(Names.of(reading), numeric, xs)
+    fields = plan_tables(Names.of(reading), [numeric] * len(xs), xs)
     fields["points"].attrs["is_joined"] = is_joined
     return Pareto(
         complete=complete,

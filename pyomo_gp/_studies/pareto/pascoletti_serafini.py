@@ -15,7 +15,9 @@ _LATTICE = 8
 _OFFERED = 3  # shares that are considered, and that are tried, for each point wanted
 
 
-def spread_points(ends: list[FrontPoint], count: int, is_squared: Array) -> FrontSearch:
+def spread_points(
+    ends: list[FrontPoint], count: int, is_squared: Array, noise: float = GAP
+) -> FrontSearch:
     """Go towards the ideal from evenly spread points between the extremes.
 
     This is Pascoletti and Serafini's method (1984); a sum then makes each plan efficient.
@@ -24,7 +26,8 @@ def spread_points(ends: list[FrontPoint], count: int, is_squared: Array) -> Fron
     shares = _even_shares(len(ends), count)[len(ends) :]
     seen = list(table)
     while (
-        len(shares) and (missing := count - len(distinct(np.array(seen), GAP * _span(table)))) > 0
+        len(shares)
+        and (missing := count - len(distinct(np.array(seen), noise * span_of(table)))) > 0
     ):
         batch = shares[:missing]
         shares = shares[missing:]
@@ -65,18 +68,18 @@ def most_even(values: Array, count: int) -> list[int]:
 
 def _lengths(points: Array) -> Array:
     """How far along the front each point is, from 0 to 1, with both criteria scaled alike."""
-    steps = np.linalg.norm(np.diff(points / _span(points), axis=0), axis=1)
+    steps = np.linalg.norm(np.diff(points / span_of(points), axis=0), axis=1)
     return np.r_[0, np.cumsum(steps)] / (steps.sum() or 1)
 
 
-def _span(table: Array) -> Array:
+def span_of(table: Array) -> Array:
     span = np.ptp(table, axis=0)
     return np.where(span > 0, span, np.abs(table).max(axis=0) + 1)
 
 
 def _scalarisation(table: Array, share: Array, is_squared: Array) -> Scalarisation:
     """Rows cannot bound a square, so the linear criteria are bounded and the squares minimised."""
-    span = _span(table)
+    span = span_of(table)
     start = share @ table
     if not is_squared.any():
         return Scalarisation((1 / span)[None], start, span)

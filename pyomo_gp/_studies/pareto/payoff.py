@@ -12,19 +12,28 @@ import pandas as pd
 from pyomo_gp._blocks.base import Member, addresses, block_error, block_of, state_of
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._blocks.kind import refresh
-from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run, public_call
-from pyomo_gp._engine.solution import worst_status
-from pyomo_gp._engine.stages import ArrayStages, NoPlan, each_stage
-from pyomo_gp._errors import ModelError, UnboundedError, listing, warn_about_solution
+from pyomo_gp._engine.stages import NoPlan
+from pyomo_gp._errors import (
+    ModelError,
+    NotLinearError,
+    UnboundedError,
+    listing,
+    warn_about_solution,
+)
 from pyomo_gp._model_reader.components import Criterion, Ranked, as_objective, members_if_objectives
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._problem.failures import explain
+from pyomo_gp._problem.nonlinear.opening import open_programme
+from pyomo_gp._problem.nonlinear.stages import NonlinearStages
 from pyomo_gp._pyomo_tools.names import names_of
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
+from pyomo_gp._studies.pareto.nonlinear import NonlinearCriteria
+from pyomo_gp._studies.pareto.scalarisation import Criteria, FrontPoint, extremes
 from pyomo_gp._tables.display import Printable
 
 
@@ -44,14 +53,20 @@ class Payoff(Printable):
         Each criterion's worst in the table. With more than two, an efficient plan may be worse.
     unproved : tuple
         The rows that are only the best found, as when the time limit ended them.
+    is_local : bool
+        Whether a local solver searched a nonlinear model. No row is then proved, and one on which
+        it failed is NaN.
     """
 
     table: pd.DataFrame
     ideal: pd.Series
     nadir: pd.Series
     unproved: tuple[Any, ...] = ()
+    is_local: bool = False
 
     def _paragraphs(self) -> list[str]:
+        if self.is_local:
+            return ["Each row is locally best for one criterion. A better plan may lie elsewhere."]
         if not self.unproved:
             return ["Each row is the plan that is best for one criterion."]
         return [
@@ -76,7 +91,7 @@ def payoff(
     Parameters
     ----------
     m
-        A linear model, with or without integers. Its own objective plays no part.
+        A ConcreteModel. Its own objective plays no part.
     criteria
         Achievements, Objectives, expressions to minimise, or one-sided goals, whose values are
         pushed their way. A dict gives them names.
@@ -95,42 +110,73 @@ def payoff(
         It names the criterion that has no best.
     """
     ranked = named_criteria(criteria)
-    reading = ModelReading(m, ranked)
     run = Run(solver, time_limit=time_limit).started()
-    numeric = reading.numeric(run)
-    optimiser = Optimiser(run)
-    rows = []
-    unproved = []
+    reading, solver_of_criteria = read_criteria(m, ranked, run)
     names = pd.Index([name for name, _, _ in ranked], name="criterion", tupleize_cols=False)
-    for first, name in enumerate(names):
-        order = [first, *(k for k in range(len(names)) if k != first)]
-        turned = numeric.with_objectives(order)
-        optimiser.run = run.share(1 / (len(names) - first))
-        try:
-            solutions = list(each_stage(stages := ArrayStages(turned, optimiser)))
-        except NoPlan as failure:
-            failure.stage = order[failure.stage]
-            raise no_best(reading, failure, stages.solver_name, run) from None
-        if (status := worst_status(solutions)) != Status.OPTIMAL:
-            unproved.append(name)
-        if status not in (Status.OPTIMAL, Status.TIME_LIMIT):
-            warn_about_solution(f"The row of '{name}' is not proved optimal. Try another solver.")
-        rows.append([numeric.objective(solutions[-1].x, k) for k in range(len(names))])
-    costs = np.array(rows) * numeric.signs
-    ideal, nadir = (
-        pd.Series(end * numeric.signs + 0.0, names) for end in (costs.min(0), costs.max(0))
+    ends = [
+        solver_of_criteria.solve(scalarisation, 1 / (len(names) - first))
+        for first, scalarisation in enumerate(extremes(len(names)))
+    ]
+    if isinstance(solver_of_criteria, Criteria):
+        is_linear = True
+        is_local = False
+        offsets = solver_of_criteria.numeric.offsets
+    else:
+        is_linear = False
+        is_local = solver_of_criteria.stages.programme.is_local
+        offsets = np.zeros(len(names))
+    costs = np.full((len(names), len(names)), np.nan)
+    for first, end in enumerate(ends):
+        if end.has_plan:
+            costs[first] = end.values + offsets
+        elif is_linear or end.status != Status.FAILED or not any(e.has_plan for e in ends):
+            raise no_best(reading, solver_of_criteria, first, end)
+        if end.status not in (Status.OPTIMAL, Status.TIME_LIMIT):
+            warn_about_solution(
+                f"The row of '{names[first]}' is not proved optimal. Try another solver."
+            )
+    signs = np.array([sign for _, _, sign in ranked])
+    ideal = np.where(np.isnan(costs.diagonal()), np.nan, np.nanmin(costs, axis=0))
+    return Payoff(
+        pd.DataFrame(costs * signs + 0.0, names.rename("optimised"), names),
+        pd.Series(ideal * signs + 0.0, names, name="ideal"),
+        pd.Series(costs.max(axis=0) * signs + 0.0, names, name="nadir"),
+        tuple(names[[is_local or end.status != Status.OPTIMAL for end in ends]]),
+        is_local,
     )
-    table = pd.DataFrame(rows, names.rename("optimised"), names)
-    return Payoff(table, ideal.rename("ideal"), nadir.rename("nadir"), tuple(unproved))
 
 
-def no_best(reading: ModelReading, failure: NoPlan, solver: str, run: Run) -> Exception:
-    if failure.outcome.status != Status.UNBOUNDED:
-        return explain(reading, failure, solver, run)
-    return UnboundedError(
-        f"The criterion '{reading.objectives[failure.stage].name}' is unbounded, so it has no "
-        "best. Add the missing bound or hard constraint, or leave it out."
-    )
+def read_criteria(
+    model: BlockData, ranked: list[Ranked], run: Run
+) -> tuple[ModelReading, Criteria | NonlinearCriteria]:
+    """The model's reading, and what solves its scalarisations."""
+    try:
+        reading = ModelReading(model, ranked)
+        return reading, Criteria(reading.numeric(run), run)
+    except NotLinearError as error:
+        why = str(error)
+    stages = NonlinearStages(open_programme(model, ranked, run, why), run)
+    return stages.reading, NonlinearCriteria(stages, run)
+
+
+def no_best(
+    reading: ModelReading, criteria: Criteria | NonlinearCriteria, first: int, end: FrontPoint
+) -> Exception:
+    """Why the search for the best plan of one criterion gave none."""
+    order = [first, *(k for k in range(len(reading.objectives)) if k != first)]
+    stage = order[end.stage]
+    run = criteria.run
+    if end.status == Status.UNBOUNDED:
+        return UnboundedError(
+            f"The criterion '{reading.objectives[stage].name}' is unbounded, so it has no best. "
+            "Add the missing bound or hard constraint, or leave it out."
+        )
+    if isinstance(criteria, Criteria):
+        failure = NoPlan(Outcome(end.status), stage, criteria.numeric.constraints)
+        return explain(reading, failure, run.adapter().name, run)
+    stages = criteria.stages
+    failure = NoPlan(Outcome(end.status), stage, None)
+    return criteria.error or explain(stages, failure, stages.solver_name, run)
 
 
 def named_criteria(criteria: Iterable[Criterion] | Mapping[Any, Criterion]) -> list[Ranked]:

@@ -43,6 +43,7 @@ class FrontPoint(NamedTuple):
     values: Array = np.zeros(0)  # of the criteria as minimised, without their constants
     sizes: Array = np.zeros(0)  # of their terms
     stage: int = 0  # the one that found no plan
+    rates: Array | None = None  # weights on the criteria whose sum is level there, if known
 
     @property
     def has_plan(self) -> bool:
