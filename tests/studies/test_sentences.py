@@ -171,7 +171,8 @@ def test_every_sentence_comes_true_and_none_is_missing(seed, is_whole, is_ranked
 def test_a_short_search_claims_no_more_than_it_found(seed, is_ranked, is_fair, budget):
     case = random_case(seed, bool(seed % 4), is_ranked, is_fair)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "_LEAST_BUDGET", budget)
+        patch.setattr(search, "LEAST_BUDGET", budget)
+        patch.setattr("pyomo_gp._problem.solved.LEAST_BUDGET", budget)
         patch.setattr(search, "_FIRST_SIZE", 1)
         confirm(case, solved(case))
 

@@ -68,8 +68,13 @@ def all_candidates(
     numeric: NumericModel, x: Array, targets: Array, declared: Declared
 ) -> Candidates:
     """``targets`` are the ends that are nearer to the plan."""
-    parts = _targets(numeric, targets), _rows(numeric, x), _bounds(numeric, x, declared)
-    return Candidates.joined(*parts)
+    # The constant of a tangent is no number of the user's.
+    is_curved = np.isin(np.arange(numeric.constraints.shape[0]), declared.curved_rows)
+    return Candidates.joined(
+        _targets(numeric, targets, is_curved[numeric.goals.row]),
+        _rows(numeric, x, is_curved),
+        _bounds(numeric, x, declared),
+    )
 
 
 def limits_among(candidates: Candidates, families: Array) -> Array:
@@ -101,12 +106,12 @@ def _steps(written: Array, whole: Array, sizes: Array) -> Array:
     return np.where(step > 0, step, STEP * np.where(sizes > 0, sizes, 1.0))
 
 
-def _targets(numeric: NumericModel, targets: Array) -> Candidates:
+def _targets(numeric: NumericModel, targets: Array, is_curved: Array) -> Candidates:
     lp = numeric.constraints
     goals = numeric.goals
     count = len(numeric.goals)
     constants = numeric.value_constants + numeric.value_matrix @ lp.fixed_values
-    written = np.where(targets == 0, -constants, targets)
+    written = np.where((targets == 0) & ~is_curved, -constants, targets)
     step = _steps(finite_or_zero(written), goal_steps(numeric), numeric.scale)
     side = np.where(
         numeric.low == numeric.high, BOTH, np.where(targets == numeric.low, LOWER, UPPER)
@@ -166,7 +171,7 @@ class _Shapes:
         self.others = with_data(matrix, data * (matrix.indices != self.switch[rows]))
 
 
-def _rows(numeric: NumericModel, x: Array) -> Candidates:
+def _rows(numeric: NumericModel, x: Array, is_curved: Array) -> Candidates:
     lp = numeric.constraints
     symbolic = numeric.symbolic.lp
     height = numeric.constraints.shape[0]
@@ -180,10 +185,10 @@ def _rows(numeric: NumericModel, x: Array) -> Candidates:
         (LOWER, UPPER), stated, (lp.row_lower, lp.row_upper), reach, strict=True
     ):
         net = finite_or_zero(bound) - lp.matrix @ lp.fixed_values
-        written = np.where(own == 0, net, finite_or_zero(own))
+        written = np.where((own == 0) & ~is_curved, net, finite_or_zero(own))
         is_zero = written == 0
         # A coefficient that the rest of its row cannot reach is a big-M, and no capacity.
-        is_switched = is_zero & ~is_equation & (shapes.switch >= 0)
+        is_switched = is_zero & ~is_equation & ~is_curved & (shapes.switch >= 0)
         is_switched &= sign * (farthest + shapes.rate) > 0
         is_balance = is_equation & (is_zero | shapes.is_mixed & shapes.are_mostly_ones)
         is_logic = shapes.of_binaries & shapes.are_ones

@@ -21,7 +21,7 @@ from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS, SAME_VALUE
 def noise(solution: Solution) -> float:
     """The change of a stage's optimum that counts as none."""
     whole, of_goals = objective_sizes(solution.lp, solution.x)
-    return SAME_VALUE * of_goals + ROUND_OFF_IN_SUMS * whole
+    return SAME_VALUE * of_goals + max(ROUND_OFF_IN_SUMS, solution.numeric.noise) * whole
 
 
 def positions(numeric: NumericModel, candidates: Candidates) -> Array:

@@ -18,7 +18,7 @@ from pyomo_gp._goal_arrays.perturbation import STEP
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._problem.solved import LEAST_BUDGET, Solved
 from pyomo_gp._status import Status
-from pyomo_gp._studies.advice import dual_bounds as dual_bounds
+from pyomo_gp._studies.advice import dual_bounds
 from pyomo_gp._studies.advice.candidates import (
     BOTH,
     CONSTRAINT,
@@ -27,6 +27,7 @@ from pyomo_gp._studies.advice.candidates import (
     Candidates,
     all_candidates,
 )
+from pyomo_gp._studies.advice.nonlinear import NonlinearTrials
 from pyomo_gp._studies.advice.resolve import (
     AT_LEAST,
     EXACT_GAIN,
@@ -79,6 +80,9 @@ def best_moves(
     search = _Search(solved, candidates, families, run)
     if solved.solutions[-1].certificate is not None:
         search.try_moves(tries_all)
+    elif solved.programme is not None and solved.solutions[-1].status != Status.UNCERTIFIED:
+        aims = solved.aims
+        search.try_each(NonlinearTrials(solved.programme, solved.solutions, aims, candidates, run))
     return search.moves(tries_all)
 
 
@@ -239,6 +243,14 @@ class _Search:
                 ):
                     self._keep(k, trials.gain(k))
                     best[group] = min(best[group], self._gain(k), key=_rank)
+
+    def try_each(self, trials: NonlinearTrials) -> None:
+        """Tangents bound no gain, so every move is tried in its turn, while the run lasts."""
+        for _, k in _in_turns(self._queues):
+            if not self._run.goes_on():
+                return
+            if (found := trials.gain(k)).status != UNTRIED:
+                self._gains[k] = found
 
     def _try_nearby(self, trials: Trials, queues: list[list[int]], tries_all: bool) -> None:
         """Any better plan proves a gain, so try each move on a few integers; widen the best."""

@@ -33,7 +33,7 @@ def advice(result: ResultData, moves: pd.DataFrame) -> list[str]:
         paragraphs.append(f"No {noun} gains anything from one step.")
     elif len(others):
         paragraphs.append(f"No gain from a {noun} was found; find_moves() tries them all.")
-    if (result.stages["status"] != "optimal").any():
+    if result.is_local or (result.stages["status"] != "optimal").any():
         paragraphs.append("These gains are over this plan; the best one may gain less, or nothing.")
     return paragraphs
 
