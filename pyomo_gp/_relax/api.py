@@ -15,16 +15,23 @@ from pyomo.core.expr import LinearExpression
 from pyomo_gp._blocks.base import addresses, block_of, state_of
 from pyomo_gp._blocks.goal import Goal
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import worst_status
-from pyomo_gp._engine.stages import NoPlan
-from pyomo_gp._errors import InfeasibleError, ModelError, UnboundedError
+from pyomo_gp._engine.stages import NoPlan, each_stage
+from pyomo_gp._errors import InfeasibleError, ModelError, NotLinearError, UnboundedError
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Criterion, Ranked, active_objectives
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._problem.backends import LinearStages
 from pyomo_gp._problem.criteria import ranking_of
-from pyomo_gp._problem.failures import explain, solve_or_explain
-from pyomo_gp._problem.limits import limits_among, move_bounds, needed_bounds
+from pyomo_gp._problem.failures import explain, explaining, solve_or_explain
+from pyomo_gp._problem.limits import Limits, limits_among, move_bounds, needed_bounds
+from pyomo_gp._problem.nonlinear.hard_limits import least_breach
+from pyomo_gp._problem.nonlinear.opening import open_programme
+from pyomo_gp._problem.nonlinear.programme import Programme
+from pyomo_gp._problem.nonlinear.stages import NonlinearStages
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.types import BlockData, Component
 from pyomo_gp._relax.elastic import least_changes, with_room_for
@@ -36,10 +43,16 @@ from pyomo_gp._stored import stored
 from pyomo_gp._tables.catalogue import each_named
 from pyomo_gp._tables.display import MOST_ROWS, table_text
 from pyomo_gp._tables.wording import given, rounded_towards
+from pyomo_gp._tolerances import SOLVER_TOLERANCE
 
 _SHARE_OF_TIME = 0.9  # the rest is for the prices of the plan
 _SHOWN_DIGITS = 6
 _EQUATION_DIGITS = 12
+_RELAXED = "This is the plan with the limits relaxed."
+_HOWEVER_FAR = (
+    "however far these limits give way. Name more in among=, or look at its fixed variables and "
+    "its domains."
+)
 _UNBOUNDED = "Once the model has a plan, its objective is unbounded. The result is just some plan."
 
 
@@ -56,7 +69,7 @@ class Relaxation:
     result : Result
         The best plan within the needed bounds; if the objective is unbounded there, any plan.
     status : Status
-        "optimal" if it is proved that no smaller change will do.
+        "optimal" if it is proved that no smaller change will do, which a local solver cannot.
     """
 
     table: pd.DataFrame
@@ -124,7 +137,7 @@ def relax(
     Parameters
     ----------
     m
-        A linear model, with or without integers. Its objective may be a convex quadratic.
+        A ConcreteModel.
     among
         The Constraints and Vars, or members or slices of them, that may give way; a Goal stands
         for its ``max_miss``. By default all may, but for fixed variables and binaries.
@@ -133,6 +146,7 @@ def relax(
     fewest
         Change as few limits as possible, and only then by as little as possible. This is an
         integer programme, in which no change exceeds 1,000 times the size of its row's terms.
+        It needs a linear or convex quadratic model.
     time_limit
         Seconds for all the searches together.
     priorities
@@ -150,15 +164,14 @@ def relax(
     ranking = ranking_of(m, priorities)
     if ranking is None and not active_objectives(m):
         ranking = [_no_objective()]
-    reading = ModelReading(m, ranking)
     run = Run(solver, time_limit=time_limit).started()
     named = None
     if among is not None:
         named = [member for item in each_named(among) for member in _members(m, item)]
     try:
-        return _relaxation(reading, named, run, fewest, [])
+        return _relaxation(m, ranking, named, run, fewest, [])
     except UnboundedError:
-        return _relaxation(ModelReading(m, [_no_objective()]), named, run, fewest, [_UNBOUNDED])
+        return _relaxation(m, [_no_objective()], named, run, fewest, [_UNBOUNDED])
 
 
 def _no_objective() -> Ranked:
@@ -166,20 +179,40 @@ def _no_objective() -> Ranked:
 
 
 def _relaxation(
-    reading: ModelReading, among: list[Component] | None, run: Run, fewest: bool, notes: list[str]
+    model: BlockData,
+    ranking: list[Criterion] | None,
+    among: list[Component] | None,
+    run: Run,
+    fewest: bool,
+    notes: list[str],
 ) -> Relaxation:
-    numeric = reading.numeric(run)
-    optimiser = Optimiser(run.for_("the least change").share(_SHARE_OF_TIME))
     try:
-        limits, stages = least_changes(
-            numeric, limits_among(reading, numeric, among), optimiser, fewest
-        )
+        reading = ModelReading(model, ranking)
+        numeric = reading.numeric(run)
+    except NotLinearError as error:
+        if fewest:
+            raise NotLinearError(f"fewest=True cannot be used: {error} Or leave it out.") from None
+        why = str(error)
+    else:
+        return _of_arrays(reading, numeric, among, run, fewest, notes)
+    return _of_curves(open_programme(model, ranking, run, why), among, run, notes)
+
+
+def _of_arrays(
+    reading: ModelReading,
+    numeric: NumericModel,
+    among: list[Component] | None,
+    run: Run,
+    fewest: bool,
+    notes: list[str],
+) -> Relaxation:
+    optimiser = Optimiser(run.for_("the least change").share(_SHARE_OF_TIME))
+    offered = limits_among(reading, numeric, among)
+    try:
+        limits, stages = least_changes(numeric, offered, optimiser, fewest)
     except NoPlan as failure:
         if failure.outcome.status == Status.INFEASIBLE:
-            raise InfeasibleError(
-                "The model has no plan however far these limits give way. Name more in among=, "
-                "or look at its fixed variables and its domains."
-            ) from None
+            raise InfeasibleError(f"The model has no plan {_HOWEVER_FAR}") from None
         failure.stage = 0
         raise explain(reading, failure, optimiser.routes.solver_name, run) from None
     x = stages[-1].x[: len(reading.variables)]
@@ -189,8 +222,48 @@ def _relaxation(
     relaxed = LinearStages(reading, moved, Optimiser(run))
     relaxed.start = x
     solutions = solve_or_explain(relaxed)
-    notes = ["This is the plan with the limits relaxed."] * bool(len(limits)) + notes
+    notes = [_RELAXED] * bool(len(limits)) + notes
     result, _ = assemble(reading, solutions, run, solutions[-1].outcome.route, notes)
+    return Relaxation(_table(reading, numeric, limits, needed), result, worst_status(stages))
+
+
+def _of_curves(
+    programme: Programme, among: list[Component] | None, run: Run, notes: list[str]
+) -> Relaxation:
+    if among is not None:
+        among = list(map(programme.copy.twin_of, among))
+    offered = limits_among(programme.reading, programme.numeric, among)
+    if len(programme.numeric.big_ms[0]):  # a count of misses rests on the bounds as they are
+        is_bound = np.r_[np.zeros_like(programme.reading.host_rows), programme.reading.host_columns]
+        offered = offered[~is_bound[offered.position]]
+    searching = run.for_("the least change").share(1 / 2)
+    answer, limits, needed = least_breach(programme, offered, programme.copy.plan(), searching)
+    stages = NonlinearStages(programme, run)
+    if answer.status == Status.INFEASIBLE:
+        doubt = " It searches locally, so that is no proof." if programme.is_local else ""
+        raise InfeasibleError(f"'{programme.solver_name}' finds no plan {_HOWEVER_FAR}{doubt}")
+    if answer.x is None or not programme.is_feasible():
+        failure = NoPlan(Outcome(answer.status, answer=answer), 0, None)
+        raise explain(stages, failure, programme.solver_name, run)
+    # At the very least change, a solver would have no room to keep the limits.
+    needed = needed + limits.direction * SOLVER_TOLERANCE * limits.size
+    needed = limits.direction * np.minimum(
+        limits.direction * needed, limits.direction * limits.domain
+    )
+    programme.relax(limits, needed)
+    with explaining(stages):
+        solutions = list(each_stage(stages))
+    notes = [_RELAXED] * bool(len(limits)) + [*stages.notes, *notes]
+    result, _ = assemble(stages.reading, solutions, run, None, notes, programme=programme)
+    status = answer.status
+    if status == Status.OPTIMAL and programme.is_local and len(limits):
+        status = Status.FEASIBLE
+    return Relaxation(_table(programme.reading, programme.numeric, limits, needed), result, status)
+
+
+def _table(
+    reading: ModelReading, numeric: NumericModel, limits: Limits, needed: Array
+) -> pd.DataFrame:
     height = len(reading.constraints)
     is_row = limits.position < height
     names = reading.names(limits.position[is_row], limits.position[~is_row] - height)
@@ -199,7 +272,7 @@ def _relaxation(
     table = pd.DataFrame(columns, index=pd.Index(names, name="limit"))
     is_equation = np.equal(*numeric.constraints.all_bounds)[limits.position]
     table.attrs["equations"] = table.index[is_equation].tolist()
-    return Relaxation(table, result, worst_status(stages))
+    return table
 
 
 def _members(model: BlockData, item: Any) -> Iterator[Component]:
