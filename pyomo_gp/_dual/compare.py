@@ -4,29 +4,39 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyomo_gp._dual.explicit import build_dual
 from pyomo_gp._dual.maps import maps_of
+from pyomo_gp._engine.nearest import nearest_prices
 from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.routes import MANY_GOALS
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.stages import NoPlan
-from pyomo_gp._errors import SolverError, listing
+from pyomo_gp._errors import ModelError, NotLinearError, SolverError, listing
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.polish import is_near
 from pyomo_gp._lp.presolve import Presolved, presolve, without_infinite_bounds
 from pyomo_gp._lp.problem import LP, Answer, Array, finite_or_zero
 from pyomo_gp._lp.refine import refined
+from pyomo_gp._model_reader.components import refuse_unknown_components
 from pyomo_gp._model_reader.positions import Positions
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._problem.backends import LinearStages
 from pyomo_gp._problem.failures import explain, solve_or_explain
+from pyomo_gp._problem.nonlinear.tangents import (
+    Conditions,
+    broken_limits,
+    objective_size,
+    tangent_model,
+)
+from pyomo_gp._problem.nonlinear.units import units_of
 from pyomo_gp._pyomo_tools.gc_pause import paused_collection
 from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._solvers.records import SolverSpec
@@ -34,7 +44,7 @@ from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
 from pyomo_gp._tables.display import Printable, number
 from pyomo_gp._tables.tables import INTEGER_POLICY, labelled
-from pyomo_gp._tolerances import EXACT, SOLVER_TOLERANCE
+from pyomo_gp._tolerances import EXACT, SOLVER_TOLERANCE, VISIBLE
 
 IDENTICAL = "identical"
 ALTERNATIVE = "alternative"
@@ -50,6 +60,13 @@ _MEANINGS = {
     NO_SUFFIX: "the solver gives no duals, so there was no suffix to compare; "
     "the explicit dual is proved optimal",
 }
+_MEANINGS_OF_TANGENTS = {
+    IDENTICAL: "the suffix and the explicit dual agree, and both fit the plan",
+    ALTERNATIVE: "the vectors differ and both fit the plan, so its prices are not unique",
+    MISMATCH: "these do not both fit the plan that the model holds",
+    NO_SUFFIX: "there is no suffix to compare; the explicit dual fits the plan",
+}
+_BOX = 0.01  # the share of its value by which a variable may move along the tangents
 
 
 @stored("Comparison")
@@ -66,6 +83,8 @@ class Comparison(Printable):
         The larger relative distance of the two dual objectives from the primal optimum.
     primal_objective, dual_objective : float
     dual_model : ConcreteModel
+    of_tangents : bool
+        Whether the model is nonlinear, so that the dual is that of its tangents at the plan.
     """
 
     table: pd.DataFrame
@@ -75,13 +94,20 @@ class Comparison(Printable):
     faults: pd.DataFrame
     primal_objective: float
     dual_objective: float
+    of_tangents: bool = False
 
     def _paragraphs(self) -> list[str]:
+        meanings = _MEANINGS_OF_TANGENTS if self.of_tangents else _MEANINGS
         paragraphs = [
-            f"Duals: {self.verdict}; {_MEANINGS[self.verdict]}.",
+            f"Duals: {self.verdict}; {meanings[self.verdict]}.",
             f"Primal objective {number(self.primal_objective)}, explicit dual "
             f"{number(self.dual_objective)}, relative gap {self.gap:.0g}.",
         ]
+        if self.of_tangents:
+            paragraphs.append(
+                "The model is not linear, so this is the dual of its tangents at the plan. It "
+                "tests the KKT conditions there, which do not show that the plan is the best."
+            )
         at_fault = self.table.index[self.table["fault"] != ""]
         if len(at_fault):
             paragraphs.append(f"Rows at fault: {listing(at_fault)}.")
@@ -108,7 +134,8 @@ def compare_duals(
     Parameters
     ----------
     m
-        A linear or convex quadratic model.
+        A linear or convex quadratic model. Any other must be solved: its tangents at the plan
+        stand for it, and HiGHS solves their dual.
     solver
         A Pyomo solver name or object.
     time_limit
@@ -118,12 +145,111 @@ def compare_duals(
     -------
     Comparison
     """
-    reading = ModelReading(m)
     run = Run(solver, time_limit=time_limit).started()
-    numeric = reading.numeric(run)
+    try:
+        reading = ModelReading(m)
+        numeric = reading.numeric(run)
+    except NotLinearError as error:
+        why = str(error)
+    else:
+        return _of_a_linear_model(reading, numeric, run)
+    return _of_tangents(m, why, run.on_highs("the dual of the tangents"))
+
+
+def _of_tangents(model: BlockData, why: str, run: Run) -> Comparison:
+    """Prices fit the plan of a nonlinear model if they are optimal for its tangents there."""
+    refuse_unknown_components(model)  # which have no tangents
+    flat = ModelReading(model, linearise=True, is_flat=True)
+    try:
+        flat.current_point(flat.numeric())
+    except ModelError as error:
+        raise NotLinearError(f"{why} Or compare the duals of its tangents. {error}") from None
+    reading = ModelReading(model, linearise=True)
+    numeric = tangent_model(reading)
+    x, _ = reading.plan(numeric)
+    if broken := broken_limits(reading, numeric, x):
+        raise ModelError(f"The model's values break {listing(broken)}. Solve it first.")
+    sign = numeric.signs[0]
+    lp = numeric.lp().with_integers_fixed(x)
+    units = units_of(numeric)
+    # Along a direction in which the tangents are level, noise alone would leave no optimum.
+    reach = _BOX * (np.abs(x) + units.columns)
+    activity = lp.matrix @ x
+    shift = activity - np.clip(activity, lp.row_lower, lp.row_upper)
+    inside = np.clip(x, lp.lower, lp.upper)
+    boxed = lp.with_bounds(
+        lp.row_lower + shift + lp.matrix @ (inside - x),
+        lp.row_upper + shift + lp.matrix @ (inside - x),
+        np.maximum(lp.lower, inside - reach),
+        np.minimum(lp.upper, inside + reach),
+    )
+    dual_model = build_dual(reading, numeric, boxed, None)
+    explicit, dual_objective = _solve_explicit(reading, dual_model, run, presolve(boxed))
+    suffix = reading.suffix_duals(numeric, run)
+    size = objective_size(reading)
+    names = reading.row_names(range(len(explicit)))
+    faults: list[tuple[str, str, str, float]] = []
+    at_fault = np.full(len(names), "", dtype=object)
+    for side, duals in (("explicit", explicit), ("suffix", suffix)):
+        if duals is None:
+            continue
+        conditions = Conditions(reading, numeric, lp, x, sign * duals, size)
+        rows = np.flatnonzero(conditions.row_misfits > VISIBLE)
+        columns = np.flatnonzero(conditions.column_misfits > VISIBLE)
+        broken_ones = ["complementary slackness"] * len(rows) + ["dual feasibility"] * len(columns)
+        sizes = np.r_[conditions.row_misfits[rows], conditions.column_misfits[columns]]
+        faults += zip(repeat(side), reading.names(rows, columns), broken_ones, sizes)
+        if side == "suffix":
+            missing = np.flatnonzero(np.isnan(duals))
+            faults += [(side, names[row], "missing", math.nan) for row in missing]
+            at_fault[rows] = "complementary slackness"
+            at_fault[missing] = "missing"
+    shown = np.full(len(names), math.nan) if suffix is None else suffix
+    typical = size / (lp.sizes @ np.abs(x) + units.rows)
+    agrees = np.abs(shown - explicit) <= VISIBLE * (np.abs(explicit) + typical)
+    primal_objective = numeric.objective(x)
+    return _comparison(
+        names,
+        (suffix, explicit, agrees, at_fault),
+        faults,
+        lp=numeric.lp(),
+        gap=abs(primal_objective - dual_objective) / size,
+        dual_model=dual_model,
+        primal_objective=primal_objective,
+        dual_objective=dual_objective,
+        of_tangents=True,
+    )
+
+
+def _comparison(
+    names: list[str],
+    prices: tuple[Array | None, Array, Array, Array],
+    faults: list[tuple[str, str, str, float]],
+    lp: LP,
+    **fields: Any,
+) -> Comparison:
+    """``prices`` has the suffix, the explicit dual, where they agree, and each row's fault."""
+    suffix, explicit, agrees, at_fault = prices
+    if faults:
+        verdict = MISMATCH
+    elif suffix is None:
+        verdict = NO_SUFFIX
+    else:
+        verdict = IDENTICAL if agrees.all() else ALTERNATIVE
+    shown = np.full(len(names), math.nan) if suffix is None else suffix
+    columns = {"suffix": shown, "explicit": explicit, "difference": shown - explicit}
+    columns |= {"agrees": agrees, "fault": at_fault}
+    return Comparison(
+        table=labelled(pd.DataFrame(columns, index=pd.Index(names, name="row")), lp.is_mip),
+        verdict=verdict,
+        faults=pd.DataFrame(faults, columns=["side", "component", "condition", "violation"]),
+        **fields,
+    )
+
+
+def _of_a_linear_model(reading: ModelReading, numeric: NumericModel, run: Run) -> Comparison:
     lp = numeric.lp()
     sign = numeric.signs[0]
-    is_mip = lp.is_mip
     suffix = reading.suffix_duals(numeric, run)
     optimiser = Optimiser(run)
     lp, outcome = _solve_primal(reading, numeric, optimiser, keeps_integers=suffix is not None)
@@ -150,7 +276,6 @@ def compare_duals(
         shown = np.full(len(explicit), math.nan)
     else:
         shown = suffix
-    difference = shown - explicit
     agrees = is_near(shown, explicit, _SAME_PRICE * factors.price)
 
     names = reading.row_names(range(len(explicit)))
@@ -165,22 +290,15 @@ def compare_duals(
         faults += [
             ("suffix", names[row], "missing", math.nan) for row in np.flatnonzero(np.isnan(suffix))
         ]
-    if faults:
-        verdict = MISMATCH
-    elif suffix is None:
-        verdict = NO_SUFFIX
-    else:
-        verdict = IDENTICAL if agrees.all() else ALTERNATIVE
-    columns = {"suffix": shown, "explicit": explicit, "difference": difference}
-    columns |= {"agrees": agrees, "fault": at_fault}
-    return Comparison(
-        labelled(pd.DataFrame(columns, index=pd.Index(names, name="row")), is_mip),
-        max(gaps),
-        dual_model,
-        verdict,
-        pd.DataFrame(faults, columns=["side", "component", "condition", "violation"]),
-        numeric.objective(outcome.point),
-        dual_objective,
+    return _comparison(
+        names,
+        (suffix, explicit, agrees, at_fault),
+        faults,
+        lp=numeric.lp(),
+        gap=max(gaps),
+        dual_model=dual_model,
+        primal_objective=numeric.objective(outcome.point),
+        dual_objective=dual_objective,
     )
 
 
@@ -215,6 +333,8 @@ def _judged(problem: Presolved, primal: PrimalCheck, duals: Array, run: Run) -> 
             checks.append(check := DualCheck(primal, prices))
             if check.certificate().passed:
                 return check
+    if (nearest := nearest_prices(problem, primal, y, run)) is not None:
+        checks.append(DualCheck(primal, nearest))
     if not run.goes_on():
         raise SolverError(_OUT_OF_TIME)
     return min(reversed(checks), key=_count_faults)
