@@ -19,6 +19,7 @@ import pyomo_gp as gp
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = {
+    "power_flow.py": ["Locally optimal plan; objective 0.1657."],
     "portfolio.py": ["the largest 5% average 0.1149"],
     "timetable.py": ["objective 40."],
     "roster.py": ["objective 11.5", "3 of 21 goals are missed"],
@@ -65,6 +66,8 @@ def clone(tmp_path, monkeypatch):
 def test_code_blocks(page, clone, capsys):
     if page.name == "frameworks.md":
         pytest.importorskip("oemof.solph"), need("cbc")
+    if page.name == "nonlinear.md":
+        need("ipopt")
     names, printed = {"__name__": "__main__"}, ""
     for language, file, text in blocks(page):
         if language == "text":
@@ -99,6 +102,8 @@ def test_the_reference_has_every_public_name():
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_examples(script, clone, capsys, monkeypatch):
+    if script.name == "power_flow.py":
+        need("ipopt")
     monkeypatch.setattr(sys, "argv", [script.name])
     runpy.run_path(str(script), run_name="__main__")
     if script.name == "draw_frontier.py":
