@@ -222,6 +222,8 @@ class Result(ResultData, Printable):
         if (stages["status"] == Status.OPTIMAL).all():
             stages = stages.drop(columns="bound", errors="ignore")
         nodes = nodes.dropna(axis="columns", how="all")
+        if not len(self.levels):
+            nodes = nodes.drop(columns="level", errors="ignore")
         several = [table for table in (stages, nodes) if len(table) > 1]
         variables = self.variables[["value", "reduced_cost"]]
         if len(variables) <= MOST_ROWS:

@@ -16,6 +16,7 @@ from pyomo_gp._tables.columns import Columns, ResultColumns
 
 INTEGER_POLICY = "The model has integers: prices are those of the LP with the integers fixed."
 INTEGERS_FIXED = "prices with the integers fixed"
+TIER_NAMES = {layout.NODE: "node", layout.LEVEL: "level"}
 
 
 def labelled(table: pd.DataFrame, integers_fixed: bool) -> pd.DataFrame:
@@ -93,16 +94,41 @@ def variable_table(
     return _table(variables, reading.host_variable_names, "variable")
 
 
+def achievement_columns(achievements: Columns, tier: int) -> Columns:
+    """Those of the table of nodes, or of levels."""
+    columns = {name: achievements[name] for name in ("score", "worst", "total")}
+    if tier == layout.NODE:
+        columns["alpha"] = achievements["share"]
+        columns["balance_price"] = achievements["balance_price"]
+        columns["effective_weight"] = achievements["effective_weight"]
+    else:
+        columns["beta"] = achievements["share"]
+        columns["weight"] = achievements["weight"]
+    return columns
+
+
+def level_names(names: Sequence[str], achievements: layout.AchievementLayout, first: int) -> Array:
+    """For each achievement, the levels that hold it. ``first`` is the first achievement's slot."""
+    levels = np.full(len(names), "", dtype=object)
+    is_in_level = achievements.tier[achievements.term_owner] == layout.LEVEL
+    owners = achievements.term_owner[is_in_level].tolist()
+    nodes = (achievements.term_slot[is_in_level] - first).tolist()
+    for owner, node in zip(owners, nodes, strict=True):
+        if levels[node]:
+            levels[node] += ", "
+        levels[node] += names[owner]
+    return levels
+
+
 def achievement_table(reading: ModelReading, figures: ResultColumns, tier: int) -> pd.DataFrame:
     """Of the nodes, or of the levels."""
-    achievements = figures.achievements
-    is_node = tier == layout.NODE
-    columns = {name: achievements[name] for name in ("score", "worst", "total")}
-    columns["alpha" if is_node else "beta"] = achievements["share"]
-    for name in ("balance_price", "effective_weight") if is_node else ("weight",):
-        columns[name] = achievements[name]
-    keep = figures.achievement_present & (reading.symbolic.achievements.tier == tier)
-    return _table(columns, reading.achievement_names, "node" if is_node else "level", keep)
+    names = reading.achievement_names
+    achievements = reading.symbolic.achievements
+    columns = achievement_columns(figures.achievements, tier)
+    if tier == layout.NODE:
+        columns["level"] = level_names(names, achievements, len(reading.symbolic.goals))
+    keep = figures.achievement_present & (achievements.tier == tier)
+    return _table(columns, names, TIER_NAMES[tier], keep)
 
 
 def catalogue_of(reading: ModelReading) -> Catalogue:
