@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import pandas as pd
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._errors import ModelError
+from pyomo_gp._goal_arrays.layout import LEVEL, NODE, ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
@@ -19,12 +20,13 @@ from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
 from pyomo_gp._tables import tables
 from pyomo_gp._tables.catalogue import ByComponent, Catalogue
-from pyomo_gp._tables.columns import result_columns
+from pyomo_gp._tables.columns import Columns, ResultColumns, result_columns
 from pyomo_gp._tables.display import MOST_COLUMNS, Printable
 
 # The columns that describe a plan, without its prices.
 OF_A_GOAL = ["target", "value", "under", "over", "penalty", "met", "scale"]
 OF_A_ROW = ["value", "lower", "upper", "slack"]
+_OF_A_NODE = ["score", "worst", "total", "alpha"]
 
 
 @stored("Names")
@@ -44,15 +46,92 @@ class Names(NamedTuple):
         return cls(criteria, *own, reading.achievement_names)
 
 
+class PlanColumns(NamedTuple):
+    """One plan's share of the tables of several. Arrays alone, so that a worker can send it."""
+
+    goals: Columns
+    constraints: Columns
+    nodes: Columns  # these two have an entry for every achievement
+    levels: Columns
+    present: Array  # a mask of the goals
+    achievement_present: Array
+
+    @classmethod
+    def of(cls, figures: ResultColumns) -> PlanColumns:
+        return cls(
+            figures.goals,
+            figures.constraints,
+            tables.achievement_columns(figures.achievements, NODE),
+            tables.achievement_columns(figures.achievements, LEVEL),
+            figures.attainment.present,
+            figures.achievement_present,
+        )
+
+    def without_prices(self) -> PlanColumns:
+        return self._replace(
+            goals={name: self.goals[name] for name in OF_A_GOAL},
+            constraints={name: self.constraints[name] for name in OF_A_ROW},
+            nodes={name: self.nodes[name] for name in _OF_A_NODE},
+        )
+
+
+def stacked_plans(
+    names: Names, symbolic: ParametricModel, key: str, plans: Mapping[int, PlanColumns]
+) -> dict[str, pd.DataFrame]:
+    """The goals, constraints, nodes and levels of some plans, each with ``key`` as outer index."""
+    tier = symbolic.achievements.tier
+    holders = tables.level_names(names.achievements, symbolic.achievements, len(symbolic.goals))
+    goals = {}
+    rows = {}
+    nodes = {}
+    levels = {}
+    for label, plan in plans.items():
+        goals[label] = plan.goals, plan.present
+        rows[label] = plan.constraints, None
+        nodes[label] = {**plan.nodes, "level": holders}, plan.achievement_present & (tier == NODE)
+        levels[label] = plan.levels, plan.achievement_present & (tier == LEVEL)
+    return {
+        "goals": tables.stacked_tables(names.goals, key, goals),
+        "constraints": tables.stacked_tables(names.constraints, key, rows, "constraint"),
+        "nodes": tables.stacked_tables(names.achievements, key, nodes, "node"),
+        "levels": tables.stacked_tables(names.achievements, key, levels, "level"),
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SeveralPlans(ByComponent, Printable):
+    """What a frontier, a sweep, a front and a set of alternatives have in common.
+
+    Each also has the tables ``variables``, ``goals`` and ``constraints``.
+    """
+
+    nodes: pd.DataFrame | None = None  # None in what an earlier release stored
+    levels: pd.DataFrame | None = None
+    _loader: Callable[[int], None] | None = field(default=None)
+
+    def _load(self, point: int, points: pd.Index) -> None:
+        if point not in points:
+            raise ModelError(f"There is no point {point!r}. Give 0 to {points.max()}.")
+        if self._loader is None:
+            raise ModelError(
+                f"A pickled {type(self).__name__} has no model. Use its variables table."
+            )
+        self._loader(point)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**self.__dict__, "_loader": None}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Plans(ByComponent, Printable):
+class Plans(SeveralPlans):
+    """Several plans for the same data."""
+
     points: pd.DataFrame
     variables: pd.DataFrame
     goals: pd.DataFrame
     constraints: pd.DataFrame
     complete: bool
     _catalogue: Catalogue | None = None
-    _loader: Callable[[int], None] | None = field(default=None)
     _scores: pd.DataFrame | None = None  # of each achievement
     _unproved: tuple[int, ...] = ()
 
@@ -68,16 +147,7 @@ class Plans(ByComponent, Printable):
         row
             A label of ``points``.
         """
-        if row not in self.points.index:
-            raise ModelError(f"There is no point {row!r}. Give 0 to {len(self.points) - 1}.")
-        if self._loader is None:
-            raise ModelError(
-                f"A pickled {type(self).__name__} has no model. Use its variables table."
-            )
-        self._loader(row)
-
-    def __getstate__(self) -> dict[str, object]:
-        return {**self.__dict__, "_loader": None}
+        self._load(row, self.points.index)
 
     def _shown_tables(self) -> list[pd.DataFrame]:
         is_small = self.variables.shape[1] <= MOST_COLUMNS
@@ -93,28 +163,21 @@ def plan_tables(
 ) -> dict[str, Any]:
     """The tables among the fields of a ``Plans``. Each plan has its arrays, or its tangents."""
     index = pd.RangeIndex(len(xs), name="point")
-    goals = {}
-    rows = {}
-    scores = []
-    values = [
-        [numeric.objective(x, k) for k in range(len(names.criteria))]
-        for numeric, x in zip(numerics, xs, strict=True)
-    ]
+    symbolic = numerics[0].symbolic
+    values = []
+    plans = {}
+    for point, (numeric, x) in enumerate(zip(numerics, xs, strict=True)):
+        values.append([numeric.objective(x, k) for k in range(len(names.criteria))])
+        found = result_columns(Solution(numeric, 0, Outcome(Status.FEASIBLE, x, lp=numeric.lp())))
+        plans[point] = PlanColumns.of(found).without_prices()
     points = pd.DataFrame(values, index, pd.Index(names.criteria, tupleize_cols=False))
     points.attrs |= {"is_joined": False, "signs": numerics[0].signs.tolist()}
-    for point, (numeric, x) in enumerate(zip(numerics, xs, strict=True)):
-        found = result_columns(Solution(numeric, 0, Outcome(Status.FEASIBLE, x, lp=numeric.lp())))
-        goals[point] = {name: found.goals[name] for name in OF_A_GOAL}, found.attainment.present
-        rows[point] = {name: found.constraints[name] for name in OF_A_ROW}, None
-        scores.append(found.achievements["score"])
+    scores = [plan.nodes["score"] for plan in plans.values()]
     return {
         "points": points,
-        "variables": pd.DataFrame(
-            np.array(xs)[:, ~numerics[0].symbolic.is_auxiliary], index, names.variables
-        ),
-        "goals": tables.stacked_tables(names.goals, "point", goals),
-        "constraints": tables.stacked_tables(names.constraints, "point", rows, "constraint"),
+        "variables": pd.DataFrame(np.array(xs)[:, ~symbolic.is_auxiliary], index, names.variables),
         "_scores": pd.DataFrame(scores, index, names.achievements),
+        **stacked_plans(names, symbolic, "point", plans),
     }
 
 

@@ -52,10 +52,10 @@ def stacked_tables(
     keep = np.concatenate(
         [np.ones(len(names), bool) if present is None else present for _, present in parts.values()]
     )
-    table = pd.DataFrame(columns, index=index, copy=False)
-    if keep.all():
-        return table
-    return table[keep]
+    if not keep.all():
+        columns = {name: column[keep] for name, column in columns.items()}
+        index = index[keep].remove_unused_levels()
+    return pd.DataFrame(columns, index=index, copy=False)
 
 
 def stacked_constraints(

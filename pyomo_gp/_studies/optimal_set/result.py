@@ -23,7 +23,7 @@ class Alternatives(Plans):
     ----------
     points : DataFrame
         A row for each plan, the result's own first, and a column for each priority.
-    variables, goals, constraints : DataFrame
+    variables, goals, constraints, nodes, levels : DataFrame
     complete : bool
         Whether it is proved that there is no other.
     """

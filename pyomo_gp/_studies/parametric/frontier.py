@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
 import pandas as pd
 
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._errors import ModelError, NotLinearError, SolverError
 from pyomo_gp._goal_arrays.layout import LEVEL
+from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.types import BlockData, ParamData
@@ -20,14 +23,24 @@ from pyomo_gp._studies.parametric.envelope import Segment, trace
 from pyomo_gp._studies.parametric.evaluate import USE_SWEEP, Tracer
 from pyomo_gp._studies.parametric.params import check_param
 from pyomo_gp._tables import tables
-from pyomo_gp._tables.catalogue import ByComponent, Catalogue
-from pyomo_gp._tables.columns import result_columns
-from pyomo_gp._tables.display import MOST_COLUMNS, Printable, number, slopes
-from pyomo_gp._tables.plans import OF_A_ROW, PlanTables, split_plans
+from pyomo_gp._tables.catalogue import Catalogue
+from pyomo_gp._tables.columns import Columns, ResultColumns, result_columns
+from pyomo_gp._tables.display import MOST_COLUMNS, number, slopes
+from pyomo_gp._tables.plans import (
+    OF_A_ROW,
+    Names,
+    PlanColumns,
+    PlanTables,
+    SeveralPlans,
+    split_plans,
+    stacked_plans,
+)
 from pyomo_gp._tables.tables import INTEGER_POLICY
+from pyomo_gp._tolerances import SAME_VALUE
 
 _OF_THE_PLAN = ("target", "value", "under", "over", "met", "scale")
 _AT_THE_ENDS = ("target_price", "balance_price", "effective_weight", "sensitivity")
+_PRICES_OF_A_NODE = ("balance_price", "effective_weight")
 _SUPPORTED = (
     "These are only the plans that some value of the Param makes optimal; with integers, other "
     "efficient plans may lie between them."
@@ -36,7 +49,7 @@ _SUPPORTED = (
 
 @stored("Frontier")
 @dataclass(frozen=True, eq=False, repr=False)
-class Frontier(ByComponent, Printable):
+class Frontier(SeveralPlans):
     """What ``frontier`` found. ``frontier[component]`` gives one component's rows.
 
     Attributes
@@ -46,6 +59,9 @@ class Frontier(ByComponent, Printable):
     goals, constraints, variables : DataFrame
         Each segment's plan and prices. Over a bound, that is the plan at the segment's start,
         from which it moves in a line to ``variables_end``.
+    nodes, levels : DataFrame
+        A ``Result``'s tables for each segment. Scores, prices and whatever else moves within a
+        segment have a ``_start`` and an ``_end``.
     parameter : str
     error_bound : float
         No plan is worse than the optimum by more than this, anywhere in its segment.
@@ -69,6 +85,7 @@ class Frontier(ByComponent, Printable):
     _last_goals: pd.DataFrame | None = None  # at the end of the last segment
     _last_constraints: pd.DataFrame | None = None
     complete: bool = True
+    _balanced: tuple[str, ...] = ()  # the levels whose beta the Param is
 
     def _paragraphs(self) -> list[str]:
         count = len(self.segments)
@@ -96,6 +113,11 @@ class Frontier(ByComponent, Printable):
 def setting_of(traced: Frontier) -> tuple[float, str, str] | None:
     """The Param's own value; and if it is an "alpha" or a "beta", which of the two, and whose."""
     return traced._setting  # noqa: SLF001
+
+
+def balanced_levels(traced: Frontier) -> tuple[str, ...]:
+    """The levels whose beta the Param is."""
+    return traced._balanced  # noqa: SLF001
 
 
 def plans_of(traced: Frontier) -> list[PlanTables]:
@@ -184,11 +206,10 @@ def _assemble(
 ) -> Frontier:
     owner = _owner(reading, param)
     rows = []
-    goals = {}
-    limits = {}
+    figures = []
     plans = []
     scores = []
-    for position, segment in enumerate(segments):
+    for segment in segments:
         ends = [tracer.solution(segment.plan, end) for end in (segment.start, segment.end)]
         first, last = map(result_columns, ends)
         penalty = first.goals["penalty"]
@@ -205,14 +226,7 @@ def _assemble(
         else:
             worst = total = math.nan
         rows.append((segment.start.at, segment.end.at, worst, total, *(e.objective for e in ends)))
-        columns = {**{name: first.goals[name] for name in _OF_THE_PLAN}, "penalty": penalty}
-        for name in _AT_THE_ENDS:
-            columns[f"{name}_start"] = first.goals[name]
-            columns[f"{name}_end"] = last.goals[name]
-        goals[position] = columns, first.attainment.present
-        prices = {"price_start": first.constraints["price"], "price_end": last.constraints["price"]}
-        limits[position] = {"value": first.constraints["value"], **prices}
-        limits[position] |= {name: first.constraints[name] for name in OF_A_ROW}
+        figures.append(_segment_columns(first, last, penalty))
         scores.append(score)
         plans.append([end.x for end in ends])
     index = pd.RangeIndex(len(segments), name="segment")
@@ -222,27 +236,72 @@ def _assemble(
     if tracer.moves_bounds:
         table["price"] = slopes(table)
     at_start, at_end = (tables.plan_table(reading, xs, index) for xs in zip(*plans, strict=True))
+    names = Names.of(reading)
+    stacked = stacked_plans(names, reading.symbolic, "segment", dict(enumerate(figures)))
+    for name in ("nodes", "levels"):
+        stacked[name] = _with_plain_columns(stacked[name])
+    tiers = reading.symbolic.achievements.tier
+    shares = [k for k, member in enumerate(reading.inventory.achievements) if member.share is param]
     kind = whose = ""
-    if owner is not None and reading.inventory.achievements[owner].share is param:
-        if reading.symbolic.achievements.tier[owner] == LEVEL:
-            kind = "beta"
-        else:
-            kind = "alpha"
-        whose = reading.achievement_names[owner]
+    if owner in shares:
+        kind = "beta" if tiers[owner] == LEVEL else "alpha"
+        whose = names.achievements[owner]
     return Frontier(
-        tables.labelled(table, is_mip),
-        tables.labelled(tables.stacked_tables(reading.goal_names, "segment", goals), is_mip),
-        at_start,
-        param.name,
-        max(tracer.unresolved, *(segment.error for segment in segments)),
-        tracer.solves,
-        tables.labelled(tables.stacked_constraints(reading, "segment", limits), is_mip),
-        tables.catalogue_of(reading),
-        at_end,
-        tuple(tracer.notes),
-        (float(param.value), kind, whose),
-        pd.DataFrame([*scores, last.achievements["score"]], columns=reading.achievement_names),
-        tables.goal_table(reading, last),
-        tables.constraint_table(reading, last),
-        segments[-1].end.at >= tracer.high,
+        segments=tables.labelled(table, is_mip),
+        variables=at_start,
+        variables_end=at_end,
+        parameter=param.name,
+        error_bound=max(tracer.unresolved, *(segment.error for segment in segments)),
+        solves=tracer.solves,
+        complete=segments[-1].end.at >= tracer.high,
+        _catalogue=tables.catalogue_of(reading),
+        _notes=tuple(tracer.notes),
+        _setting=(float(param.value), kind, whose),
+        _scores=pd.DataFrame([*scores, last.achievements["score"]], columns=names.achievements),
+        _last_goals=tables.goal_table(reading, last),
+        _last_constraints=tables.constraint_table(reading, last),
+        _balanced=tuple(names.achievements[k] for k in shares if tiers[k] == LEVEL),
+        **{name: tables.labelled(own, is_mip) for name, own in stacked.items()},
     )
+
+
+def _segment_columns(first: ResultColumns, last: ResultColumns, penalty: Array) -> PlanColumns:
+    start = PlanColumns.of(first)
+    end = PlanColumns.of(last)
+    goals = {name: start.goals[name] for name in _OF_THE_PLAN}
+    goals["penalty"] = penalty
+    goals |= _at_both_ends(start.goals, end.goals, _AT_THE_ENDS)
+    rows = {"value": start.constraints["value"]}
+    rows |= _at_both_ends(start.constraints, end.constraints, ["price"])
+    rows |= {name: start.constraints[name] for name in OF_A_ROW}
+    return start._replace(
+        goals=goals,
+        constraints=rows,
+        nodes=_at_both_ends(start.nodes, end.nodes, start.nodes),
+        levels=_at_both_ends(start.levels, end.levels, start.levels),
+    )
+
+
+def _at_both_ends(start: Columns, end: Columns, names: Iterable[str]) -> Columns:
+    columns = {}
+    for name in names:
+        columns[f"{name}_start"] = start[name]
+        columns[f"{name}_end"] = end[name]
+    return columns
+
+
+def _with_plain_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """What moves in no segment needs no ends. Scores and prices keep theirs, as they often move."""
+    columns = {}
+    for label in table.columns:
+        name, _, side = label.rpartition("_")
+        if side not in ("start", "end") or name in _PRICES_OF_A_NODE:
+            columns[label] = table[label]
+            continue
+        start = table[f"{name}_start"]
+        stays = np.allclose(start, table[f"{name}_end"], SAME_VALUE, atol=0)
+        if stays:
+            columns[name] = start
+        if name == "score" or not stays:
+            columns[label] = table[label]
+    return pd.DataFrame(columns, table.index)

@@ -62,7 +62,7 @@ class Pareto(Plans):
         A row for each efficient plan, and a column for each criterion.
     variables : DataFrame
         A row for each plan.
-    goals, constraints : DataFrame
+    goals, constraints, nodes, levels : DataFrame
         What each plan gives them, indexed by point and name.
     complete : bool
         Whether it is proved that no efficient point is missing. Between the corners of an LP's
