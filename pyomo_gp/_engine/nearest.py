@@ -14,6 +14,7 @@ from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
 from pyomo_gp._lp.certificate import DualCheck, PrimalCheck
 from pyomo_gp._lp.faces import optimal_duals, optimal_plans
+from pyomo_gp._lp.polish import usual_sizes
 from pyomo_gp._lp.presolve import Presolved
 from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._status import Status
@@ -30,7 +31,8 @@ def nearest_plan(problem: Presolved, exact: DualCheck, x: Array, run: Run) -> Ar
     factors = problem.factors
     check = PrimalCheck(lp, x)
     point = np.r_[check.activity, x]
-    sizes = np.r_[check.terms + 1 / factors.row, np.abs(x) + factors.column]
+    usual = usual_sizes(problem, x)
+    sizes = np.r_[lp.sizes @ usual + 1 / factors.row, usual + factors.column]
     excess = np.abs(point - np.clip(point, *lp.all_bounds))
     if not is_as_good or (excess > SOLVER_TOLERANCE * sizes).any():
         return None

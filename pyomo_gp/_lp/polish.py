@@ -23,7 +23,7 @@ def polished_solutions(
     """Yield the point and its refinements, as far as they pass the check and lie near the point."""
     lp = problem.lp
     factors = problem.factors
-    reach = NEARBY * (_usual_sizes(problem, x) + factors.column)
+    reach = NEARBY * (usual_sizes(problem, x) + factors.column)
     for plan, prices in chain([(x, y)], refined(problem, Answer(Status.OPTIMAL, x, y), goes_on)):
         is_close = (np.abs(plan - x) <= reach).all() and is_near(prices, y, factors.price).all()
         if is_close and certify(lp, plan, prices).passed:
@@ -34,12 +34,13 @@ def hidden_violation(problem: Presolved, x: Array) -> float:
     """The violation that huge values conceal, such as a variable left at a bound of 1e20."""
     lp = problem.lp
     activity = problem.lp.matrix @ x
-    terms = lp.sizes @ _usual_sizes(problem, x) + np.abs(activity)
+    terms = lp.sizes @ usual_sizes(problem, x) + np.abs(activity)
     excess = np.maximum(lp.row_lower - activity, activity - lp.row_upper).clip(0)
     return float(share(excess, terms + excess).max(initial=0.0))
 
 
-def _usual_sizes(problem: Presolved, x: Array) -> Array:
+def usual_sizes(problem: Presolved, x: Array) -> Array:
+    """The size of each value, unless it is far out at a stand-in for infinity."""
     usual = problem.factors.column
     is_far = np.abs(x) >= NO_LIMIT * np.maximum(usual, 1.0)
     return np.where(is_far & (problem.lp.lower < problem.lp.upper), usual, np.abs(x))

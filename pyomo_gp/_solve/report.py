@@ -18,7 +18,7 @@ from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.certificate import Certificate, DualCheck, PrimalCheck, certify
 from pyomo_gp._lp.polish import hidden_violation, polished_solutions
 from pyomo_gp._lp.presolve import Presolved, presolve
-from pyomo_gp._lp.problem import Array
+from pyomo_gp._lp.problem import LP, Array, inner
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._problem.nonlinear.tangents import NOT_LINEAR, solution_on_model
 from pyomo_gp._pyomo_tools.types import BlockData
@@ -164,12 +164,23 @@ def _projected(
     """The same for an interior point, by way of our own optimum."""
     exact = DualCheck(PrimalCheck(problem.lp, own.point), own.prices)
     plan = nearest_plan(problem, exact, x, run)
-    prices = None if plan is None else nearest_prices(problem, exact.primal, y, run)
-    if plan is None or prices is None:
+    if plan is None or not _goals_cost_the_same(numeric, problem.lp, x, plan):
+        return None
+    prices = nearest_prices(problem, exact.primal, y, run)
+    if prices is None:
         return None
     return _polished(
         numeric, problem, np.where(problem.lp.lower < problem.lp.upper, plan, x), prices, run
     )
+
+
+def _goals_cost_the_same(numeric: NumericModel, lp: LP, x: Array, optimum: Array) -> bool:
+    """Beside a huge cost of the host's, a solver's tolerance would hide any change in the goals."""
+    slopes = lp.gradient(optimum) * numeric.symbolic.is_auxiliary
+    change = inner(slopes, recompute_auxiliaries(numeric, x, choose_targets=False) - optimum)
+    size = inner(np.abs(slopes), np.abs(optimum))
+    whole_miss = np.abs(lp.gradient(lp.miss_sizes) * lp.miss_sizes).max(initial=0.0)
+    return abs(change) <= NEARBY * size + SOLVER_TOLERANCE * whole_miss
 
 
 def _refutation(
