@@ -135,6 +135,7 @@ def _holding(programme: Programme, breach: Breach) -> list[str]:
     rows = np.abs(y) * (lp.sizes @ np.abs(x) + 1) > least
     columns = (np.abs(lp.matrix.T @ y) * (np.abs(x) + 1) > least) & (lp.lower < lp.upper)
     columns &= np.minimum(x - lp.lower, lp.upper - x) <= VISIBLE * (np.abs(x) + 1)
-    bounds = reading.variable_names(np.flatnonzero(columns & reading.host_columns))
+    is_capped = (lp.miss_sizes > 0) & (lp.upper - x <= x - lp.lower)  # by a max_miss
+    bounds = reading.variable_names(np.flatnonzero(columns & (reading.host_columns | is_capped)))
     names = reading.row_names(np.flatnonzero(rows & reading.host_rows))
     return names + [f"bounds of {name}" for name in bounds]
