@@ -28,6 +28,8 @@ class WarmStart:
 
     last: Presolved | None = None
     outcome: Outcome | None = None  # to start from instead, once
+    keeps_basis: bool = False
+    basis: Array | None = None  # of the last answer, if it is to be kept
 
 
 class _ProofStopped(Exception):
@@ -61,8 +63,10 @@ class ContinuousSearch:
         like = None
         if warm.last and warm.last.factors is factors:
             like = warm.last
-        self._first = warm.last = presolve(lp, Scaling(drops_bounds=not is_plain), factors, like)
+        self._first = presolve(lp, Scaling(drops_bounds=not is_plain), factors, like)
         self._basis = self._known_basis()
+        warm.last = self._first
+        warm.basis = None
         warm.outcome = None
         self._decided: Outcome | None = None
         self._marginal: Outcome | None = None  # infeasible, but only by a solver's tolerance
@@ -77,14 +81,16 @@ class ContinuousSearch:
         return None
 
     def _known_basis(self) -> Array | None:
-        start = self._warm.outcome
+        warm = self._warm
         problem = self._first
-        if start is None or start.basis is None or problem.scaled.shape[0] >= HUGE:
+        basis = None
+        if warm.outcome is not None:
+            basis = warm.outcome.basis
+        elif warm.last is not None and not _has_same_layout(warm.last, problem):
+            basis = warm.basis  # otherwise the solver still has it
+        if basis is None or problem.scaled.shape[0] >= HUGE or len(basis) != sum(problem.lp.shape):
             return None
-        is_alike = len(start.basis) == sum(problem.lp.shape)
-        if is_alike:
-            return start.basis[problem.reduction.both]
-        return None
+        return basis[problem.reduction.both]
 
     @property
     def is_decided(self) -> bool:
@@ -117,6 +123,8 @@ class ContinuousSearch:
         outcome = Checker(problem, self._routes, run).corrected(problem.undo(answer))
         if outcome.status == Status.OPTIMAL:
             self._decided = outcome
+            if self._warm.keeps_basis:
+                self._warm.basis = outcome.basis
         elif outcome.status in STOPPED:
             earlier = None
             if not outcome.is_feasible:
@@ -213,3 +221,7 @@ class ContinuousSearch:
         except _ProofStopped:
             if failure.status == Status.INFEASIBLE:
                 self._decided = Outcome(Status.INFEASIBLE, unproved=True)
+
+
+def _has_same_layout(first: Presolved, second: Presolved) -> bool:
+    return first.lp.shape == second.lp.shape and first.reduction.equals(second.reduction)

@@ -25,14 +25,24 @@ class Optimiser:
     """Solves one problem, or related ones in turn with the scale factors and basis carried over.
 
     Without ``diagnoses`` it takes each problem to have an optimum, and each number to be exact.
+    With ``keeps_basis``, the basis is also carried over where presolve leaves another shape.
     """
 
-    def __init__(self, run: Run, diagnoses: bool = True) -> None:
+    def __init__(self, run: Run, diagnoses: bool = True, keeps_basis: bool = False) -> None:
         self.run = run
         self.routes = Routes(run)
         self._diagnoses = diagnoses
-        self._warm = WarmStart()
+        self._warm = WarmStart(keeps_basis=keeps_basis)
         self._pricer: Optimiser | None = None
+
+    def resume(self, run: Run) -> None:
+        """Go on in another run, with the same solver and options."""
+        self.run = run
+        if self._pricer is not None:
+            self._pricer.resume(self._for_prices())
+
+    def _for_prices(self) -> Run:
+        return self.run.for_("the prices, with the integers fixed").to_the_end()
 
     def start_from(self, outcome: Outcome) -> None:
         """Take the scale factors and the basis of a problem with the shape of the next one."""
@@ -102,9 +112,7 @@ class Optimiser:
     def price(self, lp: LP, x: Array) -> Outcome:
         """Solve the LP that is left when the integers are fixed as in ``x``."""
         if self._pricer is None:
-            self._pricer = Optimiser(
-                self.run.for_("the prices, with the integers fixed").to_the_end()
-            )
+            self._pricer = Optimiser(self._for_prices())
         return self._pricer.solve(lp.with_integers_fixed(x))
 
     @property

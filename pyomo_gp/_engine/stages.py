@@ -45,12 +45,18 @@ class StageSolver(Protocol):
 
 
 class ArrayStages:
-    """Solves the stages of a linear or convex quadratic model."""
+    """Solves the stages of a linear or convex quadratic model.
+
+    ``later`` has an optimiser for each stage after the first, if they are not to share one.
+    """
 
     start: Array | None = None  # a known plan; for a MIP, NaN where there is no value
 
-    def __init__(self, numeric: NumericModel, optimiser: Optimiser) -> None:
+    def __init__(
+        self, numeric: NumericModel, optimiser: Optimiser, later: Sequence[Optimiser] = ()
+    ) -> None:
         self.numeric = numeric
+        self._later = later
         self.optimiser = optimiser
         self.count = len(numeric.signs)
         self.run = optimiser.run
@@ -80,7 +86,8 @@ class ArrayStages:
         earlier = (*last.earlier, last)
         lp = replace(plans, cost=numeric.cost(stage), hessian=numeric.hessians[stage])
         lp, is_centred = boxed(lp, earlier, holds, run)
-        outcome = solve_from(self.optimiser, self._as_stated(lp, stage), last.x, run)
+        optimiser = self._later[stage - 1] if self._later else self.optimiser
+        outcome = solve_from(optimiser, self._as_stated(lp, stage), last.x, run)
         if not is_centred and outcome.status == Status.OPTIMAL:
             outcome = replace(outcome, status=Status.FEASIBLE, unproved=True)
         return replace(self._solution(lp, stage, last.x, outcome), earlier=earlier, holds=holds)
