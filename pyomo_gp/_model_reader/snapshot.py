@@ -10,14 +10,17 @@ from pyomo_gp._pyomo_tools.types import BlockData, ParamData, Variable
 
 
 @contextmanager
-def restoring(params: Sequence[ParamData]) -> Iterator[None]:
-    """Give Params their values back afterwards, whatever happens."""
+def restoring(params: Sequence[ParamData | Variable], always: bool = True) -> Iterator[None]:
+    """Give Params their values back afterwards; without ``always``, only if the body fails."""
     before = [param.value for param in params]
+    is_kept = False
     try:
         yield
+        is_kept = not always
     finally:
-        for param, number in zip(params, before, strict=True):
-            param.set_value(number)
+        if not is_kept:
+            for param, number in zip(params, before, strict=True):
+                param.set_value(number)
 
 
 @contextmanager
