@@ -40,7 +40,8 @@ if TYPE_CHECKING:
     from pyomo_gp._spreadsheet.read import read_table
     from pyomo_gp._studies.optimal_set.result import Alternatives
     from pyomo_gp._studies.parametric.frontier import Frontier, frontier
-    from pyomo_gp._studies.parametric.sweep import Sweep, sweep
+    from pyomo_gp._studies.parametric.result import Sweep
+    from pyomo_gp._studies.parametric.sweep import sweep
     from pyomo_gp._studies.pareto.api import Pareto, pareto
     from pyomo_gp._studies.pareto.payoff import Payoff, payoff
     from pyomo_gp._studies.tie_breaks.api import Efficiency, check_efficiency
@@ -104,7 +105,8 @@ _LAZY = {
     "_relax.api": ("Relaxation", "relax"),
     "_solve.report": ("report",),
     "_solve.api": ("solve",),
-    "_studies.parametric.sweep": ("Sweep", "sweep"),
+    "_studies.parametric.result": ("Sweep",),
+    "_studies.parametric.sweep": ("sweep",),
     "_report.data": ("write_json", "write_xlsx"),
     "_report.page": ("write_html",),
     "_lp.certificate": ("Certificate",),

@@ -60,6 +60,16 @@ class AchievementLayout:
     def __len__(self) -> int:
         return len(self.tier)
 
+    def nodes_of(self, level: int, first: int) -> Array:
+        """The positions of a level's nodes. ``first`` is the slot of the first achievement."""
+        return self.term_slot[self.term_owner == level] - first
+
+    def parties(self, first: int) -> Array:
+        """The positions of the nodes that a level compares with others."""
+        sizes = np.bincount(self.term_owner, minlength=len(self))
+        is_compared = ((self.tier == LEVEL) & (sizes > 1))[self.term_owner]
+        return np.unique(self.term_slot[is_compared]) - first
+
 
 @stored("ParametricModel")
 @dataclass(frozen=True, eq=False)

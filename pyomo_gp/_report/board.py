@@ -17,12 +17,11 @@ from pyomo_gp._report.pictures import plan_pictures
 from pyomo_gp._report.slider import slider_for
 from pyomo_gp._solve.result import Result
 from pyomo_gp._solve.summary import party_scores
-from pyomo_gp._studies.optimal_set.result import misses, who_gains
 from pyomo_gp._studies.parametric.frontier import Frontier
 from pyomo_gp._tables import wording
 from pyomo_gp._tables.components import is_inner, plan_components
 from pyomo_gp._tables.display import number, table_html
-from pyomo_gp._tables.plans import Plans
+from pyomo_gp._tables.plans import Plans, misses, who_gains
 
 _MOST_SHOWN = 40
 _MOST_DRAWINGS = 60  # each takes about a fifth of a second

@@ -53,9 +53,8 @@ def context_of(
     single = single[matrix.data[matrix.indptr[single]] == 1]
     sole = np.full(matrix.shape[0], -1)
     sole[single] = position[matrix.indices[matrix.indptr[single]]]
-    compared = achievements.term_slot[achievements.tier[achievements.term_owner] == LEVEL] - len(
-        numeric.goals
-    )
+    is_in_level = achievements.tier[achievements.term_owner] == LEVEL
+    compared = achievements.term_slot[is_in_level] - len(numeric.goals)
     limits: dict[str, tuple[str, str]] = {}
     for details in map(details_of, reading.model.component_objects(Constraint)):
         units = details.get("unit", {})

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.solution import Solution
-from pyomo_gp._errors import ModelError
+from pyomo_gp._errors import ModelError, listing
 from pyomo_gp._goal_arrays.layout import LEVEL, NODE, ParametricModel
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
@@ -21,7 +21,7 @@ from pyomo_gp._stored import stored
 from pyomo_gp._tables import tables
 from pyomo_gp._tables.catalogue import ByComponent, Catalogue
 from pyomo_gp._tables.columns import Columns, ResultColumns, result_columns
-from pyomo_gp._tables.display import MOST_COLUMNS, Printable
+from pyomo_gp._tables.display import MOST_COLUMNS, Printable, isolated
 
 # The columns that describe a plan, without its prices.
 OF_A_GOAL = ["target", "value", "under", "over", "penalty", "met", "scale"]
@@ -214,3 +214,18 @@ def split_plans(
 
 def plans_of(plans: Plans) -> list[PlanTables]:
     return split_plans(plans.variables, plans.goals, plans.constraints, plans._scores)  # noqa: SLF001
+
+
+def misses(goals: pd.DataFrame) -> pd.Series:
+    return (goals["under"] + goals["over"]).where(~goals["met"], 0) / goals["scale"]
+
+
+def who_gains(before: pd.Series, after: pd.Series, than: str) -> list[str]:
+    before, after = before.align(after, fill_value=0.0)
+    change = (after - before)[~np.isclose(after, before)].sort_values()
+    sides = {"Better off": change.index[change < 0], "Worse off": change.index[change > 0][::-1]}
+    return [
+        f"{side}{than}: {listing(map(isolated, names), 4)}."
+        for side, names in sides.items()
+        if len(names)
+    ]

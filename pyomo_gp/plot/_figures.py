@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from pyomo_gp._solve.result import Result
     from pyomo_gp._studies.parametric.frontier import Frontier
-    from pyomo_gp._studies.parametric.sweep import Sweep
+    from pyomo_gp._studies.parametric.result import Sweep
     from pyomo_gp._studies.pareto.api import Pareto
 
 

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from pyomo_gp._errors import listing
 from pyomo_gp._stored import stored
 from pyomo_gp._tables.display import MOST_ROWS, isolated, number
-from pyomo_gp._tables.plans import Plans, scores_of
+from pyomo_gp._tables.plans import Plans, misses, scores_of, who_gains
 from pyomo_gp._tolerances import SAME_VALUE
 
 _MOST_CHANGES = 4
@@ -61,18 +60,3 @@ class Alternatives(Plans):
             else:
                 said += who_gains(misses(self.goals.loc[0]), misses(self.goals.loc[point]), "")
         return " ".join(said)
-
-
-def misses(goals: pd.DataFrame) -> pd.Series:
-    return (goals["under"] + goals["over"]).where(~goals["met"], 0) / goals["scale"]
-
-
-def who_gains(before: pd.Series, after: pd.Series, than: str) -> list[str]:
-    before, after = before.align(after, fill_value=0.0)
-    change = (after - before)[~np.isclose(after, before)].sort_values()
-    sides = {"Better off": change.index[change < 0], "Worse off": change.index[change > 0][::-1]}
-    return [
-        f"{side}{than}: {listing(map(isolated, names), 4)}."
-        for side, names in sides.items()
-        if len(names)
-    ]

@@ -1,23 +1,20 @@
-"""``gp.sweep``: solve a model over a grid of Param values."""
+"""``gp.sweep``: solve a model over a grid of Param values, and for named cases."""
 
 from __future__ import annotations
 
-import itertools
 import math
 import os
-from collections.abc import Generator, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Generator, Iterable
+from dataclasses import replace
 from functools import partial
-from numbers import Real
-from typing import Any
-
-import numpy as np
-import pandas as pd
+from typing import Any, NamedTuple
 
 from pyomo_gp import _errors
+from pyomo_gp._engine.kept_solvers import KeptSolvers
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.stages import NoPlan, each_stage
-from pyomo_gp._errors import InfeasibleError, ModelError, NotLinearError, logger
+from pyomo_gp._errors import InfeasibleError, NotLinearError, logger
+from pyomo_gp._goal_arrays.numeric_model import NumericModel
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Criterion
 from pyomo_gp._model_reader.reading import ModelReading
@@ -26,17 +23,16 @@ from pyomo_gp._problem.backends import stage_solver
 from pyomo_gp._problem.criteria import LeximinOutcomes, LeximinSpec, wants_leximin
 from pyomo_gp._problem.executors import answers_of, checked_executor
 from pyomo_gp._problem.progress import counter
-from pyomo_gp._pyomo_tools.types import BlockData, ParamData
+from pyomo_gp._pyomo_tools.types import BlockData
 from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._solvers.signals import raise_if_signalled
 from pyomo_gp._status import Status
-from pyomo_gp._stored import stored
-from pyomo_gp._studies.parametric.params import SweptParams, check_param
+from pyomo_gp._studies.parametric.assemble import Solves, assemble
+from pyomo_gp._studies.parametric.grid import Axis, Cases, Grid, grid_of
+from pyomo_gp._studies.parametric.params import SweptParams
+from pyomo_gp._studies.parametric.result import Sweep
 from pyomo_gp._studies.parametric.worker import Point, solve_points
-from pyomo_gp._tables import tables
-from pyomo_gp._tables.catalogue import ByComponent, Catalogue
-from pyomo_gp._tables.display import Printable
-from pyomo_gp._tables.tables import INTEGER_POLICY
+from pyomo_gp._studies.tie_breaks.both_kinds import fairest, undominated
 
 _LARGEST_BATCH = 64
 _BATCHES_PER_CORE = 4
@@ -47,58 +43,14 @@ _FAILURES: dict[type[Exception], Status] = {
     ValueError: Status.INVALID,
 }
 
-Axis = tuple[ParamData, Iterable[float]]
-Grid = Sequence[tuple[float, ...]]
 Points = Generator[tuple[int, Point], None, None]
-
-
-@stored("Sweep")
-@dataclass(frozen=True, eq=False, repr=False)
-class Sweep(ByComponent, Printable):
-    """What ``sweep`` found. ``sweep[component]`` gives one component's rows, under its own index.
-
-    Attributes
-    ----------
-    points : DataFrame
-        A row for each combination: the Params, objective, status, worst, total and message.
-    goals, constraints : DataFrame
-        A ``Result``'s tables, indexed by point and name.
-    variables : DataFrame
-        A row for each point's plan.
-    parameters : list of str
-        The Params' columns.
-    interrupted : bool
-    """
-
-    points: pd.DataFrame
-    goals: pd.DataFrame
-    variables: pd.DataFrame
-    parameters: list[str]
-    interrupted: bool
-    constraints: pd.DataFrame | None = None
-    _catalogue: Catalogue | None = None
-
-    def _paragraphs(self) -> list[str]:
-        counts = ", ".join(f"{n:,} {s}" for s, n in self.points["status"].value_counts().items())
-        if self.interrupted:
-            opening = "Interrupted sweep"
-        else:
-            opening = "Sweep"
-        if self.points.attrs["integers_fixed"]:
-            policy = [INTEGER_POLICY]
-        else:
-            policy = []
-        return [f"{opening} over {', '.join(self.parameters)}: {counts or 'no points'}.", *policy]
-
-    def _shown_tables(self) -> list[pd.DataFrame]:
-        has_messages = (self.points["message"] != "").any()
-        return [self.points if has_messages else self.points.drop(columns="message")]
 
 
 @public_call()
 def sweep(
     m: BlockData,
     *axes: Axis,
+    cases: Cases | None = None,
     solver: SolverSpec = "highs",
     priorities: Iterable[Criterion] | None = None,
     efficient: bool = False,
@@ -119,6 +71,11 @@ def sweep(
         A ConcreteModel.
     *axes
         ``(param, values)`` pairs, each a mutable Param or a fixed Var; the last varies fastest.
+    cases
+        Named what-ifs, such as ``{"base": {}, "dry": {"inflow": {1: 40, 2: 35}}}``, or a DataFrame
+        with a row for each. The keys name mutable Params or fixed Vars, whole or single members;
+        a case may also be a list of ``(component, value)`` pairs. Each starts from the model as
+        it is, and is crossed with the axes.
     solver, priorities, efficient, leximin, route, time_limit, options
         As for ``solve``, at each point.
     executor
@@ -132,20 +89,19 @@ def sweep(
     """
     outcomes = LeximinOutcomes.of(m, leximin)
     ranking = outcomes.ranking(m, priorities)
-    params, grid = _grid(m, axes)
+    grid = grid_of(m, axes, cases)
     is_fair = wants_leximin(leximin)
     run = Run(solver, route, time_limit, options, needs_face=efficient or is_fair).checked()
     run.adapter()  # a missing solver is an error, not a grid of failures
     executor = checked_executor(executor, solver)
     try:
-        reading = ModelReading(m, ranking, live=params, outcomes=outcomes.expressions)
-        swept = SweptParams(reading, params, run)
+        reading = ModelReading(m, ranking, live=grid.params, outcomes=outcomes.expressions)
+        swept = SweptParams(reading, grid.params, run, grid.named)
     except NotLinearError as error:
         if executor is not None:
             raise NotLinearError(f"An executor is sent arrays, but {error}") from None
-        if efficient or is_fair:
-            raise NotLinearError(f"efficient= and leximin= cannot be used: {error}") from None
-        return _sweep_as_it_is(m, ranking, params, grid, run, progress)
+        request = Request(ranking, outcomes, is_fair, efficient)
+        return assemble(grid, _each_by_itself(m, request, grid, run, progress))
 
     leximin_slots = outcomes.slots(reading)
     swept.study = replace(
@@ -155,30 +111,21 @@ def sweep(
         points = _in_turn(swept, grid)
     else:
         points = _on_executor(swept, grid, executor)
-    done, interrupted = _collect(points, len(grid), progress)
-    return _assemble(params, grid, done, dict.fromkeys(done, reading), interrupted)
+    done, interrupted = _collect(points, len(grid.values), progress)
+
+    def numeric_at(point: int) -> NumericModel:
+        return swept.study.numeric(swept.at(grid.values[point], run.to_the_end()))
+
+    return assemble(grid, Solves(done, dict.fromkeys(done, reading), numeric_at, interrupted))
 
 
-def _grid(model: BlockData, axes: Sequence[Axis]) -> tuple[list[ParamData], Grid]:
-    if not axes or not all(isinstance(axis, tuple | list) and len(axis) == 2 for axis in axes):
-        raise ModelError("sweep needs (param, values) pairs, as in (m.plan.alpha, [0, 0.5, 1]).")
-    params: list[ParamData] = []
-    lists = []
-    for param, values in axes:
-        check_param(model, param, may_be_fixed=True)
-        if isinstance(values, Iterable):
-            numbers = list(values)
-        else:
-            numbers = []
-        if not numbers or not all(isinstance(number, Real) for number in numbers):
-            raise ModelError(
-                f"The values for '{param.name}' are {values!r}. Give a list of numbers."
-            )
-        if any(param is earlier for earlier in params):
-            raise ModelError(f"The Param '{param.name}' is repeated. Give it once.")
-        params.append(param)
-        lists.append([n.item() if isinstance(n, np.generic) else n for n in numbers])
-    return params, list(itertools.product(*lists))
+class Request(NamedTuple):
+    """What is to be optimised at each point."""
+
+    ranking: list[Criterion] | None
+    outcomes: LeximinOutcomes
+    is_fair: bool
+    is_efficient: bool
 
 
 def _failure(error: Exception) -> Point:
@@ -190,21 +137,22 @@ def _failure(error: Exception) -> Point:
 
 
 def _in_turn(swept: SweptParams, grid: Grid) -> Points:
-    optimiser = swept.study.optimiser()
-    for number, values in enumerate(grid):
+    solvers = KeptSolvers()
+    for number, values in grid.in_order():
         try:
             moved = swept.at(values, swept.study.run.started())
         except tuple(_FAILURES) as error:
             yield number, _failure(error)
         else:
-            yield number, swept.study.solve(moved, optimiser)
+            yield number, swept.study.solve(moved, solvers)
 
 
 def _on_executor(swept: SweptParams, grid: Grid, executor: Any) -> Points:
     # Batches are long enough to gain from warm starts, and short enough to share out.
-    size = min(math.ceil(len(grid) / (_BATCHES_PER_CORE * (os.cpu_count() or 1))), _LARGEST_BATCH)
+    count = _BATCHES_PER_CORE * (os.cpu_count() or 1)
+    size = min(math.ceil(len(grid.values) / count), _LARGEST_BATCH)
     batches: list[dict[int, Array]] = [{}]
-    for number, values in enumerate(grid):
+    for number, values in grid.in_order():
         if len(batches[-1]) == size:
             batches.append({})
         try:
@@ -234,89 +182,41 @@ def _collect(points: Points, total: int, progress: bool) -> tuple[dict[int, Poin
     return dict(sorted(done.items())), interrupted
 
 
-def _sweep_as_it_is(
-    model: BlockData,
-    ranking: list[Criterion] | None,
-    params: list[ParamData],
-    grid: Grid,
-    run: Run,
-    progress: bool,
-) -> Sweep:
-    """A nonlinear model has no arrays to reuse, so each point is a solve of its own."""
+def _each_by_itself(
+    model: BlockData, request: Request, grid: Grid, run: Run, progress: bool
+) -> Solves:
+    """A nonlinear model has no arrays to reuse. Each point starts from the model's own values."""
     readings = {}
+    numerics = {}
+    are_local = []
+
+    def solve(number: int) -> Point:
+        outcomes = request.outcomes
+        with stage_solver(model, request.ranking, run, False, outcomes.expressions) as stages:
+            solutions = list(each_stage(stages))
+            if request.is_fair:
+                slots = outcomes.slots(stages.reading)
+                solutions[-1] = fairest(solutions[-1], stages, slots, stages.run)
+            if request.is_efficient:
+                solutions[-1] = undominated(solutions[-1], stages, stages.run)[0]
+            point = Point.of(solutions)
+        readings[number] = stages.reading
+        numerics[number] = solutions[-1].numeric
+        are_local.append(stages.programme is not None and stages.programme.is_local)
+        return point
 
     def each_point() -> Points:
-        for number, values in enumerate(grid):
+        for number, values in grid.in_order():
             try:
-                for param, setting in zip(params, values, strict=True):
+                for param, setting in zip(grid.params, values, strict=True):
                     param.set_value(setting)
-                with stage_solver(model, ranking, run, False) as stages:
-                    point = Point.of(list(each_stage(stages)))
-                readings[number] = stages.reading
+                point = solve(number)
             except NoPlan as failure:
                 point = Point.without_plan(failure)
             except tuple(_FAILURES) as error:
                 point = _failure(error)
             yield number, point
 
-    with undone(model, all_variables(model), always=True), restoring(params):
-        done, interrupted = _collect(each_point(), len(grid), progress)
-    return _assemble(params, grid, done, readings, interrupted)
-
-
-def _assemble(
-    params: list[ParamData],
-    grid: Grid,
-    done: dict[int, Point],
-    readings: dict[int, ModelReading],
-    interrupted: bool,
-) -> Sweep:
-    index = pd.Index(list(done), name="point", dtype=int)
-    goals = []
-    rows = []
-    plans = []
-    catalogue = None
-    is_mip = False
-    for _, group in itertools.groupby(filter(readings.get, done), lambda n: id(readings[n])):
-        points = {number: done[number] for number in group}
-        reading = readings[next(iter(points))]
-        of_goals = {n: (p.goals, p.present) for n, p in points.items() if p.goals}
-        of_rows = {n: p.constraints for n, p in points.items() if p.constraints}
-        goals.append(tables.stacked_tables(reading.goal_names, "point", of_goals))
-        rows.append(tables.stacked_constraints(reading, "point", of_rows))
-        plans.append(tables.plan_table(reading, [p.x for p in points.values()], pd.Index(points)))
-        catalogue = tables.catalogue_of(reading)
-        is_mip = bool(reading.symbolic.lp.integer.any())
-    goal_table, row_table = (
-        pd.concat(parts or [tables.stacked_tables([], "point", {})]) for parts in (goals, rows)
-    )
-    outcomes = _outcomes(done)
-    taken = {*outcomes, *goal_table.columns, "point", "goal"}
-    names = [f"param:{p.name}" if p.name in taken else p.name for p in params]
-    settings = np.array(grid, dtype=float)
-    point_table = pd.DataFrame(settings[index], index, names).assign(**outcomes)
-    of_point = goal_table.index.get_level_values("point").to_numpy(dtype=int)
-    for position, name in enumerate(names):
-        goal_table.insert(position, name, settings[of_point, position])
-    variables = pd.concat(plans or [pd.DataFrame()]).reindex(index)
-    for table in (point_table, goal_table, variables, row_table):
-        tables.labelled(table, is_mip)
-    return Sweep(point_table, goal_table, variables, names, interrupted, row_table, catalogue)
-
-
-def _outcomes(done: dict[int, Point]) -> dict[str, list[Any]]:
-    penalties = [p.goals["penalty"] if p.goals else np.array([math.nan]) for p in done.values()]
-    outcomes: dict[str, list[Any]] = {
-        "objective": [point.objective for point in done.values()],
-        "status": [str(point.status) for point in done.values()],
-        "worst": [own.max(initial=0) for own in penalties],
-        "total": [own.sum() for own in penalties],
-        "message": [point.message for point in done.values()],
-    }
-    count = max((len(point.achieved) for point in done.values()), default=0)
-    if count == 1:
-        return outcomes
-    for stage in range(count):
-        reached = [p.achieved[stage] if p.achieved else math.nan for p in done.values()]
-        outcomes[f"priority {stage + 1}"] = reached
-    return outcomes
+    with undone(model, all_variables(model), always=True), restoring(grid.params):
+        done, interrupted = _collect(each_point(), len(grid.values), progress)
+    return Solves(done, readings, numerics.__getitem__, interrupted, any(are_local))
