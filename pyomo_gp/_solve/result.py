@@ -22,9 +22,10 @@ from pyomo_gp._studies.optimal_set.result import Alternatives
 from pyomo_gp._studies.optimal_set.text import tie_in_words
 from pyomo_gp._tables.components import is_inner, not_zero, plan_components
 from pyomo_gp._tables.display import MOST_ROWS, Printable, tidy
+from pyomo_gp._tables.levels import levels_in_words
 from pyomo_gp._tables.plans import Names
 from pyomo_gp._tables.result_data import ResultData
-from pyomo_gp._tables.wording import priority_labels
+from pyomo_gp._tables.wording import priority_labels, priority_name
 
 _SHOWN = ["target", "value", "penalty", "met", "target_price", "balance_price", "sensitivity"]
 
@@ -212,7 +213,19 @@ class Result(ResultData, Printable):
         return {"locks": vars(self)["locks"], **fields, "_stage_builder": None, "_loader": None}
 
     def _paragraphs(self) -> list[str]:
-        return findings(self, self.moves, self._counting_nodes, self._needless_misses, self._tie)
+        said = self._needless_misses, self._tie, self._levels_in_words()
+        return findings(self, self.moves, self._counting_nodes, *said)
+
+    def _levels_in_words(self) -> list[str]:
+        if self._solved is None or not len(self.levels):
+            return []
+        solved, names = self._arrays()
+        objectives = [("the objective", self.objective)]
+        if len(self.stages) > 1:
+            achieved = self.stages["achieved"].items()
+            objectives = [(priority_name(self.stages, stage), own) for stage, own in achieved]
+        numeric = solved.solutions[-1].numeric
+        return levels_in_words(numeric, names.achievements, solved.figures, objectives)
 
     def _shown_tables(self) -> list[pd.DataFrame]:
         goals = tidy(self.goals)[_SHOWN].dropna(axis="columns", how="all")

@@ -41,6 +41,7 @@ def findings(
     unsplit: Collection[str],
     needless: list[str],
     tie: list[str],
+    levels: list[str],
 ) -> list[str]:
     """The paragraphs of the summary.
 
@@ -60,7 +61,9 @@ def findings(
                 f"This plan is not unique: another optimal plan misses {listing(needless, 4)} by "
                 "less, and no goal by more. efficient=True (--efficient) finds one."
             )
-        paragraphs += tie if is_perfect else advice(result, moves) + _balance(result, unsplit) + tie
+        if not is_perfect:
+            paragraphs += [*levels, *advice(result, moves), *_balance(result, unsplit)]
+        paragraphs += tie
     if len(result.variables) > _MOST_VARIABLES:
         paragraphs.append(_plan_by_component(result))
     if result.efficiency is not None:
@@ -312,14 +315,9 @@ def party_scores(result: ResultData) -> pd.Series:
 
 
 def _balance(result: ResultData, unsplit: Collection[str]) -> list[str]:
-    """Who is worst off in a network; or else how much fairness counts, where that is a choice."""
+    """How much fairness counts, where that is one choice."""
     nodes = result.nodes
     if len(result.levels):
-        scores = party_scores(result)
-        worst = scores[scores > 0].nlargest(3)
-        ranked = ", then ".join(f"{isolated(n)} (score {number(s)})" for n, s in worst.items())
-        if len(worst) and len(scores) > 1:
-            return [f"Worst off: {ranked}."]
         return []
     return [
         f"The worst miss counts for {100 * node.alpha:.4g}% of the score, and the sum of all "
