@@ -32,8 +32,9 @@ if TYPE_CHECKING:
     from pyomo_gp._dual.price_ranges import price_ranges
     from pyomo_gp._lp.certificate import Certificate
     from pyomo_gp._relax.api import Relaxation, relax
-    from pyomo_gp._report.data import write_json, write_xlsx
+    from pyomo_gp._report.data import write_json
     from pyomo_gp._report.page import write_html
+    from pyomo_gp._report.workbook import write_xlsx
     from pyomo_gp._solve.api import solve
     from pyomo_gp._solve.report import report
     from pyomo_gp._solve.result import Result
@@ -107,7 +108,8 @@ _LAZY = {
     "_solve.api": ("solve",),
     "_studies.parametric.result": ("Sweep",),
     "_studies.parametric.sweep": ("sweep",),
-    "_report.data": ("write_json", "write_xlsx"),
+    "_report.data": ("write_json",),
+    "_report.workbook": ("write_xlsx",),
     "_report.page": ("write_html",),
     "_lp.certificate": ("Certificate",),
     "_studies.optimal_set.result": ("Alternatives",),

@@ -31,9 +31,10 @@ from pyomo_gp._problem.infeasible import WAY_OUT
 from pyomo_gp._pyomo_tools.names import data_names, details_of
 from pyomo_gp._pyomo_tools.types import BuiltBlock
 from pyomo_gp._relax.api import needed_texts, relax
-from pyomo_gp._report.data import write_json, write_xlsx
+from pyomo_gp._report.data import write_json
 from pyomo_gp._report.files import replacing
 from pyomo_gp._report.page import write_html, write_notice
+from pyomo_gp._report.workbook import write_xlsx
 from pyomo_gp._solve.api import solve as optimise
 from pyomo_gp._solve.result import Result, by_own_priorities
 from pyomo_gp._solve.summary import plan_in_words
