@@ -7,13 +7,14 @@ from pyomo_gp.plot._figures import (
     attainment,
     component,
     frontier,
-    heatmap,
     network,
     pareto,
     price_paths,
     prices,
     ranges,
+    weight_ranges,
 )
+from pyomo_gp.plot._heatmap import heatmap
 
 __all__ = [
     "attainment",
@@ -25,4 +26,5 @@ __all__ = [
     "price_paths",
     "prices",
     "ranges",
+    "weight_ranges",
 ]

@@ -2,34 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.types import Component
-from pyomo_gp._tables.display import number, shortened, slopes
-from pyomo_gp.plot._canvas import MOST_BARS, figure_size, require_matplotlib, titled
+from pyomo_gp._studies.parametric.frontier import balanced_levels
+from pyomo_gp._tables.display import number, slopes
+from pyomo_gp.plot._canvas import (
+    MOST_BARS,
+    MOST_PANELS,
+    add_legend,
+    axes_for,
+    name_rows,
+    row_of_panels,
+    short_names,
+    symbol_of,
+    titled,
+    top_rows,
+)
 from pyomo_gp.plot._component import BLUE, GREY, VERMILION, ComponentPicture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
     from pyomo_gp._solve.result import Result
     from pyomo_gp._studies.parametric.frontier import Frontier
-    from pyomo_gp._studies.parametric.result import Sweep
     from pyomo_gp._studies.pareto.api import Pareto
 
 
 _LINES = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#000000")
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^Dv*"
-_LONGEST_LABEL = 32
+_WIDEST_CHANGE = 2.0  # of a weight, as a share of it; an arrow says that a range goes on
 
 
 def attainment(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> Axes:
@@ -46,10 +54,10 @@ def attainment(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS)
     -------
     Axes
     """
-    goals, note = _top(
+    goals, note = top_rows(
         result.goals, result.goals["penalty"], most, "goals with the largest penalty"
     )
-    ax = _axes(ax, len(goals))
+    ax = axes_for(ax, len(goals))
     distance = ((goals["value"] - goals["target"]) / goals["scale"]).to_numpy()
     ax.use_sticky_edges = False
     rows = np.arange(len(goals))
@@ -65,7 +73,7 @@ def attainment(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS)
     ax.axvline(0, color="black", linewidth=1)
     pairs = zip(goals["value"], goals["target"], strict=True)
     figures = [f"{number(value)} / {number(target)}" for value, target in pairs]
-    _name_rows(ax, goals.index, figures, "value / target")
+    name_rows(ax, goals.index, figures, "value / target")
     if np.allclose(goals["scale"], goals["target"].abs(), atol=0):
         from matplotlib.ticker import PercentFormatter
 
@@ -73,7 +81,7 @@ def attainment(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS)
         ax.set_xlabel("below or above the target")
     else:
         ax.set_xlabel("(value − target) / scale")
-    _legend(ax)
+    add_legend(ax)
     return titled(ax, "Attainment against target", note)
 
 
@@ -101,7 +109,7 @@ def component(
     Axes
     """
     picture = ComponentPicture(result, component, sort)
-    return picture.draw(_axes(ax, picture.rows))
+    return picture.draw(axes_for(ax, picture.rows))
 
 
 def ranges(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -118,6 +126,8 @@ def ranges(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     -------
     Axes
     """
+    if "weight" in table:
+        return weight_ranges(table, ax)
     ends = table[["min", "max"]].where(np.isfinite)
     if ends.notna().all(axis=None):
         note = ""
@@ -126,28 +136,69 @@ def ranges(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ends = ends.apply(lambda end: end.fillna(table["value"]))
     parts = table.index.str.extract(r"^(.+)\[(-?[\d.]+)\]$")
     if len(table) > 2 and parts[0].nunique() == 1 and parts[1].notna().all():
-        ax = _axes(ax)
+        ax = axes_for(ax)
         at = parts[1].astype(float)
         ax.fill_between(at, ends["min"], ends["max"], color=GREY, label="as good")
         ax.plot(at, table["value"], color=BLUE, label="plan")
         ax.set_xlabel("index")
         ax.set_ylabel(parts[0].iloc[0], parse_math=False)
     else:
-        ends, cut = _top(ends, ends["max"] - ends["min"], MOST_BARS, "ranges that are widest")
+        ends, cut = top_rows(ends, ends["max"] - ends["min"], MOST_BARS, "ranges that are widest")
         own = table.loc[ends.index]
         rows = np.arange(len(ends))
         note = cut or note
-        ax = _axes(ax, len(ends))
+        ax = axes_for(ax, len(ends))
         ax.use_sticky_edges = False
         ax.barh(
             rows, ends["max"] - ends["min"], 0.45, left=ends["min"], color=GREY, label="as good"
         )
         ax.plot(own["value"], rows, "D", color=BLUE, label="plan")
         spans = [f"{number(a)} to {number(b)}" for a, b in zip(own["min"], own["max"], strict=True)]
-        _name_rows(ax, ends.index, spans, "range")
+        name_rows(ax, ends.index, spans, "range")
         ax.set_xlabel("value")
-    _legend(ax)
+    add_legend(ax)
     return titled(ax, "What is free to choose", note)
+
+
+def weight_ranges(table: pd.DataFrame, ax: Axes | None = None, *, most: int = MOST_BARS) -> Axes:
+    """How far each weight may move before the plan changes; of many, those with the least room.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From ``Result.find_weight_ranges``.
+    ax : Axes, optional
+    most : int
+        How many weights to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    from matplotlib.ticker import PercentFormatter
+
+    weight = table["weight"]
+    unit = weight.abs().where(weight != 0, 1.0)
+    changes = table[["min", "max"]].sub(weight, axis="index").div(unit, axis="index").fillna(0.0)
+    room = changes.abs().clip(upper=_WIDEST_CHANGE).sum(axis="columns")
+    changes, note = top_rows(changes, -room, most, "weights with the least room")
+    drawn = changes.clip(-_WIDEST_CHANGE, _WIDEST_CHANGE)
+    rows = np.arange(len(drawn))
+    ax = axes_for(ax, len(drawn))
+    ax.use_sticky_edges = False
+    widths = drawn["max"] - drawn["min"]
+    ax.barh(rows, widths, 0.45, left=drawn["min"], color=GREY, label="same plan")
+    ax.plot(np.zeros(len(rows)), rows, "D", color=BLUE, label="weight")
+    for end, marker in (("min", "<"), ("max", ">")):
+        goes_on = (changes[end] != drawn[end]).to_numpy()
+        ax.plot(drawn[end][goes_on], rows[goes_on], marker, color="black")
+    own = table.loc[drawn.index]
+    spans = [f"{number(a)} to {number(b)}" for a, b in zip(own["min"], own["max"], strict=True)]
+    name_rows(ax, drawn.index, spans, "range")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_xlabel("change in the weight")
+    add_legend(ax)
+    return titled(ax, "How far a weight can be wrong", note)
 
 
 def prices(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> Axes:
@@ -169,8 +220,8 @@ def prices(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> 
         raise ModelError("The result has no prices to draw. Solve the model with gp.solve.")
     # Most missed goals share one price × scale; among those, the larger effect of 1% decides.
     size = (priced["target_price"] * priced["scale"]).abs() + 1e-4 * priced["sensitivity"].abs()
-    goals, note = _top(priced, size, most, "goals with the largest price")
-    ax = _axes(ax, len(goals))
+    goals, note = top_rows(priced, size, most, "goals with the largest price")
+    ax = axes_for(ax, len(goals))
     price, lower, upper = (
         goals[c] * goals["scale"] for c in ("target_price", "price_lower", "price_upper")
     )
@@ -179,9 +230,9 @@ def prices(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) -> 
     ax.barh(rows, upper - lower, 0.45, left=lower, color=GREY, label="bounds")
     ax.plot(price, rows, "D", color=BLUE, label="price")
     ax.axvline(0, color="black", linewidth=1)
-    _name_rows(ax, goals.index, [number(w) for w in goals["target_price"]], "price per unit")
+    name_rows(ax, goals.index, [number(w) for w in goals["target_price"]], "price per unit")
     ax.set_xlabel("price × scale")
-    _legend(ax)
+    add_legend(ax)
     if len(result.stages) > 1:
         stage = f" at priority {len(result.stages)}"
     else:
@@ -205,18 +256,16 @@ def network(result: Result, ax: Axes | None = None, *, most: int = MOST_BARS) ->
     """
     weight = result.nodes["effective_weight"].abs()
     cost = result.nodes["score"] * weight.fillna(1)
-    nodes, note = _top(result.nodes, cost, most, "nodes with the largest score × weight")
+    nodes, note = top_rows(result.nodes, cost, most, "nodes with the largest score × weight")
     nodes = nodes.sort_values("score", ascending=False, kind="stable")
-    ax = _axes(ax, len(nodes))
+    ax = axes_for(ax, len(nodes))
     from matplotlib import colormaps
 
     shade = (weight[nodes.index] / (weight.max() or 1)).fillna(0).to_numpy()
     ax.barh(
         np.arange(len(nodes)), nodes["score"], 0.6, color=colormaps["Blues"](0.25 + 0.7 * shade)
     )
-    _name_rows(
-        ax, nodes.index, [number(mu) for mu in nodes["effective_weight"]], "effective weight"
-    )
+    name_rows(ax, nodes.index, [number(mu) for mu in nodes["effective_weight"]], "effective weight")
     ax.set_xlabel("score (darker bars weigh more)")
     return titled(ax, "Nodes by score and effective weight", note, result.integers_fixed)
 
@@ -225,7 +274,8 @@ def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes
     """Draw what a frontier trades off.
 
     Over a share, that is each plan's worst against its total penalty, with the range in which it
-    is optimal. Over a bound, or without achievements, it is the objective against the Param.
+    is optimal. Over a beta, those are the level's own, in a panel for each level. Over a bound,
+    or without achievements, it is the objective against the Param.
 
     Parameters
     ----------
@@ -239,9 +289,36 @@ def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes
     Axes
     """
     segments = traced.segments
-    ax = _axes(ax)
+    ax = axes_for(ax)
     if "price" in segments or segments["worst"].isna().all():
         return _cost_curve(traced, ax, most)
+    levels = _balanced(traced)
+    lines = levels or {"": segments}
+    panels = row_of_panels(ax, len(lines))
+    for panel, (name, own) in zip(panels, lines.items(), strict=True):
+        note = _balance_curve(panel, own, traced.parameter, most)
+        panel.set_xlabel("sum of the nodes' scores" if levels else "total penalty")
+        panel.set_ylabel("worst node's score" if levels else "worst penalty")
+        where = f" in {short_names([name])[0]}" if name else ""
+        titled(panel, f"What balance costs{where}", note)
+    return ax
+
+
+def _balanced(traced: Frontier) -> dict[str, pd.DataFrame]:
+    """The segments with the worst and the total of each level that the Param balances."""
+    if traced.levels is None or not {"worst", "total"} <= set(traced.levels):
+        return {}
+    found = {}
+    for name in balanced_levels(traced):
+        own = traced.levels.xs(name, level="level")[["worst", "total"]]
+        found[name] = traced.segments[["start", "end"]].join(own, how="inner")
+    # A level of one node has nothing to balance.
+    uneven = {name: own for name, own in found.items() if (own["worst"] != own["total"]).any()}
+    return dict(list((uneven or found).items())[:MOST_PANELS])
+
+
+def _balance_curve(ax: Axes, segments: pd.DataFrame, parameter: str, most: int) -> str:
+    """Draw worst against total, and return a note on the labels."""
     few = len(segments) <= 60
     style, size = ("o-", 7) if few else (".-", 3)
     ax.plot(segments["total"], segments["worst"], style, color=BLUE, markersize=size)
@@ -259,16 +336,13 @@ def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes
             named.append(segment)
     for row in segments.iloc[named].itertuples():
         ax.plot(row.total, row.worst, "o", color=BLUE, markersize=7)
-        label = f"{_symbol(traced.parameter)} from {row.start:.4g} to {row.end:.4g}"
+        label = f"{symbol_of(parameter)} from {row.start:.4g} to {row.end:.4g}"
         ax.annotate(
             label, (row.total, row.worst), (7, 6), textcoords="offset points", parse_math=False
         )
-    ax.set_xlabel("total penalty")
-    ax.set_ylabel("worst penalty")
-    note = ""
     if len(named) < len(segments):
-        note = f"{len(named)} of {len(segments):,} plans are labelled"
-    return titled(ax, "What balance costs", note)
+        return f"{len(named)} of {len(segments):,} plans are labelled"
+    return ""
 
 
 def _cost_curve(traced: Frontier, ax: Axes, most: int) -> Axes:
@@ -285,7 +359,7 @@ def _cost_curve(traced: Frontier, ax: Axes, most: int) -> Axes:
         offset = (5 if slope < 0 else -5), 6
         ax.annotate(f"{number(slope)} a unit", middle, offset, textcoords="offset points", ha=side)
     ax.margins(0.08)
-    ax.set_xlabel(_symbol(traced.parameter), parse_math=False)
+    ax.set_xlabel(symbol_of(traced.parameter), parse_math=False)
     ax.set_ylabel("objective")
     return titled(ax, "What one more unit costs", "")
 
@@ -303,9 +377,9 @@ def pareto(front: Pareto, ax: Axes | None = None) -> Axes:
     Axes
     """
     points = front.points
-    ax = _axes(ax)
+    ax = axes_for(ax)
     senses = ["less is better" if sign > 0 else "more is better" for sign in points.attrs["signs"]]
-    names = _short(points.columns)
+    names = short_names(points.columns)
     if len(names) == 2:
         style = "o-" if points.attrs["is_joined"] else "o"
         ax.plot(*points.to_numpy().T, style, color=BLUE, markersize=7 if len(points) <= 60 else 3)
@@ -340,8 +414,10 @@ def price_paths(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> A
     ends = goals[["target_price_start", "target_price_end"]].mul(goals["scale"], axis=0)
     highest = ends.max(axis=1).groupby("goal", sort=False).max()
     lowest = ends.min(axis=1).groupby("goal", sort=False).min()
-    shown, note = _top(highest.to_frame(), highest - lowest, most, "goals whose price moves most")
-    ax = _axes(ax)
+    shown, note = top_rows(
+        highest.to_frame(), highest - lowest, most, "goals whose price moves most"
+    )
+    ax = axes_for(ax)
     lines: list[Line2D] = []
     for position, name in enumerate(shown.index):
         path = ends.xs(name, level="goal")
@@ -355,7 +431,7 @@ def price_paths(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> A
             markevery=None if len(path) <= 12 else 0.15,
         )
     ax.axhline(0, color=GREY, linewidth=1, zorder=0)
-    ax.set_xlabel(_symbol(traced.parameter), parse_math=False)
+    ax.set_xlabel(symbol_of(traced.parameter), parse_math=False)
     ax.set_ylabel("price × scale")
     # Blank at first, as matplotlib drops labels that start with an underscore.
     legend = ax.legend(
@@ -366,97 +442,7 @@ def price_paths(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> A
         frameon=False,
         handlelength=3,
     )
-    for text, name in zip(legend.get_texts(), _short(shown.index), strict=True):
+    for text, name in zip(legend.get_texts(), short_names(shown.index), strict=True):
         text.set(text=name, parse_math=False)
-    title = f"Prices over {_symbol(traced.parameter)}"
+    title = f"Prices over {symbol_of(traced.parameter)}"
     return titled(ax, title, note, traced.segments.attrs.get("integers_fixed", False))
-
-
-def heatmap(swept: Sweep, ax: Axes | None = None, *, column: str = "objective") -> Axes:
-    """A column of ``points`` over the two parameters of a sweep; failed points are hatched.
-
-    Parameters
-    ----------
-    swept : Sweep
-    ax : Axes, optional
-    column : str
-
-    Returns
-    -------
-    Axes
-    """
-    numeric = swept.points.select_dtypes("number").columns.drop(swept.parameters)
-    if len(swept.parameters) != 2 or column not in numeric or not len(swept.points):
-        raise ModelError(
-            f"A heat map needs a sweep over two Params, and column= one of {', '.join(numeric)}. "
-            f"This has {len(swept.parameters)} and '{column}'."
-        )
-    across, up = swept.parameters
-    grid = swept.points.drop_duplicates([across, up]).pivot(index=up, columns=across, values=column)
-    ax = _axes(ax)
-    ax.patch.set(hatch="xx", edgecolor=GREY)
-    numbers = grid.to_numpy(dtype=float)
-    image = ax.imshow(numbers, "cividis", origin="lower", aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label=column)
-    for axis, values, name in ((ax.xaxis, grid.columns, across), (ax.yaxis, grid.index, up)):
-        ticks = np.arange(0, len(values), -(-len(values) // 11))
-        axis.set_ticks(ticks, [number(float(value)) for value in values[ticks]])
-        axis.set_label_text(name, parse_math=False)
-    failed = int(grid.isna().to_numpy().sum())
-    return titled(
-        ax, f"The {column} over the sweep", f"hatched: {failed:,} without a plan" if failed else ""
-    )
-
-
-def _axes(ax: Axes | None, rows: int = 0) -> Axes:
-    if ax is None:
-        require_matplotlib()
-        from matplotlib import pyplot
-
-        width, height = figure_size(rows)
-        ax = pyplot.subplots(
-            figsize=(width, height + 0.27 * max(rows - 2 * MOST_BARS, 0)), layout="constrained"
-        )[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def _top(
-    table: pd.DataFrame, importance: pd.Series, most: int, which: str
-) -> tuple[pd.DataFrame, str]:
-    if not len(table) or most < 1:
-        raise ModelError(f"There are no {which.split()[0]} to draw. Check the result, and most=.")
-    if len(table) <= most:
-        return table, ""
-    noun, reason = which.split(" ", 1)
-    note = f"the {most} of {len(table):,} {noun} {reason}"
-    return table.loc[importance.nlargest(most).index], note
-
-
-def _short(names: Iterable[str]) -> list[str]:
-    return [shortened(name, _LONGEST_LABEL) for name in names]
-
-
-def _symbol(parameter: str) -> str:
-    return {"alpha": "α", "beta": "β"}.get(parameter.rpartition(".")[2], _short([parameter])[0])
-
-
-def _name_rows(ax: Axes, names: Iterable[str], figures: list[str], heading: str) -> None:
-    rows = np.arange(len(figures))
-    ax.set_yticks(rows, _short(names), parse_math=False)
-    ax.set_ylim(len(rows) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0)
-    ax.spines["left"].set_visible(False)
-    beside = partial(ax.annotate, xytext=(8, 0), textcoords="offset points", annotation_clip=False)
-    for row, figure in zip(rows, figures, strict=True):
-        beside(figure, (1, row), xycoords=("axes fraction", "data"), va="center")
-    beside(heading, (1, 1), xycoords="axes fraction", va="bottom", color="#555555")
-
-
-def _legend(ax: Axes) -> None:
-    from matplotlib.transforms import offset_copy
-
-    below = offset_copy(ax.transAxes, cast("Figure", ax.figure), x=2, y=-2, units="points")
-    ax.legend(
-        loc="upper left", bbox_to_anchor=(1, 0), bbox_transform=below, frameon=False, borderpad=0.2
-    )
