@@ -12,21 +12,18 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_gp._engine.calls import call
 from pyomo_gp._engine.optimiser import Optimiser
+from pyomo_gp._engine.quick import quick_optimum
 from pyomo_gp._engine.run import Run
-from pyomo_gp._lp.certificate import certify
 from pyomo_gp._lp.parallel_rows import MergedRows
 from pyomo_gp._lp.presolve import presolve
 from pyomo_gp._lp.problem import LP, Array, magnitudes, with_data
 from pyomo_gp._lp.quadratic import free_direction
 from pyomo_gp._lp.reduction import spread
-from pyomo_gp._solvers.highs import Highs, Method
+from pyomo_gp._solvers.highs import Highs
 from pyomo_gp._status import Status
 from pyomo_gp._studies.optimal_set.problem import GoodPlans
-from pyomo_gp._tolerances import FAR, ROUND_OFF_IN_SUMS, SAME_VALUE, SOLVER_NOISE
-
-_WARM = Method(warm_simplex="primal", gives_basis=False, presolve=False)
+from pyomo_gp._tolerances import ROUND_OFF_IN_SUMS
 
 
 class RangeSearch:
@@ -119,16 +116,13 @@ class RangeSearch:
         return Highs()
 
     def _from_the_last(self, cost: Array) -> Array | None:
-        """A few pivots, without the refinement to twelve digits. None if they fail the check."""
+        """None if a few pivots do not give a checked answer."""
         if self._small is None or not (scaled := (cost * self._factors)[self._kept]).any():
             return None
         lp = self._small.with_cost(scaled / np.abs(scaled).max())
         own = self._plans.lp
-        answer = call(self._highs, lp, self._run, _WARM)
-        if not answer.is_primal_dual or np.abs(answer.point).max() > FAR:
-            return None
-        x, y = (np.where(np.abs(v) > SAME_VALUE, v, 0.0) for v in (answer.point, answer.prices))
-        if not replace(certify(lp, x, y), tolerance=SOLVER_NOISE, gap_tolerance=SOLVER_NOISE):
+        x = quick_optimum(self._highs, lp, self._run, "primal")
+        if x is None:
             return None
         return np.clip(
             spread(x, self._kept) * self._factors + own.fixed_values, own.lower, own.upper
