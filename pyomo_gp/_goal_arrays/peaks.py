@@ -5,6 +5,7 @@ A solver only has to keep each above its members, and leaves it higher where tha
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -104,6 +105,15 @@ class Peaks:
         return {
             name: item for name, item in vars(self).items() if name not in ("_layers", "_tails")
         }
+
+    def shifted(self, added: Array) -> Peaks:
+        """With an amount added to each row of the model."""
+        own = added[self.layout.rows]
+        if not own.any():
+            return self
+        other = copy.copy(self)  # without what was cached
+        other.constants = self.constants + own
+        return other
 
     @cached_property
     def _layers(self) -> list[_Layer]:

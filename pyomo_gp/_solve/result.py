@@ -20,6 +20,7 @@ from pyomo_gp._studies.optimal_set.api import OptimalSet, Tolerance
 from pyomo_gp._studies.optimal_set.problem import Optima
 from pyomo_gp._studies.optimal_set.result import Alternatives
 from pyomo_gp._studies.optimal_set.text import tie_in_words
+from pyomo_gp._studies.weights.api import weight_ranges
 from pyomo_gp._tables.components import is_inner, not_zero, plan_components
 from pyomo_gp._tables.display import MOST_ROWS, Printable, tidy
 from pyomo_gp._tables.levels import levels_in_words
@@ -171,6 +172,30 @@ class Result(ResultData, Printable):
         run = Run(time_limit=time_limit).started()
         tolerances = abs_tolerance, rel_tolerance
         return self._optimal_set().alternatives(count, among, tolerances, run, progress)
+
+    @public_call()
+    def find_weight_ranges(
+        self, among: Iterable[Component] | None = None, *, time_limit: float | None = None
+    ) -> pd.DataFrame:
+        """How far each weight may move, while the others stand, before the plan changes.
+
+        It needs an LP: no integers, no squares and no nonlinear host.
+
+        Parameters
+        ----------
+        among
+            Goals and Vars, or members or slices of them. By default, every goal. A Var gets the
+            range of its cost.
+        time_limit
+            Seconds for all the solves. An end that was not proved by then, or by Ctrl-C, is NaN.
+
+        Returns
+        -------
+        DataFrame
+            ``weight``, and the ``min`` and ``max`` between which this plan stays optimal. A goal's
+            two sides move in proportion, and ``weight`` is the larger.
+        """
+        return weight_ranges(self, *self._arrays(), among, Run(time_limit=time_limit).started())
 
     def _arrays(self) -> tuple[Solved, Names]:
         if self._solved is None or self._names is None:

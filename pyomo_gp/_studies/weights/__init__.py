@@ -1,0 +1,1 @@
+"""How far a weight can be wrong before the plan changes."""
