@@ -70,7 +70,9 @@ def sweep_with_blocks(data):
     return points["objective"].tolist()
 
 
-def race(contestants, repeats, answer=lambda outcome: outcome, warm_up=False):
+def race(
+    contestants, repeats, answer=lambda outcome: outcome, warm_up=False, clock=time.perf_counter
+):
     """The median seconds of each, after checking that all give the same answer."""
     seconds, answers = [[] for _ in contestants], {}
     for contestant in contestants * warm_up:
@@ -78,9 +80,9 @@ def race(contestants, repeats, answer=lambda outcome: outcome, warm_up=False):
     for _ in range(repeats):
         for position, contestant in enumerate(contestants):
             gc.collect()
-            start = time.perf_counter()
+            start = clock()
             outcome = contestant()
-            seconds[position].append(time.perf_counter() - start)
+            seconds[position].append(clock() - start)
             if position not in answers:
                 answers[position] = answer(outcome)
             del outcome
