@@ -80,7 +80,8 @@ def set_names(component: Any) -> list[str | None]:
         indexed = vars(component).get("under", vars(component).get("achievement", component))
     names: list[str | None] = []
     for part in indexed.index_set().subsets() if indexed.is_indexed() else ():
-        is_named = part.parent_component() is part and part.parent_block() is not None
+        block = part.parent_block()  # which Pyomo also gives to a Set that it made from a list
+        is_named = block is not None and block.component(part.local_name) is part
         name = part.local_name if is_named else None
         width = part.dimen if isinstance(part.dimen, int) else 1
         names += [name] if width == 1 else [name and f"{name}_{k}" for k in range(width)]
