@@ -65,10 +65,8 @@ class AchievementLayout:
         return self.term_slot[self.term_owner == level] - first
 
     def parties(self, first: int) -> Array:
-        """The positions of the nodes that a level compares with others."""
-        sizes = np.bincount(self.term_owner, minlength=len(self))
-        is_compared = ((self.tier == LEVEL) & (sizes > 1))[self.term_owner]
-        return np.unique(self.term_slot[is_compared]) - first
+        """The positions of the nodes that some level holds."""
+        return np.unique(self.term_slot[self.tier[self.term_owner] == LEVEL]) - first
 
 
 @stored("ParametricModel")

@@ -7,7 +7,6 @@ import numpy as np
 from pyomo.core import Constraint
 
 from pyomo_gp._blocks.base import state_of
-from pyomo_gp._goal_arrays.layout import LEVEL
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody
@@ -53,8 +52,7 @@ def context_of(
     single = single[matrix.data[matrix.indptr[single]] == 1]
     sole = np.full(matrix.shape[0], -1)
     sole[single] = position[matrix.indices[matrix.indptr[single]]]
-    is_in_level = achievements.tier[achievements.term_owner] == LEVEL
-    compared = achievements.term_slot[is_in_level] - len(numeric.goals)
+    compared = achievements.parties(len(numeric.goals))
     limits: dict[str, tuple[str, str]] = {}
     for details in map(details_of, reading.model.component_objects(Constraint)):
         units = details.get("unit", {})

@@ -274,8 +274,8 @@ def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes
     """Draw what a frontier trades off.
 
     Over a share, that is each plan's worst against its total penalty, with the range in which it
-    is optimal. Over a beta, those are the level's own, in a panel for each level. Over a bound,
-    or without achievements, it is the objective against the Param.
+    is optimal. Over a beta these are the level's own figures, and levels that share it get a panel
+    each. Over a bound, or without achievements, it is the objective against the Param.
 
     Parameters
     ----------
@@ -293,15 +293,29 @@ def frontier(traced: Frontier, ax: Axes | None = None, *, most: int = 6) -> Axes
     if "price" in segments or segments["worst"].isna().all():
         return _cost_curve(traced, ax, most)
     levels = _balanced(traced)
-    lines = levels or {"": segments}
-    panels = row_of_panels(ax, len(lines))
-    for panel, (name, own) in zip(panels, lines.items(), strict=True):
-        note = _balance_curve(panel, own, traced.parameter, most)
-        panel.set_xlabel("sum of the nodes' scores" if levels else "total penalty")
-        panel.set_ylabel("worst node's score" if levels else "worst penalty")
-        where = f" in {short_names([name])[0]}" if name else ""
-        titled(panel, f"What balance costs{where}", note)
-    return ax
+    if len(levels) > 1:
+        for panel, (name, own) in zip(row_of_panels(ax, len(levels)), levels.items(), strict=True):
+            _level_over_beta(panel, name, own, traced.parameter)
+        return ax
+    ((name, own),) = levels.items() or [("", segments)]
+    note = _balance_curve(ax, own, traced.parameter, most)
+    ax.set_xlabel("sum of the nodes' scores" if levels else "total penalty")
+    ax.set_ylabel("worst node's score" if levels else "worst penalty")
+    where = f" in {short_names([name])[0]}" if levels else ""
+    return titled(ax, f"What balance costs{where}", note)
+
+
+def _level_over_beta(ax: Axes, name: str, segments: pd.DataFrame, parameter: str) -> None:
+    """Levels that share a beta also trade with each other, so none has a curve of its own."""
+    at = segments[["start", "end"]].to_numpy().ravel()
+    ax.plot(at, segments["worst"].repeat(2), color=BLUE)
+    ax.set_xlabel(symbol_of(parameter), parse_math=False)
+    ax.set_ylabel("worst node's score (solid)", color=BLUE)
+    beside = ax.twinx()
+    beside.plot(at, segments["total"].repeat(2), "--", color=VERMILION)
+    beside.set_ylabel("sum of the nodes' scores (dashed)", color=VERMILION)
+    beside.spines["top"].set_visible(False)
+    titled(ax, f"What balance costs\nin {short_names([name])[0]}", "")
 
 
 def _balanced(traced: Frontier) -> dict[str, pd.DataFrame]:

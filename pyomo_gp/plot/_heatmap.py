@@ -60,12 +60,12 @@ def heatmap(swept: Sweep, ax: Axes | None = None, *, column: str = "objective") 
         else:
             low, high = points[column].agg(["min", "max"])
             image = panel.imshow(numbers, "cividis", vmin=low, vmax=high, **style)
-        _label(panel.xaxis, grid.columns, axes[0])
-        _label(panel.yaxis, grid.index, axes[1] if panel is ax else "")
+        _label(panel.xaxis, grid.columns, axes[0], _MOST_TICKS // min(len(panels), 2))
+        _label(panel.yaxis, grid.index, axes[1] if panel is ax else "", _MOST_TICKS)
         failed = int(np.isnan(numbers).sum())
         note = f"hatched: {failed:,} without a plan" if failed else ""
         subject = "plans" if is_plans else column
-        titled(panel, f"The {subject} {title}", note)
+        titled(panel, f"The {subject}{title}", note)
     if not is_plans:
         ax.figure.colorbar(image, ax=panels[-1], label=column)
     return ax
@@ -75,10 +75,10 @@ def _grids(points: pd.DataFrame, axes: list[str], column: str) -> dict[str, pd.D
     """By the end of each panel's title."""
     across, up, *third = axes
     points = points.drop_duplicates(axes)
-    parts = {"over the sweep": points}
+    parts = {" over the sweep": points}
     if third:
         groups = points.groupby(third[0], sort=third[0] != "case")
-        parts = {f"at {third[0]} = {number(value)}": own for value, own in groups}
+        parts = {f"\nat {third[0]} = {number(value)}": own for value, own in groups}
         if len(parts) > MOST_PANELS:
             raise ModelError(
                 f"'{third[0]}' has {len(parts)} values, and a heat map has at most {MOST_PANELS} "
@@ -100,8 +100,8 @@ def _values(points: pd.DataFrame, name: str) -> pd.Series:
     return values.sort_values()
 
 
-def _label(axis: Any, values: pd.Index, name: str) -> None:
-    ticks = np.arange(0, len(values), -(-len(values) // _MOST_TICKS))
+def _label(axis: Any, values: pd.Index, name: str, most: int) -> None:
+    ticks = np.arange(0, len(values), -(-len(values) // most))
     axis.set_ticks(ticks, short_names(map(number, values[ticks])), parse_math=False)
     axis.set_label_text(name, parse_math=False)
 

@@ -135,7 +135,7 @@ def _plan_numbers(variables: pd.DataFrame, numeric: NumericModel, reading: Model
 def _party_scores(solves: Solves, first: int, numeric: NumericModel) -> pd.DataFrame | None:
     """A swept alpha or weight moves a score by itself, so all plans get the first point's."""
     parties = numeric.achievements.parties(len(numeric.goals))
-    if not len(parties):
+    if len(parties) < 2:
         return None
     scores = {}
     for number, point in solves.points.items():
