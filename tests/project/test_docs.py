@@ -20,6 +20,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = {
     "power_flow.py": ["Locally optimal plan; objective 0.1657."],
+    "islands.py": ["bottom adds 0.5803 to the objective"],
     "portfolio.py": ["the largest 5% average 0.1149"],
     "timetable.py": ["objective 40."],
     "roster.py": ["objective 11.5", "3 of 21 goals are missed"],
