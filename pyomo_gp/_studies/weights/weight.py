@@ -74,7 +74,9 @@ class PlanPath:
                 closes = ~touches & np.isfinite(near)
                 closes[closes] = near[closes] > far[closes]
                 steps = 1 + (near[closes] / (near[closes] - far[closes])).min(initial=math.inf)
-            end = direction * min(direction * (start + steps * step), direction * last)
+            end = start + steps * step
+            if direction * (end + 2 * step) >= direction * last:
+                end = last
             yield Piece(start, end, touches)
             start = end
 
