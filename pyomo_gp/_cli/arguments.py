@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from pyomo_gp._errors import InfeasibleError, ModelError, SolverError, UnboundedError
+from pyomo_gp._pyomo_tools.scipy_import import import_scipy_alone
 
 BAD_INPUT = 2
 INFEASIBLE = 3
@@ -181,6 +182,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     pyomo_log.setLevel(logging.CRITICAL)
     try:
         # Imported late, so that --help is instant.
+        import_scipy_alone()
         import pyomo_gp._cli.commands as commands
 
         with warnings.catch_warnings():
