@@ -91,10 +91,13 @@ class NumericModel:
         rows = achievements.term_row[achievements.term_row >= 0]
         owner = achievements.term_owner[achievements.term_row >= 0]
 
+        owners = entry_rows(matrix)
+
         def differs(rows: Array, columns: Array, entry: float) -> Array:
-            if len(rows):
-                return matrix[rows, columns] != entry
-            return np.zeros(0, dtype=bool)
+            wanted = np.full(matrix.shape[0], -1)
+            wanted[rows] = columns
+            fits = (matrix.indices == wanted[owners]) & (matrix.data == entry)
+            return np.bincount(owners[fits], minlength=len(wanted))[rows] == 0
 
         lower, upper = (bound.at(self.factors)[goals.row] for bound in (lp.row_lower, lp.row_upper))
         is_moved = ~goals.is_replaced & ((lower != self.low) | (upper != self.high))

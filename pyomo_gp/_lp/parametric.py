@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -99,6 +100,10 @@ class AffineMap:
             (stop - start, self.shape[1]), row, self.column[chosen], self.values[chosen]
         )
 
+    def with_empty_rows(self, position: int, count: int) -> AffineMap:
+        row = self.row + count * (self.row >= position)
+        return AffineMap((self.shape[0] + count, self.shape[1]), row, self.column, self.values)
+
     def in_order(self) -> AffineMap:
         return self.where(np.argsort(self.row, kind="stable"), self.row, self.shape[0])
 
@@ -111,12 +116,34 @@ class AffineMap:
         key = factors[self._used]
         last = self._last
         if last is None or not np.array_equal(last[0], key):
-            keep = ~self._is_constant
-            entries = self.values.at(factors)[keep], (self.row[keep], self.column[keep])
-            matrix = sparse.csr_array(entries, shape=self.shape)
-            matrix.eliminate_zeros()
+            values = self.values.at(factors)[~self._is_constant]
+            if last is None:
+                matrix = self._matrix_of(values)
+            else:
+                pattern, places = self._pattern
+                matrix = with_data(pattern, np.bincount(places, values, pattern.nnz).astype(float))
+            if not matrix.data.all():
+                matrix = matrix.copy()
+                matrix.eliminate_zeros()
             self._last = last = key, matrix
         return last[1]
+
+    def _matrix_of(self, values: Array) -> sparse.csr_array:
+        keep = ~self._is_constant
+        rows = self.row[keep]
+        order = np.argsort(rows, kind="stable")
+        starts = np.searchsorted(rows[order], np.arange(self.shape[0] + 1)).astype(POSITION)
+        matrix = sparse.csr_array((values[order], self.column[keep][order], starts), self.shape)
+        matrix.sum_duplicates()
+        return matrix
+
+    @cached_property
+    def _pattern(self) -> tuple[sparse.csr_array, Array]:
+        """The matrix's shape without its numbers, and each entry's place in it. It is only worth
+        making once the numbers have changed."""
+        keep = ~self._is_constant
+        keys = self.row[keep].astype(np.int64) * self.shape[1] + self.column[keep]
+        return self._matrix_of(np.ones(len(keys))), np.unique(keys, return_inverse=True)[1]
 
     def combined(self, factors: Array, weights: Array) -> Array:
         """The weighted sum of the rows, which have no constants."""

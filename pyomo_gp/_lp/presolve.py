@@ -166,8 +166,14 @@ def presolve(
     if scaling.doubts and scaling.drops_bounds:
         folded = without_infinite_bounds(folded, factors)
     reduction = Reduction.of(folded, slacks)
-    is_same = is_same and like is not None and reduction.equals(like.reduction)
-    if like and is_same and lp.hessian is None:
+    keeps_the_same = like is not None and reduction.equals(like.reduction)
+    is_same = is_same and keeps_the_same
+    if (
+        like
+        and keeps_the_same
+        and like.lp.matrix.indices is lp.matrix.indices
+        and lp.hessian is None
+    ):
         labels = like.labels
     else:
         labels = part_labels(folded)

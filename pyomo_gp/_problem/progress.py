@@ -58,9 +58,10 @@ class SolveBar:
 
     def __init__(self, bar: Bar) -> None:
         self._bar = bar
+        self.is_wanted = bar.is_wanted
 
     def show(self, stage: int, best: float, bound: float) -> None:
-        if not self._bar.is_wanted or (numeric := self.numeric) is None:
+        if (numeric := self.numeric) is None:
             return
         best, bound = (
             float(numeric.signs[stage] * (c + numeric.offsets[stage])) for c in (best, bound)

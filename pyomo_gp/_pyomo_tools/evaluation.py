@@ -1,9 +1,10 @@
 """Evaluate an expression as Pyomo's writers do."""
 
-from pyomo.core import value
+from typing import Any
+
 from pyomo.core.expr import Expr_ifExpression
 
-from pyomo_gp._pyomo_tools.inspection import has_args
+from pyomo_gp._pyomo_tools.inspection import has_args, is_number
 from pyomo_gp._pyomo_tools.types import Expr
 
 
@@ -19,28 +20,33 @@ def evaluate(expression: Expr, known: dict[int, float]) -> float:
     """
     pending = [expression]
     while pending:
-        node = pending[-1]
+        node = pending.pop()
         if id(node) in known:
-            pending.pop()
-        elif not has_args(node):
-            if (number := value(node, exception=False)) is None:
-                raise NoValue(f"'{node}' has no value")
-            known[id(node)] = number
+            continue
+        if not has_args(node):
+            known[id(node)] = _of_a_leaf(node)
+            continue
+        parts: Any = node.args
+        is_choice = isinstance(node, Expr_ifExpression)
+        if is_choice:
+            condition, then, otherwise = parts
+            parts = [condition]
+            if id(condition) in known:
+                parts = [then if known[id(condition)] else otherwise]
+        if missing := [part for part in parts if id(part) not in known]:
+            pending += node, *missing
+        elif is_choice or node.is_named_expression_type():
+            known[id(node)] = known[id(parts[0])]
         else:
-            parts = list(node.args)
-            is_choice = isinstance(node, Expr_ifExpression)
-            if is_choice:
-                condition, then, otherwise = parts
-                parts = [then if known.get(id(condition)) else otherwise]
-                if id(condition) in known:
-                    parts = parts
-                else:
-                    parts = [condition]
-            if missing := [part for part in parts if id(part) not in known]:
-                pending += missing
-            elif is_choice or node.is_named_expression_type():
-                known[id(node)] = known[id(parts[0])]
-            else:
-                numbers = [known[id(part)] for part in parts]
-                known[id(node)] = node._apply_operation(numbers)  # noqa: SLF001 (as visitors do)
+            numbers = [known[id(part)] for part in parts]
+            known[id(node)] = node._apply_operation(numbers)  # noqa: SLF001 (as visitors do)
     return known[id(expression)]
+
+
+def _of_a_leaf(node: Any) -> float:
+    if is_number(node):
+        return node
+    number = node(exception=False) if callable(node) else node
+    if number is None:
+        raise NoValue(f"'{node}' has no value")
+    return number

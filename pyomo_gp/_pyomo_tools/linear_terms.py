@@ -107,6 +107,7 @@ class LinearTerms(FactorTable):
         self._linearise = linearise
         self._is_flat = is_flat
         self.curves: list[Curve] = []
+        self.named: list[NumericValue] = []  # those that were read
 
     def refer(self, rows: Sequence[int], named: Sequence[Expr]) -> None:
         """Read a named expression for each row."""
@@ -182,6 +183,7 @@ class LinearTerms(FactorTable):
                 terms = Terms()
                 inner = self._read_down_to_parts([(node.arg(0), self.row, 1.0, ONE)], terms)
                 contents[id(node)] = terms, inner
+                self.named.append(node)
                 unread += inner.values()
         return contents
 

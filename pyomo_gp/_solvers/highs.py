@@ -277,8 +277,14 @@ class Highs:
                 except Exception as error:  # HiGHS would take it for a failure of its own
                     signalled.append(error)
 
+        def look_for_signals(kind: int, message: str, state: Any, orders: Any, own: None) -> None:
+            orders.user_interrupt = bool(signalled)
+
+        # The simplex method calls at every pivot, so where nothing else is asked, little is done.
+        is_plain = not (partner or method.tell) and method.is_unwanted is bool
+        is_plain = is_plain and method.most_work == math.inf
         with deferring_signals() as signalled:
-            self._highs.setCallback(look, None)
+            self._highs.setCallback(look_for_signals if is_plain else look, None)
             for kind in _INTERRUPTS:
                 self._highs.startCallback(kind)
             (self._highs.startCallback if partner else self._highs.stopCallback)(_IMPROVED)

@@ -5,6 +5,7 @@ which would drop the exception, or a ``try`` that is meant for a solver's own er
 """
 
 import ctypes
+import importlib
 import signal
 import socket
 import threading
@@ -14,6 +15,8 @@ from types import FrameType
 
 _Handler = Callable[[int, FrameType | None], object]
 _SIGNALS = sorted(signal.valid_signals())
+# signal.getsignal turns each answer into an enum, which takes a tenth of a small solve.
+_handler_of = importlib.import_module("_signal").getsignal
 _GLANCE_SECONDS = 0.02
 _raised: list[BaseException] = []  # by handlers, during the main thread's public call
 
@@ -35,7 +38,7 @@ def _intercepting(catch: Callable[[BaseException], None]) -> Iterator[None]:
 
         return handle
 
-    found = ((number, signal.getsignal(number)) for number in (_SIGNALS if _is_main() else ()))
+    found = zip(_SIGNALS, map(_handler_of, _SIGNALS if _is_main() else ()), strict=False)
     pairs = [(number, own, wrapped(own)) for number, own in found if callable(own)]
     try:
         for number, _, ours in pairs:
