@@ -24,6 +24,7 @@ from pyomo_gp._kinds.one_of import OneOf
 from pyomo_gp._kinds.squared import Squared
 from pyomo_gp._kinds.unmet import Unmet
 from pyomo_gp._peaks.api import largest, smallest
+from pyomo_gp._pyomo_tools.scipy_import import import_scipy_alone
 from pyomo_gp._status import Status
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from pyomo_gp._solve.api import solve
     from pyomo_gp._solve.report import report
     from pyomo_gp._solve.result import Result
+    from pyomo_gp._solve.session import Session
     from pyomo_gp._spreadsheet.read import read_table
     from pyomo_gp._studies.optimal_set.result import Alternatives
     from pyomo_gp._studies.parametric.frontier import Frontier, frontier
@@ -67,6 +69,7 @@ __all__ = [
     "Payoff",
     "Relaxation",
     "Result",
+    "Session",
     "SolutionWarning",
     "SolverError",
     "Squared",
@@ -106,6 +109,7 @@ _LAZY = {
     "_relax.api": ("Relaxation", "relax"),
     "_solve.report": ("report",),
     "_solve.api": ("solve",),
+    "_solve.session": ("Session",),
     "_studies.parametric.result": ("Sweep",),
     "_studies.parametric.sweep": ("sweep",),
     "_report.data": ("write_json",),
@@ -121,6 +125,8 @@ _LAZY = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name in __all__:
+            import_scipy_alone()
         if name == "plot":
             return importlib.import_module("pyomo_gp.plot")
         if name == "__version__":

@@ -18,6 +18,11 @@ class KeptSolvers:
             optimiser.resume(run)
         return self._optimisers[:count]
 
+    def insert_rows(self, position: int, count: int) -> None:
+        """The model has gained rows."""
+        for optimiser in self._optimisers:
+            optimiser.insert_rows(position, count)
+
     def forget(self) -> None:
         """The next solve starts cold."""
         self._optimisers = []

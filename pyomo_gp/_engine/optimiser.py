@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_gp._engine.attempts import ATTEMPTS, Search
 from pyomo_gp._engine.continuous import ContinuousSearch, WarmStart
 from pyomo_gp._engine.integers import IntegerSearch
@@ -12,7 +14,7 @@ from pyomo_gp._engine.outcome import Outcome
 from pyomo_gp._engine.rounded_data import as_meant
 from pyomo_gp._engine.routes import Routes
 from pyomo_gp._engine.run import Run
-from pyomo_gp._lp.problem import LP, Array, quiet_underflow
+from pyomo_gp._lp.problem import BASIC, LP, Array, quiet_underflow
 from pyomo_gp._lp.proofs import contradictions
 from pyomo_gp._lp.rounding import has_rounded_hard_rows
 from pyomo_gp._solvers import work
@@ -30,7 +32,7 @@ class Optimiser:
 
     def __init__(self, run: Run, diagnoses: bool = True, keeps_basis: bool = False) -> None:
         self.run = run
-        self.routes = Routes(run)
+        self.routes = Routes(run, keeps_basis)
         self._diagnoses = diagnoses
         self._warm = WarmStart(keeps_basis=keeps_basis)
         self._pricer: Optimiser | None = None
@@ -40,6 +42,11 @@ class Optimiser:
         self.run = run
         if self._pricer is not None:
             self._pricer.resume(self._for_prices())
+
+    def insert_rows(self, position: int, count: int) -> None:
+        """The next problem has more rows. The basis stays one, with their slacks in it."""
+        if self._warm.basis is not None:
+            self._warm.basis = np.insert(self._warm.basis, [position] * count, BASIC)
 
     def _for_prices(self) -> Run:
         return self.run.for_("the prices, with the integers fixed").to_the_end()

@@ -29,9 +29,13 @@ _TALL = 10  # goals for each other variable, from which the interior point metho
 
 
 class Routes:
-    """Keeps one solver instance for each form, so that both stay warm."""
+    """Keeps one solver instance for each form, so that both stay warm.
 
-    def __init__(self, run: Run) -> None:
+    ``is_kept`` says that the same model will come again and again, with other numbers.
+    """
+
+    def __init__(self, run: Run, is_kept: bool = False) -> None:
+        self._is_kept = is_kept
         self._adapter = run.adapter()
         self._sifter: Sifter | None = None
         self.resolution = self._adapter.record.resolution
@@ -49,6 +53,8 @@ class Routes:
             return False
         if run.route == "dual":
             return self._compact_form(lp).height > 0
+        if self._is_kept and (goals < _INSIDE_SHARE * lp.shape[0] or self._is_warm_for(lp)):
+            return False  # a few pivots take less time than to build the dual again
         inside = self._dual_method(lp, run).from_inside
         wants_primal = inside and _is_mixed(lp)
         most_rows = _MUCH_SMALLER * lp.shape[0]
@@ -59,9 +65,12 @@ class Routes:
         has_few_maxima = compact.maxima * _GOALS_PER_MAXIMUM <= goals
         return (inside or has_few_maxima) and 0 < compact.height <= most_rows
 
+    def _is_warm_for(self, lp: LP) -> bool:
+        return isinstance(self._adapter, Highs) and self._adapter.is_warm_for(lp)
+
     def _starts_inside(self, lp: LP, run: Run) -> bool:
         """Whether goals make up most of a large LP that HiGHS has no basis for."""
-        is_cold = isinstance(self._adapter, Highs) and not self._adapter.is_warm_for(lp)
+        is_cold = self.is_direct and not self._is_warm_for(lp)
         is_plain = not (lp.is_mip or lp.sense or run.options or run.is_study)
         goals = len(lp.elastic.row)
         pays = run.route == "auto" and goals >= max(MANY_GOALS, _INSIDE_SHARE * lp.shape[0])

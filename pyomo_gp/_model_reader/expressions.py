@@ -1,7 +1,11 @@
 """Read rows, objectives and other expressions into one parametric LP."""
 
+from __future__ import annotations
+
+import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import chain, compress
 from types import NoneType
 from typing import Any
@@ -60,6 +64,7 @@ class ExpressionReader:
             *extras,
         ]
         self._height = height = len(self.constraints)
+        self._height_as_read = height  # in which ``terms`` counts
         self._signs = np.array([sign for _, _, sign in objectives], dtype=float)
         self._extras_start = height + len(objectives)
         self._sides_start = len(self._subjects)
@@ -147,6 +152,58 @@ class ExpressionReader:
         self._lower, self._upper = self.numbers(lower, -math.inf), self.numbers(upper, math.inf)
         self._integer = np.array(integer, dtype=bool)
 
+    def with_bounds(self, lower: Array, upper: Array) -> ExpressionReader:
+        """With numbers for the variables' bounds, and those fixed that are fixed now."""
+        other = copy.copy(self)
+        other._lower = Numbers(lower, np.zeros(len(lower), dtype=POSITION))
+        other._upper = Numbers(upper, np.zeros(len(upper), dtype=POSITION))
+        other.domains = [None if v.fixed else v.domain for v in self.variables]
+        other._integer = self._integer.copy()
+        for column, domain in enumerate(other.domains):
+            if domain is not self.domains[column]:
+                other._integer[column] = domain is not None and _step(self.variables[column])
+                vars(other).pop("domain_ends", None)
+        return other
+
+    def column_fields(self) -> dict[str, Any]:
+        """Those of the LP that tell of the variables."""
+        return {"lower": self._lower, "upper": self._upper, "integer": self._integer}
+
+    def with_rows(self, added: ExpressionReader, columns: Array) -> ExpressionReader:
+        """With another reader's rows after its own. ``columns`` are those of that one's variables.
+
+        The two go on to share ``terms``, whose leaves and factors only ever grow.
+        """
+        factors = [ONE]
+        for parent, leaf in added.terms.factors[1:]:
+            factors.append(self.terms.times(1.0, factors[parent], added.terms.leaves[leaf])[1])
+        self.terms.named += added.terms.named
+
+        def joined(own: Numbers, more: Numbers) -> Numbers:
+            shared = np.array(factors)[more.factor]
+            return Numbers(np.r_[own.number, more.number], np.r_[own.factor, shared])
+
+        height = self._height
+        count = len(added.constraints)
+        forms = self._forms.with_empty_rows(height, count)
+        new = added.rows()
+        other = copy.copy(self)
+        other._forms = AffineMap(
+            forms.shape,
+            np.r_[forms.row, height + new.row],
+            np.r_[forms.column, np.append(columns, -1)[new.column]],
+            joined(forms.values, new.values),
+        ).in_order()
+        other._row_lower = joined(self._row_lower, added._row_lower)
+        other._row_upper = joined(self._row_upper, added._row_upper)
+        other.constraints = self.constraints + added.constraints
+        other._subjects = [*other.constraints, *self._subjects[height:]]
+        other._height += count
+        other._extras_start += count
+        other._sides_start += count
+        return other
+
+    @cached_property
     def domain_ends(self) -> Array:
         """Each variable's least value that its domain allows, and its greatest; NaN if fixed."""
         domains = {id(domain): domain for domain in self.domains}
@@ -240,7 +297,7 @@ class ExpressionReader:
             self._integer,
             self._forms.rows(self._height, self._extras_start),
             self._signs,
-            Products(row.astype(np.intp) - self._height, weights, left, right, sides),
+            Products(row.astype(np.intp) - self._height_as_read, weights, left, right, sides),
         )
 
     def leaf_values(self, positions: Iterable[int] | None = None) -> Array:

@@ -63,9 +63,7 @@ class Inventory:
         for block in sorted(self.blocks, key=lambda block: not isinstance(block, Goal)):
             check_again(block, state_of(block).requirements)
             self._enrol(block, model)
-        for name, uses in self.uses.items():
-            for use in uses:
-                KINDS[name].check(use)
+        self.check_kinds()
         # Achievements in a deactivated block: their rows are off, but their expressions remain.
         on = set(map(id, self.blocks))
         self._stranded = [
@@ -76,6 +74,11 @@ class Inventory:
         ]
         self.size = len(self.outputs)
         self.outputs += [output_of(block)[index] for block, index in self._stranded]
+
+    def check_kinds(self) -> None:
+        for name, uses in self.uses.items():
+            for use in uses:
+                KINDS[name].check(use)
 
     def _enrol(self, block: PlanBlock, model: BlockData) -> None:
         state = state_of(block)

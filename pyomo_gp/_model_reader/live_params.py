@@ -40,6 +40,18 @@ class LiveParams:
                     self._requirements_of[key].append((block, requirement))
         self._values = self._present_values()
 
+    def follow(self, reading: ModelReading) -> None:
+        """Go on with a reading that has grown from the last, and so may have more leaves."""
+        self._reading = reading
+        first = len(self._leaves)
+        self._enrol_leaves(first)
+        new = reading.reader.leaf_values(range(first, len(reading.reader.terms.leaves)))
+        self._leaves = np.r_[self._leaves, new]
+        # A Param may be back at its last value by the next solve, which the new leaves never had.
+        for key, leaves in self._leaves_of.items():
+            if leaves[-1] >= first:
+                self._values.pop(key, None)
+
     def _enrol_leaves(self, first: int) -> None:
         leaves = self._reading.reader.terms.leaves
         for position in range(first, len(leaves)):

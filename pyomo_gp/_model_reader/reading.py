@@ -1,5 +1,8 @@
 """A model read once: its arrays, and the way back to its components."""
 
+from __future__ import annotations
+
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -130,6 +133,40 @@ class ModelReading:
             reader.columns.of(self._criteria.outcomes),
         )
 
+    def with_bounds(self, lower: Array, upper: Array) -> ModelReading:
+        """With these bounds for the variables, and those fixed that are fixed now."""
+        other = copy.copy(self)
+        other.reader = self.reader.with_bounds(lower, upper)
+        lp = replace(self.symbolic.lp, **other.reader.column_fields())
+        other.symbolic = replace(self.symbolic, lp=lp)
+        return other
+
+    def with_rows(self, rows: Sequence[Row]) -> ModelReading | None:
+        """With more rows at the end; None unless they are plain ones, on the host's variables."""
+        added = ExpressionReader(self.model, rows)
+        columns = self.reader.columns.find(added.variables)
+        factors = Positions(self.reader.terms.without_slope).find(added.terms.without_slope)
+        if added.terms.linear_for_now or (factors < 0).any() or in_our_blocks(rows).any():
+            return None
+        if (columns < 0).any() or not self.host_columns[columns].all():
+            return None
+        added.check_finite(added.lp().factors.at(added.leaf_values()))
+        other = copy.copy(self)
+        for name in ("curved_rows", "host_row_names"):
+            vars(other).pop(name, None)
+        other.reader = self.reader.with_rows(added, columns)
+        other.constraints = other.reader.constraints
+        other.host_rows = np.r_[self.host_rows, np.ones(len(rows), dtype=bool)]
+        groups = self.groups["constraints"] + frozen(data_groups(rows))
+        other.groups = {**self.groups, "constraints": groups}
+        other.symbolic = replace(
+            self.symbolic,
+            lp=other.reader.lp(),
+            uses=self.symbolic.uses.with_empty_rows(len(self.constraints), len(rows)),
+            host_rows=other.host_rows,
+        )
+        return other
+
     def leaves(self, measuring: Run | None = None) -> Array:
         """Evaluate the leaves.
 
@@ -145,7 +182,10 @@ class ModelReading:
         return leaves
 
     def numeric(self, measuring: Run | None = None) -> NumericModel:
-        numeric = NumericModel(self.symbolic, self.leaves(measuring))
+        return self.numeric_at(self.leaves(measuring))
+
+    def numeric_at(self, leaves: Array) -> NumericModel:
+        numeric = NumericModel(self.symbolic, leaves)
         if len(edited := numeric.edited_slots()):
             block, index = self.inventory.address(edited[0])
             problem = f"its row was edited, or has come to hold the goal's own penalty. {EDITED}"

@@ -43,7 +43,6 @@ class Declared(NamedTuple):
 @dataclass(eq=False)
 class Solved:
     solutions: Sequence[Solution]  # one for each stage
-    last_columns: ResultColumns
     declared: Declared
     aims: Aims
     work: float  # that the solve took
@@ -53,6 +52,10 @@ class Solved:
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "programme": None}
+
+    @cached_property
+    def last_columns(self) -> ResultColumns:
+        return result_columns(self.solutions[-1])
 
     @cached_property
     def figures(self) -> list[ResultColumns]:

@@ -223,7 +223,7 @@ def _of_arrays(
     relaxed.start = x
     solutions = solve_or_explain(relaxed)
     notes = [_RELAXED] * bool(len(limits)) + notes
-    result, _ = assemble(reading, solutions, run, solutions[-1].outcome.route, notes)
+    result = assemble(reading, solutions, run, solutions[-1].outcome.route, notes)
     return Relaxation(_table(reading, numeric, limits, needed), result, worst_status(stages))
 
 
@@ -254,7 +254,7 @@ def _of_curves(
     with explaining(stages):
         solutions = list(each_stage(stages))
     notes = [_RELAXED] * bool(len(limits)) + [*stages.notes, *notes]
-    result, _ = assemble(stages.reading, solutions, run, None, notes, programme=programme)
+    result = assemble(stages.reading, solutions, run, None, notes, programme=programme)
     status = answer.status
     if status == Status.OPTIMAL and programme.is_local and len(limits):
         status = Status.FEASIBLE

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._engine.solution import Solution
@@ -12,9 +12,9 @@ from pyomo_gp._engine.stages import each_stage, per_stage
 from pyomo_gp._errors import warn_about_solution
 from pyomo_gp._kinds.unmet import Count, refuse_relaxed_counts
 from pyomo_gp._lp.gaps import hides_the_goals
-from pyomo_gp._model_reader.components import Criterion
+from pyomo_gp._model_reader.components import Criterion, check_is_model
 from pyomo_gp._model_reader.reading import ModelReading
-from pyomo_gp._problem.backends import stage_solver
+from pyomo_gp._problem.backends import KeptProblem, stage_solver
 from pyomo_gp._problem.criteria import LeximinOutcomes, LeximinSpec, wants_leximin
 from pyomo_gp._problem.failures import doubts, explaining
 from pyomo_gp._problem.progress import solve_bar
@@ -27,6 +27,7 @@ from pyomo_gp._solvers.records import Options, SolverSpec
 from pyomo_gp._status import Status
 from pyomo_gp._studies.tie_breaks.api import describe_efficiency
 from pyomo_gp._studies.tie_breaks.both_kinds import fairest, undominated
+from pyomo_gp._tables.columns import solver_prices
 from pyomo_gp._tables.tables import reduced_costs
 
 _BEFORE_TIE_BREAKS = 0.8  # the share of the time that the priorities may take
@@ -102,23 +103,74 @@ def solve(
     KeyboardInterrupt
         So it is after Ctrl-C. The exception's ``result`` is the best plan so far, or None.
     """
-    outcomes = LeximinOutcomes.of(m, leximin)
-    ranking = outcomes.ranking(m, priorities)
-    is_fair = wants_leximin(leximin)
-    run = Run(solver, route, time_limit, options, tee, needs_face=efficient or is_fair).checked()
-    run.journal.keeps_best = True
+    request = Request(
+        m=m,
+        solver=solver,
+        priorities=priorities,
+        efficient=efficient,
+        leximin=leximin,
+        route=route,
+        time_limit=time_limit,
+        warmstart=warmstart,
+        options=options,
+        tee=tee,
+        abs_tolerance=abs_tolerance,
+        rel_tolerance=rel_tolerance,
+        progress=progress,
+        neighbourhoods=neighbourhoods,
+    )
+    return solve_request(request)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of ``solve``."""
+
+    m: BlockData
+    solver: SolverSpec
+    priorities: Iterable[Criterion] | None
+    efficient: bool
+    leximin: LeximinSpec
+    route: str
+    time_limit: float | Sequence[float] | None
+    warmstart: bool
+    options: Options | None
+    tee: bool
+    abs_tolerance: float | Sequence[float]
+    rel_tolerance: float | Sequence[float]
+    progress: bool
+    neighbourhoods: bool
+
+    def run(self) -> Run:
+        check_is_model(self.m)
+        needs_face = self.efficient or wants_leximin(self.leximin)
+        run = Run(self.solver, self.route, self.time_limit, self.options, self.tee, needs_face)
+        run.journal.keeps_best = True
+        return run.checked()
+
+
+def solve_request(request: Request, kept: KeptProblem | None = None) -> Result:
+    outcomes = LeximinOutcomes.of(request.m, request.leximin)
+    ranking = outcomes.ranking(request.m, request.priorities)
+    is_fair = wants_leximin(request.leximin)
+    run = request.run()
     count = len(ranking) if ranking else 1
-    absolute = per_stage(abs_tolerance, count, "abs_tolerance")
-    relative = per_stage(rel_tolerance, count, "rel_tolerance")
+    absolute = per_stage(request.abs_tolerance, count, "abs_tolerance")
+    relative = per_stage(request.rel_tolerance, count, "rel_tolerance")
     with (
         _with_result(),
-        solve_bar(progress) as bar,
+        solve_bar(request.progress) as bar,
         stage_solver(
-            m,
+            request.m,
             ranking,
-            replace(run, show=bar.show, searches_nearby=bool(neighbourhoods)),
-            warmstart,
+            replace(
+                run,
+                show=bar.show if bar.is_wanted else None,
+                searches_nearby=bool(request.neighbourhoods),
+            ),
+            request.warmstart,
             outcomes.expressions,
+            kept,
         ) as stages,
     ):
         bar.numeric = stages.numeric
@@ -127,14 +179,14 @@ def solve(
         if is_fair:
             leximin_slots = outcomes.slots(stages.reading)
         whole_run = stages.run
-        if (is_fair or efficient) and not isinstance(time_limit, Iterable):
+        if run.needs_face and not isinstance(request.time_limit, Iterable):
             stages.run = whole_run.share(_BEFORE_TIE_BREAKS)
         with explaining(stages):
             solutions = list(each_stage(stages, absolute, relative))
         efficiency = None
         if is_fair:
             solutions[-1] = fairest(solutions[-1], stages, leximin_slots, whole_run)
-        if efficient:
+        if request.efficient:
             before = solutions[-1].numeric, solutions[-1].x
             solutions[-1], found = undominated(solutions[-1], stages, whole_run)
             is_local = programme is not None and programme.is_local
@@ -145,15 +197,14 @@ def solve(
         notes = [*stages.notes, *_warn(reading, solutions, stages.solver_name)]
         aims = Aims((absolute, relative), is_fair, leximin_slots)
         route = solutions[-1].outcome.route
-        result, figures = assemble(
-            reading, solutions, run, route, notes, efficiency, aims, programme
-        )
+        result = assemble(reading, solutions, run, route, notes, efficiency, aims, programme)
         if (interrupt := run.journal.interrupt) is not None:
             vars(interrupt)["result"] = result
             raise interrupt
         if programme is not None:
             programme.copy.give_back()
-        reading.load(solutions[-1].x, figures.prices.rows, reduced_costs(reading, figures))
+        duals, reduced = solver_prices(solutions[-1])
+        reading.load(solutions[-1].x, duals, reduced_costs(reading, reduced))
     return result
 
 

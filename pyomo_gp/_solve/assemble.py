@@ -11,7 +11,7 @@ from pyomo_gp._engine.holds import lock_rates
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution, worst_status
 from pyomo_gp._goal_arrays import layout
-from pyomo_gp._goal_arrays.numeric_model import NumericModel
+from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._problem.nonlinear.programme import Programme
 from pyomo_gp._problem.solved import Aims, Declared, Solved
@@ -21,9 +21,11 @@ from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
 from pyomo_gp._studies.tie_breaks.api import Efficiency
 from pyomo_gp._tables import inputs, tables
-from pyomo_gp._tables.columns import ResultColumns, result_columns
+from pyomo_gp._tables.columns import ResultColumns
 from pyomo_gp._tables.lazy import Later
+from pyomo_gp._tables.peak_places import peak_lines
 from pyomo_gp._tables.plans import Names
+from pyomo_gp._tables.sides import sides_of
 
 
 def assemble(
@@ -35,14 +37,12 @@ def assemble(
     efficiency: Efficiency | None = None,
     aims: Aims | None = None,
     programme: Programme | None = None,
-) -> tuple[Result, ResultColumns]:
-    """The result, and the figures of its last stage. Its tables are made when first asked for."""
+) -> Result:
+    """Its tables are made when they are first asked for."""
     last = solutions[-1]
-    figures = result_columns(solutions[-1])
     declared = _declared(reading, last.numeric)
     solved = Solved(
         solutions,
-        figures,
         declared,
         aims or Aims(),
         run.journal.work,
@@ -53,11 +53,11 @@ def assemble(
     _ = reading.groups
     labels = inputs.stage_labels(reading)  # now, as the model may change
     frames: dict[str, Callable[[], pd.DataFrame]] = {
-        "goals": lambda: tables.goal_table(reading, figures),
-        "nodes": lambda: tables.achievement_table(reading, figures, layout.NODE),
-        "levels": lambda: tables.achievement_table(reading, figures, layout.LEVEL),
-        "constraints": lambda: tables.constraint_table(reading, figures),
-        "variables": lambda: tables.variable_table(reading, last, figures),
+        "goals": lambda: tables.goal_table(reading, solved.last_columns),
+        "nodes": lambda: tables.achievement_table(reading, solved.last_columns, layout.NODE),
+        "levels": lambda: tables.achievement_table(reading, solved.last_columns, layout.LEVEL),
+        "constraints": lambda: tables.constraint_table(reading, solved.last_columns),
+        "variables": lambda: tables.variable_table(reading, last, solved.last_columns),
         "stages": lambda: _stage_table(reading, solutions, labels),
         "stage_goals": lambda: _stage_goals(reading, solved.figures),
         "stage_constraints": lambda: _stage_constraints(reading, solved.figures),
@@ -66,11 +66,21 @@ def assemble(
     def later(make: Callable[[], pd.DataFrame]) -> Later[pd.DataFrame]:
         return Later(lambda: tables.labelled(make(), last.lp.is_mip))
 
+    def state() -> Attainment:
+        return solved.last_columns.attainment
+
     achievements = zip(reading.achievement_names, reading.inventory.achievements, strict=True)
     lazy: dict[str, Any] = {name: later(make) for name, make in frames.items()}
     lazy["_catalogue"] = Later(lambda: tables.catalogue_of(reading))
+    lazy["_inputs"] = Later(lambda: inputs.input_columns(reading, last.numeric, state(), labels))
+    # These two read Params and expressions, which may have changed by the time that someone asks.
+    peaks = peak_lines(reading, last.numeric, last.x)
+    sides = sides_of(reading, last.x, last.numeric.penalty_matrix @ last.x)
+    lazy["_context"] = Later(
+        lambda: inputs.context_of(reading, last.numeric, state(), peaks, sides)
+    )
     lazy["_names"] = Later(lambda: Names.of(reading))
-    result = Result(
+    return Result(
         objective=last.objective,
         status=_status(solutions, run),
         certificate=last.certificate,
@@ -84,23 +94,18 @@ def assemble(
         _counting_nodes=frozenset(name for name, member in achievements if member.data),
         locks=cast(pd.DataFrame, Later(_LockTable(solved))),
         _solved=solved,
-        _inputs=inputs.input_columns(reading, last.numeric, figures.attainment),
         _loader=reading.load,
         _as_read=tuple(inputs.as_read(reading)),
-        _context=inputs.context_of(reading, last.numeric, last.x, figures.attainment),
         _stage_builder=StageModels(reading, solutions),
         **lazy,
     )
-    return result, figures
 
 
 def _declared(reading: ModelReading, numeric: NumericModel) -> Declared:
     capped = np.array([use.slot for use in reading.inventory.uses.get("max_miss", ())], dtype=int)
     columns = np.r_[numeric.goals.under[capped], numeric.goals.over[capped]].tolist()
     names = dict(zip(columns, reading.variable_names(columns), strict=True))
-    return Declared(
-        reading.reader.domain_ends(), capped, names, np.flatnonzero(reading.curved_rows)
-    )
+    return Declared(reading.reader.domain_ends, capped, names, np.flatnonzero(reading.curved_rows))
 
 
 def _status(solutions: Sequence[Solution], run: Run) -> Status:

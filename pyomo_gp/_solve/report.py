@@ -64,7 +64,7 @@ def report(m: BlockData, *, time_limit: float | None = None) -> Result:
         reading = ModelReading(m, linearise=True)
         solution = solution_on_model(reading, run)
         notes = [NOT_LINEAR, *filter(None, [solution.outcome.fault])]
-        return assemble(reading, [solution], run, None, notes)[0]
+        return assemble(reading, [solution], run, None, notes)
 
     run = run.started()
     x, is_typed = reading.plan(numeric)
@@ -77,7 +77,7 @@ def report(m: BlockData, *, time_limit: float | None = None) -> Result:
         notes += [warn_about_solution(_STALE.format(kind)) for kind in reading.stale_kinds(run)]
     except SolverError:
         notes.append("The time limit ended the check that the measured scales still hold.")
-    return assemble(reading, [solution], run, None, notes)[0]
+    return assemble(reading, [solution], run, None, notes)
 
 
 def _typed(reading: ModelReading, solution: Solution) -> tuple[Solution, list[str]]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_gp._engine.holds import locked_prices, moves_a_square
+from pyomo_gp._engine.holds import LockedPrices, locked_prices, moves_a_square
 from pyomo_gp._engine.solution import Solution
 from pyomo_gp._goal_arrays.auxiliaries import recompute_auxiliaries
 from pyomo_gp._goal_arrays.numeric_model import Attainment, NumericModel
@@ -103,6 +103,25 @@ def nearer_bounds(rows: Columns) -> tuple[Array, Array]:
     return np.where(is_upper, rows["upper"], rows["lower"]), is_upper
 
 
+def solver_prices(solution: Solution) -> tuple[Array, Array]:
+    """The rows' duals and the reduced costs, as a solver would give them; NaN if there are none."""
+    if solution.y is None:
+        height, width = solution.numeric.constraints.shape
+        return np.full(height, np.nan), np.full(width, np.nan)
+    return _in_users_sense(solution, locked_prices(solution))
+
+
+def _in_users_sense(solution: Solution, locked: LockedPrices) -> tuple[Array, Array]:
+    numeric = solution.numeric
+    lp = solution.lp
+    sign = numeric.signs[solution.stage]
+    reduced = sign * locked.reduced
+    if numeric.noise:  # an interior point gives a little to each variable between its bounds
+        room = np.minimum(solution.x - lp.lower, lp.upper - solution.x)
+        reduced[(room > VISIBLE * (np.abs(solution.x) + 1)) & ~numeric.symbolic.is_auxiliary] *= 0
+    return sign * locked.rows + 0.0, reduced + 0.0
+
+
 def _prices(solution: Solution) -> Prices:
     numeric = solution.numeric
     lp = solution.lp
@@ -116,7 +135,7 @@ def _prices(solution: Solution) -> Prices:
         )
     sign = numeric.signs[stage]
     locked = locked_prices(solution)
-    y = sign * locked.rows + 0.0
+    y, reduced = _in_users_sense(solution, locked)
     # A lock's dual is the weight with which the earlier objective enters this stage.
     objectives = np.zeros(len(numeric.signs))
     objectives[stage] = 1.0
@@ -133,11 +152,7 @@ def _prices(solution: Solution) -> Prices:
     through = sign * through_locks(solution) + 0.0
     if moves_a_square(solution):
         through[:] = weights[:] = np.nan
-    reduced = sign * locked.reduced + 0.0
-    if numeric.noise:  # an interior point gives a little to each variable between its bounds
-        room = np.minimum(solution.x - lp.lower, lp.upper - solution.x)
-        reduced[(room > VISIBLE * (np.abs(solution.x) + 1)) & ~numeric.symbolic.is_auxiliary] *= 0
-    return Prices(y, reduced + 0.0, weights + 0.0, balance, locked.locks, through)
+    return Prices(y, reduced, weights + 0.0, balance, locked.locks, through)
 
 
 def _with_written_out_penalties(

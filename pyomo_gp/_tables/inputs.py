@@ -13,8 +13,7 @@ from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody
 from pyomo_gp._pyomo_tools.names import details_of
 from pyomo_gp._stored import stored
 from pyomo_gp._tables.columns import Columns
-from pyomo_gp._tables.peak_places import peak_lines
-from pyomo_gp._tables.sides import Side, sides_of
+from pyomo_gp._tables.sides import Side
 from pyomo_gp._tolerances import LAST_DIGITS
 
 COLUMNS = ("sense", "low", "high", "under_weight", "over_weight", "priority", "unit", "note")
@@ -38,7 +37,11 @@ class Context(NamedTuple):
 
 
 def context_of(
-    reading: ModelReading, numeric: NumericModel, x: np.ndarray, state: Attainment
+    reading: ModelReading,
+    numeric: NumericModel,
+    state: Attainment,
+    peaks: tuple[str, ...],
+    sides: Mapping[str, tuple[Side, Side]],
 ) -> Context:
     matrix = numeric.value_matrix
     host = reading.host_columns
@@ -71,8 +74,8 @@ def context_of(
         parties,
         limits,
         spans[:, state.present],
-        peak_lines(reading, numeric, x),
-        sides_of(reading, x, numeric.penalty_matrix @ x),
+        peaks,
+        sides,
         _inner_goals(numeric)[state.present],
         frozenset(
             goal.name
@@ -118,7 +121,9 @@ def as_read(reading: ModelReading) -> list[str]:
     return [s for goal, _ in reading.inventory.goals for s in details_of(goal).get("as_read", ())]
 
 
-def input_columns(reading: ModelReading, numeric: NumericModel, state: Attainment) -> Columns:
+def input_columns(
+    reading: ModelReading, numeric: NumericModel, state: Attainment, labels: list[str]
+) -> Columns:
     under, over = numeric.unwanted
     senses = np.select([state.low < state.high, ~over, ~under], ["between", ">=", "<="], "==")
     units = []
@@ -140,7 +145,7 @@ def input_columns(reading: ModelReading, numeric: NumericModel, state: Attainmen
         state.high,
         _weights(numeric.column_rates[numeric.goals.under], numeric.under_scale),
         _weights(numeric.column_rates[numeric.goals.over], numeric.over_scale),
-        _priorities(reading, numeric),
+        _priorities(labels, numeric),
         np.array(units, object),
         np.array(notes, object),
     )
@@ -154,9 +159,8 @@ def _weights(rates: np.ndarray, scales: np.ndarray) -> np.ndarray:
     return np.where(np.abs(short - weights) <= LAST_DIGITS * weights, short, weights)
 
 
-def _priorities(reading: ModelReading, numeric: NumericModel) -> np.ndarray:
+def _priorities(labels: list[str], numeric: NumericModel) -> np.ndarray:
     """The label of the first priority that has the goal, directly or through achievements."""
-    labels = stage_labels(reading)
     uses = numeric.symbolic.uses
     stage = uses.row - numeric.constraints.shape[0]
     direct = (stage >= 0) & (stage < len(labels)) & (len(labels) > 1)

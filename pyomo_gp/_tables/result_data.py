@@ -42,9 +42,9 @@ class ResultData(ByComponent):
     is_local: bool = False
     _calls: tuple[tuple[object, ...], ...] = ()
     _catalogue: Catalogue = on_demand(Catalogue())
-    _inputs: Columns | None = None
+    _inputs: Columns | None = on_demand(None)
     _as_read: tuple[str, ...] = ()
-    _context: Context = Context()
+    _context: Context = on_demand(Context())
     _names: Names | None = on_demand(None)
     _loader: Callable[[Array, Array, Array], None] | None = field(default=None)
 

@@ -89,7 +89,7 @@ def variable_table(
     lp = solution.numeric.constraints
     host = np.flatnonzero(reading.host_columns)
     columns = {"value": solution.x, "lower": lp.lower, "upper": lp.upper}
-    columns["reduced_cost"] = reduced_costs(reading, figures)
+    columns["reduced_cost"] = reduced_costs(reading, figures.prices.reduced)
     variables = {name: column[host] for name, column in columns.items()}
     return _table(variables, reading.host_variable_names, "variable")
 
@@ -145,12 +145,12 @@ def catalogue_of(reading: ModelReading) -> Catalogue:
     return catalogue
 
 
-def reduced_costs(reading: ModelReading, figures: ResultColumns) -> Array:
+def reduced_costs(reading: ModelReading, reduced: Array) -> Array:
     """The reduced costs.
 
     A fixed variable that multiplies another has NaN, as the LP sees only a part of its effect.
     """
-    reduced = figures.prices.reduced.copy()
+    reduced = reduced.copy()
     reader = reading.reader
     reduced[reader.columns.among(reader.terms.without_slope)] = np.nan
     return reduced

@@ -100,7 +100,7 @@ def sweep(
     except NotLinearError as error:
         if executor is not None:
             raise NotLinearError(f"An executor is sent arrays, but {error}") from None
-        request = Request(ranking, outcomes, is_fair, efficient)
+        request = _Objectives(ranking, outcomes, is_fair, efficient)
         return assemble(grid, _each_by_itself(m, request, grid, run, progress))
 
     leximin_slots = outcomes.slots(reading)
@@ -119,7 +119,7 @@ def sweep(
     return assemble(grid, Solves(done, dict.fromkeys(done, reading), numeric_at, interrupted))
 
 
-class Request(NamedTuple):
+class _Objectives(NamedTuple):
     """What is to be optimised at each point."""
 
     ranking: list[Criterion] | None
@@ -183,7 +183,7 @@ def _collect(points: Points, total: int, progress: bool) -> tuple[dict[int, Poin
 
 
 def _each_by_itself(
-    model: BlockData, request: Request, grid: Grid, run: Run, progress: bool
+    model: BlockData, request: _Objectives, grid: Grid, run: Run, progress: bool
 ) -> Solves:
     """A nonlinear model has no arrays to reuse. Each point starts from the model's own values."""
     readings = {}
