@@ -32,7 +32,7 @@ markdown_extensions:
 
 nav:
   - Home: index.md
-  - Guide: [spreadsheets.md, manual.md, variants.md, studies.md, networks.md, duals.md, nonlinear.md, frameworks.md, tables.md, reports.md]
+  - Guide: [spreadsheets.md, manual.md, variants.md, studies.md, networks.md, loops.md, duals.md, nonlinear.md, frameworks.md, tables.md, reports.md]
   - Applications: [roster.md, timetable.md, reservoir.md, diet.md, portfolio.md]
   - Background: [solvers.md, mathematics.md, performance.md]
   - Look up: [results.md, reference.md, development.md]

@@ -11,7 +11,8 @@ import time
 from functools import partial
 
 import families
-from applications import towns
+import pyomo.environ as pyo
+from applications import dispatch, towns
 from measuring import heading, row
 from pyomo.contrib import appsi
 from run import race
@@ -35,8 +36,7 @@ def grid_by_hand(regions):
     solver = persistent()
     objectives = []
     for m.w, m.alpha, m.beta in itertools.product(SHARES, repeat=3):
-        objectives.append(solver.solve(m).best_feasible_objective)
-        solver.get_duals()
+        objectives.append(solve_with_duals(solver, m))
     return objectives
 
 
@@ -72,8 +72,37 @@ def weights(repeats, goals=100):
         row(f"{name}, {len(result.goals)} goals", ours, f"{solve:.4f}", f"{ours / solve:.0f}×")
 
 
+def horizon(repeats, sizes=((24, 5, 200), (168, 20, 20))):
+    heading(
+        "rolling horizon",
+        "gp.Session (ms)",
+        "persistent loop (ms)",
+        "ours over theirs",
+        "gp.solve (ms)",
+    )
+    for hours, units, steps in sizes:
+        m = dispatch.with_blocks(hours, units)
+        m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        plain = dispatch.by_hand(hours, units)
+        solver = persistent()
+        sides = [
+            partial(dispatch.roll, m, steps, gp.Session(m).solve),
+            partial(dispatch.roll, plain, steps, partial(solve_with_duals, solver, plain)),
+            partial(dispatch.roll, m, steps, partial(gp.solve, m)),
+        ]
+        seconds = race(sides, repeats, warm_up=True, clock=time.process_time)
+        ours, loop, anew = (1000 * own / steps for own in seconds)
+        row(f"{hours} hours, {units} units", ours, loop, f"{ours / loop:.2f}×", anew)
+
+
+def solve_with_duals(solver, m):
+    objective = solver.solve(m).best_feasible_objective
+    solver.get_duals()
+    return objective
+
+
 def main():
-    parts = {"network": network, "weights": weights}
+    parts = {"network": network, "weights": weights, "horizon": horizon}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--repeats", type=int, default=3)
