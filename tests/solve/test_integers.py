@@ -181,6 +181,8 @@ def test_ctrl_c_keeps_the_best_plan(monkeypatch):
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(Run, "tell", press)
+    monkeypatch.setattr(sys, "stderr", screen := io.StringIO())
+    screen.isatty = lambda: True  # only the progress bar is told of better plans
     before = printed(m := market_split())
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt) as caught:
