@@ -196,6 +196,24 @@ def _with_right_signs(lp: LP, places: Array, y: Array) -> Array:
     return np.where(is_wrong & (lp.row_lower < lp.row_upper), 0.0, y)
 
 
+class _BasisFactors:
+    """The LU factors of a basis, or of its transpose if they will be sparser.
+
+    SuperLU orders long columns last, but a long row, such as a total, fills in all that it meets.
+    """
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        row_lengths = np.diff(matrix.indptr).astype(float)
+        column_lengths = np.bincount(matrix.indices).astype(float)
+        self._is_turned = bool(np.sum(row_lengths**2) > np.sum(column_lengths**2))
+        if self._is_turned:
+            matrix = matrix.T
+        self._factors = splu(matrix.tocsc(), relax=1, panel_size=1)
+
+    def solve(self, target: Array, transposed: bool = False) -> Array:
+        return self._factors.solve(target, "N" if transposed == self._is_turned else "T")
+
+
 class _ActiveSystem:
     """The equations that make the active rows hold and the free columns' reduced costs 0.
 
@@ -221,13 +239,13 @@ class _ActiveSystem:
         self._equations = part_of(lp.matrix, rows, everything)
         self._stationary = inner.T.tocsr()
         matrix = scaled_matrix(inner, factors.row[rows], factors.column[free])
-        self._basis: SuperLU | None = None
+        self._basis: _BasisFactors | None = None
         self._regularised: SuperLU | SymmetricFactors | None = None
         is_square = lp.hessian is None and rows.sum() == free.sum()
         # A solver's basis has full rank, and finding the rank can take longer than the solve.
         if is_square and (is_basis or structural_rank(matrix) == rows.sum()):
             with suppress(RuntimeError):
-                self._basis = splu(matrix.tocsc(), relax=1, panel_size=1)
+                self._basis = _BasisFactors(matrix)
                 return
         corner = sparse.csr_array((free.sum(),) * 2)
         if lp.hessian is not None:
@@ -293,7 +311,7 @@ class _ActiveSystem:
         dual = dual * factors.cost[free]
         if self._basis is not None:
             dx = self._basis.solve(primal)
-            dy = self._basis.solve(dual, "T")
+            dy = self._basis.solve(dual, transposed=True)
         else:
             assert self._regularised is not None
             step = self._regularised.solve(np.concatenate([-dual, primal]))
