@@ -18,6 +18,7 @@ from pyomo_gp._stored import stored
 from pyomo_gp._tolerances import CANCELLATION
 
 _DERIVED = "_pyomo_gp_derived"
+_LONG_ROW = 100
 Array = NDArray[Any]
 Matrix: TypeAlias = Array | sparse.sparray
 GoesOn = Callable[[], bool]
@@ -105,6 +106,12 @@ class LP:
     @property
     def shape(self) -> tuple[int, int]:
         return self.matrix.shape
+
+    @cached_property
+    def long_entries(self) -> int:
+        """The entries in long rows, such as totals. Nearly every pivot goes through those."""
+        lengths = np.diff(self.matrix.indptr)
+        return int(lengths[lengths > _LONG_ROW].sum())
 
     @cached_property
     def is_mip(self) -> bool:

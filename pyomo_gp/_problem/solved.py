@@ -15,7 +15,7 @@ from pyomo_gp._solvers.work import SECOND
 from pyomo_gp._stored import stored
 from pyomo_gp._tables.columns import ResultColumns, result_columns
 
-LEAST_BUDGET = 1.5 * SECOND  # enough for every move of a small model
+LEAST_BUDGET = 0.5 * SECOND  # enough for every move of a small model
 _LARGEST_BUDGET = 10 * SECOND  # with integers, where a longer search seldom proves more
 
 

@@ -17,7 +17,7 @@ def handling(lp: LP) -> float:
 def pivoting(lp: LP, pivots: int) -> float:
     if lp.is_mip:  # its presolve, cuts and heuristics come on top
         return 3000 + 20 * lp.matrix.nnz + pivots * (120 + 0.015 * lp.matrix.nnz)
-    return 0.5 * lp.matrix.nnz + pivots * (10 + 0.001 * lp.matrix.nnz)
+    return 0.5 * lp.matrix.nnz + pivots * (10 + 0.001 * lp.matrix.nnz + 0.005 * lp.long_entries)
 
 
 def glancing(lp: LP, glances: int) -> float:
