@@ -83,12 +83,15 @@ class ContinuousSearch:
     def _known_basis(self) -> Array | None:
         warm = self._warm
         problem = self._first
+        is_huge = problem.scaled.shape[0] >= HUGE
+        if is_huge and not warm.keeps_basis:
+            return None  # for a new objective, presolve saves more than a basis does
         basis = None
         if warm.outcome is not None:
             basis = warm.outcome.basis
-        elif warm.last is not None and not _has_same_layout(warm.last, problem):
+        elif warm.last is not None and (is_huge or not _has_same_layout(warm.last, problem)):
             basis = warm.basis  # otherwise the solver still has it
-        if basis is None or problem.scaled.shape[0] >= HUGE or len(basis) != sum(problem.lp.shape):
+        if basis is None or len(basis) != sum(problem.lp.shape):
             return None
         return basis[problem.reduction.both]
 
