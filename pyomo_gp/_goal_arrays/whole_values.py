@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -60,17 +61,26 @@ def common_step(amounts: Iterable[float]) -> float:
 
 def form_steps(numeric: NumericModel, forms: sparse.csr_array) -> Array:
     """The step of each linear form of true deviations; NaN if it can take any value."""
+    if not numeric.constraints.is_mip:
+        return np.full(forms.shape[0], math.nan)
+    steps = column_steps(numeric)
+    return np.array([_row_step(steps, forms, row) for row in range(forms.shape[0])])
+
+
+def _row_step(steps: Array, matrix: sparse.csr_array, row: int, *more: float) -> float:
+    span = slice(*matrix.indptr[row : row + 2])
+    return common_step([*(matrix.data[span] * steps[matrix.indices[span]]), *more])
+
+
+def column_steps(numeric: NumericModel) -> Array:
+    """The step of each column, with the deviations at their true values; NaN if it has none."""
     lp = numeric.constraints
     goals = numeric.goals
     achievements = numeric.achievements
     if not lp.is_mip:
-        return np.full(forms.shape[0], math.nan)
+        return np.full(lp.shape[1], math.nan)
     steps = np.where(lp.lower == lp.upper, np.abs(lp.lower), np.where(lp.integer, 1.0, math.nan))
-
-    def of(matrix: sparse.csr_array, row: int, *more: float) -> float:
-        span = slice(*matrix.indptr[row : row + 2])
-        return common_step([*(matrix.data[span] * steps[matrix.indices[span]]), *more])
-
+    of = partial(_row_step, steps)
     # A variable that an equation ties to integers, such as a total.
     is_open = np.isnan(steps)
     for row in np.flatnonzero(
@@ -98,4 +108,4 @@ def form_steps(numeric: NumericModel, forms: sparse.csr_array) -> Array:
     ):
         terms = achievements.term_slot[achievements.term_owner == achievement]
         steps[achievements.worst[achievement]] = common_step(of(scores, slot) for slot in terms)
-    return np.array([of(forms, row) for row in range(forms.shape[0])])
+    return steps

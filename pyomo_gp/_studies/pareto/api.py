@@ -14,7 +14,7 @@ import numpy as np
 from pyomo_gp._engine.run import Run, public_call
 from pyomo_gp._errors import GoalProgrammingError, ModelError, listing, logger
 from pyomo_gp._goal_arrays.numeric_model import NumericModel
-from pyomo_gp._goal_arrays.whole_values import form_steps
+from pyomo_gp._goal_arrays.whole_values import column_steps, form_steps
 from pyomo_gp._lp.gaps import integer_gap_size
 from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.components import Criterion
@@ -149,7 +149,7 @@ def pareto(
     with counter(" solves", None, progress) as bar:
         search = _Search(criteria_solver, executor, bar)
         ends = _extremes(reading, search, run)
-        steps = _steps(numeric, search.plans)
+        steps, hides_steps = _steps(numeric, search.plans)
         is_squared = np.array([hessian is not None for hessian in numeric.hessians])
         is_pair = len(ends) == 2
         is_mip = numeric.constraints.is_mip
@@ -163,7 +163,7 @@ def pareto(
                 at_once = 1
             else:
                 at_once = os.cpu_count() or 1
-            complete = search.follow(every_point(ends, steps, at_once))
+            complete = search.follow(every_point(ends, steps, at_once)) and not hides_steps
         elif is_joined:
             complete = search.follow(corners(ends))
         else:
@@ -276,16 +276,24 @@ def _extremes(reading: ModelReading, search: _Search, run: Run) -> list[Any]:
     return ends
 
 
-def _steps(numeric: NumericModel, plans: list[FrontPoint]) -> Array:
-    """Each criterion's step; NaN if it has none that the solver's gap could tell from 0."""
+def _steps(numeric: NumericModel, plans: list[FrontPoint]) -> tuple[Array, bool]:
+    """Each criterion's step; NaN if it has none that the solver's gap could tell from 0.
+
+    Also whether the gap hides a step of some criterion's term, and so perhaps a point.
+    """
+    count = numeric.costs.shape[0]
+    sizes = [[integer_gap_size(numeric.lp(k), p.x) for k in range(count)] for p in plans]
+    gaps = 2 * GAP * np.max(sizes, axis=0)
     steps = form_steps(numeric, numeric.costs)
     steps[[hessian is not None for hessian in numeric.hessians]] = np.nan
-    sizes = np.max(
-        [[integer_gap_size(numeric.lp(k), p.x) for k in range(len(steps))] for p in plans], 0
-    )
-    return np.where(
-        (steps == 0) | (steps > 2 * GAP * sizes), np.where(steps == 0, 1, steps), np.nan
-    )
+    is_hidden = (steps > 0) & (steps <= gaps)
+    steps[is_hidden] = np.nan
+    steps[steps == 0] = 1.0
+    # A sum of terms that have no common step still moves by the step of each.
+    terms = numeric.costs[np.flatnonzero(np.isnan(steps))].tocoo()
+    term_steps = np.abs(terms.data) * column_steps(numeric)[terms.col]
+    term_gaps = gaps[np.isnan(steps)][terms.row]
+    return steps, bool(is_hidden.any() or ((term_steps > 0) & (term_steps <= term_gaps)).any())
 
 
 def _efficient(plans: list[FrontPoint], steps: Array, is_joined: bool) -> list[FrontPoint]:
