@@ -60,7 +60,7 @@ class ExpressionReader:
         self.free_rows = len(free_rows)
         self._subjects: list[object] = [
             *self.constraints,
-            *(name for name, _, _ in objectives),
+            *objectives,
             *extras,
         ]
         self._height = height = len(self.constraints)

@@ -35,6 +35,11 @@ _OTHER_WAYS = {
     "abs": "To keep two things apart, choose which is the larger with a binary.",
 }
 
+_FOR_A_RATIO = (
+    "If its denominator is always positive, write a goal on this ratio alone, multiplied through "
+    "by that, as the manual's recipe for ratios shows."
+)
+
 
 class NotConvex(Exception):
     """The text has the reason, and another way to say it."""
@@ -170,16 +175,8 @@ def _pieces(node: Expr, split: Split) -> list[tuple[Datum, Expr]]:
     if isinstance(node, DivisionExpression):
         if not has_variables(node.arg(1)):
             return [(1 / node.arg(1), node.arg(0))]
-        raise NotConvex(f"it is a ratio. {linear_form(node)}")
+        raise NotConvex(f"it is a ratio. {_FOR_A_RATIO}")
     raise NotConvex(
         "a peak can be added to others, and multiplied by numbers and Params, but no more. For "
         "its square, put its goal in a gp.Squared."
-    )
-
-
-def linear_form(ratio: DivisionExpression, sense: str = "<=", target: object = "t") -> str:
-    top, bottom = ratio.args
-    return (
-        f"If {bottom} is always positive, ask for {top} - {target}*({bottom}) {sense} 0, with a "
-        "number as its scale; the miss is then in the numerator's unit."
     )
