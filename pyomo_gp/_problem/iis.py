@@ -22,7 +22,7 @@ from pyomo_gp._solvers.work import SECOND
 from pyomo_gp._status import Status
 from pyomo_gp._tolerances import EXACT
 
-_LEAST_BUDGET = 2 * SECOND
+LEAST_BUDGET = 2 * SECOND
 
 
 class Conflict(NamedTuple):
@@ -30,7 +30,6 @@ class Conflict(NamedTuple):
 
     positions: Array
     weights: Array  # positive for a lower bound and negative for an upper; NaN if not known
-    shortfall: float = np.nan  # of the weighted sum, if no limit can be left out
     is_in_integers: bool = False
 
 
@@ -44,7 +43,7 @@ def find_conflict(lp: LP, proof: Array | None, run: Run) -> Conflict:
     if proof is None:
         relaxed = Optimiser(run).solve(lp.relaxed())
         if relaxed.status == Status.OPTIMAL and lp.is_mip:
-            run = run.with_budget(max(_LEAST_BUDGET, run.journal.work))
+            run = run.with_budget(max(LEAST_BUDGET, run.journal.work))
             return _unweighted(_rows_that_stay_infeasible(lp, run))._replace(is_in_integers=True)
         if relaxed.status != Status.INFEASIBLE or (proof := relaxed.y) is None:
             return _unweighted(np.zeros(0, dtype=int))
@@ -54,8 +53,26 @@ def find_conflict(lp: LP, proof: Array | None, run: Run) -> Conflict:
     fewer = _vertex(lp, weights, run)
     if fewer is None:
         return Conflict(np.flatnonzero(weights), weights[weights != 0])
-    shortfall = inner(fewer, finite_or_zero(np.where(fewer > 0, *lp.all_bounds)))
-    return Conflict(np.flatnonzero(fewer), fewer[fewer != 0], shortfall)
+    return Conflict(np.flatnonzero(fewer), fewer[fewer != 0])
+
+
+def nearest_value(lp: LP, position: int, is_lower: bool, run: Run) -> float | None:
+    """How near a row or column can come to one of its bounds, in a plan that keeps all others."""
+    height, width = lp.shape
+    lower, upper = lp.all_bounds
+    if is_lower:
+        lower[position] = -np.inf
+    else:
+        upper[position] = np.inf
+    if position < height:
+        form = lp.matrix[[position]].toarray()[0]
+    else:
+        form = 1.0 * (np.arange(width) == position - height)
+    rest = lp.with_bounds(lower[:height], upper[:height], lower[height:], upper[height:])
+    found = Optimiser(run, diagnoses=False).solve(rest.with_cost(-form if is_lower else form))
+    if found.status == Status.OPTIMAL:
+        return inner(form, found.point)
+    return None
 
 
 def _unweighted(positions: Array) -> Conflict:
