@@ -58,7 +58,7 @@ def result_columns(solution: Solution) -> ResultColumns:
         "effective_weight": prices.slot_weights[first:],
     }
     achievement_present = numeric.present(x)[first:]
-    goals = _goal_columns(numeric, state, penalties, prices)
+    goals = _goal_columns(numeric, state, penalties, prices, solution.stage)
     for goal in numeric.goals.flexible:
         is_replaced = numeric.goals.is_replaced[goal]
         edit = None
@@ -205,7 +205,7 @@ def through_locks(solution: Solution) -> Array:
 
 
 def _goal_columns(
-    numeric: NumericModel, state: Attainment, penalties: Array, prices: Prices
+    numeric: NumericModel, state: Attainment, penalties: Array, prices: Prices, stage: int
 ) -> Columns:
     goals = numeric.goals
     count = len(numeric.goals)
@@ -220,6 +220,11 @@ def _goal_columns(
     direct = (weight == 0) & (under_rate + over_rate > 0) & ~np.isnan(price)
     direct &= ~np.isin(goals.under, numeric.bends[0]) & ~np.isin(goals.over, numeric.bends[0])
     weight = np.divide(under_cost + over_cost, under_rate + over_rate, weight.copy(), where=direct)
+
+    # A max_miss that binds makes a unit of its deviation dearer, by that limit's own price.
+    sign = numeric.signs[stage]
+    under_cost = np.where(sign * prices.reduced[goals.under] < 0, price, under_cost)
+    over_cost = np.where(sign * prices.reduced[goals.over] < 0, -price, over_cost)
 
     at_high = state.value - state.low > state.high - state.value
     target = np.where(at_high, state.high, state.low)
