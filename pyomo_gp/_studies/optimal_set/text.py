@@ -40,7 +40,9 @@ def tie_in_words(result: ResultData, solved: Solved) -> list[str]:
     first = int(np.argmax(differs * (1 + np.asarray(context(result).in_goals))))
     form = sparse.eye_array(len(host), format="csr")[[np.flatnonzero(host)[first]]]
     (low, negated_high), is_proved = RangeSearch(plans, form, run).prove_each((0, 1))
-    high = -negated_high
+    (seen,) = form @ other[: len(host)]  # the search for the ends may have been cut short
+    low = min(low, seen)
+    high = max(-negated_high, seen)
     ends = [beside(a + 0.0, b).replace("inf", "infinity") for a, b in ((low, high), (high, low))]
     reserve = "" if is_proved.all() else "at least "
     names = result.variables.index
