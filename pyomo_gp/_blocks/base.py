@@ -70,6 +70,7 @@ class BlockState:
     shares_peaks: bool = False  # with another goal of the same block
     formulas: dict[Index, Expr] = field(default_factory=dict)
     sides: dict[Index, tuple[Expr, Expr]] = field(default_factory=dict)  # of f == g
+    turned: frozenset[Index] = frozenset()  # those whose second side is the subject
 
 
 class PlanBlock(ScalarBlock):

@@ -18,6 +18,7 @@ from pyomo_gp._blocks.relation import (
     without_objectives,
 )
 from pyomo_gp._blocks.requirements import Must
+from pyomo_gp._blocks.written import sense_in_rule, subject_of
 from pyomo_gp._errors import suggestion
 from pyomo_gp._pyomo_tools.inspection import cannot_vary, is_number
 from pyomo_gp._pyomo_tools.linear_terms import NonlinearTerm, linear_parts
@@ -40,6 +41,8 @@ def split_all(
     bodies = []
     highs = []
     fit: set[int] = set()
+    state = state_of(goal)
+    turned = set()
     for (index, relation), under, over in zip(
         relations.items(), under_weights, over_weights, strict=True
     ):
@@ -55,10 +58,14 @@ def split_all(
         if flaw := find_flaw(body, fit):
             raise block_error(goal, flaw, index)
         if _is_zero(high if low is None else low) and (sides := two_sides(relation, high)):
-            state_of(goal).sides[index] = sides
+            state.sides[index] = sides
+            sense = state.arguments.get("sense") or sense_in_rule(state.arguments["rule"])
+            if subject_of(relation, sense) is not sides[0]:
+                turned.add(index)
         lows.append(low)
         bodies.append(body)
         highs.append(high)
+    state.turned |= turned
     return Relations(list(relations), lows, bodies, highs)
 
 

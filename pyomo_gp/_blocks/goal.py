@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import Any
@@ -22,6 +23,7 @@ from pyomo_gp._blocks.kind import KINDS, refresh
 from pyomo_gp._blocks.member import PERCENTAGE
 from pyomo_gp._blocks.relation import Relations
 from pyomo_gp._blocks.soften import hosts_of, rows_to_soften, sign_rows, soften_new_rows
+from pyomo_gp._blocks.written import sense_before_call
 from pyomo_gp._errors import NO_KERNEL, ModelError
 from pyomo_gp._pyomo_tools.inspection import has_args, variables_in
 from pyomo_gp._pyomo_tools.lazy_rows import MatrixSource
@@ -97,6 +99,7 @@ class Goal(PlanBlock):
         data |= {k.keyword: keywords.pop(k.keyword, None) for k in KINDS.values() if k.keyword}
         super().__init__(keywords, ["expr", "rule", "soften", *data])
         self._state.arguments = {"sets": sets, "expr": expr, "rule": rule, "soften": soften, **data}
+        self._state.arguments["sense"] = sense_before_call(expr, sys._getframe(1))  # noqa: SLF001
         if "kernel" in "".join(type(v).__module__ for v in _first_variable(expr)):
             raise ModelError(NO_KERNEL)
 

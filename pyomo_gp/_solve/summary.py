@@ -12,9 +12,11 @@ from pyomo_gp._tables import wording
 from pyomo_gp._tables.choices import choice_lines
 from pyomo_gp._tables.components import (
     across_blocks,
+    as_told,
     context,
     families,
     first_stage,
+    how_read,
     is_inner,
     not_zero,
     plan_components,
@@ -48,7 +50,7 @@ def findings(
     ``unsplit`` names the nodes that have no worst term and no sum.
     """
     doubts = [f"Check the table: {doubt}" for doubt in context(result).doubts]
-    paragraphs = [_headline(result), *doubts, *result.notes, *_misses(result)]
+    paragraphs = [_headline(result), *doubts, *how_read(result), *result.notes, *_misses(result)]
     is_perfect = len(result.goals) and result.goals["met"].all()
     is_perfect = (
         is_perfect and not result.stages["achieved"].any() and not context(result).has_other_aims
@@ -217,13 +219,12 @@ def _misses(result: ResultData) -> list[str]:
     if not len(missed):
         return ["The goal is met." if len(goals) == 1 else f"All {len(goals):,} goals are met."]
     order = {label: stage for stage, label in priority_labels(result.stages).items()}
-    missed = missed.join(result.inputs).assign(size=lambda table: -table["penalty"].round(9))
+    missed = as_told(result, missed).assign(size=lambda table: -table["penalty"].round(9))
     worst = (
         missed.assign(stage=missed["priority"].map(order))
         .assign(inner=is_inner(result))
         .sort_values(["inner", "stage", "size"])
     )
-    worst["sides"] = list(map(context(result).sides.get, worst.index))
     family = _family_of_each(result)
     count = family.nunique()
     is_repeated = count < len(result.families)  # in several blocks
@@ -290,6 +291,8 @@ def _miss_in_words(goal: wording.GoalRow) -> str:
     name = isolated(goal.Index)
     if goal.sides is not None:
         (own, value), (other, aim) = goal.sides
+        if np.isnan(value):
+            return f"{name}: {wording.miss(goal)} its other side"
         gets = f"{isolated(own) or 'one side'} is {wording.beside(value, aim)}"
         wanted = f"the {wording.beside(aim, value)} of {isolated(other) or 'the other side'}"
         return f"{name}: {gets}, which is {wording.miss(goal)} {wanted}"

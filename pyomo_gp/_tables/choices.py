@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -26,12 +27,19 @@ def chosen_of(result: ResultData, labels: pd.Series) -> pd.DataFrame | None:
     values = result.variables["value"].loc[labels]
     if not (is_choice(values) and values.any()):
         return None
+    return index_columns(labels)[values.to_numpy() == 1]
+
+
+def index_columns(labels: pd.Series) -> pd.DataFrame:
+    """A row for each member, and a column of categories for each part of the index that varies."""
     parts = pd.DataFrame({k: labels.index.get_level_values(k) for k in range(labels.index.nlevels)})
     parts = parts.apply(lambda part: pd.Categorical(part, _in_order(part)))
     is_kept = (parts.nunique() > 1) | (len(parts) == 1)
-    names = [name or f"index {k + 1}" for k, name in enumerate(map(set_name, labels.index.names))]
+    names = [
+        str(name or f"index {k + 1}") for k, name in enumerate(map(set_name, labels.index.names))
+    ]
     names = [f"{name} {k + 1}" if names.count(name) > 1 else name for k, name in enumerate(names)]
-    return parts.set_axis(names, axis=1).loc[values.to_numpy() == 1, is_kept.to_numpy()]
+    return parts.set_axis(names, axis=1).loc[:, is_kept.to_numpy()]
 
 
 def _in_order(part: pd.Series) -> list[object]:
@@ -48,24 +56,40 @@ def set_name(name: object) -> str:
     return str(name)
 
 
-def choice_table(chosen: pd.DataFrame) -> pd.DataFrame:
+def is_made_up(name: str) -> bool:
+    """Whether ``index_columns`` had no Set's name for a column."""
+    return bool(re.fullmatch(r"index \d+", name))
+
+
+class Roles(NamedTuple):
+    """The parts of an index that name a table's rows, its columns, and what stands in a cell."""
+
+    rows: list[str]
+    across: str | None
+    cell: str | None
+
+
+def choice_roles(chosen: pd.DataFrame) -> Roles:
     """With three parts or more it is a grid, whose columns are the second, such as the days."""
     names = list(chosen.columns)
     if len(names) == 1:
-        return pd.DataFrame({"chosen": [_joined(chosen[names[0]])]}, pd.Index(names))
+        return Roles([], None, names[0])
     if len(names) == 2:
-        if _forms_groups(chosen):
-            key, listed = names[::-1]
-        else:
-            key, listed = names
-        return chosen.groupby(key, observed=True)[listed].apply(_joined).astype(object).to_frame()
+        key, listed = names[::-1] if _forms_groups(chosen) else names
+        return Roles([key], None, listed)
     is_roster = len(names) == 3 and len(chosen[names[2]].cat.categories) <= _MOST_KINDS
-    is_roster = is_roster and not chosen.duplicated(names[:2]).any()
-    cell = names.pop(-1 if is_roster else 0)
-    across = names.pop(1 if is_roster else 0)
-    cells = (
-        chosen.astype({cell: object}).groupby([*names, across], observed=True)[cell].agg(_joined)
-    )
+    if is_roster and not chosen.duplicated(names[:2]).any():
+        return Roles(names[:1], names[1], names[2])
+    return Roles(names[2:], names[1], names[0])
+
+
+def choice_table(chosen: pd.DataFrame) -> pd.DataFrame:
+    rows, across, cell = choice_roles(chosen)
+    if not rows:
+        return pd.DataFrame({"chosen": [_joined(chosen[cell])]}, pd.Index([cell]))
+    if across is None:
+        return chosen.groupby(rows[0], observed=True)[cell].apply(_joined).astype(object).to_frame()
+    cells = chosen.astype({cell: object}).groupby([*rows, across], observed=True)[cell].agg(_joined)
     return (
         cells.unstack(across)
         .reindex(columns=chosen[across].cat.categories)
@@ -101,7 +125,7 @@ def choice_lines(result: ResultData, name: str) -> list[str]:
     table = choice_table(chosen)
     pairs = zip(map(isolated, table.index), table.iloc[:, 0], strict=True)
     if chosen.shape[1] > 2:
-        is_named = not chosen.columns.str.fullmatch(r"index \d+").all()
+        is_named = not all(map(is_made_up, chosen.columns))
         lines = table.replace("", ".").to_string(index_names=is_named).splitlines()
     elif chosen.shape[1] == 1:
         lines = _wrapped(table.iloc[0, 0].split(", "))

@@ -16,6 +16,8 @@ from pyomo_gp._tables.inputs import Context
 from pyomo_gp._tables.result_data import ResultData
 
 _BLOCK_INDEX = re.compile(r"\[.*?\](?=\.)")
+_SHORT_SERIES = 40
+_ALIKE = 0.75  # the most that neighbours in a series differ, against members at random
 
 
 def context(result: ResultData) -> Context:
@@ -24,6 +26,11 @@ def context(result: ResultData) -> Context:
 
 def catalogue(result: ResultData) -> Catalogue:
     return result._catalogue
+
+
+def how_read(result: ResultData) -> list[str]:
+    """A line for each table that the goals came from."""
+    return [said for said in result._as_read if re.match(r"Read [\d,]+ goal", said)]
 
 
 def loader(result: ResultData) -> Callable[[Array, Array, Array], None] | None:
@@ -66,6 +73,22 @@ def is_inner(result: ResultData) -> pd.Series:
     """Whether each goal only defines another."""
     known = context(result).is_inner
     return pd.Series(False if known is None else known, result.goals.index)
+
+
+def as_told(result: ResultData, goals: pd.DataFrame) -> pd.DataFrame:
+    """Some goals with their inputs and ``sides``, each the way round that it was written."""
+    known = context(result)
+    table = goals.join(result.inputs)
+    unknown = ("", np.nan), ("", np.nan)
+    sides = [known.sides.get(n, unknown if n in known.two_sided else None) for n in table.index]
+    table["sides"] = pd.Series(sides, table.index, dtype=object)
+    is_turned = table.index.isin(known.turned)
+    if is_turned.any():
+        for pair in (["under", "over"], ["under_weight", "over_weight"]):
+            table.loc[is_turned, pair] = table.loc[is_turned, pair[::-1]].to_numpy()
+        senses = table["sense"][is_turned]
+        table.loc[is_turned, "sense"] = senses.replace({">=": "<=", "<=": ">="})
+    return table
 
 
 def not_zero(values: pd.Series) -> pd.Series:
@@ -116,3 +139,21 @@ def missed_within(result: ResultData, labels: pd.Series, cells: np.ndarray) -> n
     run = np.cumsum(np.diff(cell_of, prepend=-1) != 0)
     first, last = spans[:, ~result.goals["met"].to_numpy()]
     return np.isin(cells, cell_of[first[run[first] == run[last]]])
+
+
+def has_an_order(values: pd.Series, is_matrix: bool) -> bool:
+    """Numbers may as well name scenarios or people, whose neighbours are then no more alike."""
+    if values.index.nlevels > 1 or not is_ordered(values.index):
+        return False
+    if values.index.inferred_type != "integer" or len(values) <= _SHORT_SERIES:
+        return True
+    series = values.sort_index().to_numpy()
+    shuffled = np.random.default_rng(0).permutation(series)
+    return (
+        not is_matrix and np.abs(np.diff(series)).sum() <= _ALIKE * np.abs(np.diff(shuffled)).sum()
+    )
+
+
+def is_ordered(index: pd.Index) -> bool:
+    kinds = "integer", "floating", "mixed-integer-float", "datetime64", "datetime", "date"
+    return len(index) > 2 and index.inferred_type in kinds

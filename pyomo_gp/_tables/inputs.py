@@ -13,7 +13,7 @@ from pyomo_gp._pyomo_tools.lazy_rows import MatrixBody
 from pyomo_gp._pyomo_tools.names import details_of
 from pyomo_gp._stored import stored
 from pyomo_gp._tables.columns import Columns
-from pyomo_gp._tables.sides import Side
+from pyomo_gp._tables.sides import Side, TwoSided
 from pyomo_gp._tolerances import LAST_DIGITS
 
 COLUMNS = ("sense", "low", "high", "under_weight", "over_weight", "priority", "unit", "note")
@@ -34,6 +34,8 @@ class Context(NamedTuple):
     unordered: frozenset[str] = frozenset()  # the Goals whose members are the rows of a matrix
     doubts: tuple[str, ...] = ()  # about how a table was read
     has_other_aims: bool = True  # whether an objective holds more than penalties
+    two_sided: frozenset[str] = frozenset()  # the goals that compare two expressions
+    turned: frozenset[str] = frozenset()  # and those that are told the other way round
 
 
 def context_of(
@@ -41,7 +43,7 @@ def context_of(
     numeric: NumericModel,
     state: Attainment,
     peaks: tuple[str, ...],
-    sides: Mapping[str, tuple[Side, Side]],
+    two_sided: TwoSided,
 ) -> Context:
     matrix = numeric.value_matrix
     host = reading.host_columns
@@ -75,7 +77,7 @@ def context_of(
         limits,
         spans[:, state.present],
         peaks,
-        sides,
+        two_sided.sides,
         _inner_goals(numeric)[state.present],
         frozenset(
             goal.name
@@ -84,6 +86,8 @@ def context_of(
         ),
         tuple(doubt for goal, _ in goals for doubt in details_of(goal).get("doubts", ())),
         bool(reading.outside or host[np.concatenate([numeric.costs.indices, *squared])].any()),
+        two_sided.every,
+        two_sided.turned,
     )
 
 

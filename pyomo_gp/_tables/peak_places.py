@@ -1,6 +1,6 @@
 """Where the peaks of a plan lie, in words."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from pyomo_gp._lp.problem import Array
 from pyomo_gp._model_reader.reading import ModelReading
 from pyomo_gp._peaks.epigraph import Epigraph, nested_peaks
 from pyomo_gp._peaks.expression import Extreme
-from pyomo_gp._pyomo_tools.inspection import current_value
+from pyomo_gp._pyomo_tools.inspection import current_value, variables_in
+from pyomo_gp._pyomo_tools.names import index_parts, set_names
 from pyomo_gp._tables.display import isolated, number
 from pyomo_gp._tables.wording import percent
 from pyomo_gp._tolerances import SAME_VALUE
@@ -82,7 +83,26 @@ def _place(node: Extreme, k: int) -> str:
     if labels is None:
         if len(text := str(member)) <= _LONGEST_PLACE:
             return text
-        return f"member {k + 1}"
+        return (
+            _shared_index(member)
+            or f"number {k + 1} of its {len(node.args) - 1 - len(node.weights)}"
+        )
     if member is None:
         return f"row {labels[k]}"
     return str(labels[k])
+
+
+def _shared_index(member: Any) -> str:
+    """The part of their index that a member's variables have in common, such as "day 3"."""
+    variables = list(variables_in(member))
+    if not variables:
+        return ""
+    component = variables[0].parent_component()
+    indices = [index_parts(v.index()) for v in variables if v.parent_component() is component]
+    parts = [own[0] if len(set(own)) == 1 else ":" for own in zip(*indices, strict=False)]
+    shared = [pair for pair in zip(set_names(component), parts, strict=False) if pair[1] != ":"]
+    if not shared:
+        return ""
+    if all(name for name, _ in shared):
+        return ", ".join(f"{name} {part}" for name, part in shared)
+    return f"{component.name}[{','.join(map(str, parts))}]"

@@ -1,6 +1,7 @@
 """The two sides' own values, for goals that compare two expressions."""
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +12,22 @@ from pyomo_gp._pyomo_tools.evaluation import NoValue, evaluate
 from pyomo_gp._pyomo_tools.inspection import variables_in
 from pyomo_gp._pyomo_tools.types import Expr
 
-_MOST_OF_A_FAMILY = 6  # as many as a summary lists
+_MOST_OF_A_FAMILY = 40  # as many as a page lists
 _LONGEST_SIDE = 30
 
 Side = tuple[str, float]
 """Its text, or nothing if that is long; and its value."""
 
 
-def sides_of(reading: ModelReading, x: Array, penalties: Array) -> dict[str, tuple[Side, Side]]:
-    """By name, for each family's goals that are missed by most."""
+class TwoSided(NamedTuple):
+    """Goals by name."""
 
+    sides: dict[str, tuple[Side, Side]]  # the subject first; of those that are missed by most
+    every: frozenset[str]
+    turned: frozenset[str]  # whose subject is over its aim where the tables say under
+
+
+def sides_of(reading: ModelReading, x: Array, penalties: Array) -> TwoSided:
     def side(expression: Expr) -> Side:
         variables = list(variables_in(expression))
         columns = reading.reader.columns.find(variables)
@@ -33,13 +40,22 @@ def sides_of(reading: ModelReading, x: Array, penalties: Array) -> dict[str, tup
         return text if len(text) <= _LONGEST_SIDE else "", float(evaluate(expression, known))
 
     found = {}
+    every = []
+    turned = []
     first = 0
     for goal, indices in reading.inventory.goals:
-        own = penalties[first : first + len(indices)].round(9)
-        if sides := state_of(goal).sides:
-            for k in np.argsort(-own, kind="stable")[:_MOST_OF_A_FAMILY].tolist():
-                if own[k] > 0 and (pair := sides.get(indices[k])):
-                    with suppress(NoValue):  # a variable that cancels out has none
-                        found[reading.goal_names[first + k]] = side(pair[0]), side(pair[1])
-        first += len(indices)
-    return found
+        state = state_of(goal)
+        span = slice(first, first := first + len(indices))
+        if not state.sides:
+            continue
+        names = reading.goal_names[span]
+        every += [name for name, index in zip(names, indices, strict=True) if index in state.sides]
+        turned += [
+            name for name, index in zip(names, indices, strict=True) if index in state.turned
+        ]
+        for k in np.argsort(-penalties[span].round(9), kind="stable")[:_MOST_OF_A_FAMILY].tolist():
+            if pair := state.sides.get(indices[k]):
+                subject, aim = pair[::-1] if indices[k] in state.turned else pair
+                with suppress(NoValue):  # a variable that cancels out has none
+                    found[names[k]] = side(subject), side(aim)
+    return TwoSided(found, frozenset(every), frozenset(turned))

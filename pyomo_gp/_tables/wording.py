@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from pyomo_gp._tables.display import LONGEST_NUMBER, number
+from pyomo_gp._tables.display import LONGEST_NUMBER, isolated, number
 from pyomo_gp._tolerances import CANCELLATION, EXACT
 
 GoalRow: TypeAlias = Any
-"""A row of a result's ``goals`` and ``inputs``, as ``itertuples`` makes it."""
+"""A row of a result's goals ``as_told``, as ``itertuples`` makes it."""
 _CLOSE = 0.01  # the share by which four digits no longer show a difference well
 _LARGEST_SHARE = 10  # beyond 1,000%, an amount says more
 _SENSES = {">=": "at least", "<=": "at most", "==": "exactly"}
@@ -71,12 +71,21 @@ def with_unit(text: str, goal: GoalRow) -> str:
 
 
 def asked(goal: GoalRow) -> str:
+    if goal.sides is not None:
+        (_, value), (other, aim) = goal.sides
+        said = f"{_SENSES[goal.sense]} {isolated(other) or 'the other side'}"
+        if math.isnan(aim):
+            return said
+        return f"{said} ({with_unit(beside(aim, value), goal)})"
     if goal.sense == "between":
         return with_unit(f"{given(goal.low)} to {given(goal.high)}", goal)
     return with_unit(f"{_SENSES.get(goal.sense, '')} {given(goal.target)}".lstrip(), goal)
 
 
 def reached(goal: GoalRow) -> str:
+    if goal.sides is not None:
+        (_, value), (_, aim) = goal.sides
+        return "" if math.isnan(value) else with_unit(beside(value, aim), goal)
     return with_unit(number(goal.value) if goal.met else beside(goal.value, goal.target), goal)
 
 
