@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,8 +44,19 @@ class Candidates:
     def joined(cls, *parts: Candidates) -> Candidates:
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
-    def edit(self, numeric: NumericModel, k: int) -> Edit | None:
-        """None if the move cannot be made on the arrays."""
+    def edit(self, numeric: NumericModel, members: Sequence[int]) -> Edit | None:
+        """Some moves at once. None if one of them cannot be made on the arrays."""
+        whole = Edit()
+        for k in members:
+            if (own := self._edit(numeric, k)) is None:
+                return None
+            whole.entries += own.entries
+            whole.row_bounds += own.row_bounds
+            whole.uppers += own.uppers
+            whole.lowers += own.lowers
+        return whole
+
+    def _edit(self, numeric: NumericModel, k: int) -> Edit | None:
         place = int(self.place[k])
         side = self.side[k]
         step = float(self.step[k])
@@ -143,7 +155,7 @@ def _targets(numeric: NumericModel, targets: Array, is_curved: Array) -> Candida
 class _Shapes:
     """What the rows look like, without their fixed variables."""
 
-    def __init__(self, lp: LP) -> None:
+    def __init__(self, lp: LP, is_judged: Array) -> None:
         matrix = lp.matrix
         rows = entry_rows(lp.matrix)
         height = lp.shape[0]
@@ -158,6 +170,8 @@ class _Shapes:
         self.falling = count(data < 0)
         self.is_mixed = (self.rising > 0) & (self.falling > 0)
         self.of_binaries = count(is_binary[matrix.indices]) == size
+        # Binaries that the plan is judged on are choices. Others only mark something, to count it.
+        self.has_choices = count(is_judged[matrix.indices]) > 0
         self.are_ones = count(np.abs(data) == 1) == size
         self.are_mostly_ones = 2 * count(np.abs(data) == 1) > size
         # A switch is an integer that stands alone against the rest, as in x + y <= 50 * trucks.
@@ -171,11 +185,18 @@ class _Shapes:
         self.others = with_data(matrix, data * (matrix.indices != self.switch[rows]))
 
 
+def _is_judged(numeric: NumericModel) -> Array:
+    """A mask of the variables that a goal or an objective is written on."""
+    forms = numeric.value_matrix, numeric.peaks.members, numeric.costs, *numeric.hessians
+    columns = np.concatenate([form.indices for form in forms if form is not None])
+    return np.bincount(columns, minlength=numeric.constraints.shape[1]) > 0
+
+
 def _rows(numeric: NumericModel, x: Array, is_curved: Array) -> Candidates:
     lp = numeric.constraints
     symbolic = numeric.symbolic.lp
     height = numeric.constraints.shape[0]
-    shapes = _Shapes(lp)
+    shapes = _Shapes(lp, _is_judged(numeric))
     is_equation = lp.row_lower == lp.row_upper
     stated = symbolic.row_lower.at(numeric.factors), symbolic.row_upper.at(numeric.factors)
     whole = row_steps(lp.matrix, lp)
@@ -193,7 +214,9 @@ def _rows(numeric: NumericModel, x: Array, is_curved: Array) -> Candidates:
         is_balance = is_equation & (is_zero | shapes.is_mixed & shapes.are_mostly_ones)
         is_logic = shapes.of_binaries & shapes.are_ones
         is_link = shapes.is_mixed & (is_zero | is_logic & (np.abs(written) == 1))
-        is_choice = is_logic & (np.abs(net) == 1) & (is_equation | (sign * net < 0))
+        is_choice = is_logic & (np.abs(net) == 1)
+        is_choice &= is_equation | (sign * net < 0) | shapes.has_choices
+        is_choice |= is_logic & (shapes.rising + shapes.falling == 1) & (net != 0)  # x <= 1
         written = np.where(is_switched, -shapes.rate, written)
         units = np.where(is_switched, row_steps(shapes.others, lp), whole)
         every = Candidates(
@@ -224,6 +247,8 @@ def _bounds(numeric: NumericModel, x: Array, declared: Declared) -> Candidates:
         sizes[side] = numeric.scale
     # A capacity of 0 is a range that may open. Other equal bounds move together.
     is_point = (lp.lower == lp.upper) & ((lp.lower != 0) | np.isnan(declared.domains[0]))
+    # Integers from 0 to 1 are binaries by another name, unless others are larger counts.
+    has_no_counts = not (lp.integer & ((lp.lower < 0) | (lp.upper > 1))).any()
     parts = []
     for sign, bound, end in zip(
         (LOWER, UPPER), (lp.lower, lp.upper), declared.domains, strict=True
@@ -232,6 +257,7 @@ def _bounds(numeric: NumericModel, x: Array, declared: Declared) -> Candidates:
         step = _steps(written, whole, sizes)
         step = np.where(lp.integer, np.floor(step), step)
         step = np.fmin(step, sign * (end - written))  # within the domain
+        is_yes_or_no = lp.integer & has_no_counts & (lp.upper == 1) & (sign == UPPER)
         is_sign = (written == 0) & ((sign == LOWER) | (lp.lower < 0))
         every = Candidates(
             np.full(width, BOUND),
@@ -240,7 +266,7 @@ def _bounds(numeric: NumericModel, x: Array, declared: Declared) -> Candidates:
             written,
             sign * step,
             np.full(width, -1),
-            ~(is_sign | np.isnan(end)),
+            ~(is_sign | is_yes_or_no | np.isnan(end)),
             np.zeros(width, dtype=bool),
         )
         is_users = ~numeric.symbolic.is_auxiliary | is_capped & (sign == UPPER)
