@@ -79,7 +79,11 @@ class Result(ResultData, Printable):
 
     @public_call()
     def find_moves(
-        self, among: Iterable[Component] | None = None, *, time_limit: float | None = None
+        self,
+        among: Iterable[Component] | None = None,
+        *,
+        time_limit: float | None = None,
+        together: bool = False,
     ) -> pd.DataFrame:
         """Move each of some targets and limits by one step, and solve again to see what it gains.
 
@@ -90,14 +94,18 @@ class Result(ResultData, Printable):
             and limit, without the rows that only define the problem.
         time_limit
             Seconds for all the solves. A move that was not reached is "untried".
+        together
+            Move all the members of each item in ``among``, or of each component, at once.
 
         Returns
         -------
         DataFrame
-            As ``moves``, best first.
+            As ``moves``, best first. Together, a row has its ``members``, the ``direction`` in
+            which they move, and the sums of their numbers.
         """
         run = Run(time_limit=time_limit).started()
-        return advice.find_moves(*self._arrays(), advice.limits_named(self._catalogue, among), run)
+        named = advice.limits_named(self._catalogue, among)
+        return advice.find_moves(*self._arrays(), named, run, together)
 
     @cached_property
     @public_call()

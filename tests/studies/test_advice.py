@@ -134,7 +134,7 @@ def test_a_goal_in_a_disjunct_moves(way, relation):
 
 
 def test_without_time_the_summary_says_that_a_rate_is_unchecked(monkeypatch):
-    monkeypatch.setattr("pyomo_gp._studies.advice.search._Search.try_moves", lambda *_: None)
+    monkeypatch.setattr("pyomo_gp._studies.advice.search._Search._try_moves", lambda *_: None)
     result = pickle.loads(pickle.dumps(gp.solve(scaled_manufacturing(1))))
     assert result.moves["gain"].isna().all() and "0.00708 (an unchecked rate" in str(result)
 

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from models import close, host, knapsack, minimise
 from oracle import seeds
@@ -115,7 +115,10 @@ def rank(stage, gain):
 def every_move(case, result):
     """Both ways for a target, by the steps that the manual gives."""
     found = {}
+    are_binary = case.is_whole and family(case, "x").max() <= 1
     for name, start in case.numbers.items():
+        if are_binary and name.startswith("x") and start == 1:
+            continue
         k, is_goal = int(name[-2]), name.startswith("goal")
         row = case.rows[k] if is_goal else case.sizes[k] if "hard" in name else np.array([1])
         live = row * (family(case, "x") > 0) if len(row) > 1 else row
@@ -156,11 +159,13 @@ def confirm(case, result):
     return text, targets, limits
 
 
-@settings(max_examples=40)
 @given(seeds, st.booleans(), st.booleans(), st.booleans())
 def test_every_sentence_comes_true_and_none_is_missing(seed, is_whole, is_ranked, is_fair):
     case = random_case(seed, is_whole, is_ranked, is_fair)
-    text, *groups = confirm(case, result := solved(case))
+    with pytest.MonkeyPatch.context() as patch:
+        if case.is_fair:  # each move then takes a MIP for each goal
+            patch.setattr("pyomo_gp._problem.solved.LEAST_BUDGET", 1e7)
+        text, *groups = confirm(case, result := solved(case))
     assert "of those tried" not in text and result.moves.attrs["established"]
     assert len(CLAIM.findall(text)) == sum(max(group.values())[1] > 0 for group in groups)
 

@@ -23,21 +23,19 @@ class NonlinearTrials:
         solutions: Sequence[Solution],
         aims: Aims,
         candidates: Candidates,
-        run: Run,
     ) -> None:
         self._programme = programme
         self._solutions = solutions
         self._aims = aims
         self._candidates = candidates
-        self._run = run
         self._is_exact = not programme.is_local and worst_status(solutions) == Status.OPTIMAL
         programme.silence()
 
-    def gain(self, candidate: int) -> Gain:
+    def gain(self, members: Sequence[int], run: Run) -> Gain:
         numeric = self._solutions[-1].numeric
-        edit = self._candidates.edit(numeric, candidate)
+        edit = self._candidates.edit(numeric, members)
         # A count's big-M, or a Disjunct's transformation, rests on the numbers as they were.
-        is_bound = self._candidates.kind[candidate] == BOUND
+        is_bound = BOUND in self._candidates.kind[members]
         is_exact = self._is_exact and not len(numeric.big_ms[0])
         is_exact &= not (is_bound and numeric.goals.is_replaced.any())
         if edit is None:
@@ -45,18 +43,18 @@ class NonlinearTrials:
         self._programme.begin(self._solutions[-1].x)
         self._programme.apply(edit)
         try:
-            return self._first_change(EXACT_GAIN if is_exact else AT_LEAST)
+            return self._first_change(EXACT_GAIN if is_exact else AT_LEAST, run)
         except SolverError:
             return Gain(UNTRIED)
 
-    def _first_change(self, status: str) -> Gain:
+    def _first_change(self, status: str, run: Run) -> Gain:
         programme = self._programme
         absolute, relative = self._aims.tolerances
         for stage, solution in enumerate(self._solutions):
             objective = programme.objectives[stage]
             noise = NEARBY * sum(size_of(objective))
             sign = int(solution.numeric.signs[stage])
-            answer = programme.minimise(objective, self._run, True, sign)
+            answer = programme.minimise(objective, run, True, sign)
             if answer.status == Status.INFEASIBLE and status == EXACT_GAIN:
                 return Gain(INFEASIBLE)
             if answer.status != Status.OPTIMAL or not programme.is_feasible():

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_gp._engine.holds import held
+from pyomo_gp._engine.kept_solvers import KeptSolvers
 from pyomo_gp._engine.lns.neighbourhoods import fixed_outside
-from pyomo_gp._engine.optimiser import Optimiser
 from pyomo_gp._engine.run import Run
 from pyomo_gp._engine.solution import Solution, worst_status
 from pyomo_gp._engine.stages import BareStages, NoPlan, each_stage
@@ -26,6 +26,7 @@ AT_LEAST = "at least"
 INFEASIBLE = "infeasible"
 UNTRIED = "untried"
 NO_PLAN_NEARBY = "untried, and no longer promising"
+NO_GAIN_NEARBY = "untried, but for the plans nearby"
 _LOCAL_SHARE = 1 / 3  # of the budget, so that one hard neighbourhood leaves some for the others
 
 
@@ -42,33 +43,32 @@ class _Unproved(Exception):
 
 
 class Trials:
-    def __init__(
-        self, solutions: Sequence[Solution], aims: Aims, candidates: Candidates, run: Run
-    ) -> None:
+    def __init__(self, solutions: Sequence[Solution], aims: Aims, candidates: Candidates) -> None:
         self._solutions = solutions
         self._aims = aims
         self._candidates = candidates
         self._numeric = solutions[0].numeric
         self._x = solutions[-1].x
-        self._run = replace(run, is_study=self._numeric.constraints.is_mip)
-        self._optimiser = Optimiser(self._run)
-        self._optimiser.start_from(solutions[0].outcome)
+        self._solvers = KeptSolvers()
+        self._is_first = True
         self.is_proved = worst_status(solutions) == Status.OPTIMAL
         self._optima = self._scores_of(solutions) if self.is_proved else None
 
-    def gain(self, candidate: int, free: Array | None = None) -> Gain:
-        """With only the ``free`` integers allowed to change, if those are given."""
+    def gain(self, members: Sequence[int], run: Run, free: Array | None = None) -> Gain:
+        """Of some moves at once; with only the ``free`` integers changing, if those are given."""
         numeric = self._numeric
         candidates = self._candidates
-        if (edit := candidates.edit(numeric, candidate)) is None:
+        if (edit := candidates.edit(numeric, members)) is None:
             return Gain(UNTRIED)
         lp = numeric.constraints
         if free is not None:
             lp = fixed_outside(lp, self._x, free)
-        moved = numeric.with_room(edit.added_to(lp), self._growth(candidate))
+        moved = edit.added_to(lp)
+        if len(numeric.big_ms[0]):
+            moved = numeric.with_room(moved, np.sum([self._growth(k) for k in members], axis=0))
         is_exact = free is None
-        most = self._run.work_left() * (1 if is_exact else _LOCAL_SHARE)
-        self._optimiser.run = self._run.with_budget(most)
+        run = run.with_budget(run.work_left() * (1 if is_exact else _LOCAL_SHARE))
+        self._resume(replace(run, is_study=numeric.constraints.is_mip))
         try:
             if not self.is_proved and is_exact and self._optima is None:
                 self._optima = list(self._scores(lp))
@@ -93,12 +93,18 @@ class Trials:
         except (SolverError, _Unproved):
             return Gain(UNTRIED)
         # A Disjunct's transformation has fixed what it allows, by the bounds as they were.
-        is_exact &= not (candidates.kind[candidate] == BOUND and numeric.goals.is_replaced.any())
+        is_exact &= not (BOUND in candidates.kind[members] and numeric.goals.is_replaced.any())
         if is_exact:
             return found
         if found.amount > 0:
             return found._replace(status=AT_LEAST)
-        return Gain(UNTRIED)
+        return Gain(NO_GAIN_NEARBY)
+
+    def _resume(self, run: Run) -> None:
+        self._optimiser, *self._later = self._solvers.resume(run, len(self._solutions))
+        if self._is_first:
+            self._optimiser.start_from(self._solutions[0].outcome)
+            self._is_first = False
 
     def _growth(self, candidate: int) -> Array:
         """By how much each goal's miss may grow with a move."""
@@ -106,7 +112,7 @@ class Trials:
         candidates = self._candidates
         size = abs(candidates.step[candidate])
         place = candidates.place[candidate]
-        if not len(numeric.big_ms[0]) or candidates.kind[candidate] not in (TARGET, BOUND):
+        if candidates.kind[candidate] not in (TARGET, BOUND):
             return np.zeros(len(numeric.goals))
         if candidates.kind[candidate] == BOUND:
             return size * numeric.value_sizes[:, [place]].toarray()[:, 0]
@@ -139,12 +145,14 @@ class Trials:
     def _scores(self, lp: LP) -> Iterator[Array]:
         """The same for other rows and bounds. Later stages are solved only if they are needed."""
         numeric = self._numeric.with_constraints(lp)
-        stages = BareStages(numeric, self._optimiser)
+        stages = BareStages(numeric, self._optimiser, self._later)
         if lp.is_mip:
             stages.start = np.where(lp.integer, self._x, np.nan)
         else:
             stages.start = None
         for last in each_stage(stages, *self._aims.tolerances):
+            if last.status != Status.OPTIMAL:  # as a search with squares and integers may end
+                raise _Unproved
             yield last.x
         if self._aims.is_fair:
             own = self._numeric.constraints

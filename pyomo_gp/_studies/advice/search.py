@@ -37,6 +37,7 @@ from pyomo_gp._studies.advice.resolve import (
     Gain,
     Trials,
 )
+from pyomo_gp._studies.advice.together import FamilyMove, ways_to_move
 from pyomo_gp._studies.tie_breaks.efficiency import dominating_optimum
 from pyomo_gp._tables.columns import Columns
 from pyomo_gp._tolerances import SAME_VALUE
@@ -44,6 +45,8 @@ from pyomo_gp._tolerances import SAME_VALUE
 _FIRST_SIZE = 120
 _GROWTH = 3  # of a neighbourhood, in integers
 _WIDENED = 3  # of the targets, and of the hard limits
+_FOR_SINGLES = 3 / 4  # of the work; the rest is kept for families
+_LITTLE = 0.01  # of the objective
 _ALL_LISTED = 200  # limits; of more, the table has only those of which something is known
 
 
@@ -52,9 +55,10 @@ class Moves(NamedTuple):
 
     candidates: Candidates
     columns: Columns
-    proved: dict[
-        str, bool
-    ]  # for "targets", "limits" and "all": whether none gains more than the best
+    # These two are for "targets", "limits" and "all".
+    proved: dict[str, bool]  # whether none gains more than the best
+    untried: dict[str, int]  # how many may gain, and were never tried
+    families: list[FamilyMove]  # that were tried as one, best first
 
 
 def candidates_of(solved: Solved) -> Candidates:
@@ -78,12 +82,22 @@ def best_moves(
 ) -> Moves:
     """Try some moves, as far as the run allows, with the families taking turns."""
     search = _Search(solved, candidates, families, run)
-    if solved.solutions[-1].certificate is not None:
-        search.try_moves(tries_all)
-    elif solved.programme is not None and solved.solutions[-1].status != Status.UNCERTIFIED:
-        aims = solved.aims
-        search.try_each(NonlinearTrials(solved.programme, solved.solutions, aims, candidates, run))
+    if tries_all:
+        search.try_singly(run, tries_all)
+        return search.moves(tries_all)
+    search.try_singly(run.with_budget(_FOR_SINGLES * run.work_left()), tries_all)
+    if search.gains_little():
+        search.try_families(tries_all)
     return search.moves(tries_all)
+
+
+def family_moves(
+    solved: Solved, candidates: Candidates, families: Array, run: Run
+) -> list[FamilyMove]:
+    """The best way to move each family as one, best first."""
+    search = _Search(solved, candidates, families, run)
+    search.try_families(tries_all=True)
+    return search.moves(lists_all=False).families
 
 
 def needless_misses(solved: Solved) -> Array:
@@ -119,6 +133,9 @@ class _Search:
         self._estimate = self._estimates()
         self._dual_bound = self._find_dual_bounds()
         self._gains: dict[int, Gain] = {}
+        self._tried = np.zeros(len(candidates), dtype=bool)
+        self._families = families
+        self._family_moves: list[FamilyMove] = []
         self._queues = self._in_order(families)
 
     # What is known beforehand
@@ -214,11 +231,62 @@ class _Search:
 
     # The search
 
-    def try_moves(self, tries_all: bool) -> None:
-        trials = Trials(self._solutions, self._solved.aims, self._candidates, self._run)
+    @cached_property
+    def _trials(self) -> Trials | NonlinearTrials | None:
+        solved = self._solved
+        last = self._solutions[-1]
+        arguments = self._solutions, solved.aims, self._candidates
+        if last.certificate is not None:
+            return Trials(*arguments)
+        if solved.programme is not None and last.status != Status.UNCERTIFIED:
+            return NonlinearTrials(solved.programme, *arguments)
+        return None
+
+    def try_singly(self, run: Run, tries_all: bool) -> None:
+        if isinstance(self._trials, Trials):
+            self._try_moves(self._trials, run, tries_all)
+        elif self._trials is not None:
+            self._try_each(self._trials, run)
+
+    def gains_little(self) -> bool:
+        best = self._best(np.arange(len(self._candidates)))
+        if not best.amount > 0:
+            return True
+        own = self._solutions[min(best.stage, len(self._solutions) - 1)]
+        return best.amount < _LITTLE * abs(own.objective)
+
+    def try_families(self, tries_all: bool) -> None:
+        """Without ``tries_all``, only the best-priced family of limits, and that of targets."""
+        ways = ways_to_move(self._numeric, self._candidates, self._families)
+        totals = np.array([np.nansum(self._estimate[:, way], axis=1) for way in ways])
+        stages, estimates = _first_change(totals.reshape(len(ways), len(self._solutions)).T)
+        order = np.lexsort((-estimates, stages, estimates <= 0)).tolist()
+        if not tries_all:
+            order = [k for k in order if estimates[k] > 0 and len(ways[k]) > 1]
+            limits = [k for k in order if not self._is_target[ways[k][0]]]
+            order = limits[:1] + [k for k in order if k not in limits][:1]
+        for k in order:
+            gain = Gain(UNTRIED, stages[k])
+            if self._run.goes_on() and (self._is_target[ways[k][0]] or self._solved.moves_limits):
+                gain = self._together(ways[k], tries_all)
+            family = int(self._families[ways[k][0]])
+            self._family_moves.append(FamilyMove(family, ways[k], gain, estimates[k]))
+
+    def _together(self, members: list[int], tries_all: bool) -> Gain:
+        trials = self._trials
+        if trials is None:
+            return Gain(UNTRIED)
+        if isinstance(trials, Trials) and self._is_mip and not tries_all:
+            is_affordable = trials.is_proved and self._solved.work <= self._run.work_left()
+            if not is_affordable:
+                held = trials.gain(members, self._run, np.zeros(len(self._x), dtype=bool))
+                return held if held.status == AT_LEAST else Gain(UNTRIED)
+        return trials.gain(members, self._run)
+
+    def _try_moves(self, trials: Trials, run: Run, tries_all: bool) -> None:
         queues = [[k for k in queue if not self._gains_nothing[k]] for queue in self._queues]
         cost = self._solved.work * sum(map(len, queues))
-        is_affordable = cost <= self._run.work_left() and self._run.deadline == np.inf
+        is_affordable = cost <= run.work_left() and run.deadline == np.inf
         may_solve = trials.is_proved or tries_all
         is_large = self._numeric.constraints.integer.sum() > _FIRST_SIZE
         if (
@@ -226,7 +294,7 @@ class _Search:
             and not (is_affordable and may_solve)
             and (is_large or not trials.is_proved)
         ):
-            self._try_nearby(trials, queues, tries_all)
+            self._try_nearby(trials, run, queues, tries_all)
             queues = [sorted(queue, key=self._rank) for queue in queues]
         if not may_solve:
             return
@@ -234,25 +302,28 @@ class _Search:
         for is_thorough in (False, True):
             best = [self._best(queue) for queue in queues]
             for group, k in _in_turns(queues):
-                if not self._run.goes_on() or (
-                    is_thorough and not tries_all and self._run.journal.work > LEAST_BUDGET
+                if not run.goes_on() or (
+                    is_thorough and not tries_all and run.journal.work > LEAST_BUDGET
                 ):
                     return
                 if self._gain(k).status in (UNTRIED, AT_LEAST) and (
                     is_thorough or self._could_beat(k, best[group])
                 ):
-                    self._keep(k, trials.gain(k))
+                    self._keep(k, trials.gain([k], run))
                     best[group] = min(best[group], self._gain(k), key=_rank)
 
-    def try_each(self, trials: NonlinearTrials) -> None:
+    def _try_each(self, trials: NonlinearTrials, run: Run) -> None:
         """Tangents bound no gain, so every move is tried in its turn, while the run lasts."""
         for _, k in _in_turns(self._queues):
-            if not self._run.goes_on():
+            if not run.goes_on():
                 return
-            if (found := trials.gain(k)).status != UNTRIED:
+            self._tried[k] = True
+            if (found := trials.gain([k], run)).status != UNTRIED:
                 self._gains[k] = found
 
-    def _try_nearby(self, trials: Trials, queues: list[list[int]], tries_all: bool) -> None:
+    def _try_nearby(
+        self, trials: Trials, run: Run, queues: list[list[int]], tries_all: bool
+    ) -> None:
         """Any better plan proves a gain, so try each move on a few integers; widen the best."""
         lp = self._numeric.constraints
         relaxed = next(iter(self._relaxed), None)
@@ -271,23 +342,31 @@ class _Search:
                 seeds = lp.by_column[1] @ (lp.sizes @ seeds) > 0
             self._keep(
                 k,
-                trials.gain(k, around(lp, self._x, seeds, size, reluctance) | (own & lp.integer)),
+                trials.gain(
+                    [k], run, around(lp, self._x, seeds, size, reluctance) | (own & lp.integer)
+                ),
             )
 
-        first_pass = self._run.with_budget(self._run.work_left() / 2).share(1 / 2)
+        # With the integers held, a limit's price says what an LP will gain. That comes cheapest.
+        stage, estimate = _first_change(np.nan_to_num(self._estimate))
+        by_price = sorted(queues[1], key=lambda k: (stage[k], -estimate[k]))
+        for k in [k for k in by_price if estimate[k] > 0][:_WIDENED]:
+            self._keep(k, trials.gain([k], run, np.zeros(lp.shape[1], dtype=bool)))
+        first_pass = run.with_budget(run.work_left() / 2).share(1 / 2)
         for _, k in _in_turns(queues):
             if not first_pass.goes_on():
                 break
             if self._could_beat(k, Gain(EXACT_GAIN, 0, 0.0)):
                 try_within(k, 0 if self._is_missed[k] else _FIRST_SIZE)
         size = _GROWTH * _FIRST_SIZE
-        is_exact_next = trials.is_proved and self._solved.work <= self._run.work_left() / _WIDENED
-        while size < lp.integer.sum() and self._run.goes_on() and not (is_exact_next or tries_all):
+        is_exact_next = trials.is_proved and self._solved.work <= run.work_left() / _WIDENED
+        while size < lp.integer.sum() and run.goes_on() and not (is_exact_next or tries_all):
             for _, k in _in_turns([sorted(queue, key=self._rank)[:_WIDENED] for queue in queues]):
                 try_within(k, size)
             size *= _GROWTH
 
     def _keep(self, k: int, found: Gain) -> None:
+        self._tried[k] |= found.status != UNTRIED
         if found.status == NO_PLAN_NEARBY:
             self._estimate[:, k] = np.nan
         is_better = _rank(found) < _rank(self._gain(k))
@@ -343,6 +422,7 @@ class _Search:
         }
         # Gains first; then what may gain; then what gains nothing, loses, or cannot be done.
         may_gain = (status == UNTRIED) & (self._first_dual_bound[1] > 0)
+        untried = {name: int((own & may_gain & ~self._tried).sum()) for name, own in groups.items()}
         tier = np.select([gain > 0, may_gain, gain == 0, status == UNTRIED, gain < 0], range(5), 5)
         size = np.nan_to_num(_rounded(np.where(status == UNTRIED, estimate, gain)), posinf=np.inf)
         order = np.lexsort((~self._is_tight, -size, stage * np.sign(size), size <= 0, tier))
@@ -355,9 +435,11 @@ class _Search:
             "kind": np.array(KINDS, object)[candidates.kind],
             "status": status,
         }
-        return Moves(
-            candidates[order], {name: column[order] for name, column in columns.items()}, proved
-        )
+        listed = {name: column[order] for name, column in columns.items()}
+        best: dict[int, FamilyMove] = {}
+        for move in sorted(self._family_moves, key=lambda move: _rank(move.gain)):
+            best.setdefault(move.family, move)
+        return Moves(candidates[order], listed, proved, untried, list(best.values()))
 
 
 def _in_turns(queues: list[list[int]]) -> list[tuple[int, int]]:
