@@ -41,14 +41,13 @@ from pyomo_gp._solvers.records import SolverSpec
 from pyomo_gp._status import Status
 from pyomo_gp._stored import stored
 from pyomo_gp._tables.catalogue import each_named
-from pyomo_gp._tables.display import MOST_ROWS, table_text
+from pyomo_gp._tables.display import MOST_ROWS, isolated, table_text
 from pyomo_gp._tables.wording import given, rounded_towards
 from pyomo_gp._tolerances import SOLVER_TOLERANCE
 
 _SHARE_OF_TIME = 0.9  # the rest is for the prices of the plan
 _SHOWN_DIGITS = 6
 _EQUATION_DIGITS = 12
-_RELAXED = "This is the plan with the limits relaxed."
 _HOWEVER_FAR = (
     "however far these limits give way. Name more in among=, or look at its fixed variables and "
     "its domains."
@@ -222,9 +221,10 @@ def _of_arrays(
     relaxed = LinearStages(reading, moved, Optimiser(run))
     relaxed.start = x
     solutions = solve_or_explain(relaxed)
-    notes = [_RELAXED] * bool(len(limits)) + notes
+    table = _table(reading, numeric, limits, needed)
+    notes = _what_was_relaxed(table) + notes
     result = assemble(reading, solutions, run, solutions[-1].outcome.route, notes)
-    return Relaxation(_table(reading, numeric, limits, needed), result, worst_status(stages))
+    return Relaxation(table, result, worst_status(stages))
 
 
 def _of_curves(
@@ -253,12 +253,26 @@ def _of_curves(
     programme.relax(limits, needed)
     with explaining(stages):
         solutions = list(each_stage(stages))
-    notes = [_RELAXED] * bool(len(limits)) + [*stages.notes, *notes]
+    table = _table(programme.reading, programme.numeric, limits, needed)
+    notes = [*_what_was_relaxed(table), *stages.notes, *notes]
     result = assemble(stages.reading, solutions, run, None, notes, programme=programme)
     status = answer.status
     if status == Status.OPTIMAL and programme.is_local and len(limits):
         status = Status.FEASIBLE
-    return Relaxation(_table(programme.reading, programme.numeric, limits, needed), result, status)
+    return Relaxation(table, result, status)
+
+
+def _what_was_relaxed(table: pd.DataFrame) -> list[str]:
+    if table.empty:
+        return []
+    changes = zip(table.index, table["side"], table["bound"], needed_texts(table), strict=True)
+    lines = [
+        f"  {isolated(name)}: its {side} limit, from {given(bound)} to {needed}"
+        for name, side, bound, needed in changes
+    ]
+    if (more := len(lines) - MOST_ROWS) > 0:
+        lines[MOST_ROWS:] = [f"  and {more:,} more; the relaxation's table has them all"]
+    return ["\n".join(["This is the plan with the limits relaxed:", *lines])]
 
 
 def _table(
