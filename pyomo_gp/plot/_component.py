@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,8 +11,16 @@ import pandas as pd
 from pyomo_gp._blocks.base import Member
 from pyomo_gp._errors import ModelError
 from pyomo_gp._pyomo_tools.types import Component
-from pyomo_gp._tables.choices import chosen_of, is_choice, set_name
-from pyomo_gp._tables.components import context, goals_on, missed_within, not_zero, rows_of
+from pyomo_gp._tables.choices import is_choice, set_name
+from pyomo_gp._tables.components import (
+    context,
+    goals_on,
+    has_an_order,
+    is_ordered,
+    missed_within,
+    not_zero,
+    rows_of,
+)
 from pyomo_gp._tables.display import number, shortened
 from pyomo_gp._tables.result_data import ResultData
 from pyomo_gp.plot._canvas import MOST_BARS, titled
@@ -27,7 +36,6 @@ _TARGETS = "#009E73", "#CC79A7", "#E69F00", "#000000"
 _MOST_TICKS = 31
 _MOST_RANKS = 12
 _SKEWED = 100  # times the median, from which the largest cell calls for a logarithmic scale
-_ALIKE = 0.75  # the most that neighbours in a series differ, against members at random
 
 
 class ComponentPicture:
@@ -55,12 +63,8 @@ class ComponentPicture:
             self._missed |= labels.index.isin(goals.index[~goals["met"]])
         if table == "variables" and _is_roster(self._values):
             self._missed |= missed_within(result, labels, labels.index.droplevel(-1).factorize()[0])
-        is_joined = _has_an_order(self._values, self.name in context(result).unordered)
+        is_joined = has_an_order(self._values, self.name in context(result).unordered)
         is_many = labels.index.nlevels == 1 and not is_joined and len(labels) > 2 * MOST_BARS
-        if table == "variables" and not _is_roster(self._values):
-            self.chosen = chosen_of(result, labels)
-        else:
-            self.chosen = None
         if is_many and table == "goals" and not sort and _are_ranks(self._values):
             self._draw = self._draw_counts
             self.rows = 0
@@ -102,7 +106,7 @@ class ComponentPicture:
             _mark_misses(ax, missed.index, missed)
         if values.index.inferred_type == "integer":
             ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        self._label_axes(ax, _label(values.index) or "index", self.name)
+        self._label_axes(ax, _label(values.index) or "member", self.name)
         return ""
 
     def _label_axes(self, ax: Axes, across: str, up: str) -> None:
@@ -200,7 +204,7 @@ class ComponentPicture:
                 most = 70 // (max(map(len, names)) + 1)
             ticks = range(0, len(names), -(-len(names) // max(most, 2)))
             axis.set_ticks(ticks, [shortened(names[k], 32) for k in ticks], parse_math=False)
-            axis.set_label_text(_label(index) or "index", parse_math=False)
+            axis.set_label_text(_label(index), parse_math=False)
         if is_crowded:
             return f"blank is 0; {len(marks):,} cells are missed"
         return "blank is 0"
@@ -213,8 +217,13 @@ def _mark_misses(ax: Axes, at: ArrayLike, values: ArrayLike) -> None:
 
 
 def _write_kinds(ax: Axes, cells: np.ndarray, kinds: list[str]) -> None:
+    # What all the names start with, as in "Shift 1" and "Shift 2", tells none apart.
+    shared = len(os.path.commonprefix(kinds)) if len(kinds) > 1 else 0
+    short = [kind[min(shared, len(kind) - 1) :].strip()[:2] for kind in kinds]
+    if len(set(short)) < len(kinds):
+        short = [str(k) for k in range(1, len(kinds) + 1)]
     for row, column in np.argwhere(cells):
-        kind = kinds[int(cells[row, column]) - 1][:2]
+        kind = short[int(cells[row, column]) - 1]
         ax.text(column, row, kind, ha="center", va="center", parse_math=False)
 
 
@@ -222,26 +231,8 @@ def _label(index: pd.Index) -> str:
     return ", ".join(filter(None, map(set_name, index.names)))
 
 
-def _has_an_order(values: pd.Series, is_matrix: bool) -> bool:
-    """Numbers may as well name scenarios or people, whose neighbours are then no more alike."""
-    if values.index.nlevels > 1 or not _is_ordered(values.index):
-        return False
-    if values.index.inferred_type != "integer" or len(values) <= 2 * MOST_BARS:
-        return True
-    series = values.sort_index().to_numpy()
-    shuffled = np.random.default_rng(0).permutation(series)
-    return (
-        not is_matrix and np.abs(np.diff(series)).sum() <= _ALIKE * np.abs(np.diff(shuffled)).sum()
-    )
-
-
 def _are_ranks(values: pd.Series) -> bool:
     return bool(np.allclose(values, values.round())) and values.round().nunique() <= _MOST_RANKS
-
-
-def _is_ordered(index: pd.Index) -> bool:
-    kinds = "integer", "floating", "mixed-integer-float", "datetime64", "datetime", "date"
-    return len(index) > 2 and index.inferred_type in kinds
 
 
 def _is_roster(values: pd.Series) -> bool:
@@ -264,10 +255,12 @@ def _as_grid(values: pd.Series, missed: pd.Series) -> tuple[pd.DataFrame, pd.Dat
         values = (values * (codes + 1)).groupby(level=[0, 1], sort=False).sum()
         missed = missed.groupby(level=[0, 1], sort=False).any()
     levels = [values.index.unique(k) for k in range(values.index.nlevels)]
-    across = max(range(len(levels)), key=lambda k: (_is_ordered(levels[k]) * len(levels[k]), k))
-    row, rows = values.index.droplevel(across).factorize()
+    across = max(range(len(levels)), key=lambda k: (is_ordered(levels[k]) * len(levels[k]), k))
+    others = values.index.droplevel(across)
+    row, rows = others.factorize()
+    rows = rows.set_names(others.names)
     column, columns = pd.factorize(
-        values.index.get_level_values(across), _is_ordered(levels[across])
+        values.index.get_level_values(across), is_ordered(levels[across])
     )
     cells = np.full((len(rows), len(columns)), np.nan)
     marks = np.zeros((len(rows), len(columns)))
