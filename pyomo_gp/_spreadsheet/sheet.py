@@ -44,10 +44,13 @@ class Marks:
     hidden_columns: set[int] = field(default_factory=set)
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)  # top, left, end, right
     replaced: dict[tuple[int, int], Cell] = field(default_factory=dict)
+    struck: set[tuple[int, int]] = field(default_factory=set)  # cells with a line through them
 
     def shifted(self, columns: int) -> "Marks":
         merged = [(top, max(a - columns, 0), end, b - columns) for top, a, end, b in self.merged]
-        return Marks(self.hidden_rows, {column - columns for column in self.hidden_columns}, merged)
+        hidden = {column - columns for column in self.hidden_columns}
+        struck = {(row, column - columns) for row, column in self.struck}
+        return Marks(self.hidden_rows, hidden, merged, struck=struck)
 
 
 @dataclass
@@ -59,6 +62,7 @@ class Sheet:
     marks: Marks = field(default_factory=Marks)
     remarks: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)  # rows and columns
     hard_rows: set[RowLabel] = field(default_factory=set)  # as a caption or a flag says
     hinted_rows: dict[RowLabel, str] = field(default_factory=dict)  # by what might mean hard
     own_headings: dict[str, str] = field(default_factory=dict)  # of keywords, for errors
@@ -133,6 +137,8 @@ def make_sheet(
         )
     elif position:
         sheet.remarks.append(f"Left out: what stands above the header, row {sheet.header[0]}.")
+    if position:
+        sheet.left_out.append("what stands above the header")
     if sheet.rows and not is_turned:
         _join_second_header(sheet)
     sheet.written = list(sheet.header[1])
@@ -154,7 +160,9 @@ def _turned(rows: list[Row], marks: Marks) -> tuple[list[Row], Marks]:
     columns = enumerate(map(list, zip_longest(*(cells for _, cells in rows))), start=1)
     hidden = {position for position, (row, _) in enumerate(rows) if row in marks.hidden_rows}
     turned: list[Row] = [(k, cells) for k, cells in columns if cells.count(None) < len(cells)]
-    return turned, Marks({column + 1 for column in marks.hidden_columns}, hidden)
+    places = {row: position for position, (row, _) in enumerate(rows)}
+    struck = {(column + 1, places[row]) for row, column in marks.struck if row in places}
+    return turned, Marks({column + 1 for column in marks.hidden_columns}, hidden, struck=struck)
 
 
 def _join_second_header(sheet: Sheet) -> None:

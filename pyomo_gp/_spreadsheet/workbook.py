@@ -17,6 +17,7 @@ from pyomo_gp._spreadsheet.workbook_marks import (
     awaits_calculation,
     error_cell,
     ods_marks,
+    struck_pattern,
     xlsx_marks,
     xlsx_parts,
 )
@@ -122,13 +123,14 @@ def _zipped_pages(origin: str, content: bytes) -> dict[str, Page]:
     is_ods = "content.xml" in archive.namelist()
     parts: dict[str, Any] = ods_marks(origin, archive) if is_ods else xlsx_parts(archive)
     is_stale = not is_ods and awaits_calculation(archive)
+    struck = None if is_ods else struck_pattern(archive)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def page(title: str) -> tuple[list[list[Cell]], Marks]:
         if is_ods:
             marks = parts[title]
         else:
-            marks = xlsx_marks(origin, archive.read(parts[title]), is_stale)
+            marks = xlsx_marks(origin, archive.read(parts[title]), is_stale, struck)
         cells: list[list[Cell]] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
         for row in [row for row in cells if datetime.date in set(map(type, row))]:
             midnight = partial(datetime.datetime.combine, time=datetime.time())
@@ -153,6 +155,8 @@ def _xls_pages(content: bytes) -> dict[str, Page]:
         xlrd.XL_CELL_BOOLEAN: bool,
     }
 
+    struck = {k for k, xf in enumerate(book.xf_list) if book.font_list[xf.font_index].struck_out}
+
     def page(own: Any) -> tuple[list[list[Cell]], Marks]:
         rows = own.get_rows()
         cells = [
@@ -162,6 +166,12 @@ def _xls_pages(content: bytes) -> dict[str, Page]:
             {row + 1 for row, info in own.rowinfo_map.items() if info.hidden},
             {column for column, info in own.colinfo_map.items() if info.hidden},
             [(top + 1, left, end, stop - 1) for top, end, left, stop in own.merged_cells],
+            struck={
+                (row + 1, column)
+                for row in range(own.nrows if struck else 0)
+                for column, cell in enumerate(own.row(row))
+                if cell.xf_index in struck and cell.value != ""
+            },
         )
 
     return {own.name: partial(page, own) for own in book.sheets()}

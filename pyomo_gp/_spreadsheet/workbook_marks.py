@@ -1,4 +1,4 @@
-"""Find what calamine does not tell: hidden and merged cells, errors, formulas without a value."""
+"""Find what calamine does not tell: hidden, merged and struck cells, errors, bare formulas."""
 
 import html
 import re
@@ -17,6 +17,7 @@ _NO_VALUE = (
 )
 _ADDRESS = re.compile(rb'\br="([A-Z]+)(\d+)"')
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_STYLE = "{urn:oasis:names:tc:opendocument:xmlns:style:1.0}"
 
 
 def error_cell(text: str) -> Unreadable:
@@ -45,7 +46,32 @@ def awaits_calculation(archive: zipfile.ZipFile) -> bool:
     return re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) is not None
 
 
-def xlsx_marks(origin: str, xml: bytes, is_stale: bool) -> Marks:
+def struck_pattern(archive: zipfile.ZipFile) -> re.Pattern[bytes] | None:
+    """What a cell with a line through it looks like, by its style or by its shared text."""
+    ways = []
+    names = archive.namelist()
+    if "xl/styles.xml" in names:
+        styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+        fonts = {str(k) for k, f in enumerate(styles.iterfind("{*}fonts/{*}font")) if _is_struck(f)}
+        formats = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+        if struck := [str(k) for k, own in formats if own.get("fontId") in fonts]:
+            ways.append(f' s="({"|".join(struck)})"[^>/]*>(?!</c>)')
+    if "xl/sharedStrings.xml" in names and b"strike" in (
+        xml := archive.read("xl/sharedStrings.xml")
+    ):
+        texts = ElementTree.fromstring(xml)
+        if struck := [str(k) for k, text in enumerate(texts) if _is_struck(text)]:
+            ways.append(f' t="s"[^>]*><v>({"|".join(struck)})</v>')
+    if not ways:
+        return None
+    return re.compile("|".join(ways).encode())
+
+
+def _is_struck(element: ElementTree.Element) -> bool:
+    return any(own.get("val") not in ("0", "false") for own in element.iterfind(".//{*}strike"))
+
+
+def xlsx_marks(origin: str, xml: bytes, is_stale: bool, struck: re.Pattern[bytes] | None) -> Marks:
     """By searching the text, which is many times as fast as parsing every cell."""
     if prefixed := re.search(rb"<(\w+:)worksheet", xml[:2000]):
         xml = xml.replace(b"<" + prefixed[1], b"<").replace(b"</" + prefixed[1], b"</")
@@ -61,6 +87,10 @@ def xlsx_marks(origin: str, xml: bytes, is_stale: bool) -> Marks:
     for area in re.findall(rb'<mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
         left, top, right, bottom = range_boundaries(area.decode())
         marks.merged.append((top, left - 1, bottom, right - 1))
+    for found in struck.finditer(xml) if struck else ():
+        tag = xml[xml.rfind(b"<", 0, found.start()) : found.end()]
+        if tag.startswith(b"<c ") and (address := _ADDRESS.search(tag)):
+            marks.struck.add((int(address[2]), column_index_from_string(address[1].decode()) - 1))
     if b"<f" in xml or b't="e"' in xml:
         _mark_formulas_and_errors(xml, marks, is_stale)
     return marks
@@ -114,10 +144,15 @@ def ods_marks(origin: str, archive: zipfile.ZipFile) -> dict[str, Marks]:
     row = 1
     column = 0
     width = 0
+    struck = set()  # the names of styles, which come before the tables
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         kind = element.tag.removeprefix(_TABLE)
         is_hidden = element.get(_TABLE + "visibility") in ("collapse", "filter")
-        if kind == "table":
+        if kind == _STYLE + "style":
+            lines = (part.get(_STYLE + "text-line-through-style", "none") for part in element)
+            if any(line != "none" for line in lines):
+                struck.add(element.attrib[_STYLE + "name"])
+        elif kind == "table":
             pages[element.attrib[_TABLE + "name"]] = marks
             marks = Marks()
             row = 1
@@ -129,7 +164,7 @@ def ods_marks(origin: str, archive: zipfile.ZipFile) -> dict[str, Marks]:
             column = end
         elif kind == "table-row":
             end = row + _count(element, "rows-repeated")
-            filled = _ods_row(element, row, marks)
+            filled = _ods_row(element, row, marks, struck)
             width = max(width, filled)
             if filled and width * end > MOST_CELLS:
                 raise too_large(origin)
@@ -143,7 +178,7 @@ def _count(element: ElementTree.Element, what: str) -> int:
     return int(element.get(f"{_TABLE}number-{what}", 1))
 
 
-def _ods_row(element: ElementTree.Element, row: int, marks: Marks) -> int:
+def _ods_row(element: ElementTree.Element, row: int, marks: Marks, struck: set[str]) -> int:
     """Mark a row's cells; return how far it is filled."""
     column = filled = 0
     for cell in element:
@@ -156,6 +191,9 @@ def _ods_row(element: ElementTree.Element, row: int, marks: Marks) -> int:
             marks.replaced[row, column] = error_cell("".join(cell.itertext()))
         elif not types and (formula := cell.get(_TABLE + "formula")) and not len(cell):
             marks.replaced[row, column] = Unreadable(_NO_VALUE.format(formula))
+        styles = (text for part in cell.iter() for key, text in part.items() if "style-name" in key)
+        if types and struck and not struck.isdisjoint(styles):
+            marks.struck.add((row, column))
         column += _count(cell, "columns-repeated")
         if types:
             filled = column
