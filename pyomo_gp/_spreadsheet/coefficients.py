@@ -15,6 +15,12 @@ _DEVIATION = re.compile(
     r"(d|dev|deviation)[ _]?\d*[ _]?([+⁺⁻−-]|plus|minus|pos|neg)[ _]?\d*|(under|over)[ _]?\d+",
     re.IGNORECASE,
 )
+_OUTCOME = "hold what some plan achieves"
+_FLAG = "say which rows count"
+_FLAG_WORDS = re.compile(
+    r"\b(activ|includ|enabl|select|appl[yi]|flag|use\b|on\b)|\?$", re.IGNORECASE
+)
+_FEWEST_FLAGS = 3
 _MOST_TO_FIT = 200  # variables; no sheet with a plan typed into it has more
 _ROUNDING = 1e-3  # of outcomes that were copied with few digits
 _PAIRED = re.compile(r"[nupo]_?\d+|[a-z]\d*[+-]\d*|(under|over).*", re.IGNORECASE)
@@ -30,6 +36,8 @@ def question_columns(contents: Contents, declared: set[str]) -> None:
     _question_deviations(contents, matrix, counts, declared)
     if unused := [name for name, count in zip(names, counts, strict=True) if not count]:
         sheet.remarks.append(f"Unused, with no coefficient in any row: {listing(unused)}.")
+    targets = np.array([record.cells.get("target", np.nan) for record in records])
+    _question_first_columns(contents, matrix, targets, declared)
     last = len(names) - 1
     heading = names[-1]
     if heading.casefold() in declared or not last:
@@ -37,9 +45,8 @@ def question_columns(contents: Contents, declared: set[str]) -> None:
     own = matrix[:, [last]].toarray().ravel()
     is_sum = last > 1 and np.allclose(2 * own, matrix @ np.ones(len(names)), rtol=1e-9, atol=0)
     is_total = TOTAL.fullmatch(as_keyword(heading))
-    targets = np.array([record.cells.get("target", np.nan) for record in records])
-    is_outcome = _is_outcome(matrix[:, :last], own, targets)
     if is_sum and is_total and own.all():
+        sheet.left_out.append(f"column '{heading}'")
         sheet.doubts.append(f"The column '{names.pop()}' adds up the others, and is left out.")
         for record in records:
             record.columns = record.columns[:-1]
@@ -48,11 +55,45 @@ def question_columns(contents: Contents, declared: set[str]) -> None:
         sheet.doubts.append(
             f"The column '{heading}' may be a total, but is read as a variable.{IF_NO_VARIABLE}"
         )
-    elif is_outcome and not any(f"'{heading}'" in doubt for doubt in sheet.doubts):
-        sheet.doubts.append(
-            f"The column '{heading}' may hold what some plan achieves, but is read as a variable. "
+    elif not own.any() or _is_outcome(matrix[:, :last], own, targets):
+        _question(contents, heading, _OUTCOME)
+    elif _is_flag(heading, matrix[:, :last], own):
+        _question(contents, heading, _FLAG)
+
+
+def _question_first_columns(
+    contents: Contents, matrix: sparse.csr_array, targets: np.ndarray, declared: set[str]
+) -> None:
+    """Those that stand between the names and the true variables."""
+    for first, heading in enumerate(contents.variables[:-1]):
+        own = matrix[:, [first]].toarray().ravel()
+        others = matrix[:, first + 1 :]
+        if heading.casefold() in declared or not own.any():
+            return
+        if _is_outcome(others, own, targets):
+            _question(contents, heading, _OUTCOME)
+        elif _is_flag(heading, others, own):
+            _question(contents, heading, _FLAG)
+        else:
+            return
+
+
+def _question(contents: Contents, heading: str, suspicion: str) -> None:
+    doubts = contents.sheet.doubts
+    if not any(f"'{heading}'" in doubt for doubt in doubts):
+        doubts.append(
+            f"The column '{heading}' may {suspicion}, but is read as a variable. "
             f"{IF_VARIABLE}{IF_NO_VARIABLE}"
         )
+
+
+def _is_flag(heading: str, others: sparse.csr_array, own: np.ndarray) -> bool:
+    """Only ones and zeros: under a telling heading, or mostly ones where no other column is so."""
+    if not np.isin(own, (0, 1)).all():
+        return False
+    stands_out = others.shape[1] > 1 and np.isin(others.data, (1, -1)).sum() < others.nnz / 4
+    is_mostly_on = own.sum() >= max(_FEWEST_FLAGS, 2 * len(own) / 3)
+    return bool(_FLAG_WORDS.search(heading) or (stands_out and is_mostly_on))
 
 
 def _is_outcome(others: sparse.csr_array, own: np.ndarray, targets: np.ndarray) -> bool:
@@ -69,7 +110,7 @@ def _is_outcome(others: sparse.csr_array, own: np.ndarray, targets: np.ndarray) 
     is_near = (
         (np.abs(own - targets) <= np.abs(targets) / 2) & (np.abs(own) > 2 * sizes) & (sizes > 0)
     )
-    return not own.any() or (is_mix and (np.abs(own) >= sizes).all()) or is_near.mean() > 1 / 2
+    return (is_mix and (np.abs(own) >= sizes).all()) or is_near.mean() > 1 / 2
 
 
 def _question_deviations(

@@ -100,6 +100,11 @@ class ColumnSorter:
         if not self._columns.variables:
             problem = f"the header names no variable. Head a column with each. {words.TEMPLATE}"
             raise self._sheet.error(self._row, None, problem)
+        roles = vars(self._columns).values()
+        used = {*self._sheet.spent_columns, *(p for own in roles for p in own.values())}
+        self._sheet.left_out += [
+            f"column '{h}'" for p, h in self._headings.items() if p not in used
+        ]
         check_row_ends(self._sheet, sense, name)
         for position in self._sheet.marks.hidden_columns & {
             *self._columns.variables.values(),

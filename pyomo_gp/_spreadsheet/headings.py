@@ -29,6 +29,14 @@ TOTAL = re.compile(r"(grand_|sub_?|column_|row_)?(totals?|sum):?")
 
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\u2060\ufeff]")
 _SIGN = re.compile("[<>=≤≥⩽⩾≦≧]{1,2}")
+_SIGN_AND_NUMBER = re.compile(
+    r"([<>=≤≥⩽⩾≦≧]{1,2}|at least|at most|exactly) ?\W?\d.*", re.IGNORECASE
+)
+_OF_A_WEIGHT = re.compile("weight|penalt|cost|(^|_)wt?(_|$)")
+_SIDES = {
+    "under_weight": re.compile("under|below|short|negative|minus"),
+    "over_weight": re.compile("over(?!time|head|all)|above|excess|surplus|positive|plus"),
+}
 _USUAL = {
     "name": "goal goals goal_name constraint constraints objective criterion criteria label "
     "description item kpi metric",
@@ -78,6 +86,14 @@ def without_remark(word: str) -> str:
     return re.sub(r"_?[(\[].*[)\]]$", "", word)
 
 
+def side_weighted(word: str) -> str | None:
+    """The keyword for a heading such as "weight_if_under"."""
+    sides = [keyword for keyword, pattern in _SIDES.items() if pattern.search(word)]
+    if len(sides) == 1 and _OF_A_WEIGHT.search(word):
+        return sides[0]
+    return None
+
+
 def header_fit(cells: Sequence[Cell], given: Mapping[str, str]) -> int:
     """Score a row as a header; 0 if it is none.
 
@@ -114,11 +130,13 @@ def find_header(rows: Iterable[Sequence[Cell]], given: Mapping[str, str]) -> tup
 
 
 def _header_above_signs(rows: list[Sequence[Cell]]) -> tuple[int, int]:
-    """In any language, the last row of several words before the first sign with a cell after it."""
+    """In any language: the last row of several words above the first sign with a number."""
     found = 0, 0
     for position, cells in enumerate(rows):
         texts = [str(cell).strip() for cell in cells if cell not in (None, "")]
-        if any(map(_SIGN.fullmatch, texts[1:-1])):
+        if any(map(_SIGN.fullmatch, texts[1:-1])) or any(
+            map(_SIGN_AND_NUMBER.fullmatch, texts[1:])
+        ):
             return found
         if sum(text[:1].isalpha() for text in texts) > 1:
             found = 1, position

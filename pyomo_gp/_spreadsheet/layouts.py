@@ -3,10 +3,9 @@
 A step does nothing unless the sheet has its layout, and says in a remark what it did.
 """
 
-import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import zip_longest
+from itertools import chain
 
 from pyomo_gp._errors import listing
 from pyomo_gp._spreadsheet import headings
@@ -21,10 +20,15 @@ from pyomo_gp._spreadsheet.headings import (
     label,
 )
 from pyomo_gp._spreadsheet.numbers import is_number, number_or_zero
+from pyomo_gp._spreadsheet.rows import adds_up
 from pyomo_gp._spreadsheet.senses import AT_LEAST, AT_MOST, BETWEEN, EXACTLY, direction_of, sense_of
 from pyomo_gp._spreadsheet.sheet import RowLabel, Sheet
 
 _SIGNED = re.compile(r"([<>=≤≥⩽⩾≦≧]{1,2}|at least|at most|exactly) ?(.+)", re.IGNORECASE)
+_MULTIPLE = re.compile(
+    r"000|thousand|million|billion|lakh|crore|10\^|\b(k|m|mn|mio|bn)\b|[$€£](k|m|mn|bn)\b|\b[km][$€£]",
+    re.IGNORECASE,
+)
 _NOTHING = re.compile(r"[0.,–—-]*")
 _HARD = {"hard", "constraint", "hard_constraint"}
 _SOFT = {"soft", "goal", "soft_constraint"}
@@ -49,17 +53,17 @@ class Grid:
         self.words = {p: given.get(word, word) for p, word in words.items() if word not in closed}
         for _, cells in sheet.rows:
             cells += [None] * (len(self.header) - len(cells))
-        self._with_figures = [cells for _, cells in sheet.rows if any(map(_is_figure, cells))]
+        self.with_figures = [cells for _, cells in sheet.rows if any(map(_is_figure, cells))]
 
     def column(self, position: int) -> list[Cell]:
         return [cells[position] for _, cells in self.sheet.rows]
 
     def filled(self, position: int) -> list[Cell]:
         """Without the rows of mere text, such as captions and units."""
-        return [cells[position] for cells in self._with_figures if cells[position] is not None]
+        return [cells[position] for cells in self.with_figures if cells[position] is not None]
 
     def starts_with_text(self, position: int) -> bool:
-        filled = (cells[position] for cells in self._with_figures if cells[position] is not None)
+        filled = (cells[position] for cells in self.with_figures if cells[position] is not None)
         return not is_number(next(filled, 0))
 
     def headed(self, words: Iterable[str]) -> list[int]:
@@ -92,6 +96,7 @@ class Grid:
         self.sheet.spent_columns.add(position)
         said = f"The column '{self.header[position]}' {what}."
         if is_guess:
+            self.sheet.left_out.append(f"column '{self.header[position]}'")
             self.sheet.doubts.append(f"{said} {IF_VARIABLE}")
         else:
             self.sheet.remarks.append(said)
@@ -107,11 +112,13 @@ def _is_figure(cell: Cell) -> bool:
 def make_plain(sheet: Sheet, given: Mapping[str, str], settled: Collection[str]) -> None:
     _empty_dashes(sheet)
     grid = Grid(sheet, given, settled)
+    _weights_of_the_sides(grid)
     _keywords_with_remarks(grid)
     for find_the_sense in (_column_of_signs, _signs_in_targets, _min_and_max, _two_penalties):
         if grid.find("sense") is None:
             find_the_sense(grid)
     _targets_after_signs(grid)
+    _question_multiples(grid)
     for step in (
         _numbered_goals,
         _unheaded_names,
@@ -128,6 +135,25 @@ def _empty_dashes(sheet: Sheet) -> None:
     for _, cells in sheet.rows:
         if any(dash in cells for dash in _DASHES):
             cells[1:] = [None if cell in _DASHES else cell for cell in cells[1:]]
+
+
+def _weights_of_the_sides(grid: Grid) -> None:
+    """A pair of columns such as Weight under and Weight over."""
+    keywords = ["under_weight", "over_weight"]
+    sides = {p: side for p, word in grid.words.items() if (side := headings.side_weighted(word))}
+    has_sense = grid.find("sense") is not None or any(map(sense_of, chain(*grid.with_figures)))
+    target = grid.find("target")
+    if not (sides or has_sense or target is None):
+        sides = {p: f"{grid.words[p]}_weight" for p in grid.headed(["under", "over"]) if p > target}
+    # Beside a sense, costs before the target may as well be variables.
+    if has_sense and any("weight" not in grid.words[p] for p in sides):
+        return
+    if sorted(sides.values()) == sorted(keywords) and not grid.headed(keywords):
+        for position, keyword in sides.items():
+            grid.sheet.remarks.append(
+                f"The column '{grid.header[position]}' is read as the {keyword}."
+            )
+            grid.rename(position, keyword)
 
 
 def _keywords_with_remarks(grid: Grid) -> None:
@@ -178,8 +204,29 @@ def _targets_after_signs(grid: Grid) -> None:
         )
 
 
+def _question_multiples(grid: Grid) -> None:
+    """Targets in thousands, beside coefficients that may not be."""
+    target = grid.find("target")
+    if target is None:
+        return
+    heading = grid.sheet.own_headings.get("target", label(grid.header[target]))
+    if _MULTIPLE.search(heading):
+        grid.sheet.doubts.append(
+            f"The targets in '{heading}' are read as they stand, in the unit of the coefficients. "
+            "If those are in another unit, multiply the targets out."
+        )
+
+
 def _signs_in_targets(grid: Grid) -> None:
-    for position in grid.headed(["target", *OTHER_WORDS["target"]]):
+    known = grid.headed(["target", *OTHER_WORDS["target"]])
+    for position, word in grid.words.items():
+        if known or word in KEYWORDS:
+            continue
+        texts = list(map(str, grid.filled(position)))
+        if texts and all(map(_SIGNED.fullmatch, texts)) and not any(map(sense_of, texts)):
+            grid.rename(position, "target")
+            known = [position]
+    for position in known:
         found = [_SIGNED.fullmatch(str(cell)) for cell in grid.column(position)]
         if any(found):
             for (_, cells), parts in zip(grid.sheet.rows, found, strict=True):
@@ -197,7 +244,7 @@ def _min_and_max(grid: Grid) -> None:
     blank = [None] * len(grid.sheet.rows)
     pairs = list(zip(*(grid.column(end[0]) if end else blank for end in ends), strict=True))
     senses = {(True, True): BETWEEN, (True, False): AT_LEAST, (False, True): AT_MOST}
-    _refuse_turned_limits(grid, pairs, sources := [end[0] for end in ends if end])
+    _question_turned_limits(grid, pairs, sources := [end[0] for end in ends if end])
     _imply(grid, [senses.get((low is not None, high is not None)) for low, high in pairs], sources)
     grid.add("target", [high if low is None else low for low, high in pairs], sources)
     grid.add("target_high", [None if low is None else high for low, high in pairs], sources[-1:])
@@ -206,7 +253,7 @@ def _min_and_max(grid: Grid) -> None:
             grid.spend(end[0], f"holds the goals' {side} targets")
 
 
-def _refuse_turned_limits(grid: Grid, pairs: list[tuple[Cell, Cell]], ends: list[int]) -> None:
+def _question_turned_limits(grid: Grid, pairs: list[tuple[Cell, Cell]], ends: list[int]) -> None:
     """A row without limits that exceeds all the others may hold the limits of the columns."""
     rows = [cells for _, cells in grid.sheet.rows]
     for (row, cells), pair in zip(grid.sheet.rows, pairs, strict=True):
@@ -223,13 +270,10 @@ def _refuse_turned_limits(grid: Grid, pairs: list[tuple[Cell, Cell]], ends: list
             )
         ):
             limits = " and ".join(f"'{grid.header[p]}'" for p in ends)
-            raise grid.sheet.error(
-                row,
-                None,
-                f"the table has two readings. Its rows may be goals with the targets {limits}; "
-                f"then delete the row '{cells[0]}', or give it one. Or they may be variables with "
-                "those bounds, and this row the columns' limits; then turn the table, so that each "
-                f"variable has a column. {headings.TEMPLATE}",
+            grid.sheet.doubts.append(
+                f"The rows are read as goals with the targets {limits}, without row {row} "
+                f"('{cells[0]}'). If they are variables with those bounds, and that row has the "
+                "columns' limits, turn the table, so that each variable has a column."
             )
 
 
@@ -257,13 +301,7 @@ def _ends_in_totals(rows: list[list[Cell]]) -> bool:
     """Whether the last row is named Total, and adds up each column that it fills."""
     if not rows or not headings.TOTAL.fullmatch(as_keyword(rows[-1][0])):
         return False
-    return any(_adds_up(rows, mark) for mark in ".,")
-
-
-def _adds_up(rows: list[list[Cell]], mark: str) -> bool:
-    columns = ([number_or_zero(cell, mark) for cell in cells] for cells in zip_longest(*rows))
-    pairs = [(sum(column[:-1]), column[-1]) for column in columns if column[-1]]
-    return len(pairs) > 1 and all(math.isclose(*pair, rel_tol=1e-3) for pair in pairs)
+    return adds_up(rows)
 
 
 def _counts(penalty: Cell) -> bool:

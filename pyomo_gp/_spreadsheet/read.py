@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sized
 from typing import cast
 
-from pyomo.core import Block, ConcreteModel, Constraint, Integers, Objective, Param, Var
+from pyomo.core import Binary, Block, ConcreteModel, Constraint, Integers, Objective, Param, Var
 from pyomo.core.expr import LinearExpression
 from pyomo.core.expr.numvalue import NumericValue
 
@@ -175,7 +175,9 @@ def _new_variables(model: BuiltBlock, contents: Contents) -> dict[str, Expr]:
             problem = f"the upper bound {upper:g} is below the lower bound {lower:g}. Mend one."
             raise contents.sheet.error(row, heading, problem)
         variable.bounds = lower, upper
-        if any(settings.get(kind, {}).get(heading) for kind in ("integer", "binary")):
+        if settings.get("binary", {}).get(heading):
+            variable.domain = Binary
+        elif settings.get("integer", {}).get(heading):
             variable.domain = Integers
     return dict(model.x.items())
 
@@ -295,7 +297,7 @@ def _fill(
     )
     name_by_index(goal)
     block.goal = goal
-    block.as_read = _as_read(contents)
+    block.as_read = as_read(contents)
     logger.info(" ".join(block.as_read))
     set_details(
         goal,
@@ -314,7 +316,9 @@ def _units_and_notes(records: list[Record]) -> dict[str, dict[str, Cell]]:
     return {k: {r.name: r.cells[k] for r in records if r.cells.get(k)} for k in ("unit", "note")}
 
 
-def _as_read(contents: Contents) -> list[str]:
+def as_read(contents: Contents) -> list[str]:
+    """The first is one line that has it all; the others give reasons and remedies."""
+
     def counted(items: Sized, noun: str) -> str:
         return f"{len(items):,} {noun}{'' if len(items) == 1 else 's'}"
 
@@ -324,9 +328,13 @@ def _as_read(contents: Contents) -> list[str]:
         hard = ""
     if contents.objectives:
         hard += f", {counted(contents.objectives, 'objective')}"
-    return [
+    line = [
         f"Read {counted(contents.goals, 'goal')}{hard} and "
-        f"{counted(contents.variables, 'variable')}: {listing(contents.variables, 30)}.",
-        *contents.sheet.remarks,
-        *contents.sheet.doubts,
+        f"{counted(contents.variables, 'variable')}: {listing(contents.variables, 30)}."
     ]
+    kinds = {"Goals": contents.goals, "Hard": contents.hard, "Objectives": contents.objectives}
+    for kind, records in kinds.items():
+        if records:
+            line.append(f"{kind}: {listing(record.name for record in records)}.")
+    line.append(f"Left out: {listing(contents.sheet.left_out) or 'nothing'}.")
+    return [" ".join(line), *contents.sheet.remarks, *contents.sheet.doubts]

@@ -1,16 +1,18 @@
 """Tell a table's goals from the totals, notes and values around them."""
 
 import itertools
+import math
 import re
 from collections.abc import Collection
 
 from pyomo_gp._errors import listing
-from pyomo_gp._spreadsheet.headings import TOTAL, as_keyword, header_fit, label
-from pyomo_gp._spreadsheet.numbers import is_number
+from pyomo_gp._spreadsheet.headings import TOTAL, Cell, as_keyword, header_fit, label
+from pyomo_gp._spreadsheet.numbers import is_number, number_or_zero
 from pyomo_gp._spreadsheet.senses import direction_of, sense_of
 from pyomo_gp._spreadsheet.sheet import Row, Sheet, Unreadable
 
 _SKIP = "skip_rows= (--skip-row)"
+_LONGEST_SUM = 100  # rows
 
 
 def keep_goal_rows(sheet: Sheet, name: int, sense: int, target: int, skip: Collection[str]) -> None:
@@ -40,12 +42,32 @@ def keep_goal_rows(sheet: Sheet, name: int, sense: int, target: int, skip: Colle
             raise sheet.error(row, None, "a second table starts here. Give it a sheet of its own.")
         elif not any(is_number(cell) for cell in cells if cell is not None):
             texts.append(said)
-        elif cells[sense] is None and (cells[target] is None or TOTAL.fullmatch(as_keyword(title))):
+        elif cells[sense] is None and (
+            cells[target] is None or TOTAL.fullmatch(as_keyword(title)) or _is_subtotal(kept, cells)
+        ):
             figures.append(said)
         else:
             kept.append((row, cells))  # to be refused for its sense
     sheet.rows = kept
+    sheet.left_out += [f"row {said}" for said in (*skipped, *figures, *texts)]
+    _question_struck_cells(sheet, name)
     _tell(sheet, skipped, texts, figures, hidden, commented, sorted(wanted - found))
+
+
+def adds_up(rows: list[list[Cell]]) -> bool:
+    """Whether the last row adds up the others in each column that it fills."""
+    for mark in ".,":
+        columns = ([number_or_zero(c, mark) for c in own] for own in itertools.zip_longest(*rows))
+        pairs = [(sum(column[:-1]), column[-1]) for column in columns if column[-1]]
+        if len(pairs) > 1 and all(math.isclose(*pair, rel_tol=1e-3) for pair in pairs):
+            return True
+    return False
+
+
+def _is_subtotal(above: list[Row], cells: list[Cell]) -> bool:
+    """Whatever its name, if it adds up the last two rows above it, or more of them."""
+    rows = [own for _, own in above[-_LONGEST_SUM:]]
+    return any(adds_up([*rows[start:], cells]) for start in range(len(rows) - 1))
 
 
 def _tell(sheet: Sheet, *kinds: list[str]) -> None:
@@ -62,6 +84,19 @@ def _tell(sheet: Sheet, *kinds: list[str]) -> None:
     ):  # fmt: skip
         if rows:
             sentences.append(words.format(listing(rows, 20)))
+
+
+def _question_struck_cells(sheet: Sheet, name: int) -> None:
+    heading_row, headings = sheet.header
+    columns = {column for row, column in sheet.marks.struck if row == heading_row}
+    rows = {row for row, column in sheet.marks.struck if column not in columns}
+    struck = [f"column '{headings[p]}'" for p in sorted(columns) if 0 <= p < len(headings)]
+    struck += [f"row {row} ('{cells[name]}')" for row, cells in sheet.rows if row in rows]
+    if struck:
+        sheet.doubts.append(
+            f"Struck out, but counted: {listing(struck, 20)}. To leave it out, use {_SKIP} or "
+            "ignore= (--ignore)."
+        )
 
 
 def check_row_ends(sheet: Sheet, sense: int, name: int) -> None:
@@ -85,6 +120,7 @@ def check_row_ends(sheet: Sheet, sense: int, name: int) -> None:
                 )
     if stray:
         numbers = listing(map(str, sorted(stray)))
+        sheet.left_out.append(f"column number {numbers}")
         sheet.doubts.append(f"Left out: the text in column number {numbers}. Give it a heading.")
     if sheet.commas_separate:
         _check_split_numbers(sheet, sense)

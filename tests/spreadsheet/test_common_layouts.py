@@ -67,6 +67,7 @@ def test_a_layout_is_read_with_no_doubt_but_of_numbers_left_out(plain, layout, f
         assert meaning(gp.read_table(form(layout))) == meaning(gp.read_table(text(plain)))
 
 
+@pytest.mark.filterwarnings("ignore:.*(plan, and is|rows, and is|priorities are) left out")
 @pytest.mark.parametrize("form", [text, workbook, old_workbook, open_document])
 @pytest.mark.parametrize(("plain", "layout"), LAYOUTS)
 def test_a_margin_changes_nothing(plain, layout, form):
