@@ -38,7 +38,7 @@ from pyomo_gp._report.workbook import write_xlsx
 from pyomo_gp._solve.api import solve as optimise
 from pyomo_gp._solve.result import Result, by_own_priorities
 from pyomo_gp._solve.summary import plan_in_words
-from pyomo_gp._spreadsheet.read import build_model, read_contents
+from pyomo_gp._spreadsheet.read import as_read, build_model, read_contents
 from pyomo_gp._spreadsheet.records import Contents
 from pyomo_gp._studies.parametric.frontier import Frontier
 from pyomo_gp._studies.parametric.frontier import frontier as trace
@@ -77,9 +77,11 @@ def _read(options: Namespace, *outputs: str | None) -> Contents:
     )
 
 
-def _as_read(m: BuiltBlock, contents: Contents) -> str:
-    """The doubts were warnings already."""
-    return "\n".join(said for said in m.as_read if said not in contents.sheet.doubts)
+def _with_reading(contents: Contents, *parts: str) -> str:
+    """A command's output, under the line that says how the table was read."""
+    how = as_read(contents)[0]
+    text = "\n\n".join(filter(None, parts))
+    return "\n".join([how, text.replace(f"\n{how}", "", 1)])
 
 
 def _extension(path: str, known: tuple[str, ...]) -> str:
@@ -113,7 +115,8 @@ def solve(options: Namespace) -> tuple[str, bool]:
         write_xlsx(result, options.xlsx, comparison=comparison)
     if options.json:
         write_json(result, options.json, comparison=comparison)
-    return "\n\n".join([text_of(result, most), *beside, _as_read(m, contents)]), proved
+    remarks = "\n".join(contents.sheet.remarks)  # the doubts were warnings already
+    return _with_reading(contents, text_of(result, most), *beside, remarks), proved
 
 
 def _check_endings(outputs: Sequence[str | None]) -> None:
@@ -137,7 +140,7 @@ def way_out(options: Namespace, error: InfeasibleError) -> tuple[str, Infeasible
     try:
         table = relax(m, solver=options.solver, time_limit=limit).table
     except (InfeasibleError, SolverError, UnboundedError):
-        return _with_its_page(options, "", said)
+        return _with_its_page(options, contents, "", said)
     lines = ["There is no plan. There is one with these changes to the table:"]
     for (name, (side, bound, needed)), text in zip(
         table.iterrows(), needed_texts(table), strict=True
@@ -146,13 +149,16 @@ def way_out(options: Namespace, error: InfeasibleError) -> tuple[str, Infeasible
         what = "target" if is_row else f"{side} bound"
         verb = "Raise" if needed > bound else "Lower"
         lines.append(f"  {verb} the {what} of {name} from {bound:,.10g} to {text}.")
-    return _with_its_page(options, "\n".join(lines) + "\n", said)
+    return _with_its_page(options, contents, "\n".join(lines) + "\n", said)
 
 
-def _with_its_page(options: Namespace, changes: str, why: str) -> tuple[str, InfeasibleError]:
+def _with_its_page(
+    options: Namespace, contents: Contents, changes: str, why: str
+) -> tuple[str, InfeasibleError]:
     if path := getattr(options, "html", None):
-        write_notice(path, Path(options.file).name, [changes.strip() or "There is no plan.", why])
-    return changes, InfeasibleError(why)
+        said = [changes.strip() or "There is no plan.", why]
+        write_notice(path, Path(options.file).name, as_read(contents)[0], said)
+    return _with_reading(contents, changes), InfeasibleError(why)
 
 
 def _solved(contents: Contents, options: Namespace, share: float) -> tuple[BuiltBlock, Result]:
@@ -272,9 +278,11 @@ def payoff(options: Namespace) -> tuple[str, bool]:
     with suppress(UnboundedError):
         if all(record.sense in (">=", "<=") for record in contents.goals):
             found = payoff_table(m, [m.goal], options.solver)
-            return f"The figures are the goals' values. {text_of(found, None)}", True
+            return _with_reading(
+                contents, f"The figures are the goals' values. {text_of(found, None)}"
+            ), True
     found = payoff_table(m, dict(m.goal.penalty.items()), options.solver)
-    return f"The figures are weighted misses. {text_of(found, None)}", True
+    return _with_reading(contents, f"The figures are weighted misses. {text_of(found, None)}"), True
 
 
 def dual(options: Namespace) -> tuple[str, bool]:
@@ -282,7 +290,8 @@ def dual(options: Namespace) -> tuple[str, bool]:
         form = _extension(options.output, (".lp", ".mps", ".txt"))
     else:
         form = "txt"
-    m = build_model(_read(options, options.output), options.variant, options.alpha)
+    contents = _read(options, options.output)
+    m = build_model(contents, options.variant, options.alpha)
     labels = [details_of(plan).get("rank", "1").casefold() for plan in m.priorities]
     wanted = (options.priority or labels[0]).casefold()
     stages = [k for k, label in enumerate(labels, 1) if wanted in (label, label.removeprefix("p"))]
@@ -295,7 +304,8 @@ def dual(options: Namespace) -> tuple[str, bool]:
         said = write_model(comparison.dual_model, options.output, form)
     else:
         said = [printed(comparison.dual_model)]
-    return "\n".join([*said, str(comparison)]), comparison.verdict != "mismatch"
+    text = _with_reading(contents, "\n".join([*said, str(comparison)]))
+    return text, comparison.verdict != "mismatch"
 
 
 def frontier(options: Namespace) -> tuple[str, bool]:
@@ -305,7 +315,8 @@ def frontier(options: Namespace) -> tuple[str, bool]:
             f"The {options.variant} variant has no alpha to trace. Leave --variant out."
         )
     alpha = options.alpha if options.level else 0.5
-    m = build_model(_read(options, options.plot), options.variant, alpha)
+    contents = _read(options, options.plot)
+    m = build_model(contents, options.variant, alpha)
     if m.component("plan") is None:
         raise ModelError(
             "A table with priorities has no frontier. Leave them out with --ignore priority."
@@ -320,13 +331,14 @@ def frontier(options: Namespace) -> tuple[str, bool]:
     traced = trace(m, param, solver=options.solver, tolerance=options.tolerance)
     if form:
         _save(plot.frontier, traced, options.plot, form)
-    return text_of(traced, None if options.all else MOST_ROWS), True
+    return _with_reading(contents, text_of(traced, None if options.all else MOST_ROWS)), True
 
 
 def pareto(options: Namespace) -> tuple[str, bool]:
     form = _picture_format(options.plot)
     _check_endings([options.html, None, None])
-    m = build_model(_read(options, options.plot, options.html), options.variant, options.alpha)
+    contents = _read(options, options.plot, options.html)
+    m = build_model(contents, options.variant, options.alpha)
     run = Run(time_limit=options.time_limit).started()
     for name in options.goal:
         if name not in m.goal:
@@ -344,11 +356,20 @@ def pareto(options: Namespace) -> tuple[str, bool]:
     limit = options.time_limit and run.seconds_left()
     front = efficient_plans(m, criteria, options.solver, points=options.points, time_limit=limit)
     if own is not None:
-        write_html(own, options.html, frontier=front, title=Path(options.file).name)
+        # Beside the plan's own figures, a bare "profit 0" would read as no profit.
+        points = front.points.rename(
+            columns=lambda name: (
+                f"weighted miss of {name}" if options.goal else f"{name} weighted miss"
+            )
+        )
+        write_html(
+            own, options.html, frontier=replace(front, points=points), title=Path(options.file).name
+        )
     if form:
         _save(plot.pareto, front, options.plot, form)
     text = text_of(front, None if options.all else MOST_ROWS)
-    return f"The figures are weighted misses. {text}", front.complete or not options.time_limit
+    text = _with_reading(contents, f"The figures are weighted misses. {text}")
+    return text, front.complete or not options.time_limit
 
 
 def template(options: Namespace) -> tuple[str, bool]:

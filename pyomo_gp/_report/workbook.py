@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterable
 from numbers import Real
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ from pyomo_gp._errors import ModelError
 from pyomo_gp._report.data import headline, plain, result_tables
 from pyomo_gp._report.files import replacing
 from pyomo_gp._solve.result import Result, reading_of
+from pyomo_gp._tables.components import how_read
 from pyomo_gp._tables.display import paragraphs_of
 from pyomo_gp._tables.plans import SeveralPlans
 
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 # What a sheet holds, less the headings.
 _MOST_ROWS = 1_048_575
 _MOST_COLUMNS = 16_380
+_LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # a reader takes _x000D_ for a line's end
 _OF_A_STUDY = (
     "points",
     "segments",
@@ -57,7 +60,8 @@ def write_xlsx(
     facts: dict[str, object] = {}
     if isinstance(result, Result):
         facts = headline(result, comparison)
-        paragraphs = [*paragraphs_of(result), *reading_of(result)]
+        said = [*how_read(result), *paragraphs_of(result), *reading_of(result)]
+        paragraphs = list(dict.fromkeys(said))
         tables = result_tables(result, comparison)
     elif isinstance(result, SeveralPlans) and comparison is None:
         paragraphs = paragraphs_of(result)
@@ -139,6 +143,7 @@ def _append(page: Worksheet, items: Iterable[object]) -> None:
                 cell.number_format = _number_format(item)
             continue
         text = ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(item))
+        text = _LIKE_AN_ESCAPE.sub("_x005F_", text)
         cells.append(cell := Cell(page, value=text))
         # Never a formula or an error code, not even after the cell is edited.
         cell.data_type = "s"

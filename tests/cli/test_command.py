@@ -190,4 +190,4 @@ def test_errors_take_one_line(content, arguments, code, words, tmp_path, monkeyp
         sys.exit(main(["solve", "in.csv", *arguments]))
     output, error = capfd.readouterr()
     assert (exit_.value.code, error.count("\n")) == (code, 1) and words in error
-    assert output.startswith("There is no plan.") if code == 3 else not output
+    assert output.splitlines()[1].startswith("There is no plan.") if code == 3 else not output
