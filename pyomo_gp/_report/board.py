@@ -1,10 +1,11 @@
 """The part of the report that shows a plan, and the slider that swaps it for another.
 
-Every text is made here, for each plan. The script only puts them into the cells marked ``live``.
+Every text is made here, for each plan. The script only puts them into the cells marked for it.
 """
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from itertools import chain, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +14,19 @@ import pandas as pd
 from pyomo_gp._blocks.base import Member
 from pyomo_gp._pyomo_tools.types import Component
 from pyomo_gp._report.limits import LimitCells, limit_cells, telling_limits
-from pyomo_gp._report.pictures import plan_pictures
+from pyomo_gp._report.plan_table import MOST_CELLS, PlanTable
 from pyomo_gp._report.slider import slider_for
 from pyomo_gp._solve.result import Result
 from pyomo_gp._solve.summary import party_scores
 from pyomo_gp._studies.parametric.frontier import Frontier
 from pyomo_gp._tables import wording
-from pyomo_gp._tables.components import is_inner, plan_components
+from pyomo_gp._tables.components import as_told, families, is_inner
 from pyomo_gp._tables.display import number, table_html
 from pyomo_gp._tables.plans import Plans, misses, who_gains
 
 _MOST_SHOWN = 40
-_MOST_DRAWINGS = 60  # each takes about a fifth of a second
+_MOST_TABLES = 12
+_MOST_LISTED = 200
 
 
 class GoalCells(NamedTuple):
@@ -38,7 +40,6 @@ class GoalCells(NamedTuple):
 
 
 class PlanCells(NamedTuple):
-    pictures: list[str]
     variables: list[tuple[str, str]]
     parties: list[tuple[str, str, str]]  # name, score and bar
     goals: list[GoalCells]
@@ -58,19 +59,36 @@ class Board:
         result: Result,
         plans: Frontier | Plans | None,
         shown: Sequence[Component | Member | str],
-        titles: Sequence[str] = (),
+        titles: Sequence[str],
+        shows_all: bool,
     ) -> None:
+        """With ``shows_all``, the tables are those of the whole plan, as far as there is room."""
         self.slider = slider_for(result, plans)
         self._result = result
-        self._shown = shown
-        self._titles = titles
         self._trials = trials = self.slider.plans if self.slider else []
         every = [result, *trials]
-        self._variables = result.variables.index
-        if len(self._variables) > _MOST_SHOWN:
-            names = pd.concat(plan_components(result).values()).index
-            sizes = _greatest(plan.variables["value"][names].abs() for plan in every)
-            self._variables = _largest(sizes[sizes > 0])
+        values = _greatest(plan.variables["value"].abs() for plan in every)
+        self.tables: list[PlanTable] = []
+        self.left_out: list[str] = []  # Vars for which there is no room
+        self.all_zero: list[str] = []
+        known = families(result, "variables")
+        for item, title in zip(shown, titles, strict=True):
+            is_var = shows_all and item in known
+            if is_var and not values[known[str(item)].labels].any():
+                self.all_zero.append(str(item))
+            elif not shows_all or self._has_room():
+                self.tables.append(PlanTable(every, item, title))
+            elif is_var:
+                self.left_out.append(str(item))
+        if shows_all:
+            in_tables = [known[str(item)].labels for item in shown if item in known]
+            values = values.drop(list(chain.from_iterable(in_tables)))
+        self.other_variables = len(values)
+        if len(values) > _MOST_SHOWN:
+            values = values[values > 0]
+        self.used_variables = len(values)
+        self._variables = values.index if len(values) <= _MOST_LISTED else _largest(values)
+        self._for_paper = _largest(_greatest(plan.variables["value"].abs() for plan in every))[:6]
         penalties = _greatest(plan.goals["penalty"] for plan in every)
         self._goals = _largest(penalties.mask(is_inner(result), -1 / (1 + penalties)))
         scores = party_scores(result)
@@ -79,14 +97,16 @@ class Board:
         self._limits = telling_limits(result)
         self._reach = _top(_distances(plan.goals.loc[self._goals]) for plan in every)
         self._worst = _top(plan.nodes["score"][self._parties] for plan in every)
-        self.pictures_move = len(shown) * len(trials) <= _MOST_DRAWINGS
         self.plan = self._cells(result)
+
+    def _has_room(self) -> bool:
+        cells = sum(len(table.cells[0]) for table in self.tables)
+        return len(self.tables) < _MOST_TABLES and cells < MOST_CELLS
 
     def _cells(self, plan: Result) -> PlanCells:
         is_own = plan is self._result
-        goals = plan.goals.loc[self._goals].join(plan.inputs)
+        goals = as_told(plan, plan.goals.loc[self._goals])
         return PlanCells(
-            plan_pictures(plan, self._shown, self._titles) if is_own or self.pictures_move else [],
             [(name, number(x)) for name, x in plan.variables["value"][self._variables].items()],
             [
                 (name, number(score), f"width:{score / self._worst:.1%};background:var(--missed)")
@@ -99,24 +119,38 @@ class Board:
     def listed(self) -> str:
         """The slider's plans as a table, for paper."""
         assert self.slider is not None
-        values = [plan.variables["value"][self._variables[:6]] for plan in self._trials]
+        values = [plan.variables["value"][self._for_paper] for plan in self._trials]
         parts = [self.slider.listed, pd.DataFrame(values, self.slider.listed.index)]
         return table_html(pd.concat(parts, axis="columns"), _MOST_SHOWN, index=False)
 
     def script_data(self) -> dict[str, object]:
         assert self.slider is not None
-        states = [_state(self.plan, "")]
-        states += [_state(self._cells(p), _who_gains(self._result, p)) for p in self._trials]
+        states = [self._state(0, self._result), *starmap(self._state, enumerate(self._trials, 1))]
         return {**self.slider.data, "states": states}
 
+    def _state(self, position: int, plan: Result) -> dict[str, object]:
+        """The live cells' contents, in the order in which they stand on the page.
 
-def _state(cells: PlanCells, change: str) -> dict[str, object]:
-    """The live cells' contents, in the order in which they stand on the page."""
-    texts = [own[1] for own in (*cells.variables, *cells.parties)]
-    texts += [text for goal in cells.goals for text in (goal.asked, goal.gets, goal.outcome)]
-    texts += [text for limit in cells.limits for text in limit[2:-1]]
-    bars = [own[-1] for own in (*cells.parties, *cells.goals)]
-    return {"texts": texts, "bars": bars, "pictures": cells.pictures, "change": change}
+        Of the plan's tables it has only the cells that differ from the report's own.
+        """
+        cells = self._cells(plan)
+        texts = [own[1] for own in (*cells.variables, *cells.parties)]
+        texts += [text for goal in cells.goals for text in (goal.asked, goal.gets, goal.outcome)]
+        texts += [text for limit in cells.limits for text in limit[2:-1]]
+        changed = {
+            f"{t}-{k}": cell
+            for t, table in enumerate(self.tables)
+            for k, (own, cell) in enumerate(zip(table.cells[0], table.cells[position], strict=True))
+            if cell != own
+        }
+        said = [_who_gains(self._result, plan), *(own.changes[position] for own in self.tables)]
+        return {
+            "texts": texts,
+            "bars": [own[-1] for own in (*cells.parties, *cells.goals)],
+            "cells": changed,
+            "lines": [table.series.lines[position] for table in self.tables if table.series],
+            "change": " ".join(filter(None, said)) if position else "",
+        }
 
 
 def _who_gains(result: Result, plan: Result) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from pyomo_gp._solve.result import Result
+from pyomo_gp._studies.advice.api import own_name
 from pyomo_gp._studies.advice.text import gain_in_words
 from pyomo_gp._tables.components import context
 from pyomo_gp._tables.display import number
@@ -30,6 +31,7 @@ def telling_limits(result: Result) -> pd.DataFrame:
     """
     moves = result.moves
     moves = moves[moves["kind"] != "target"]
+    moves = moves.set_axis(list(map(own_name, moves.index, moves["kind"])))
     is_priced = (
         (moves["status"] == "untried") & (moves["estimate"] > 0) & (not result.integers_fixed)
     )

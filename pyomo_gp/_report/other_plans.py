@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gp._solve.result import Result
+from pyomo_gp._tables.components import context
 from pyomo_gp._tables.plans import OF_A_GOAL, OF_A_ROW, PlanTables
 
 
@@ -22,6 +23,8 @@ def trial(result: Result, plan: PlanTables) -> Result:
         scores = np.nan
     else:
         scores = plan.scores.reindex(result.nodes.index)
+    own = context(result)
+    sides = {name: ((a, np.nan), (b, np.nan)) for name, ((a, _), (b, _)) in own.sides.items()}
     other = object.__new__(Result)  # a copy would first work out every table
     vars(other).update(
         vars(result),
@@ -30,6 +33,7 @@ def trial(result: Result, plan: PlanTables) -> Result:
         inputs=_with_targets(result.inputs, goals["target"]),
         constraints=rows.reindex(index=result.constraints.index, columns=OF_A_ROW),
         nodes=result.nodes.assign(score=scores),
+        _context=own._replace(sides=sides),
     )
     return other
 

@@ -1,24 +1,39 @@
 "use strict";
 const byId = (id) => document.getElementById(id);
 
-// A closed appendix would be missing on paper.
-let closed = [];
-addEventListener("beforeprint", () => {
-  closed = [...document.querySelectorAll("details:not([open])")];
-  closed.forEach((part) => (part.open = true));
-});
-addEventListener("afterprint", () => closed.forEach((part) => (part.open = false)));
-
 if (byId("plans")) {
   const data = JSON.parse(byId("plans").textContent);
   const slider = byId("share");
   const digits = (number, count) => String(Number(number.toPrecision(count)));
 
+  const cells = new Map();
+  for (const cell of document.querySelectorAll("[data-cell]")) {
+    const own = [cell.textContent, cell.style.cssText, cell.classList.contains("missed")];
+    cells.set(cell.dataset.cell, { cell, own });
+  }
+  let changed = [];
+
+  function putCells(others) {
+    for (const name of new Set([...changed, ...Object.keys(others)])) {
+      const { cell, own } = cells.get(name);
+      const [text, style, isMissed] = others[name] ?? own;
+      cell.textContent = text;
+      cell.style.cssText = style;
+      cell.classList.toggle("missed", isMissed);
+      cell.classList.toggle("differs", text !== own[0]);
+    }
+    changed = Object.keys(others);
+  }
+
   function put(state, place) {
-    document.querySelectorAll("[data-live]").forEach((c, k) => (c.textContent = state.texts[k]));
+    document.querySelectorAll("[data-live]").forEach((cell, k) => {
+      cell.textContent = state.texts[k];
+      cell.closest(".plan td")?.classList.toggle("differs", state.texts[k] !== data.states[0].texts[k]);
+    });
     document.querySelectorAll("[data-bar]").forEach((b, k) => (b.style.cssText = state.bars[k]));
-    const frames = document.querySelectorAll("[data-picture]");
-    state.pictures.forEach((picture, k) => (frames[k].innerHTML = picture));
+    document.querySelectorAll("[data-line]").forEach((l, k) => l.setAttribute("d", state.lines[k]));
+    putCells(state.cells);
+    byId("marks").hidden = !document.querySelector(".differs");
     byId("change").textContent = state.change;
     byId("mark").style.display = place ? "" : "none";
     if (place) {

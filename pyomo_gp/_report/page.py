@@ -23,6 +23,7 @@ from pyomo_gp._studies.optimal_set.result import Alternatives
 from pyomo_gp._studies.parametric.frontier import Frontier
 from pyomo_gp._studies.pareto.api import Pareto
 from pyomo_gp._tables.catalogue import as_list
+from pyomo_gp._tables.components import how_read
 from pyomo_gp._tables.display import (
     paragraphs_html,
     paragraphs_of,
@@ -76,36 +77,46 @@ def write_html(
         One of the same model gives the page its picture, and a slider through its plans.
     title : str
     show
-        The Vars and Goals to draw as the plan. By default, those that the goals are written on.
+        The Vars and Goals to show as the plan. By default every Var, as far as there is room.
         A DataFrame or a matplotlib Figure of your own is shown as it is. A dict gives titles.
     """
     technical = [line for line in small_print(result) if line != INTEGER_POLICY]
     titled = _titled(telling_components(result) if show is None else show)
     drawn = [(title, item) for title, item in titled if not _is_own(item)]
-    finding = [paragraph for paragraph in paragraphs_of(result) if paragraph not in technical]
+    on_top = how_read(result)
+    finding = [said for said in paragraphs_of(result) if said not in (*technical, *on_top)]
     # The page has the choices as tables.
     finding = [
         re.sub(r"(?<=are chosen)(\n    .*)+", "", text) if show is None else text
         for text in finding
     ]
-    read = reading_of(result)
+    read = [said for said in reading_of(result) if said not in on_top]
     prices = price_pictures(result, frontier if isinstance(frontier, Frontier) else None)
     appendix = [paragraphs_html(technical), *prices, *_appendix(result, comparison, frontier)]
     _write(
         path,
         title=title,
         result=result,
+        on_top=on_top,
         finding=paragraphs_html(finding),
         own=[own_display(item, title) for title, item in titled if _is_own(item)],
-        board=Board(result, frontier, [item for _, item in drawn], [title for title, _ in drawn]),
+        board=Board(
+            result,
+            frontier,
+            [item for _, item in drawn],
+            [title for title, _ in drawn],
+            show is None,
+        ),
         read=paragraphs_html(read) if read else "",
         appendix="\n".join(appendix),
     )
 
 
-def write_notice(path: str | os.PathLike[str], title: str, paragraphs: Iterable[str]) -> None:
-    """A page without a plan, which says why."""
-    _write(path, title=title, finding=paragraphs_html(paragraphs))
+def write_notice(
+    path: str | os.PathLike[str], title: str, how: str, paragraphs: Iterable[str]
+) -> None:
+    """A page without a plan, which says why, and ``how`` the table was read."""
+    _write(path, title=title, on_top=[how], finding=paragraphs_html(paragraphs))
 
 
 def _is_own(item: object) -> bool:

@@ -4,26 +4,24 @@ import base64
 import importlib.util
 import io
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from html import escape
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyomo_gp._blocks.base import Member
-from pyomo_gp._pyomo_tools.types import Component
+from pyomo_gp._report.sheets import spans_across
 from pyomo_gp._solve.result import Result
 from pyomo_gp._studies.parametric.frontier import Frontier
-from pyomo_gp._tables.choices import choice_table
 from pyomo_gp._tables.components import context, families, plan_components
 from pyomo_gp._tables.display import number, shortened, table_html
 from pyomo_gp.plot._canvas import MOST_BARS, figure_size
-from pyomo_gp.plot._component import ComponentPicture
 
 _MOST_ROWS = 2000
+_FEW = 8  # members, which the list of variables shows as well as a table would
+_MOST_GOALS = 3
 
 
 def figure(content: str, caption: str) -> str:
@@ -64,21 +62,6 @@ def trade_off(points: pd.DataFrame, current: int, caption: str, is_joined: bool 
     return figure(svg, caption)
 
 
-def plan_pictures(
-    result: Result, shown: Sequence[Component | Member | str], titles: Sequence[str] = ()
-) -> list[str]:
-    found = []
-    for item, title in zip_longest(shown, titles, fillvalue=""):
-        picture = ComponentPicture(result, item)
-        if picture.chosen is not None:
-            found.append(own_display(choice_table(picture.chosen), title or picture.name))
-        elif importlib.util.find_spec("matplotlib") is None:
-            found.append("<p>The pictures of the plan need matplotlib, which is not installed.</p>")
-        else:
-            found.append(_heading(title) + _drawn(picture.draw, picture.rows))
-    return found
-
-
 def own_display(item: Any, title: str) -> str:
     """A table, or a matplotlib Figure."""
     if isinstance(item, pd.DataFrame | pd.Series):
@@ -86,9 +69,22 @@ def own_display(item: Any, title: str) -> str:
         is_flat = all(table.index.names) and table.columns.nlevels == 1
         if is_flat:
             table = table.rename_axis(columns=None).reset_index(allow_duplicates=True)
-        content = table_html(table, _MOST_ROWS, index=not is_flat)
-        return f'{_heading(title)}<div class="table choices" tabindex="0">{content}</div>'
+        keys = pd.DataFrame(item).index.nlevels if is_flat else 0
+        return _heading(title) + _in_parts(table, keys)
     return _heading(title) + _image(item, title)
+
+
+def _in_parts(table: pd.DataFrame, keys: int) -> str:
+    """Each part of a wide table repeats the index, or the first ``keys`` columns if it is flat."""
+    flat = table.head(_MOST_ROWS).reset_index(drop=bool(keys), allow_duplicates=True)
+    texts = flat.map(number)
+    widths = [max(map(len, [str(name), *column])) for name, column in texts.items()]
+    kept = keys or table.index.nlevels
+    parts = []
+    for span in spans_across(widths[:kept], widths[kept:]):
+        content = table_html(table.iloc[:, [*range(keys), *(keys + span)]], _MOST_ROWS, not keys)
+        parts.append(f'<div class="table choices" tabindex="0">{content}</div>')
+    return "".join(parts)
 
 
 def _heading(title: str) -> str:
@@ -98,20 +94,21 @@ def _heading(title: str) -> str:
 
 
 def telling_components(result: Result) -> list[str]:
-    """The large Vars that goals are written on, and the missed goals that those do not show."""
+    """The large Vars, first those that goals are written on; then the goals they don't show."""
     known = families(result, "variables")
     sole = context(result).sole_variable
-    large = [n for n, v in plan_components(result).items() if n in known and len(v) > 8 and v.any()]
+    names = dict.fromkeys([*plan_components(result), *known])
+    large = [name for name in names if name in known and len(known[name].labels) > _FEW]
     others = result.goals.index[~result.goals["met"] & (True if sole is None else sole < 0)]
     missed = [
         name
         for name, family in families(result, "goals").items()
-        if len(family.labels) > 8
+        if len(family.labels) > _FEW
         and others.isin(family.labels).any()
         # Of a few with names, the table of goals says as much.
         and (len(family.labels) > 2 * MOST_BARS or not isinstance(family.indices[0], str))
     ]
-    return [*large[:3], *missed[:3]]
+    return [*large, *missed[:_MOST_GOALS]]
 
 
 def price_pictures(result: Result, frontier: Frontier | None) -> Iterator[str]:

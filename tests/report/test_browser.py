@@ -1,6 +1,5 @@
 """The report in a real browser: the slider against gp.solve, and without scripts or room."""
 
-import shutil
 from pathlib import Path
 
 import pytest
@@ -9,15 +8,6 @@ import pyomo_gp as gp
 from pyomo_gp._cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    if not (path := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("chromium is not installed")
-    with api.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path)
 
 
 def opened(browser, table, folder, *arguments, **settings):

@@ -1,7 +1,6 @@
 """The summary, the pictures and the page of a model with more than a handful of variables."""
 
 import json
-import shutil
 
 import matplotlib.pyplot as plt
 import openpyxl
@@ -109,10 +108,7 @@ def test_a_hebrew_name_prints_in_its_code_page():
 
 
 @pytest.mark.parametrize("study", ["bound", "pareto"])
-def test_stepping_through_plans(study, tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not shutil.which("chromium"):
-        pytest.skip("needs Chromium")
+def test_stepping_through_plans(browser, study, tmp_path):
     m = shelf()
     if study == "bound":
         plans, last, spent = gp.frontier(m, m.cap, bounds=(0, 7)), "11", "7"  # 2 * 4 + 3
@@ -120,19 +116,17 @@ def test_stepping_through_plans(study, tmp_path):
         plans = gp.pareto(m, {"spent": sum(m.item.values()), "miss": m.worth.penalty})
         last, spent = "10", "6"
     gp.write_html(gp.solve(m), path := tmp_path / "page.html", frontier=plans, show=[m.item])
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 375, "height": 700})
-        page.goto(path.as_uri())
-        gets = page.locator(".goals tr", has_text="worth").locator("[data-live]").nth(1)
-        page.locator("#share").fill("1")
-        assert gets.inner_text() == "0"
-        assert "Worse off than in this report's plan: worth" in page.inner_text("#change")
-        empty = page.get_attribute("[data-picture] img", "src")
-        page.locator("#share").press("End")
-        assert gets.inner_text() == last
-        assert page.get_attribute("[data-picture] img", "src") != empty
-        cells = page.locator(".limits tr", has_text="budget").locator("td").all_inner_texts()
-        assert cells[:3] == [f"at most {spent}", spent, "none"]
-        page.evaluate("document.querySelector('details').open = true")
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    page = browser.new_page(viewport={"width": 375, "height": 700})
+    page.goto(path.as_uri())
+    gets = page.locator(".goals tr", has_text="worth").locator("[data-live]").nth(1)
+    page.locator("#share").fill("1")
+    assert gets.inner_text() == "0"
+    assert "Worse off than in this report's plan: worth" in page.inner_text("#change")
+    assert set(page.locator("[data-cell]").all_inner_texts()) == {"0"}
+    page.locator("#share").press("End")
+    assert gets.inner_text() == last
+    assert sum(map(float, page.locator("[data-cell]").all_inner_texts())) == float(spent)
+    cells = page.locator(".limits tr", has_text="budget").locator("td").all_inner_texts()
+    assert cells[:3] == [f"at most {spent}", spent, "none"]
+    page.evaluate("document.querySelector('details').open = true")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
