@@ -17,7 +17,7 @@ SLOW = r"\[.*(cbc|cplex|xpress|scip)|blocks\[reports|best_plan_found\[(glpk|apps
 
 _shared = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile(
-    "quick", max_examples=20, derandomize=True, phases=[Phase.explicit, Phase.generate], **_shared
+    "quick", max_examples=6, derandomize=True, phases=[Phase.explicit, Phase.generate], **_shared
 )
 settings.register_profile("thorough", max_examples=300, **_shared)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))

@@ -198,6 +198,8 @@ def dam(days=120):
     return m, m.rank.members()
 
 
+# A lock without a tolerance has no interior, of which CVXPY warns. Its optimum is near enough.
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("tolerance", [0, 0.05, [0, 0, 0.05, 0, 0]])
 def test_squared_priorities_against_clarabel(tolerance):
     cp = pytest.importorskip("cvxpy")

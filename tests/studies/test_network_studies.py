@@ -279,5 +279,5 @@ def test_cases_go_to_a_workbook_and_their_names_stay_text(tmp_path):
         "levels",
     ]
     assert (book["points"]["B2"].value, book["points"]["B2"].data_type) == ("=1+1", "s")
-    levels = pd.read_excel(tmp_path / "study.xlsx", "levels", index_col=[0, 1])
+    levels = pd.read_excel(tmp_path / "study.xlsx", "levels", index_col=[0, 1], engine="openpyxl")
     close(levels.xs("low", level="level")["worst"], [TIE, 0.48])
