@@ -10,6 +10,7 @@ from curved_models import ZDT3_PIECES, binh_korn, disc, state_of, zdt3
 from pytest import approx
 
 import pyomo_gp as gp
+from pyomo_gp._studies.pareto.nonlinear import NonlinearCriteria
 
 ROOT = math.sqrt(0.5)
 
@@ -168,6 +169,9 @@ def test_what_needs_a_linear_model_says_so_before_any_solve():
             study()
 
 
-def test_a_time_limit_keeps_the_points_so_far(local):
+def test_a_time_limit_keeps_the_points_so_far(local, monkeypatch):
+    asked = []
+    solve = NonlinearCriteria.solve
+    monkeypatch.setattr(NonlinearCriteria, "solve", lambda *own: asked.append(1) or solve(*own))
     front = gp.pareto(*binh_korn(), local, points=5000, time_limit=1)
-    assert 2 <= len(front.points) < 5000
+    assert 2 <= len(front.points) <= len(asked) < 5000

@@ -224,10 +224,13 @@ class _Search:
         """Each gets an equal share of the time left, with ``spare`` more kept for later ones."""
         criteria = self.criteria
         count = len(scalarisations)
-        if self._executor is None:
-            shares = (1 / (count - k + spare) for k in range(count))
-            return [self._keep(found) for found in map(criteria.solve, scalarisations, shares)]
         found = [FrontPoint(Status.TIME_LIMIT)] * count
+        if self._executor is None:
+            for k, scalarisation in enumerate(scalarisations):
+                if k and not criteria.run.goes_on():
+                    break
+                found[k] = self._keep(criteria.solve(scalarisation, 1 / (count - k + spare)))
+            return found
         calls = (
             partial(criteria.solve, scalarisation, 1 / (1 + spare))
             for scalarisation in scalarisations
