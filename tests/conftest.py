@@ -13,7 +13,13 @@ OUTSIDE_DATA = {
     "APPLICATIONS_DIR": "test_a_published_front",
 }
 
-SLOW = r"\[.*(cbc|cplex|xpress|scip)|blocks\[reports|best_plan_found\[(glpk|appsi|gurobi)"
+SLOW = "|".join(
+    [
+        r"\[.*(cbc|cplex|xpress|scip)",
+        r"(best_plan_found|test_ctrl_c|process_pool)\[(glpk|appsi|gurobi)",
+        r"blocks\[reports|examples\[energy_year|zdt3s_broken_front|dask_cluster|firefox",
+    ]
+)
 
 _shared = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile(
@@ -40,7 +46,7 @@ def suffix_solver(request):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Outside data, and the same tests again on further solvers, take a third of the time."""
+    """Outside data, further solvers and other programs take as long as all the rest."""
     for variable, tests in OUTSIDE_DATA.items():
         for item in [item for item in items if tests in item.nodeid]:
             item.add_marker(pytest.mark.slow)

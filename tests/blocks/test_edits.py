@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from models import printed
 from oracle import seeds
@@ -128,7 +128,6 @@ def test_a_long_balance_with_interest(kind):
     assert gp.solve(finish(m, m.saved)).objective == pytest.approx(1 - (1.001**1200 - 1) / 10)
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6))
 def test_a_web_of_named_expressions(seed):
     """Each Expression holds earlier ones in several ways; Pyomo's own compiler is the reference."""
@@ -296,7 +295,6 @@ def random_edit(m, rng):
     edits[rng.integers(len(edits))]()
 
 
-@settings(max_examples=40)
 @given(seeds)
 def test_edits_against_the_written_file(tmp_path_factory, seed):
     rng, m = np.random.default_rng(seed), pyo.ConcreteModel()

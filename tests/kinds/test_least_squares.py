@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from models import close, minimise
 from oracle import seeds
@@ -12,7 +12,6 @@ from scipy.optimize import minimize
 import pyomo_gp as gp
 
 
-@settings(max_examples=40)
 @given(seeds, st.sampled_from([2, 8]), st.sampled_from([6, 40]))
 def test_any_mix_of_sides_and_weights(seed, width, count):
     """Equations, ranges and one-sided goals, with even and uneven weights, in several units."""
@@ -67,7 +66,6 @@ def planted(seed, size, spoiled=0):
     return m, np.abs(plans @ rows.T - targets) / targets, plans
 
 
-@settings(max_examples=12)
 @given(
     seeds, st.sampled_from([1, 30]), st.integers(0, 2), st.sampled_from([gp.Squared, gp.Weighted])
 )
@@ -80,7 +78,6 @@ def test_whole_numbers_find_the_planted_plan(seed, size, spoiled, variant):
     )
 
 
-@settings(max_examples=8)
 @given(seeds, st.integers(0, 1))
 def test_a_later_priority_gives_up_no_small_miss(seed, spoiled):
     m, misses, plans = planted(seed, 1, spoiled / 2)

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from oracle import seeds
 from scipy.optimize import linprog
@@ -71,7 +71,6 @@ def test_a_bound_of_zero_is_the_last_resort():
         gp.relax(m, among=["other"])
 
 
-@settings(max_examples=25)
 @given(seeds)
 def test_against_an_elastic_programme(seed):
     rng = np.random.default_rng(seed)

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from models import close, host, market_split, printed, scaled_manufacturing
 from oracle import seeds
@@ -128,7 +128,6 @@ def test_a_curved_front_is_evenly_spread(seed):
     close(points[[0, -1], 0], [1 / (1 / variance).sum(), variance[-1]])
 
 
-@settings(max_examples=6)
 @given(seeds)
 def test_every_point_of_a_square_against_a_whole_cost(seed):
     rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
