@@ -284,7 +284,7 @@ def test_a_ratio_is_refused_with_its_linear_form():
     m.objective = pyo.Objective(expr=m.part.penalty)
     with pytest.raises(gp.GoalProgrammingError) as caught:
         gp.solve(m)
-    assert "hours[Ann] - 0.4*(hours[Ben] + 1) >= 0" in str(caught.value)
+    assert "m.hours['Ann'] >= 0.4 * (m.hours['Ben'] + 1)" in str(caught.value)
 
 
 @pytest.mark.parametrize(("within", "step"), [(pyo.Integers, 1), (pyo.Reals, 0.04)])

@@ -1,5 +1,6 @@
 """The benchmarks run at a small size, where they check that both sides give the same answers."""
 
+import loops
 import pytest
 import run
 
@@ -33,3 +34,11 @@ def test_the_chains_are_read(capsys):
 def test_a_different_answer_stops_the_race():
     with pytest.raises(AssertionError):
         run.race([lambda: 1.0, lambda: 1.001], repeats=1)
+
+
+@pytest.mark.slow
+def test_the_loops_agree(capsys):
+    loops.network(repeats=1, regions=1)
+    loops.weights(repeats=1, goals=25)
+    loops.horizon(repeats=1, sizes=[(6, 2, 4)])
+    assert capsys.readouterr().out.count("×") == 1 + 5 + 1
