@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from models import close, host, knapsack, minimise
 from oracle import seeds
@@ -170,6 +170,7 @@ def test_every_sentence_comes_true_and_none_is_missing(seed, is_whole, is_ranked
     assert len(CLAIM.findall(text)) == sum(max(group.values())[1] > 0 for group in groups)
 
 
+@example(seed=11610, is_ranked=True, is_fair=True, budget=1.5e5)  # an integer's bound, held
 @given(
     seed=seeds, is_ranked=st.booleans(), is_fair=st.booleans(), budget=st.sampled_from([3e4, 1.5e5])
 )

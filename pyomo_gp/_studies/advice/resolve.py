@@ -62,6 +62,10 @@ class Trials:
             return Gain(UNTRIED)
         lp = numeric.constraints
         if free is not None:
+            # A held integer is a continuous column, which its moved bound would let go.
+            free = free.copy()
+            bounded = candidates.place[members][candidates.kind[members] == BOUND]
+            free[bounded] |= lp.integer[bounded]
             lp = fixed_outside(lp, self._x, free)
         moved = edit.added_to(lp)
         if len(numeric.big_ms[0]):

@@ -334,18 +334,12 @@ class _Search:
         places = dual_bounds.positions(self._numeric, self._candidates)
 
         def try_within(k: int, size: int) -> None:
-            own = np.arange(lp.shape[1]) == places[k] - lp.shape[0]
-            seeds = own.copy()
+            seeds = np.arange(lp.shape[1]) == places[k] - lp.shape[0]
             if places[k] < lp.shape[0]:
                 seeds[lp.matrix[[places[k]]].indices] = True
             elif self._numeric.symbolic.is_auxiliary[self._candidates.place[k]]:  # a max_miss
                 seeds = lp.by_column[1] @ (lp.sizes @ seeds) > 0
-            self._keep(
-                k,
-                trials.gain(
-                    [k], run, around(lp, self._x, seeds, size, reluctance) | (own & lp.integer)
-                ),
-            )
+            self._keep(k, trials.gain([k], run, around(lp, self._x, seeds, size, reluctance)))
 
         # With the integers held, a limit's price says what an LP will gain. That comes cheapest.
         stage, estimate = _first_change(np.nan_to_num(self._estimate))
