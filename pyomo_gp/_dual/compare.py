@@ -256,7 +256,8 @@ def _of_a_linear_model(reading: ModelReading, numeric: NumericModel, run: Run) -
     if suffix is None and optimiser.solver_gave_duals:
         suffix = sign * outcome.prices + 0.0
     lp = (outcome.lp or lp).with_integers_fixed(outcome.point)
-    problem = presolve(lp, factors=outcome.factors)
+    # Squares may have been solved in units of their curvature, which say nothing of a price's size.
+    problem = presolve(lp, factors=outcome.factors if lp.hessian is None else None)
 
     run = replace(run, route="primal", is_interior=len(lp.elastic.row) >= MANY_GOALS)
     dual_model = build_dual(reading, numeric, lp, None)
