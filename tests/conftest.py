@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 
@@ -6,6 +7,7 @@ from hypothesis import HealthCheck, Phase, settings
 from solver_tools import CORE, EVERY, WITH_SUFFIX, need
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which have a core each
 
 OUTSIDE_DATA = {
     "NETLIB_DIR": "test_netlib.py",
@@ -15,9 +17,9 @@ OUTSIDE_DATA = {
 
 SLOW = "|".join(
     [
-        r"\[.*(cbc|cplex|xpress|scip)",
+        r"\[.*(cbc|cplex|xpress|scip|ipopt|pounce)",
         r"(best_plan_found|test_ctrl_c|process_pool)\[(glpk|appsi|gurobi)",
-        r"blocks\[reports|examples\[energy_year|zdt3s_broken_front|dask_cluster|firefox",
+        r"blocks\[(reports|nonlinear)|examples\[(energy_year|power_flow)|dask_cluster|firefox",
     ]
 )
 
@@ -53,7 +55,7 @@ def pytest_collection_modifyitems(items):
             if variable not in os.environ:
                 items.remove(item)
     for item in items:
-        if re.search(SLOW, item.nodeid):
+        if re.search(SLOW, item.nodeid) or "browser" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
 
 
@@ -64,3 +66,9 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("FORBID_SKIPS"):
         report.outcome, report.longrepr = "failed", f"skipped: {report.longrepr}"
     return report
+
+
+def pytest_collection_finish():
+    """All that is imported stays, so the garbage collector need not go through it again."""
+    gc.freeze()
+    gc.set_threshold(50_000)

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from curved_models import ZDT3_PIECES, binh_korn, disc, state_of, zdt3
 from pytest import approx
+from solver_tools import need
 
 import pyomo_gp as gp
 from pyomo_gp._studies.pareto.nonlinear import NonlinearCriteria
@@ -40,9 +41,11 @@ def test_binh_and_korns_front(curved):
     assert pyo.value(criteria["f1"]) == approx(f1[5])
 
 
-@pytest.mark.parametrize("start", [0.3, 0.8])
+@pytest.mark.parametrize(
+    ("curved", "start"), [("ipopt", 0.3), ("pounce", 0.8), ("scip_direct", 0.8)]
+)
 def test_zdt3s_broken_front(curved, start):
-    front = gp.pareto(*zdt3(start), curved, points=20)
+    front = gp.pareto(*zdt3(start), need(curved), points=20)
     x, f2 = front.points.to_numpy().T
     pieces = [
         [k for k, (low, high) in enumerate(ZDT3_PIECES) if low - 1e-4 <= own <= high + 1e-4]

@@ -39,7 +39,7 @@ def test_a_hard_rule_is_named_although_it_has_no_price():
     m = pyo.ConcreteModel()
     m.works = pyo.Var(range(3), within=pyo.Binary)
     m.weekends = pyo.Constraint(expr=sum(m.works.values()) <= 2)
-    m.logic = pyo.Constraint(expr=2 * m.works[0] - m.works[1] - m.works[2] <= 0)
+    m.logic = pyo.Constraint([1, 2], rule=lambda m, k: m.works[0] <= m.works[k])
     m.cover = gp.Goal(expr=2 * sum(m.works.values()) >= 6, weight=50, scale="none")
     m.wish = gp.Goal(expr=m.works[0] >= 1, scale="none")
     result = gp.solve(minimise(m, gp.Weighted(goals=[m.cover, m.wish])))
@@ -47,7 +47,8 @@ def test_a_hard_rule_is_named_although_it_has_no_price():
         "weekends restricts the plan most: raise it from 2 to 3 and the objective improves by 101"
         in str(result)
     )
-    assert "logic" not in result.moves.index and result.find_moves(m.logic)["gain"].item() == 1
+    assert not result.moves.index.str.startswith("logic").any()
+    assert result.find_moves(m.logic)["gain"].tolist() == [1, 1]
     with pytest.raises(gp.ModelError, match="no target or bound that could move"):
         result.find_moves([m.works])
 

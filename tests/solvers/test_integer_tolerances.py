@@ -53,7 +53,7 @@ def test_a_big_m(big, reverse, any_solver):
     result = gp.solve(m, any_solver)
     assert result.status == "optimal" and m.x.value >= 10
     close(result.objective, 0.125)
-    assert big < 1e7 or "big-M of link" in str(result)
+    assert big < 1e7 or "big-M of link" in " ".join(result.notes)
 
 
 @pytest.mark.parametrize("big", [1e9, 1e15, 1e30])
@@ -65,7 +65,7 @@ def test_a_count_over_stand_in_bounds(big, limited, any_solver):
     m.cap = gp.Goal(range(3), rule=lambda m, j: m.x[j] <= 10)
     result = gp.solve(minimise(m, gp.Unmet(goals=[m.cap])), any_solver)
     assert (result.status, result.objective) == ("optimal", 1)
-    assert ("big-M" in str(result)) != limited
+    assert ("big-M" in " ".join(result.notes)) != limited
 
 
 def test_a_search_that_cannot_finish_says_so(monkeypatch):

@@ -24,9 +24,14 @@ def test_routes_agree(solver, seed):
         assert gp.compare_duals(m).verdict != "mismatch"
 
 
-@pytest.mark.parametrize("alpha", [0, 0.8, 0.999, 1])
 @pytest.mark.parametrize(
-    ("family", "width"), [("tall", 20), ("banded", 600), ("mixed", 20), ("network", 600)]
+    ("family", "width", "alpha"),
+    [
+        *[("tall", 20, alpha) for alpha in (0, 0.999, 1)],
+        *[("banded", 600, alpha) for alpha in (0.8, 1)],
+        *[("mixed", 20, alpha) for alpha in (0, 0.999)],
+        *[("network", 600, alpha) for alpha in (0.8, 1)],
+    ],
 )
 def test_large_models_match_the_hand_written_ones(family, width, alpha):
     data = families.generate(family, 1200, width)

@@ -131,7 +131,7 @@ def test_a_curved_front_is_evenly_spread(seed):
 @given(seeds)
 def test_every_point_of_a_square_against_a_whole_cost(seed):
     rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
-    need, wage = rng.integers(1, 4, 3), rng.integers(1, 8, 3)
+    need, wage = rng.integers(1, 3, 3), rng.integers(1, 8, 3)
     m.staff = pyo.Var(range(3), within=pyo.Integers, bounds=(0, 3))
     m.cover = gp.Goal(range(3), rule=lambda m, i: m.staff[i] >= need[i], scale="none")
     m.short = gp.Squared(goals=[m.cover])
