@@ -25,6 +25,7 @@ from pyomo_gp._spreadsheet.senses import AT_LEAST, AT_MOST, BETWEEN, EXACTLY, di
 from pyomo_gp._spreadsheet.sheet import RowLabel, Sheet
 
 _SIGNED = re.compile(r"([<>=≤≥⩽⩾≦≧]{1,2}|at least|at most|exactly) ?(.+)", re.IGNORECASE)
+_FOR_LIMITS = re.compile("availab|capacit|limit|supply|on_hand|rhs")
 _MULTIPLE = re.compile(
     r"000|thousand|million|billion|lakh|crore|10\^|\b(k|m|mn|mio|bn)\b|[$€£](k|m|mn|bn)\b|\b[km][$€£]",
     re.IGNORECASE,
@@ -254,7 +255,10 @@ def _min_and_max(grid: Grid) -> None:
 
 
 def _question_turned_limits(grid: Grid, pairs: list[tuple[Cell, Cell]], ends: list[int]) -> None:
-    """A row without limits that exceeds all the others may hold the limits of the columns."""
+    """A row without limits that exceeds all the others may hold the limits of the columns.
+
+    It is taken for information, unless its name says that it does.
+    """
     rows = [cells for _, cells in grid.sheet.rows]
     for (row, cells), pair in zip(grid.sheet.rows, pairs, strict=True):
         own = [p for p, cell in enumerate(cells) if pair == (None, None) and is_number(cell)]
@@ -270,6 +274,15 @@ def _question_turned_limits(grid: Grid, pairs: list[tuple[Cell, Cell]], ends: li
             )
         ):
             limits = " and ".join(f"'{grid.header[p]}'" for p in ends)
+            if _FOR_LIMITS.search(as_keyword(cells[0])):
+                raise grid.sheet.error(
+                    row,
+                    None,
+                    f"the table has two readings. Its rows may be goals with the targets {limits}; "
+                    f"then delete the row '{cells[0]}', or give it one. Or they may be variables "
+                    "with those bounds, and this row the columns' limits; then turn the table, so "
+                    f"that each variable has a column. {headings.TEMPLATE}",
+                )
             grid.sheet.doubts.append(
                 f"The rows are read as goals with the targets {limits}, without row {row} "
                 f"('{cells[0]}'). If they are variables with those bounds, and that row has the "

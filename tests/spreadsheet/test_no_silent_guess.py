@@ -86,6 +86,10 @@ def test_an_objective_follows_the_goals_or_has_its_priority(rows, expected, tmp_
     [
         (HEAD + "oven,1,2,max,10,,\n", "two readings.*write <=.*objective"),
         (HEAD + "pies,0,1,>=,2,,\na,3,4,max,,,\nb,1,1,min,,,\n", "each objective its own"),
+        (
+            "Item,Flour,Sugar,Min,Max\njam,1,5,2,9\npie,4,2,1,8\nOn hand,40,50,,\n",
+            "two readings.*turn",
+        ),
         ("Food,a,b,Min,Max\nfat,1,5,9,2\n", "column 'Max': it is below"),
         (
             "name,a,Sign,RHS\nfat,1,>=,\nsalt,1,<=,2\noil,1,<=,2\n",
