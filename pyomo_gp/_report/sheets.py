@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_gp._lp.problem import Array
 
 _WIDTH = 104  # characters of small print
-_PADDING = 2
+_PADDING = 1.5
 _WIDEST_CELL = 22  # a longer text wraps
 _LONGEST_LIST = 30  # rows; a longer one is folded into several columns
 
@@ -21,7 +21,7 @@ class Sheet(NamedTuple):
     rows: list[list[str | int]]
 
 
-def _width(lengths: Sequence[int] | Array) -> int:
+def _width(lengths: Sequence[int] | Array) -> float:
     return min(int(np.max(lengths, initial=0)), _WIDEST_CELL) + _PADDING
 
 
@@ -62,7 +62,7 @@ def list_sheet(headings: list[str], rows: list[list[str]], lengths: Array) -> Sh
     labels = zip(headings[:-1], *rows, strict=True)
     width = sum(_width(list(map(len, own))) for own in labels)
     width += _width(np.append(lengths, len(headings[-1])))
-    count = max(min(_WIDTH // width, -(-len(entries) // _LONGEST_LIST)), 1)
+    count = max(min(int(_WIDTH / width), -(-len(entries) // _LONGEST_LIST)), 1)
     body: list[list[str | int]] = []
     for start in range(0, len(entries), count * _LONGEST_LIST):
         block = entries[start : start + count * _LONGEST_LIST]
