@@ -219,7 +219,8 @@ def _question_multiples(grid: Grid) -> None:
 
 
 def _signs_in_targets(grid: Grid) -> None:
-    known = grid.headed(["target", *OTHER_WORDS["target"]])
+    # Beside a column Target, one headed Goal has names, and "<5 years" is one.
+    known = grid.headed(["target"]) or grid.headed(OTHER_WORDS["target"])
     for position, word in grid.words.items():
         if known or word in KEYWORDS:
             continue

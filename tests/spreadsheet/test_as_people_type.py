@@ -47,6 +47,11 @@ def test_a_row_that_adds_up_others_is_left_out(name):
     assert f"Left out: row 5 ('{name}')." in m.as_read[0]
 
 
+def test_a_name_may_start_with_a_sign():
+    m = read("Goal,jam,Target,Weight under,Weight over/<5 years,1,20,2,0")
+    assert list(m.goal) == ["<5 years"] and gp.solve(m).variables["value"]["jam"] >= 20
+
+
 def test_a_row_for_information_beside_min_and_max():
     with pytest.warns(gp.TableWarning, match="Price"):
         m = read("Nutrient,oats,milk,Min,Max/fat,1,5,2,9/salt,4,2,1,8/Price,40,50,,")
