@@ -107,8 +107,15 @@ def test_peaks_of_the_fourth_layout():
     close(gp.solve(m).goals["value"]["peak"], 2 * max(50 - m.x["A"].value, m.x["B"].value))
 
 
-def test_a_result_of_the_fourth_layout_still_searches():
-    m, then, alternatives = load("a4dccc5")[0]["studies"]["tied"]
+def test_models_of_the_numbered_format():
+    stored = load("c074875")
+    for name in [*NAMES, "squared", "matrix", "peaks"]:
+        test_a_model_solves_as_it_did(name, stored)
+
+
+@pytest.mark.parametrize("commit", ["a4dccc5", "c074875"])
+def test_a_stored_result_still_searches(commit):
+    m, then, alternatives = load(commit)[0]["studies"]["tied"]
     for result in (then, pickle.loads(pickle.dumps(then))):
         close(result.find_ranges()[["min", "max"]], [[2, 6], [4, 8]])
         close(result.moves["gain"]["room"], 0.1 / 20)
