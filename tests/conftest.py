@@ -3,7 +3,7 @@ import os
 import re
 
 import pytest
-from hypothesis import HealthCheck, Phase, settings
+from hypothesis import HealthCheck, Phase, is_hypothesis_test, settings
 from solver_tools import CORE, EVERY, WITH_SUFFIX, need
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -17,8 +17,8 @@ OUTSIDE_DATA = {
 
 SLOW = "|".join(
     [
-        r"\[.*(cbc|cplex|xpress|scip|ipopt|pounce)",
-        r"(best_plan_found|test_ctrl_c|process_pool)\[(glpk|appsi|gurobi)",
+        r"\[.*(glpk|gurobi|cbc|cplex|xpress|scip|ipopt|pounce)",
+        r"(best_plan_found|test_ctrl_c)\[appsi",
         r"blocks\[(reports|nonlinear)|examples\[(energy_year|power_flow)|dask_cluster|firefox",
     ]
 )
@@ -46,6 +46,13 @@ def suffix_solver(request):
     return need(request.param)
 
 
+def _is_a_long_repeat(item):
+    """Of a random test or of Netlib, on a solver that is started anew for every solve."""
+    is_random = is_hypothesis_test(item.obj)
+    is_again = re.search(r"\[.*(glpk|cbc)", item.nodeid)
+    return (is_random and is_again) or "no_mismatch[cbc" in item.nodeid
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Outside data, further solvers and other programs take as long as all the rest."""
@@ -54,6 +61,8 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
             if variable not in os.environ:
                 items.remove(item)
+    if os.environ.get("HYPOTHESIS_PROFILE") != "thorough":
+        items[:] = [item for item in items if not _is_a_long_repeat(item)]
     for item in items:
         if re.search(SLOW, item.nodeid) or "browser" in item.fixturenames:
             item.add_marker(pytest.mark.slow)

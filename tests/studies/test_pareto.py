@@ -128,6 +128,7 @@ def test_a_curved_front_is_evenly_spread(seed):
     close(points[[0, -1], 0], [1 / (1 / variance).sum(), variance[-1]])
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_every_point_of_a_square_against_a_whole_cost(seed):
     rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
